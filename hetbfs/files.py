@@ -1,0 +1,37 @@
+"""Writing files so that a failure or Ctrl-C leaves nothing half written."""
+
+import contextlib
+import os
+from collections.abc import Iterator
+from pathlib import Path
+
+
+@contextlib.contextmanager
+def replacing(path: str | os.PathLike[str]) -> Iterator[Path]:
+    """Give a temporary path to write, and rename it to `path` if the block succeeds."""
+    final = Path(path)
+    if final.exists() and not final.is_file() and not final.is_dir():
+        yield final  # a pipe or a device must be written, not replaced
+        return
+    final = final.resolve()
+    check_writable(path)
+    temporary = final.with_name(f".{final.name[:100]}.{os.urandom(4).hex()}.partial")
+    try:
+        yield temporary
+        temporary.replace(final)
+    finally:
+        temporary.unlink(missing_ok=True)
+
+
+def check_writable(path: str | os.PathLike[str]) -> None:
+    """Raise now, before any long work, the error that writing `path` would meet."""
+    final = Path(path)
+    if final.is_dir():
+        raise IsADirectoryError(f"cannot write {path}: it is a folder")
+    if final.exists() and not final.is_file():
+        return
+    folder = final.resolve().parent
+    if not folder.is_dir():
+        raise FileNotFoundError(f"cannot write {path}: there is no folder {final.parent}")
+    if not os.access(folder, os.W_OK):
+        raise PermissionError(f"cannot write {path}: the folder {final.parent} is read-only")

@@ -1,0 +1,73 @@
+"""The map between users' vertex ids and positions."""
+
+import functools
+import numbers
+from collections.abc import Hashable
+
+import numpy as np
+from numpy.typing import NDArray
+
+from hetbfs.errors import VertexNotFoundError
+
+
+class Ids:
+    """Ids by position: a range, an ascending integer array, or an object array of distinct labels."""
+
+    def __init__(self, values: range | NDArray) -> None:
+        self.values = values
+
+    def __len__(self) -> int:
+        return len(self.values)
+
+    @functools.cached_property
+    def array(self) -> NDArray:
+        values = self.values
+        array = np.arange(values.start, values.stop) if isinstance(values, range) else values.view()
+        array.flags.writeable = False
+        return array
+
+    @property
+    def are_integers(self) -> bool:
+        return isinstance(self.values, range) or self.values.dtype.kind in "iu"
+
+    @functools.cached_property
+    def _by_label(self) -> dict[Hashable, int]:
+        return {label: position for position, label in enumerate(self.values)}
+
+    def find(self, vertex: object) -> int | None:
+        if not self.are_integers:
+            try:
+                return self._by_label.get(vertex)
+            except TypeError:  # not hashable, so not a label
+                return None
+        if isinstance(vertex, bool) or not isinstance(vertex, numbers.Integral) or not len(self):
+            return None
+        number, values = int(vertex), self.values
+        if not int(values[0]) <= number <= int(values[-1]):
+            return None
+        if isinstance(values, range):
+            return number - values.start
+        position = int(np.searchsorted(values, values.dtype.type(number)))
+        return position if int(values[position]) == number else None
+
+    def position(self, vertex: object, role: str) -> int:
+        """Where `vertex` is; `role` is what the error calls it."""
+        position = self.find(vertex)
+        if position is None:
+            shown = vertex.item() if isinstance(vertex, np.generic) else vertex
+            raise VertexNotFoundError(f"{role} {shown!r} is not a vertex of the graph; {self._describe()}")
+        return position
+
+    def at(self, positions: list[int]) -> list:
+        """The ids at these positions, as Python objects."""
+        if isinstance(self.values, range):
+            return [self.values[position] for position in positions]
+        return self.values[positions].tolist()
+
+    def _describe(self) -> str:
+        if not len(self):
+            return "the graph is empty"
+        first, last = self.at([0, -1])
+        if self.are_integers:
+            return f"its ids are integers between {first} and {last}"
+        return f"its ids look like {first!r}"

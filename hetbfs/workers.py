@@ -1,0 +1,123 @@
+"""The one place that starts threads for kernels.
+
+Kernels are serial and release the GIL, so plain threads run them in parallel and numba's threading
+layers are never used. The caller always takes part, and does any share that a helper has not begun:
+a helper that is busy, asleep or short of a core costs nothing. Helpers start on first use, are shared
+by all teams, and start afresh in a forked child.
+"""
+
+import contextlib
+import os
+import queue
+import threading
+from collections.abc import Callable, Sequence
+from typing import Any, TypeVar
+
+from hetbfs import arguments, limits
+
+Value = TypeVar("Value")
+MAX_THREADS = 4096
+
+
+class _Share:
+    """One worker's part of a job. Whoever takes the lock first does it."""
+
+    __slots__ = ("error", "lock", "task", "value", "worker")
+
+    def __init__(self, task: Callable[[int], Any], worker: int) -> None:
+        self.task: Callable[[int], Any] | None = task
+        self.worker = worker
+        self.lock = threading.Lock()
+        self.value: Any = None
+        self.error: Exception | None = None
+
+    def complete(self) -> None:
+        with self.lock:
+            task, self.task = self.task, None
+            if task is not None:
+                try:
+                    self.value = task(self.worker)
+                except Exception as error:
+                    self.error = error
+
+    def cancel(self) -> None:
+        with self.lock:
+            self.task = None
+
+
+_inboxes: dict[tuple[int, frozenset[int]], queue.SimpleQueue[_Share]] = {}
+if hasattr(os, "register_at_fork"):
+    os.register_at_fork(after_in_child=_inboxes.clear)
+
+
+def _serve(inbox: queue.SimpleQueue[_Share], cpus: frozenset[int]) -> None:
+    if cpus:
+        with contextlib.suppress(OSError):  # pinning is an aid to speed alone
+            os.sched_setaffinity(0, cpus)
+    while True:
+        inbox.get().complete()
+
+
+def _inbox(worker: int, cpus: frozenset[int]) -> queue.SimpleQueue[_Share]:
+    inbox = _inboxes.get((worker, cpus))
+    if inbox is None:
+        inbox = _inboxes[worker, cpus] = queue.SimpleQueue()
+        threading.Thread(target=_serve, args=(inbox, cpus), name=f"hetbfs-{worker}", daemon=True).start()
+    return inbox
+
+
+class Team:
+    """`size` workers, of which the calling thread is number 0."""
+
+    def __init__(self, threads: int | None = None) -> None:
+        if threads is None:
+            threads = limits.usable_cores()
+        self.size = arguments.integer("threads", threads, 1, MAX_THREADS)
+        self.cpus: Sequence[frozenset[int]] = [frozenset()] * self.size
+
+    def run(self, task: Callable[[int], Value], workers: int | None = None) -> list[Value]:
+        """Call task(worker) once for each worker. Calls may run in turn, so none may wait for another."""
+        workers = self.size if workers is None else workers
+        if workers == 1:
+            return [task(0)]
+        shares = [_Share(task, worker) for worker in range(1, workers)]
+        try:
+            for share in shares:
+                _inbox(share.worker, self.cpus[share.worker]).put(share)
+            values = [task(0)]
+            for share in shares:
+                share.complete()
+                if share.error is not None:
+                    raise share.error
+                values.append(share.value)
+            return values
+        except BaseException:
+            for share in shares:
+                share.cancel()
+            raise
+
+    def map(self, task: Callable[[int], Value], count: int) -> list[Value]:
+        """Return [task(0), ..., task(count - 1)]. Ctrl-C is seen between tasks, so keep each short."""
+        values: list[Any] = [None] * count
+        pending = list(reversed(range(count)))
+
+        def drain(worker: int) -> None:
+            try:
+                while True:
+                    try:
+                        index = pending.pop()
+                    except IndexError:
+                        return
+                    values[index] = task(index)
+            finally:
+                pending.clear()
+
+        self.run(drain, max(1, min(self.size, count)))
+        return values
+
+    def sweep(self, task: Callable[[slice], Value], total: int, step: int = 1 << 20) -> list[Value]:
+        """Map a task over range(total), cut into slices of `step`."""
+        starts = range(0, total, step)
+        return self.map(
+            lambda index: task(slice(starts[index], min(starts[index] + step, total))), len(starts)
+        )

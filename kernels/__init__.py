@@ -1,0 +1,1 @@
+"""Compiled kernels over bare arrays. Private to hetbfs: nothing here is a stable interface."""

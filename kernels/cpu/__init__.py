@@ -1,0 +1,1 @@
+"""numba kernels. Each is serial and releases the GIL; the caller supplies the threads."""
