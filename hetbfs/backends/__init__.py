@@ -1,0 +1,1 @@
+"""The devices that carry out the steps of `hetbfs.search.protocol`."""

@@ -1,0 +1,58 @@
+"""How the words of a bottom-up level are shared among workers."""
+
+from dataclasses import dataclass
+
+import numpy as np
+from numpy.typing import NDArray
+
+from hetbfs import buffers
+from hetbfs_kernels.cpu.bottom_up import TICKET_STRIDE
+
+_LINE_WORDS = 8
+_LINE_VERTICES = 64 * _LINE_WORDS
+_LONGEST_SCAN = 64  # a row's cost stops growing with its length, since a long one soon hits
+_STATIC_PARTITIONS = 256
+
+
+@dataclass(frozen=True)
+class Schedule:
+    """Partition p is the words in range(*spans[p]); queue q is the partitions in range(*queues[q:q + 2]).
+
+    Worker w empties queue homes[w], then steals from the next `reach` - 1 queues.
+    """
+
+    spans: NDArray[np.int64]
+    queues: NDArray[np.int64]
+    homes: list[int]
+    reach: int
+
+    def tickets(self) -> NDArray[np.int64]:
+        return buffers.aligned_zeros(len(self.queues) * TICKET_STRIDE, np.int64)
+
+
+def _spans(cuts: NDArray) -> NDArray[np.int64]:
+    return np.column_stack([cuts[:-1], cuts[1:]]).astype(np.int64) * _LINE_WORDS
+
+
+def stealing(offsets: NDArray[np.int64], nodes: list[int], factor: int) -> Schedule:
+    """For each NUMA node a stretch of rows, in partitions whose work falls evenly (Jiang et al.).
+
+    nodes[w] is worker w's node, counted from 0.
+    """
+    rows = len(offsets) - 1
+    edges = np.diff(offsets[np.minimum(np.arange(0, rows + _LINE_VERTICES, _LINE_VERTICES), rows)])
+    work = np.concatenate([[0], np.cumsum(4 + np.minimum(edges / _LINE_VERTICES, _LONGEST_SCAN))])
+    workers = np.bincount(nodes)
+    shares = [np.arange(count * factor, 0, -1) / (count * factor + 1) for count in workers]
+    marks = np.concatenate([[0], *shares]).cumsum()
+    cuts = np.searchsorted(work, marks / marks[-1] * work[-1]).clip(max=len(edges))
+    cuts[-1] = len(edges)
+    return Schedule(_spans(cuts), np.concatenate([[0], workers * factor]).cumsum(), nodes, len(workers))
+
+
+def round_robin(rows: int, workers: int) -> Schedule:
+    """Equal runs of cache lines dealt to the workers in turn, with no stealing (Zhang et al.)."""
+    lines = -(-rows // _LINE_VERTICES)
+    spans = _spans(np.append(np.arange(0, lines, max(1, lines // (workers * _STATIC_PARTITIONS))), lines))
+    hands = [spans[worker::workers] for worker in range(workers)]
+    return Schedule(np.concatenate(hands), np.cumsum([0, *map(len, hands)]), list(range(workers)), 1)

@@ -1,0 +1,40 @@
+"""What a search leaves behind so that depths can be worked out later, if they are wanted."""
+
+from dataclasses import dataclass, field
+
+import numpy as np
+from numpy.typing import NDArray
+
+from hetbfs import buffers
+from hetbfs.layout.layout import Layout
+from hetbfs.workers import Team
+from hetbfs_kernels.cpu import depths as kernels
+
+
+@dataclass
+class Trail:
+    """Each level lies in the queue, or is dense and has a bitmap."""
+
+    queued: list[int]  # by depth: how many of its vertices are in the queue
+    bitmaps: dict[int, NDArray[np.uint64]] = field(default_factory=dict)
+
+    def depths(
+        self, layout: Layout, queue: NDArray, scope: int, team: Team, out: NDArray
+    ) -> NDArray[np.int32]:
+        # Bytes, where they suffice, keep the table that the last pass reads at random in the cache.
+        for dtype in (np.int8, np.int32):
+            largest = int(np.iinfo(dtype).max)
+            if len(self.queued) > largest:
+                continue
+            by_vertex = np.full(64 * buffers.bitmap_words(layout.size), -1, dtype)
+            kernels.stamp_queue(queue, np.array(self.queued, np.int64), by_vertex)
+            for depth, bitmap in self.bitmaps.items():
+                kernels.stamp_bitmap(bitmap, depth, by_vertex)
+            if kernels.stamp_trees(layout.hot, scope, layout.size, by_vertex, largest):
+                break
+        team.sweep(
+            lambda part: kernels.depths_by_position(by_vertex, layout.vertices[part], out[part]),
+            len(out),
+            1 << 19,
+        )
+        return out

@@ -1,0 +1,52 @@
+"""Arrays on cache-line boundaries, and output arrays that are used again once dropped."""
+
+import math
+
+import numpy as np
+from numpy.typing import DTypeLike, NDArray
+
+CACHE_LINE = 64
+_WORTH_RECYCLING = 1 << 16
+_SPARES = 3
+
+
+def aligned_zeros(shape: int | tuple[int, ...], dtype: DTypeLike) -> NDArray:
+    size = (shape if isinstance(shape, int) else math.prod(shape)) * np.dtype(dtype).itemsize
+    raw = np.zeros(size + CACHE_LINE, np.uint8)
+    start = -raw.ctypes.data % CACHE_LINE
+    return raw[start : start + size].view(dtype).reshape(shape)
+
+
+def bitmap_words(bits: int) -> int:
+    """The 64-bit words of a bitmap of whole cache lines, with at least one bit to spare."""
+    return (bits // 512 + 1) * 8
+
+
+class _Lease:
+    """The base of an array that was handed out: it dies with the array's last view."""
+
+    def __init__(self, buffer: NDArray, spares: list[NDArray]) -> None:
+        self.__array_interface__ = buffer.__array_interface__
+        self._buffer = buffer
+        self._spares = spares
+
+    def __del__(self) -> None:
+        if len(self._spares) < _SPARES:
+            self._spares.append(self._buffer)
+
+
+class Recycler:
+    """Uninitialised int32 arrays of one length. Fresh pages cost more to fault in than to fill."""
+
+    def __init__(self, length: int) -> None:
+        self._length = length
+        self._spares: list[NDArray] = []
+
+    def take(self) -> NDArray[np.int32]:
+        if self._length < _WORTH_RECYCLING:
+            return np.empty(self._length, np.int32)
+        try:
+            buffer = self._spares.pop()
+        except IndexError:
+            buffer = aligned_zeros(self._length, np.int32)
+        return np.asarray(_Lease(buffer, self._spares))

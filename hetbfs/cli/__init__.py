@@ -1,0 +1,60 @@
+"""The command line: parsing and printing only.
+
+Each command is a module with `configure(parser)` and `execute(args)`. They import the library inside
+`execute`, so that `--help` stays quick.
+"""
+
+import argparse
+import importlib.util
+import os
+import sys
+from collections.abc import Sequence
+
+import hetbfs
+from hetbfs.cli.common import note
+
+_COMMANDS = {
+    "run": "run the Graph500 benchmark, on a generated graph or a file",
+    "bfs": "search a graph file",
+    "info": "describe a graph file",
+    "convert": "write a graph file in another format",
+    "generate": "write a Graph500 Kronecker graph",
+    "tune": "find the fastest tuning flags for a graph",
+    "devices": "list the devices and power meters of this machine",
+    "compare": "lay saved reports side by side",
+}
+_FAILED_VALIDATION, _BAD_INPUT, _INTERRUPTED, _BROKEN_PIPE = 1, 2, 130, 141
+
+
+def _parser() -> argparse.ArgumentParser:
+    parser = argparse.ArgumentParser(prog="hetbfs", description=hetbfs.__doc__, allow_abbrev=False)
+    parser.add_argument("--version", action="version", version=f"hetbfs {hetbfs.__version__}")
+    commands = parser.add_subparsers(required=True, metavar="COMMAND")
+    for name, summary in _COMMANDS.items():
+        if not importlib.util.find_spec(f"hetbfs.cli.{name}"):
+            continue
+        module = importlib.import_module(f"hetbfs.cli.{name}")
+        command = commands.add_parser(name, help=summary, description=summary, allow_abbrev=False)
+        module.configure(command)
+        command.set_defaults(execute=module.execute)
+    return parser
+
+
+def main(argv: Sequence[str] | None = None) -> int:
+    try:
+        args = _parser().parse_args(argv)
+        args.execute(args)
+        sys.stdout.flush()
+    except hetbfs.ValidationError as error:
+        note(f"validation failed: {error}")
+        return _FAILED_VALIDATION
+    except BrokenPipeError:
+        os.dup2(os.open(os.devnull, os.O_WRONLY), sys.stdout.fileno())  # or the flush at exit fails too
+        return _BROKEN_PIPE
+    except (hetbfs.HetbfsError, ValueError, OSError, MemoryError) as error:
+        note(f"error: {str(error) or 'out of memory'}")
+        return _BAD_INPUT
+    except KeyboardInterrupt:
+        note("interrupted")
+        return _INTERRUPTED
+    return 0

@@ -1,0 +1,1 @@
+"""Shared preprocessing, a stage a file, giving plain arrays that every device searches."""

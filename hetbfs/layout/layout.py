@@ -1,0 +1,52 @@
+"""Layout: a graph renumbered for searching."""
+
+from dataclasses import dataclass
+
+import numpy as np
+from numpy.typing import NDArray
+
+from hetbfs.rows import Rows
+
+
+@dataclass(frozen=True)
+class Layout:
+    """Vertices 0..core-1 are the core, and core..size-1 the peeled trees. Isolated ones are left out.
+
+    A "vertex" here is a number of this layout; a "position" is the graph's. Rows hold all arcs, the
+    trees' too. A tree vertex comes after its parent, which is its hot neighbour.
+
+    An unprepared layout, for a single search, borrows the graph's own rows: it keeps isolated
+    vertices, `hot` and `default_parents` are empty, and `incoming` is None if the graph has none yet.
+    """
+
+    directed: bool
+    reverse: bool  # `outgoing` holds the graph's in-edges
+    outgoing: Rows
+    incoming: Rows | None  # the same object as `outgoing` when undirected; None rules out bottom-up
+    positions: NDArray[np.uint32]  # by vertex
+    vertices: NDArray[np.uint32]  # by position; `size` for one that was left out
+    # By vertex, padded with zeros to a multiple of 64: the likeliest parent, or itself if it has no in-edge.
+    hot: NDArray[np.uint32]
+    default_parents: NDArray[np.int32]  # by position: the position of the hot neighbour; -1 if left out
+    core: int
+    # The trees that hang from core vertex v are vertices tree_starts[v]..tree_starts[v + 1] - 1.
+    # Empty if nothing was peeled.
+    tree_starts: NDArray[np.uint32]
+    kind: str  # "skewed", "deep" or "flat"; "unknown" if unprepared
+    order: str
+    rcm_fraction: float
+    peel: str
+
+    @property
+    def size(self) -> int:
+        return len(self.positions)
+
+    @property
+    def num_positions(self) -> int:
+        return len(self.vertices)
+
+    @property
+    def nbytes(self) -> int:
+        arrays = (self.positions, self.vertices, self.hot, self.default_parents, self.tree_starts)
+        incoming = self.incoming.nbytes if self.directed and self.incoming is not None else 0
+        return self.outgoing.nbytes + incoming + sum(array.nbytes for array in arrays)

@@ -1,0 +1,60 @@
+"""Stage: split the edge trees from the core (Zhang, ET-BFS)."""
+
+from typing import NamedTuple
+
+import numpy as np
+from numpy.typing import NDArray
+
+from hetbfs.rows import Rows
+from hetbfs_kernels.cpu import peeling as kernels
+
+_LEAVES_A_CALL = 1 << 20
+
+
+class Forest(NamedTuple):
+    """Peeled trees, in positions."""
+
+    members: NDArray[np.uint32]  # each after its parent
+    parents: NDArray[np.int32]  # by position; -1 outside the trees
+    anchors: NDArray[np.uint32]  # by member: the core vertex that its tree hangs from
+
+
+def peel_trees(peel: str, outgoing: Rows, incoming: Rows) -> Forest:
+    outs, ins = outgoing.degrees(), incoming.degrees()
+    leaves = np.flatnonzero((ins == 1) & (outs <= 1)).astype(np.uint32)
+    parents, peeled, count = np.full(len(outs), -1, np.int32), np.empty(len(outs), np.uint32), 0
+    graph = outgoing.offsets, outgoing.neighbours, incoming.offsets, incoming.neighbours
+    for start in range(0, len(leaves) + 1, _LEAVES_A_CALL):
+        some = leaves[start : start + _LEAVES_A_CALL]
+        count += kernels.peel(some, peel == "trees", *graph, outs, ins, parents, peeled[count:])
+    anchors = np.empty(len(outs), np.uint32)
+    kernels.find_anchors(peeled[:count], parents, anchors)
+    members = peeled[:count][::-1].copy()
+    return Forest(members, parents, anchors[members])
+
+
+def core_first(ordered: NDArray[np.uint32], forest: Forest) -> tuple[NDArray[np.uint32], NDArray[np.uint32]]:
+    """Move the trees behind the core, grouped by anchor. Returns the positions and the tree starts."""
+    core = ordered[forest.parents[ordered] < 0]
+    numbers = np.empty(len(forest.parents), np.uint32)
+    numbers[core] = np.arange(len(core), dtype=np.uint32)
+    anchors = numbers[forest.anchors]
+    counts = np.concatenate([[len(core)], np.bincount(anchors, minlength=len(core))])
+    trees = forest.members[np.argsort(anchors, kind="stable")]
+    return np.concatenate([core, trees]), counts.cumsum(dtype=np.uint32)
+
+
+def count_classes(outgoing: Rows, incoming: Rows) -> dict[str, int]:
+    """The paper's five classes of vertex. The last vertex of a component that is only a tree is core."""
+    forest = peel_trees("trees", outgoing, incoming)
+    above = np.unique(forest.parents[forest.members])
+    tree_internal = int(np.count_nonzero(forest.parents[above] >= 0))
+    core_edge = len(above) - tree_internal
+    connected = int(np.count_nonzero(outgoing.degrees() | incoming.degrees()))
+    return {
+        "core internal": connected - len(forest.members) - core_edge,
+        "core edge": core_edge,
+        "tree internal": tree_internal,
+        "leaf": len(forest.members) - tree_internal,
+        "isolated": len(outgoing) - connected,
+    }

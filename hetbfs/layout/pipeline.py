@@ -1,0 +1,117 @@
+"""Run the stages that turn a Graph into a Layout."""
+
+import numpy as np
+from numpy.typing import NDArray
+
+from hetbfs import limits, progress, rows
+from hetbfs.graph import Graph
+from hetbfs.layout import hot, ordering, peeling, statistics
+from hetbfs.layout.layout import Layout
+from hetbfs.options import Options
+from hetbfs.rows import Rows
+from hetbfs.workers import Team
+
+_NOTHING = np.empty(0, np.uint32)
+
+
+def total_degrees(graph: Graph, team: Team) -> NDArray[np.int32]:
+    degrees = graph._outgoing.degrees()
+    if graph.directed:
+        degrees += np.minimum(graph._in_rows(team).degrees(), limits.MAX_VERTICES - degrees)
+    return degrees
+
+
+def _automatic_order(kind: str, outgoing: Rows) -> str:
+    if kind == "skewed":
+        return "degree"
+    return "rcm" if kind == "deep" and not statistics.is_local(outgoing) else "none"
+
+
+def _serves(stored: Layout, options: Options, reverse: bool) -> bool:
+    same_order = options.order == stored.order and (
+        stored.order != "rcm" or options.rcm_fraction == stored.rcm_fraction
+    )
+    return (
+        stored.reverse == reverse
+        and (options.order == "auto" or same_order)
+        and options.peel in ("auto", stored.peel)
+    )
+
+
+def build_layout(graph: Graph, options: Options, team: Team, reverse: bool = False) -> Layout:
+    reverse = reverse and graph.directed
+    if graph._stored_layout is not None and _serves(graph._stored_layout, options, reverse):
+        return graph._stored_layout
+    new_copies = 1 if not graph.directed else 2 if graph._incoming is not None else 3
+    limits.require_memory(
+        new_copies * graph._outgoing.nbytes + 24 * graph.num_vertices, "preparing the graph"
+    )
+    with progress.phase("Preparing the layout"):
+        outgoing, incoming = graph._outgoing, graph._in_rows(team)
+        if reverse:
+            outgoing, incoming = incoming, outgoing
+        degrees = total_degrees(graph, team)
+        kind = statistics.classify(outgoing, degrees)
+        order = _automatic_order(kind, outgoing) if options.order == "auto" else options.order
+        peel = "trees" if options.peel == "auto" else options.peel
+
+        positions = ordering.order_vertices(
+            order, options.rcm_fraction, outgoing, graph.directed, degrees, team
+        )
+        core, tree_starts, tree_parents = len(positions), _NOTHING, _NOTHING
+        if peel != "none":
+            forest = peeling.peel_trees(peel, outgoing, incoming)
+            if len(forest.members):
+                positions, tree_starts = peeling.core_first(positions, forest)
+                core = len(tree_starts) - 1
+                tree_parents = forest.parents[positions[core:]].view(np.uint32)
+            del forest
+        del degrees
+
+        vertices = np.full(graph.num_vertices, len(positions), np.uint32)
+        vertices[positions] = np.arange(len(positions), dtype=np.uint32)
+        if order != "none" or core < graph.num_vertices:
+            outgoing = rows.relabelled(outgoing, positions, vertices, team)
+            incoming = rows.relabelled(incoming, positions, vertices, team) if graph.directed else outgoing
+        hottest = hot.hot_neighbours(outgoing, incoming, order == "degree" or kind != "skewed", team)
+        hottest[core : len(positions)] = vertices[tree_parents]
+        return Layout(
+            directed=graph.directed,
+            reverse=reverse,
+            outgoing=outgoing,
+            incoming=incoming,
+            positions=positions,
+            vertices=vertices,
+            hot=hottest,
+            default_parents=hot.default_parents(hottest, positions, vertices, team),
+            core=core,
+            tree_starts=tree_starts,
+            kind=kind,
+            order=order,
+            rcm_fraction=options.rcm_fraction,
+            peel=peel,
+        )
+
+
+def borrow_layout(graph: Graph) -> Layout:
+    """The layout for a single search: one that is already paid for, else the graph's rows as they are."""
+    if graph._stored_layout is not None and not graph._stored_layout.reverse:
+        return graph._stored_layout
+    limits.require_memory(24 * graph.num_vertices, "searching the graph")
+    identity = np.arange(graph.num_vertices, dtype=np.uint32)
+    return Layout(
+        directed=graph.directed,
+        reverse=False,
+        outgoing=graph._outgoing,
+        incoming=graph._incoming,
+        positions=identity,
+        vertices=identity,
+        hot=_NOTHING,
+        default_parents=np.empty(0, np.int32),
+        core=graph.num_vertices,
+        tree_starts=_NOTHING,
+        kind="unknown",
+        order="none",
+        rcm_fraction=1.0,
+        peel="none",
+    )

@@ -1,0 +1,48 @@
+"""Cheap statistics of a graph, from which "auto" chooses."""
+
+import numpy as np
+from numpy.typing import NDArray
+
+from hetbfs.rows import Rows
+
+_SKEW = 3.0
+_BALL = 4096
+_BALL_LEVELS = 24
+_SLOW_GROWTH = 1.7
+_SAMPLES = 5
+
+
+def _growth(rows: Rows, centre: int) -> float:
+    """The factor by which the levels round a vertex grow, once they are some way out."""
+    ball = frontier = np.array([centre], np.uint32)
+    sizes = [1]
+    while len(frontier) and len(ball) < _BALL and len(sizes) < _BALL_LEVELS:
+        starts = rows.offsets[frontier]
+        lengths = np.minimum(rows.offsets[frontier + 1] - starts, _BALL)
+        arcs = np.arange(lengths.sum()) + np.repeat(starts + lengths - lengths.cumsum(), lengths)
+        frontier = np.setdiff1d(rows.neighbours[arcs], ball)
+        ball = np.concatenate([ball, frontier])
+        sizes.append(len(frontier))
+    return sizes[-1] / sizes[-2]
+
+
+def classify(rows: Rows, degrees: NDArray[np.int32]) -> str:
+    """A graph is "skewed" if it has hubs, else "deep" if it grows slowly, as roads do, else "flat"."""
+    arcs = float(degrees.sum())
+    mean_at_an_edge = np.einsum("i,i", degrees, degrees, dtype=np.float64) / max(arcs, 1)
+    if mean_at_an_edge > _SKEW * arcs / max(np.count_nonzero(degrees), 1):
+        return "skewed"
+    if len(rows) < _BALL or not rows.num_arcs:
+        return "flat"
+    arcs_apart = (2 * np.arange(_SAMPLES) + 1) * rows.num_arcs // (2 * _SAMPLES)
+    centres = np.searchsorted(rows.offsets, arcs_apart, "right") - 1
+    return "deep" if np.median([_growth(rows, centre) for centre in centres]) < _SLOW_GROWTH else "flat"
+
+
+def is_local(rows: Rows) -> bool:
+    """Whether most arcs join vertices that are numbered close together."""
+    arcs = np.arange(0, rows.num_arcs, max(1, rows.num_arcs // 4096))
+    tails = np.searchsorted(rows.offsets, arcs, "right") - 1
+    return not len(arcs) or bool(
+        np.median(np.abs(tails - rows.neighbours[arcs])) < max(1024, len(rows) / 256)
+    )

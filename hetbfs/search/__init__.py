@@ -1,0 +1,1 @@
+"""The one level loop, its direction policy, and the results that it gives."""

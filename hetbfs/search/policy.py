@@ -1,0 +1,89 @@
+"""The choice between pushing and pulling, made here and nowhere else (after Beamer et al.)."""
+
+import bisect
+from dataclasses import dataclass
+
+import numpy as np
+from numpy.typing import NDArray
+
+from hetbfs.options import Options
+
+TOP_DOWN, BOTTOM_UP = "top-down", "bottom-up"
+UNBOUNDED = 2**62
+
+_ALPHA = {"skewed": 32.0, "flat": 10.0, "deep": 2.0, "unknown": 10.0}
+_ALPHA_WITH_SPLIT = 128.0
+_BETA = 8.0
+# Costs, in pushed edges: scanning one row bottom-up, and opening one frontier row top-down.
+_PULL_ROW_COST = 12.0
+_PUSH_ROW_COST = 16.0
+
+
+@dataclass(frozen=True)
+class DegreeLadder:
+    """Rungs down a core in degree order: vertices[i] has degrees[i], and edges_after[i] edges follow."""
+
+    vertices: list[int]
+    degrees: list[int]
+    edges_after: list[int]
+
+    @classmethod
+    def measure(cls, offsets: NDArray[np.int64], core: int) -> "DegreeLadder":
+        rungs = np.unique(np.geomspace(1, core, 200).astype(np.int64) // 64 * 64)
+        rungs = rungs[rungs < core]
+        degrees = offsets[rungs + 1] - offsets[rungs]
+        return cls(rungs.tolist(), degrees.tolist(), (offsets[core] - offsets[rungs]).tolist())
+
+
+class Policy:
+    """Chooses each level's direction from the size of the frontier and of what is left."""
+
+    def __init__(
+        self,
+        options: Options,
+        kind: str,
+        vertices: int,
+        edges: int,
+        can_pull: bool,
+        ladder: DegreeLadder | None = None,
+    ) -> None:
+        self.method = options.method if can_pull else TOP_DOWN
+        self._ladder = ladder if self.method == "hybrid" else None
+        self.alpha = options.alpha or (
+            _ALPHA_WITH_SPLIT if self._ladder and kind == "skewed" else _ALPHA[kind]
+        )
+        self.beta = options.beta or _BETA
+        self.vertices = vertices
+        self.edges = edges
+
+    def edge_budget(self, unvisited_edges: int) -> int:
+        """The most out-edges that a frontier may have and still go top-down.
+
+        Bottom-up also passes over every vertex, which keeps the last levels of a deep graph top-down.
+        """
+        if self.method == TOP_DOWN:
+            return UNBOUNDED
+        return int(min((max(unvisited_edges, 0) + self.vertices) / self.alpha, UNBOUNDED))
+
+    def direction(self, previous: str, size: int, edges: int, unvisited_edges: int) -> str:
+        if self.method != "hybrid":
+            return TOP_DOWN if self.method == TOP_DOWN else BOTTOM_UP
+        still_wide = previous == BOTTOM_UP and size * self.beta > self.vertices
+        return BOTTOM_UP if still_wide or edges > self.edge_budget(unvisited_edges) else TOP_DOWN
+
+    def split(self, size: int, edges: int, unvisited_edges: int) -> int:
+        """The vertex from which a bottom-up level is better off pushing.
+
+        A vertex costs one row to pull, whatever its degree, but only its edges from the frontier to
+        push. So in degree order the heavy vertices pull and the long light tail is pushed to.
+        """
+        ladder = self._ladder
+        if ladder is None or not edges or edges >= unvisited_edges:
+            return self.vertices
+        share = edges / self.edges
+        rung = bisect.bisect_left(ladder.degrees, -_PULL_ROW_COST / share, key=lambda degree: -degree)
+        if rung == len(ladder.vertices):
+            return self.vertices
+        pushing = size * _PUSH_ROW_COST + share * ladder.edges_after[rung]
+        pulling = (self.vertices - ladder.vertices[rung]) * _PULL_ROW_COST * (1 - share) ** 2
+        return ladder.vertices[rung] if pushing < pulling else self.vertices

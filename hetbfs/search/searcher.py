@@ -1,0 +1,141 @@
+"""From a query in the user's ids to a Result."""
+
+import os
+import threading
+from collections.abc import Iterable
+from typing import Any
+
+import numpy as np
+from numpy.typing import NDArray
+
+from hetbfs import arguments
+from hetbfs.ids import Ids
+from hetbfs.layout.layout import Layout
+from hetbfs.options import Options
+from hetbfs.search.loop import Query, Trace, search
+from hetbfs.search.policy import UNBOUNDED, DegreeLadder, Policy
+from hetbfs.search.protocol import NO_TARGET, Backend, Tree
+from hetbfs.search.result import Result
+
+_LONGEST_CLIMB = 512
+
+
+class Searcher:
+    """A layout on a device: the searching half of an Engine."""
+
+    def __init__(
+        self, ids: Ids, layout: Layout, options: Options, backend: Backend, notes: dict[str, Any]
+    ) -> None:
+        self._ids = ids
+        self._layout = layout
+        self._options = options
+        self._backend = backend
+        self._notes = notes
+        self._policy = self._make_policy(options)
+        self._locks: dict[int, threading.Lock] = {}
+
+    def _make_policy(self, options: Options) -> Policy:
+        layout, ladder = self._layout, None
+        if layout.order == "degree" and layout.core and layout.incoming is not None:
+            ladder = DegreeLadder.measure(layout.incoming.offsets, layout.core)
+        return Policy(
+            options, layout.kind, layout.size, layout.outgoing.num_arcs, layout.incoming is not None, ladder
+        )
+
+    @property
+    def _lock(self) -> threading.Lock:
+        """One for each process: a fork may copy a lock while another thread holds it."""
+        return self._locks.setdefault(os.getpid(), threading.Lock())
+
+    @property
+    def info(self) -> dict[str, Any]:
+        """What `prepare` chose, and what it cost."""
+        layout, backend = self._layout, self._backend
+        return {
+            "device": backend.device,
+            "device_name": backend.name,
+            "threads": backend.threads,
+            "kind": layout.kind,
+            "order": layout.order,
+            "rcm_fraction": layout.rcm_fraction,
+            "peel": layout.peel,
+            "schedule": self._options.schedule,
+            "partition_factor": self._options.partition_factor,
+            "method": self._policy.method,
+            "alpha": self._policy.alpha,
+            "beta": self._policy.beta,
+            "reverse": layout.reverse,
+            "isolated": layout.num_positions - layout.size,
+            "peeled": layout.size - layout.core,
+            "core": layout.core,
+            "bytes": layout.nbytes + backend.nbytes,
+            **self._notes,
+        }
+
+    def bfs(self, source: Any, max_depth: int | None = None, target: Any = None) -> Result:
+        """Search from an id, or from several at once. Stop at `max_depth`, or after `target`'s level."""
+        layout = self._layout
+        positions = source_positions(self._ids, source)
+        limit = (
+            UNBOUNDED if max_depth is None else min(arguments.integer("max_depth", max_depth, 0), UNBOUNDED)
+        )
+        goal = NO_TARGET
+        if target is not None:
+            goal_position = self._ids.position(target, "target")
+            limit = 0 if goal_position in positions else limit
+            goal = layout.vertices.item(goal_position)
+            goal = goal if goal < layout.size else NO_TARGET
+        vertices = layout.vertices[positions]
+        sources = vertices[vertices < layout.size]
+        whole = max_depth is None and target is None
+        query = Query(sources, layout.core, goal, limit, self._climb_to_core(sources) if whole else UNBOUNDED)
+        with self._lock:
+            tree, trace = search(self._backend, self._policy, query)
+        if len(sources) < len(positions):
+            tree, trace = _with_isolated(tree, trace, positions[vertices == layout.size])
+        return Result(tree, trace, self._ids, positions, layout.reverse)
+
+    def _climb_to_core(self, sources: NDArray[np.uint32]) -> int:
+        """The depth by which every source's path out of its tree has been searched.
+
+        From then on a tree can be entered only from its anchor, so its parents are the default ones.
+        """
+        layout, deepest, steps = self._layout, 0, 0
+        for vertex in sources[sources >= layout.core].tolist():
+            height = 0
+            while vertex >= layout.core:
+                if layout.directed or steps > _LONGEST_CLIMB:  # an arc out of a tree may be missing
+                    return UNBOUNDED
+                vertex, height, steps = layout.hot.item(vertex), height + 1, steps + 1
+            deepest = max(deepest, height)
+        return deepest
+
+    def __repr__(self) -> str:
+        return f"<Engine: {len(self._ids):,} vertices on {self._backend.device}>"
+
+
+def source_positions(ids: Ids, source: Any) -> NDArray[np.uint32]:
+    """Distinct positions for one id or a collection of them. A tuple that is itself an id is one id."""
+    if isinstance(source, np.ndarray) and source.ndim == 0:
+        source = source.item()
+    if isinstance(source, str | bytes) or not isinstance(source, Iterable) or ids.find(source) is not None:
+        return np.array([ids.position(source, "source")], np.uint32)
+    positions = np.unique(np.array([ids.position(each, "source") for each in source], np.uint32))
+    if not len(positions):
+        raise ValueError("source is empty: give at least one id")
+    return positions
+
+
+def _with_isolated(tree: Tree, trace: Trace, positions: NDArray[np.uint32]) -> tuple[Tree, Trace]:
+    """Add the sources that have no edge, which the layout leaves out."""
+
+    def depths() -> NDArray[np.int32]:
+        values = tree.depths()
+        values[positions] = 0
+        return values
+
+    tree.parents[positions] = positions
+    sizes = [sum(trace.sizes[:1]) + len(positions), *trace.sizes[1:]]
+    return tree._replace(depths=depths, num_reached=tree.num_reached + len(positions)), trace._replace(
+        sizes=sizes
+    )

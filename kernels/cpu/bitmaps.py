@@ -1,0 +1,73 @@
+"""Bitmaps of 64-bit words, in which vertex v is bit v % 64 of word v // 64."""
+
+from numpy.typing import NDArray
+
+from .intrinsics import lowest_bit, popcount, prefetch
+from .jit import helper, i64, kernel, u64
+
+
+@helper
+def set_bit(bitmap: NDArray, vertex: int) -> None:
+    bitmap[u64(vertex >> 6)] |= u64(1) << u64(vertex & 63)
+
+
+@helper
+def get_bit(bitmap: NDArray, vertex: int) -> int:
+    return i64((bitmap[u64(vertex >> 6)] >> u64(vertex & 63)) & u64(1))
+
+
+@helper
+def low_bits(count: int) -> int:
+    """A word with its lowest `count` bits set; any count from 0 up."""
+    return ~u64(0) if count >= 64 else (u64(1) << u64(count)) - u64(1)
+
+
+@helper
+def append_bits(bits: int, first: int, out: NDArray, filled: int) -> int:
+    """Block search (Zhang et al.): list first + i for each set bit i, skipping the clear ones."""
+    while bits:
+        out[u64(filled)] = first + lowest_bit(bits)
+        filled += 1
+        bits &= bits - u64(1)
+    return filled
+
+
+@helper
+def out_edges(queue: NDArray, offsets: NDArray, neighbours: NDArray) -> int:
+    """Sum the degrees, and start loading the rows, which are likely to be read next."""
+    edges = 0
+    for index in range(len(queue)):
+        start = offsets[queue[index]]
+        prefetch(neighbours, start)
+        edges += offsets[u64(queue[index] + 1)] - start
+    return edges
+
+
+@kernel
+def merge_level(visited: NDArray, marks: NDArray, begin: int, end: int, degrees: NDArray) -> tuple[int, int]:
+    """Over words begin..end-1, leave in marks[0] the new vertices of all rows of `marks`, and visit them.
+
+    Returns their count, and their out-edges as estimated from each word's mean degree.
+    """
+    found, seen, means = marks[0, begin:end], visited[begin:end], degrees[begin:end]
+    for worker in range(1, len(marks)):
+        private = marks[worker, begin:end]
+        for word in range(len(found)):
+            found[word] |= private[word]
+    count = edges = 0
+    for word in range(len(found)):
+        fresh = found[word] & ~seen[word]
+        found[word] = fresh
+        seen[word] |= fresh
+        count += popcount(fresh)
+        edges += popcount(fresh) * means[word]
+    return count, edges >> 4
+
+
+@kernel
+def bitmap_to_queue(bitmap: NDArray, offsets: NDArray, neighbours: NDArray, queue: NDArray) -> int:
+    """List the set bits, and return the sum of their degrees."""
+    filled = 0
+    for word in range(len(bitmap)):
+        filled = append_bits(bitmap[word], word << 6, queue, filled)
+    return out_edges(queue[:filled], offsets, neighbours)

@@ -1,0 +1,134 @@
+"""The bottom-up step: each unvisited vertex looks for a visited in-neighbour.
+
+It needs two bitmaps, not three: any visited neighbour of an unvisited vertex is in the frontier (Zhang
+et al., Algorithm 5). Hot neighbours are tried 64 at a time; a hit writes no parent, since the output
+starts as a copy of them. Workers take partitions from atomic counters and shrink them (Jiang et al.,
+Algorithm 6). A partition is whole cache lines of `found`, so writing it needs no atomics.
+"""
+
+from numpy.typing import NDArray
+
+from .bitmaps import append_bits, get_bit, low_bits, set_bit
+from .intrinsics import fetch_add, lowest_bit, popcount, prefetch
+from .jit import helper, kernel, u64
+from .lanes import LANES, probe
+from .parents import write_parents
+
+BATCH = 1024
+TICKET_STRIDE = 8  # a cache line for each counter
+_FEW_BITS = 6
+
+
+@helper
+def _hot_hits(unvisited: int, first: int, hot: NDArray, visited: NDArray) -> int:
+    hits = u64(0)
+    if popcount(unvisited) > _FEW_BITS:
+        for lane in range(0, 64, LANES):
+            hits |= probe(visited, hot, first + lane) << u64(lane)
+        return hits & unvisited
+    while unvisited:
+        bit = lowest_bit(unvisited)
+        hits |= u64(get_bit(visited, hot[u64(first + bit)])) << u64(bit)
+        unvisited &= unvisited - u64(1)
+    return hits
+
+
+@helper
+def _scan_rows(
+    count: int, offsets: NDArray, neighbours: NDArray, visited: NDArray, batch: NDArray, cursors: NDArray
+) -> int:
+    """Scan the rows in batch[0, :count]. List those that hit in batch[1], their parents in batch[2].
+
+    Each round probes LANES more neighbours of every row still waiting, with no branch to mispredict.
+    """
+    waiting, children, parents, hits = batch[0], batch[1], batch[2], 0
+    for index in range(count):
+        cursors[index] = offsets[waiting[index]]
+    while count:
+        kept = 0
+        for index in range(count):
+            coming = cursors[u64(min(index + 12, count - 1))]
+            prefetch(neighbours, coming)
+            prefetch(neighbours, coming + LANES - 1)
+            vertex, start = waiting[index], cursors[index]
+            left = offsets[u64(vertex + 1)] - start
+            mask = probe(visited, neighbours, start) & low_bits(left)
+            children[u64(hits)] = vertex
+            parents[u64(hits)] = neighbours[u64(start + lowest_bit(mask | u64(1 << (LANES - 1))))]
+            hits += mask != 0
+            waiting[u64(kept)], cursors[u64(kept)] = vertex, start + LANES
+            kept += (mask == 0) & (left > LANES)
+        count = kept
+    return hits
+
+
+@helper
+def take_partition(tickets: NDArray, queues: NDArray, home: int, reach: int) -> int:
+    """The next partition of the home queue, else of the `reach` - 1 queues after it, else -1."""
+    for distance in range(reach):
+        queue = (home + distance) % (len(queues) - 1)
+        partition = queues[queue] + fetch_add(tickets, queue * TICKET_STRIDE, 1)
+        if partition < queues[queue + 1]:
+            return partition
+    return -1
+
+
+@helper
+def _shrink(span: NDArray, settled: NDArray) -> None:
+    begin, end = span[0], span[1]
+    while begin < end and not ~settled[u64(begin)]:
+        begin += 1
+    while begin < end and not ~settled[u64(end - 1)]:
+        end -= 1
+    span[0], span[1] = begin, end
+
+
+@kernel
+def bottom_up(
+    spans: NDArray,
+    tickets: NDArray,
+    queues: NDArray,
+    home: int,
+    reach: int,
+    offsets: NDArray,
+    neighbours: NDArray,
+    hot: NDArray,
+    row_positions: NDArray,
+    positions: NDArray,
+    settled: NDArray,
+    visited: NDArray,
+    split: int,
+    scope: int,
+    found: NDArray,
+    batch: NDArray,
+    cursors: NDArray,
+    out: NDArray,
+) -> None:
+    """Set in the zeroed `found` the rows below `scope` that have a visited neighbour.
+
+    Rows from `split` on, rounded up to a word, try their hot neighbour only. `settled` and
+    `row_positions` are by row, `visited` and `positions` by neighbour: they differ only for a process
+    that holds part of the rows.
+    """
+    while True:
+        partition = take_partition(tickets, queues, home, reach)
+        if partition < 0:
+            return
+        _shrink(spans[partition], settled)
+        word, end = spans[partition, 0], min(spans[partition, 1], (scope + 63) >> 6)
+        while word < end:
+            misses = 0
+            while word < end and misses <= BATCH - 64:
+                first = word << 6
+                unvisited = ~settled[u64(word)] & low_bits(scope - first)
+                if unvisited and len(hot):
+                    prefetch(hot, first + 512)
+                    found[u64(word)] = _hot_hits(unvisited, first, hot, visited)
+                    unvisited &= ~found[u64(word)]
+                if first < split:
+                    misses = append_bits(unvisited, first, batch[0], misses)
+                word += 1
+            hits = _scan_rows(misses, offsets, neighbours, visited, batch, cursors)
+            for index in range(hits):
+                set_bit(found, batch[1, index])
+            write_parents(batch[1, :hits], batch[2], row_positions, positions, out)

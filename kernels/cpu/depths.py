@@ -1,0 +1,39 @@
+"""Work out depths after a search, from the queue and the bitmaps that it left."""
+
+from numpy.typing import NDArray
+
+from .jit import kernel, u64
+from .lanes import fill_where
+
+
+@kernel
+def stamp_queue(queue: NDArray, sizes: NDArray, depths: NDArray) -> None:
+    head = 0
+    for depth in range(len(sizes)):
+        for index in range(head, head + sizes[depth]):
+            depths[queue[u64(index)]] = depth
+        head += sizes[depth]
+
+
+@kernel
+def stamp_bitmap(bitmap: NDArray, depth: int, depths: NDArray) -> None:
+    for word in range(len(bitmap)):
+        fill_where(depths, word << 6, bitmap[word], depth)
+
+
+@kernel
+def stamp_trees(hot: NDArray, core: int, size: int, depths: NDArray, largest: int) -> bool:
+    """Give each unvisited tree vertex its parent's depth plus 1. False if that would pass `largest`."""
+    deepest = 0
+    for vertex in range(core, size):
+        own, above = depths[u64(vertex)], depths[hot[u64(vertex)]]
+        depth = above + 1 if (own < 0) & (above >= 0) else own
+        depths[u64(vertex)] = depth
+        deepest = max(deepest, depth)
+    return deepest <= largest
+
+
+@kernel
+def depths_by_position(depths: NDArray, vertices: NDArray, out: NDArray) -> None:
+    for position in range(len(out)):
+        out[position] = depths[vertices[position]]

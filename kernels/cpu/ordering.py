@@ -1,0 +1,83 @@
+"""Kernels that choose vertex numbers and hot neighbours."""
+
+from numpy.typing import NDArray
+
+from .intrinsics import prefetch
+from .jit import helper, kernel, u64
+from .rows import radix_sort
+
+_INSERTION_SORT_LIMIT = 64
+_WORK_BETWEEN_SIGNALS = 1 << 24
+PLACED = 0xFFFFFFFF
+
+
+@helper
+def _sort(items: NDArray, scratch: NDArray, counts: NDArray) -> None:
+    if len(items) > _INSERTION_SORT_LIMIT:
+        radix_sort(items, scratch, counts, 32)  # four passes, so the answer is back in `items`
+        return
+    for index in range(1, len(items)):
+        item, slot = items[index], index
+        while slot and items[slot - 1] > item:
+            items[slot] = items[slot - 1]
+            slot -= 1
+        items[slot] = item
+
+
+@kernel
+def cuthill_mckee(
+    offsets: NDArray,
+    neighbours: NDArray,
+    by_degree: NDArray,
+    ranks: NDArray,
+    wanted: int,
+    state: tuple[int, int, int],
+    order: NDArray,
+    scratch: NDArray,
+    counts: NDArray,
+) -> tuple[int, int, int]:
+    """Go on with Jiang et al.'s Algorithm 3, towards `wanted` vertices in `order`.
+
+    ranks[v] is v's index in `by_degree`, or PLACED. Only a vertex's new neighbours are sorted, by radix
+    when many, so the work is linear even at hubs. `state` is (slow, fast, min_index) of the paper.
+    """
+    slow, fast, lowest = state
+    work = 0
+    while fast < wanted and work < _WORK_BETWEEN_SIGNALS:
+        if slow == fast:
+            while ranks[by_degree[lowest]] == PLACED:
+                lowest += 1
+            order[fast] = by_degree[lowest]
+            ranks[by_degree[lowest]] = PLACED
+            fast += 1
+        prefetch(neighbours, offsets[order[u64(min(slow + 4, fast - 1))]])
+        vertex, first = order[u64(slow)], fast
+        for arc in range(offsets[vertex], offsets[vertex + 1]):
+            neighbour = neighbours[u64(arc)]
+            order[u64(fast)] = ranks[neighbour]
+            fast += ranks[neighbour] != PLACED
+            ranks[neighbour] = PLACED
+        _sort(order[first:fast], scratch, counts)
+        for index in range(first, fast):
+            order[u64(index)] = by_degree[order[u64(index)]]
+            prefetch(offsets, order[u64(index)])
+        work += 1 + offsets[vertex + 1] - offsets[vertex]
+        slow += 1
+    return slow, fast, lowest
+
+
+@kernel
+def hottest_neighbours(
+    begin: int, end: int, offsets: NDArray, neighbours: NDArray, degrees: NDArray, hot: NDArray
+) -> None:
+    """Each row's neighbour of highest degree, which is its first if `degrees` is empty."""
+    for vertex in range(begin, end):
+        start, stop = offsets[vertex], offsets[vertex + 1]
+        best = neighbours[start] if start < stop else vertex
+        if len(degrees):
+            highest = -1
+            for arc in range(start, stop):
+                neighbour = neighbours[u64(arc)]
+                best = neighbour if degrees[neighbour] > highest else best
+                highest = max(highest, degrees[neighbour])
+        hot[vertex] = best

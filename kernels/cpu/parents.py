@@ -1,0 +1,51 @@
+"""Write a search's parents by position."""
+
+from numpy.typing import NDArray
+
+from .bitmaps import low_bits
+from .intrinsics import lowest_bit, prefetch
+from .jit import helper, kernel, u64
+
+_AHEAD = 16
+
+
+@helper
+def write_parents(
+    children: NDArray, parents: NDArray, child_positions: NDArray, positions: NDArray, out: NDArray
+) -> None:
+    """Write a batch, using up `children`. Separate loops let the cache misses overlap."""
+    for index in range(len(children)):
+        children[index] = child_positions[children[index]]
+    last = len(children) - 1
+    for index in range(len(children)):
+        prefetch(out, children[u64(min(index + _AHEAD, last))])
+        out[children[index]] = positions[parents[index]]
+
+
+@kernel
+def write_queue_parents(queue: NDArray, parents: NDArray, positions: NDArray, out: NDArray) -> None:
+    last = len(queue) - 1
+    for index in range(len(queue)):
+        prefetch(positions, queue[u64(min(index + 2 * _AHEAD, last))])
+        prefetch(out, positions[queue[u64(min(index + _AHEAD, last))]])
+        out[positions[queue[index]]] = positions[parents[index]]
+
+
+@kernel
+def clear_unreached(
+    visited: NDArray, scope: int, positions: NDArray, tree_starts: NDArray, out: NDArray
+) -> int:
+    """Write -1 for each unvisited vertex below `scope`, and for its trees if those are given. Count them."""
+    count = 0
+    for word in range((scope + 63) >> 6):
+        unvisited = ~visited[word] & low_bits(scope - (word << 6))
+        while unvisited:
+            vertex = (word << 6) + lowest_bit(unvisited)
+            unvisited &= unvisited - u64(1)
+            out[positions[u64(vertex)]] = -1
+            count += 1
+            if len(tree_starts):
+                for member in range(tree_starts[u64(vertex)], tree_starts[u64(vertex + 1)]):
+                    out[positions[member]] = -1
+                    count += 1
+    return count

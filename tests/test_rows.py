@@ -1,0 +1,29 @@
+import numpy as np
+import pytest
+
+from hetbfs import rows
+from hetbfs.workers import Team
+from tests import oracle
+
+
+def assert_rows_equal(built, matrix):
+    matrix = matrix.tocsr()
+    matrix.sort_indices()
+    np.testing.assert_array_equal(built.offsets, matrix.indptr)
+    np.testing.assert_array_equal(built.neighbours, [*matrix.indices, *[0] * rows.PADDING])
+
+
+@pytest.mark.parametrize("two_way", [False, True])
+@pytest.mark.parametrize(("count", "edges"), [(1, 0), (1, 5), (9, 400), (300, 40_000), (70_000, 90_000)])
+def test_rows_match_scipy(count, edges, two_way, monkeypatch):
+    monkeypatch.setattr(rows, "_BLOCK", 1000)
+    random = np.random.default_rng(count)
+    src = (count * random.random(edges) ** 4).astype(np.uint32)
+    dst = random.integers(count, size=edges, dtype=np.uint32)
+    matrix, team = oracle.adjacency(count, src, dst, not two_way), Team(3)
+    built = rows.from_edges(count, src, dst, two_way, team)
+    assert_rows_equal(built, matrix)
+    assert_rows_equal(rows.transposed(built, team), matrix.T)
+    order = random.permutation(count).astype(np.uint32)
+    relabelled = rows.relabelled(built, order, np.argsort(order).astype(np.uint32), team)
+    assert_rows_equal(relabelled, matrix[order][:, order])
