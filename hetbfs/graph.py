@@ -5,7 +5,7 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
-from hetbfs import limits, progress, rows
+from hetbfs import arguments, columns, limits, progress, rows
 from hetbfs.ids import Ids
 from hetbfs.rows import Rows
 from hetbfs.workers import Team
@@ -31,17 +31,31 @@ class Graph:
             return cls(rows.from_edges(len(ids), tails, heads, not directed, team or Team()), ids, directed)
 
     @classmethod
+    def _from_blocks(
+        cls, blocks: list[NDArray], ids: Ids, directed: bool, team: Team, mirrored: bool = False
+    ) -> "Graph":
+        """The same from blocks in which tails and heads take turns. `mirrored` doubles even arcs."""
+
+        def block(index: int) -> rows.Arcs:
+            tails, heads = blocks[2 * index : 2 * index + 2]
+            return np.require(tails, np.uint32, "CAW"), np.require(heads, np.uint32, "CAW")
+
+        limits.require_vertices(len(ids))
+        with progress.phase("Building the graph"):
+            outgoing = rows.from_arcs(len(ids), block, len(blocks) // 2, mirrored or not directed, team)
+        return cls(outgoing, ids, directed, outgoing if mirrored else None)
+
+    @classmethod
     def from_edges(
         cls, src: Any, dst: Any, directed: bool = False, num_vertices: int | None = None
     ) -> "Graph":
-        """Build from two columns of ids."""
-        src, dst = np.asarray(src, np.int64), np.asarray(dst, np.int64)
+        """Build from two columns of ids. With `num_vertices`, the vertices are 0 to num_vertices - 1."""
+        directed, team = arguments.flag("directed", directed), Team()
         if num_vertices is not None:
-            if len(src) and not 0 <= min(src.min(), dst.min()) <= max(src.max(), dst.max()) < num_vertices:
-                raise ValueError("src and dst must be between 0 and num_vertices - 1")
-            return cls._from_positions(src, dst, Ids(range(num_vertices)), directed)
-        ids, positions = np.unique(np.concatenate([src, dst]), return_inverse=True)
-        return cls._from_positions(positions[: len(src)], positions[len(src) :], Ids(ids), directed)
+            num_vertices = arguments.integer("num_vertices", num_vertices, 0)
+            limits.require_vertices(num_vertices)
+        ids, blocks = columns.number_columns(src, dst, num_vertices, team)
+        return cls._from_blocks(blocks, ids, directed, team)
 
     @property
     def num_vertices(self) -> int:

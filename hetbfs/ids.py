@@ -2,11 +2,14 @@
 
 import functools
 import numbers
-from collections.abc import Hashable
+import re
+from collections.abc import Hashable, Sized
+from typing import Any
 
 import numpy as np
 from numpy.typing import NDArray
 
+from hetbfs import limits
 from hetbfs.errors import VertexNotFoundError
 
 
@@ -15,6 +18,14 @@ class Ids:
 
     def __init__(self, values: range | NDArray) -> None:
         self.values = values
+
+    @classmethod
+    def two_sided(cls, left: Sized, right: Sized) -> "Ids":
+        """The ids of a bipartite graph whose sides are numbered apart."""
+        count = len(left) + len(right)
+        limits.require_memory(80 * count, f"naming {count:,} vertices")
+        sides: dict[str, Any] = {"left": left, "right": right}
+        return cls(np.fromiter((f"{side}:{each}" for side in sides for each in sides[side]), object, count))
 
     def __len__(self) -> int:
         return len(self.values)
@@ -57,6 +68,17 @@ class Ids:
             shown = vertex.item() if isinstance(vertex, np.generic) else vertex
             raise VertexNotFoundError(f"{role} {shown!r} is not a vertex of the graph; {self._describe()}")
         return position
+
+    def spelt(self, text: str) -> Any:
+        """The id that a user means by `text`, such as a command's argument."""
+        if self.find(text) is not None:
+            return text
+        if re.fullmatch(r"\s*[+-]?[0-9]{1,100}\s*", text) and (
+            self.are_integers or self.find(int(text)) is not None
+        ):
+            return int(text)
+        labels = () if self.are_integers else self.values
+        return next((label for label in labels if str(label) == text), text)
 
     def at(self, positions: list[int]) -> list:
         """The ids at these positions, as Python objects."""

@@ -1,0 +1,59 @@
+"""What a reader is asked for, and what it hands back."""
+
+import re
+from dataclasses import dataclass, field
+
+from numpy.typing import NDArray
+
+from hetbfs import limits
+from hetbfs.ids import Ids
+from hetbfs.io.source import Source
+
+_COUNT = re.compile(r"\d{1,30}", re.ASCII)
+
+
+@dataclass(frozen=True)
+class Request:
+    """The arguments of `load`. A format that the user named settles what would otherwise be refused."""
+
+    format: str | None = None
+    directed: bool | None = None
+    columns: tuple[str | int, str | int] | None = None
+    encoding: str | None = None
+
+
+@dataclass
+class Contents:
+    format: str
+    ids: Ids
+    blocks: list[NDArray]  # of positions, checked; tails and heads take turns
+    directed: bool | None = None  # what the file declares
+    mirrored: bool = False  # each entry stands for two arcs, even if the graph is read as directed
+    notes: list[str] = field(default_factory=list)
+
+
+def counts(words: list[str]) -> list[int]:
+    """The words as counts, or nothing if any is not one."""
+    return list(map(int, words)) if all(map(_COUNT.fullmatch, words)) else []
+
+
+def require_room(vertices: int, edges: int = 0) -> None:
+    """Refuse what a header declares, before anything is allocated."""
+    limits.require_vertices(vertices)
+    limits.require_memory(16 * vertices + 12 * edges, f"a graph of {vertices:,} vertices and {edges:,} edges")
+
+
+def require_count(
+    source: Source, what: str, declared: int, found: int, line: int | None, advice: str = ""
+) -> None:
+    if declared != found:
+        cause = "; the file may be cut off" if found < declared else ""
+        raise source.error(f"{declared:,} {what} declared, {found:,} found{cause}{advice}", line)
+
+
+def count_edges(blocks: list[NDArray]) -> int:
+    return sum(map(len, blocks[::2]))
+
+
+def joined(pairs: list[tuple[NDArray, NDArray]]) -> list[NDArray]:
+    return [block for pair in pairs for block in pair]

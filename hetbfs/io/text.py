@@ -1,0 +1,325 @@
+"""Text: a source in any encoding and with any line end, as chunks of fields that threads work on."""
+
+import codecs
+import contextlib
+import functools
+import re
+import threading
+from collections.abc import Callable, Iterator
+from dataclasses import dataclass
+from typing import Any, NamedTuple, TypeVar
+
+import numpy as np
+from numpy.typing import NDArray
+
+from hetbfs import limits, progress
+from hetbfs.errors import GraphFormatError
+from hetbfs.io.source import PIECE, Source
+from hetbfs.workers import Team
+from hetbfs_kernels.cpu import fields as kernels
+from hetbfs_kernels.cpu.fields import BLANKS, NUMBER
+
+Value = TypeVar("Value")
+
+LONGEST_LINE = 64 << 20
+_BYTES_A_CHARACTER = 24  # of the arrays that split_fields may fill
+_OPENING_LINES = 200
+_OPENING_BYTES = 1 << 16
+_CHECK_MEMORY_EVERY = 16
+_MARKS = {
+    codecs.BOM_UTF32_LE: "utf-32",
+    codecs.BOM_UTF32_BE: "utf-32",
+    codecs.BOM_UTF16_LE: "utf-16",
+    codecs.BOM_UTF16_BE: "utf-16",
+}
+_FILLED_LINE = re.compile(rb"[^ \t\n][^\n]*")
+
+
+class Line(NamedTuple):
+    number: int
+    text: str
+
+
+class Dialect(NamedTuple):
+    delimiter: int = BLANKS
+    comments_need_gap: bool = False  # "# this" is a comment, but "#this" a name
+    padded_is_name: bool = False  # 007 is not 7
+
+
+PLAIN = Dialect()
+
+
+def quoted(text: str) -> str:
+    return repr(text if len(text) <= 60 else f"{text[:57]}...")
+
+
+def wide_encoding(start: bytes) -> str | None:
+    """UTF-16 or UTF-32, from the byte-order mark or from where the zero bytes lie."""
+    for mark, encoding in _MARKS.items():
+        if start.startswith(mark):
+            return encoding
+    for encoding, zeros, letters in (
+        ("utf-16-le", start[1::2], start[::2]),
+        ("utf-16-be", start[::2], start[1::2]),
+    ):
+        if zeros.count(0) > len(zeros) / 2 and letters.count(0) <= len(letters) / 50:
+            return encoding
+    return None
+
+
+def legacy_text(raw: bytes) -> str:
+    try:
+        return raw.decode()
+    except UnicodeDecodeError:
+        return raw.decode("cp1252", "replace")
+
+
+@dataclass(frozen=True)
+class Fields:
+    """A chunk's rows: row r is `widths[r]` fields from field `starts[r]` on, and lies on line `lines[r]`."""
+
+    source: Source
+    data: bytes
+    first_line: int
+    values: NDArray[np.int64]
+    spans: NDArray[np.int32]
+    starts: NDArray[np.intp]
+    widths: NDArray[np.intp]
+    lines: NDArray[np.int32]  # counted from first_line
+
+    def __len__(self) -> int:
+        return len(self.starts)
+
+    def only(self, rows: NDArray[np.bool_] | slice) -> "Fields":
+        if isinstance(rows, np.ndarray) and rows.all():
+            return self
+        chosen = self.starts[rows], self.widths[rows], self.lines[rows]
+        return Fields(self.source, self.data, self.first_line, self.values, self.spans, *chosen)
+
+    def filled(self) -> "Fields":
+        return self.only(self.widths > 0)
+
+    def line(self, row: int) -> int:
+        return self.first_line + int(self.lines[row])
+
+    def error(self, row: int, cause: str) -> GraphFormatError:
+        line = self.data.split(b"\n", self.lines[row] + 1)[self.lines[row]]
+        return self.source.error(f"{cause}: {quoted(legacy_text(line[:400]).strip())}", self.line(row))
+
+    def refuse(self, bad: NDArray[np.bool_], cause: str) -> None:
+        """Raise for the first row that is `bad`."""
+        if bad.any():
+            raise self.error(int(bad.argmax()), cause)
+
+    def refuse_fields(self, fields: NDArray[np.intp], cause: str) -> None:
+        """Raise for the row of the first of these fields, if there is one."""
+        if len(fields):
+            raise self.error(int(np.searchsorted(self.starts, fields.min(), "right")) - 1, cause)
+
+    def column(self, index: int) -> NDArray[np.int64]:
+        """Every row must be wider than `index`."""
+        return self.values[index:].take(self.starts)
+
+    def positions(self, index: int, count: int) -> NDArray[np.uint32]:
+        """A column of vertices numbered from 1 to `count`, as positions."""
+        self.refuse(self.widths <= index, "expected two vertices")
+        column = self.column(index)
+        self.refuse(column <= NUMBER, "expected a vertex number")
+        self.refuse((column < 1) | (column > count), f"a vertex is outside the declared 1 to {count:,}")
+        return (column - 1).astype(np.uint32)
+
+    def initials(self, fields: NDArray[np.intp]) -> NDArray[np.uint8]:
+        return np.frombuffer(self.data, np.uint8)[self.spans[2 * fields]]
+
+    def words(self, row: int) -> list[str]:
+        spans = self.spans[2 * self.starts[row] :][: 2 * self.widths[row]].reshape(-1, 2)
+        return [legacy_text(self.data[begin:end]).strip() for begin, end in spans.tolist()]
+
+    def names(self, fields: NDArray[np.intp]) -> Any:
+        """The fields' bytes, as a dictionary-encoded Arrow array."""
+        import pyarrow as pa
+
+        offsets, out = np.empty(len(fields) + 1, np.int64), np.empty(len(self.data), np.uint8)
+        kernels.copy_fields(np.frombuffer(self.data, np.uint8), self.spans, fields, offsets, out)
+        buffers = [None, pa.py_buffer(offsets), pa.py_buffer(out)]
+        return pa.Array.from_buffers(pa.large_binary(), len(fields), buffers).dictionary_encode()
+
+
+def split(
+    source: Source, data: bytes, first_line: int, dialect: Dialect = PLAIN, lenient: bool = False
+) -> Fields:
+    """`data` ends in a line feed. If `lenient`, the rows simply end at a quote that does not close."""
+    size = len(data)
+    if size > 4 * PIECE:
+        limits.require_memory(_BYTES_A_CHARACTER * size, f"a line of {limits.format_bytes(size)}")
+    values, spans = np.empty(size, np.int64), np.empty(2 * size, np.int32)
+    starts, lines = np.empty(size + 1, np.intp), np.empty(size, np.int32)
+    rows, open_quote = kernels.split_fields(
+        np.frombuffer(data, np.uint8), *dialect, values, spans, starts, lines
+    )
+    if open_quote != kernels.CLOSED and not lenient:
+        raise source.error(
+            "a quoted field does not end where its closing quote should be", first_line + open_quote
+        )
+    count, widths = starts[rows], np.diff(starts[: rows + 1])
+    return Fields(
+        source, data, first_line, values[:count], spans[: 2 * count], starts[:rows], widths, lines[:rows]
+    )
+
+
+def _count(data: bytes, char: bytes) -> int:
+    return int(np.count_nonzero(np.frombuffer(data, np.uint8) == ord(char)))
+
+
+def _last_row_end(data: bytes, quotes_span_lines: bool) -> int:
+    """Where to cut: after the last line feed, or a little earlier if that lies inside quotes."""
+    end = cut = data.rfind(b"\n") + 1
+    if quotes_span_lines and b'"' in data and _count(data[:end], b'"') % 2:
+        for _ in range(1000):
+            cut, previous = data.rfind(b"\n", 0, max(cut - 1, 0)) + 1, cut
+            if data.count(b'"', cut, previous) % 2:
+                return cut or end
+    return end
+
+
+class Text:
+    def __init__(self, source: Source, encoding: str | None, team: Team) -> None:
+        self.source = source
+        self.team = team
+        self.error = source.error
+        self._encoding = encoding or wide_encoding(source.start)
+
+    def _decoded(self) -> Iterator[bytes]:
+        if self._encoding is None:  # UTF-8 or a code page: only names can tell, and only they care
+            yield from self.source.pieces()
+            return
+        decoder = codecs.getincrementaldecoder(self._encoding)()
+        try:
+            for piece in self.source.pieces():
+                yield decoder.decode(piece).encode()
+            yield decoder.decode(b"", final=True).encode()
+        except UnicodeError as error:
+            cause = getattr(error, "reason", error)
+            raise self.error(f"the text is not {self._encoding} ({cause}); name its --encoding") from None
+
+    def _pieces(self) -> Iterator[bytes]:
+        """The text with line feeds alone, of which one comes last."""
+        last = b"\n"
+        for index, piece in enumerate(filter(None, self._decoded())):
+            while index == 0 and piece.startswith(codecs.BOM_UTF8):
+                piece = piece[len(codecs.BOM_UTF8) :]
+            last, piece = piece[-1:], piece.removeprefix(b"\n") if last == b"\r" else piece
+            yield piece.replace(b"\r\n", b"\n").replace(b"\r", b"\n") if b"\r" in piece else piece
+        if last not in b"\r\n":
+            yield b"\n"
+
+    def chunks(self, first_line: int = 1, quotes_span_lines: bool = False) -> Iterator[tuple[int, bytes]]:
+        """Runs of whole lines, from `first_line` on, each with the number of its first."""
+        line, waiting = 1, list[bytes]()
+        for piece in self._pieces():
+            if b"\0" in piece:
+                line += b"".join([*waiting, piece[: piece.index(0)]]).count(b"\n")
+                raise self.error("a zero byte among the text: the file is damaged, or not text", line)
+            waiting.append(piece)
+            if b"\n" not in piece:
+                if sum(map(len, waiting)) > LONGEST_LINE:
+                    raise self.error(f"the line is longer than the limit of {LONGEST_LINE >> 20} MiB", line)
+                continue
+            data = b"".join(waiting)
+            if line < first_line:
+                *skipped, data = data.split(b"\n", first_line - line)
+                line += len(skipped)
+            cut = _last_row_end(data, quotes_span_lines)
+            data, waiting = data[:cut], [data[cut:]]
+            if data:
+                yield (
+                    line,
+                    data.replace(b"\x1a\n", b"\n") if data.endswith(b"\x1a\n") else data,
+                )  # DOS's end mark
+                line += _count(data, b"\n")
+        if any(waiting):
+            yield line, b"".join(waiting)
+
+    def lines(self) -> Iterator[Line]:
+        """The lines that are not blank, one by one: for headers."""
+        for number, data in self.chunks():
+            at = 0
+            for match in _FILLED_LINE.finditer(data):
+                number, at = number + data.count(b"\n", at, match.start()), match.start()
+                if text := legacy_text(match[0][:_OPENING_BYTES]).strip():
+                    yield Line(number, text)
+
+    @functools.cached_property
+    def _opening(self) -> tuple[list[Line], list[Line]]:
+        comments, rows, size = list[Line](), list[Line](), 0
+        for line in self.lines():
+            if not line.text.startswith(("#", "%")):
+                rows.append(line)
+                size += len(line.text)
+                if len(rows) == _OPENING_LINES or size > _OPENING_BYTES:
+                    break
+            elif len(comments) < _OPENING_LINES:
+                comments.append(line)
+            else:
+                comments[-1] = line
+        return comments, rows
+
+    @property
+    def comments(self) -> list[Line]:
+        """The comments among the first lines."""
+        return self._opening[0]
+
+    @property
+    def opening(self) -> list[Line]:
+        """The first lines that are neither blank nor comments."""
+        return self._opening[1]
+
+    def sample(self, dialect: Dialect = PLAIN) -> Fields:
+        """The first rows that are not blank."""
+        first = self.opening[0].number if self.opening else 1
+        data = next(self.chunks(first), (first, b"\n"))[1]
+        data = data[: data.find(b"\n", _OPENING_BYTES) + 1 or None]
+        return split(self.source, data, first, dialect, lenient=True).filled().only(slice(_OPENING_LINES))
+
+    def scan(
+        self, action: Callable[[Fields], Value], first_line: int = 1, dialect: Dialect = PLAIN
+    ) -> list[Value]:
+        """Apply `action` to each chunk, in parallel. Of several errors, the earliest in the file is raised."""
+        chunks, lock = self.chunks(first_line, dialect.delimiter != BLANKS), threading.Lock()
+        outcomes: list[Any] = []
+        stopped = threading.Event()
+
+        def drain(worker: int) -> None:
+            try:
+                while not stopped.is_set():
+                    with lock:
+                        index, chunk = len(outcomes), None
+                        outcomes.append(_NOTHING)
+                        chunk = next(chunks, None)
+                    if chunk is None:
+                        return
+                    if index % _CHECK_MEMORY_EVERY == _CHECK_MEMORY_EVERY - 1:
+                        self._require_room(phase.done)
+                    outcomes[index] = action(split(self.source, chunk[1], chunk[0], dialect))
+                    phase.advance(len(chunk[1]))
+            except Exception as error:
+                outcomes[index] = error
+            finally:
+                stopped.set()
+
+        with progress.phase("Reading", self.source.size) as phase, contextlib.closing(chunks):  # type: ignore[type-var]
+            self.team.run(drain, 1 if (self.source.size or PIECE) < PIECE else None)
+        for outcome in outcomes:
+            if isinstance(outcome, Exception):
+                raise outcome
+        return [outcome for outcome in outcomes if outcome is not _NOTHING]
+
+    def _require_room(self, done: float) -> None:
+        """Rows will take about half the bytes of their text, so give up while that much is still free."""
+        ahead = (2 * _CHECK_MEMORY_EVERY + _BYTES_A_CHARACTER * self.team.size) * PIECE
+        limits.require_memory(
+            done / 2 + ahead, f"going on with {self.source.name}, after {limits.format_bytes(done)},"
+        )
+
+
+_NOTHING = object()

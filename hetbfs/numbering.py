@@ -1,0 +1,135 @@
+"""From blocks of ids, integers or names, to Ids and blocks of positions."""
+
+from collections.abc import Callable, Hashable, Iterable, Sequence
+from typing import Any
+
+import numpy as np
+from numpy.typing import NDArray
+
+from hetbfs import limits
+from hetbfs.ids import Ids
+from hetbfs.workers import Team
+from hetbfs_kernels.cpu import numbering as kernels
+
+BLOCK = 1 << 20
+_MERGED_AT_ONCE = 16
+
+Lookup = Callable[[NDArray], NDArray[np.uint32]]
+
+
+def narrowed(values: NDArray) -> NDArray:
+    """The same integers in half the room, if they fit."""
+    fits = not len(values) or (values.min() >= 0 and values.max() < 2**32)
+    return values.astype(np.uint32) if fits else np.ascontiguousarray(values)
+
+
+def _distinct(blocks: Sequence[NDArray], dtype: type) -> NDArray:
+    values = np.concatenate(blocks, dtype=dtype, casting="unsafe")
+    values.sort()
+    return np.concatenate([values[:1], values[1:][values[1:] != values[:-1]]])
+
+
+def _number_close(blocks: list[NDArray], low: int, high: int, team: Team) -> tuple[Ids, Lookup]:
+    limits.require_memory(17 * (high - low), "numbering the vertices")
+    present = np.zeros(high - low + 1, np.bool_)
+
+    def shifted(block: NDArray) -> NDArray[np.intp]:
+        return np.subtract(block, low, dtype=np.intp, casting="unsafe")
+
+    team.map(lambda index: present.put(shifted(blocks[index]), True), len(blocks))
+    if present.all():
+        return Ids(range(low, high + 1)), lambda block: shifted(block).astype(np.uint32)
+    ids = np.flatnonzero(present)
+    positions = np.empty(len(present), np.uint32)
+    positions[ids] = np.arange(len(ids), dtype=np.uint32)
+    ids += low
+    return Ids(ids), lambda block: positions.take(shifted(block))
+
+
+def _number_scattered(blocks: list[NDArray], dtype: type, team: Team) -> tuple[Ids, Lookup]:
+    limits.require_memory(12 * sum(map(len, blocks)), "numbering the vertices")
+
+    def merged(parts: list[NDArray], step: int) -> list[NDArray]:
+        return team.sweep(lambda group: _distinct(parts[group], dtype), len(parts), step)
+
+    parts = merged(blocks, 2)
+    while len(parts) > 1:
+        parts = merged(parts, _MERGED_AT_ONCE)
+    limits.require_vertices(len(parts[0]))
+    ids = parts[0].view(np.int64)
+    slots = np.full(1 << (2 * len(ids)).bit_length(), kernels.FREE, np.uint32)
+    for begin in range(0, len(ids), BLOCK):
+        kernels.insert_ids(ids, begin, min(begin + BLOCK, len(ids)), slots)
+
+    def lookup(block: NDArray) -> NDArray[np.uint32]:
+        positions = np.empty(len(block), np.uint32)
+        kernels.find_ids(block.astype(np.int64), ids, slots, positions)
+        return positions
+
+    return Ids(parts[0]), lookup
+
+
+def extremes(blocks: Sequence[NDArray]) -> tuple[int, int]:
+    """The least and the greatest value; (0, -1) if there is none."""
+    filled = [block for block in blocks if len(block)]
+    return (
+        min((int(block.min()) for block in filled), default=0),
+        max((int(block.max()) for block in filled), default=-1),
+    )
+
+
+def number_integers(blocks: list[NDArray], team: Team) -> Ids:
+    """Replace each block by its positions. The ids must all fit in int64, or all in uint64."""
+    low, high = extremes(blocks)
+    if high - low < 2 * sum(map(len, blocks)) + BLOCK and high < 2**63 - 1:
+        ids, lookup = _number_close(blocks, low, high, team)
+    else:
+        ids, lookup = _number_scattered(blocks, np.int64 if high < 2**63 else np.uint64, team)
+    limits.require_vertices(len(ids))
+    team.map(lambda index: blocks.__setitem__(index, lookup(blocks[index])), len(blocks))
+    return ids
+
+
+def number_strings(blocks: list[Any], team: Team) -> list:
+    """Replace each dictionary-encoded Arrow array by its positions, and return the distinct values."""
+    import pyarrow as pa
+
+    limits.require_memory(3 * sum(block.dictionary.nbytes for block in blocks), "numbering the vertices")
+    merged = pa.chunked_array([block.dictionary for block in blocks]).dictionary_encode()
+    if not len(merged):
+        blocks[:] = [np.empty(0, np.uint32) for _ in blocks]
+        return []
+    codes = np.concatenate([_indices(chunk) for chunk in merged.chunks])
+    starts = np.cumsum([0, *(len(block.dictionary) for block in blocks)])
+    team.map(lambda i: blocks.__setitem__(i, codes[starts[i] :].take(_indices(blocks[i]))), len(blocks))
+    names = merged.chunks[-1].dictionary
+    limits.require_memory(names.nbytes + 200 * len(names), f"holding {len(names):,} names")
+    return [name for at in range(0, len(names), BLOCK) for name in names[at : at + BLOCK].to_pylist()]
+
+
+def _indices(encoded: Any) -> NDArray[np.uint32]:
+    """Arrow's own to_numpy would import pandas."""
+    indices = encoded.indices
+    if not len(indices):
+        return np.empty(0, np.uint32)
+    return np.frombuffer(indices.buffers()[1], np.uint32, len(indices), 4 * indices.offset)
+
+
+def is_integer(label: object) -> bool:
+    return isinstance(label, int | np.integer) and not isinstance(label, bool)
+
+
+def number_labels(labels: Iterable[Hashable]) -> tuple[Ids, NDArray[np.uint32]]:
+    """Ids for any hashable labels, and each label's position. Integers ascend; others keep their order."""
+    seen: dict[Any, int] = {}
+    positions = np.fromiter((seen.setdefault(label, len(seen)) for label in labels), np.uint32)
+    if not all(map(is_integer, seen)):
+        return Ids(np.fromiter(seen, object, len(seen))), positions
+    numbers = list(map(int, seen))
+    low, high = min(numbers, default=0), max(numbers, default=0)
+    dtype = np.int64 if -(2**63) <= low <= high < 2**63 else np.uint64 if 0 <= low <= high < 2**64 else object
+    values = np.array(numbers, dtype)
+    order = np.argsort(values)
+    ranks = np.empty(len(order), np.uint32)
+    ranks[order] = np.arange(len(order), dtype=np.uint32)
+    return Ids(values[order]), ranks[positions]
