@@ -1,0 +1,144 @@
+"""The Graph500 protocol, written once for every workload: build, warm up, time each root, validate."""
+
+import datetime
+import time
+from dataclasses import asdict
+from typing import Any
+
+from hetbfs import arguments, progress
+from hetbfs.engine import Engine
+from hetbfs.errors import ValidationError
+from hetbfs.graph500 import machine, statistics
+from hetbfs.graph500.generator import DEFAULT_EDGEFACTOR
+from hetbfs.graph500.roots import Roots, check_roots
+from hetbfs.graph500.setting import Setting
+from hetbfs.graph500.workloads import Built, GraphWorkload, Judge, KroneckerWorkload, Workload
+from hetbfs.io.loading import as_graph
+from hetbfs.report.report import Report
+from hetbfs.report.schema import FORMAT_VERSION
+from hetbfs.search.loop import Trace
+from hetbfs.search.result import Result
+
+DEFAULT_SCALE = 20
+_MOST_STEPS = 32
+
+
+def run(
+    graph: Any = None,
+    *,
+    scale: int | None = None,
+    edgefactor: int = DEFAULT_EDGEFACTOR,
+    roots: Any = 64,
+    device: str = "auto",
+    threads: int | None = None,
+    validate: bool = True,
+    **tuning: Any,
+) -> Report:
+    """Run the Graph500 benchmark on the Kronecker graph of `scale` (default 20), or on `graph`.
+
+    `roots` is a count or a list of ids. The other keywords are those of `prepare`. A search that fails
+    validation raises ValidationError, and there is no report.
+    """
+    setting = Setting.checked(device, threads, **tuning)
+    roots, validate = check_roots(roots), arguments.flag("validate", validate)
+    workload: Workload
+    if graph is None:
+        workload = KroneckerWorkload(DEFAULT_SCALE if scale is None else scale, edgefactor)
+    elif scale is not None or edgefactor != DEFAULT_EDGEFACTOR:
+        raise ValueError("scale and edgefactor describe a generated graph: give them or a graph, not both")
+    else:
+        workload = GraphWorkload(as_graph(graph), graph)
+    return measure(workload, setting, roots, validate)
+
+
+def measure(workload: Workload, setting: Setting, roots: Roots, validate: bool) -> Report:
+    """One run. The same workload and `roots` in another setting give the same graph and the same roots."""
+    built = workload.build(setting, roots)
+    searches = _search_all(built, workload.judge(built, setting, validate), validate)
+    options = {**asdict(setting.options), "device": setting.device, "reverse": setting.reverse}
+    return _report(built, searches, {**options, "roots": len(searches), "validate": validate})
+
+
+def timed_search(engine: Engine, root: Any) -> tuple[Result, float]:
+    """The strict timer: all of `engine.bfs`, less only a device's copy of the parents to the host."""
+    started = time.perf_counter()
+    result = engine.bfs(root)
+    return result, time.perf_counter() - started - result._copy_seconds
+
+
+def _search_all(built: Built, judge: Judge, validate: bool) -> list[dict[str, Any]]:
+    with progress.phase("Warming up (slow only the first time)"):
+        built.engine._backend.warm_up()
+        _search(built.engine, built.roots[0], judge, validate)
+    searches = []
+    with progress.phase("Searching", len(built.roots), timed=True) as phase:
+        for root in built.roots:
+            searches.append(_search(built.engine, root, judge, validate))
+            phase.advance()
+    return searches
+
+
+def _search(engine: Engine, root: Any, judge: Judge, validate: bool) -> dict[str, Any]:
+    """One entry of a report's `searches`. The Result ends here, before the next search begins."""
+    result, seconds = timed_search(engine, root)
+    started = time.perf_counter()
+    try:
+        nedge = judge(result)
+    except ValidationError as error:
+        raise ValidationError(f"in the search from root {root!r}, {error}") from None
+    return {
+        "root": root if type(root) in (int, str) else str(root),
+        "time": seconds,
+        "nedge": nedge,
+        "reached": int(result.num_reached),
+        "copy_time": result._copy_seconds,
+        "validate_time": time.perf_counter() - started if validate else None,
+        "steps": _steps(result._trace),
+    }
+
+
+def _steps(trace: Trace) -> list[dict[str, Any]]:
+    """Time by level and direction: a step for each call to the back end, or for a run of them if many."""
+    steps, depth = [], 0
+    stride = max(1, -(-len(trace.calls) // _MOST_STEPS))
+    for first in range(0, len(trace.calls), stride):
+        calls = trace.calls[first : first + stride]
+        levels, directions = sum(call.levels for call in calls), {call.direction for call in calls}
+        steps.append(
+            {
+                "depth": depth,
+                "levels": levels,
+                "direction": directions.pop() if len(directions) == 1 else "mixed",
+                "frontier": int(sum(trace.sizes[depth : depth + levels])),
+                "time": sum(call.seconds for call in calls),
+            }
+        )
+        depth += levels
+    return steps
+
+
+def _report(built: Built, searches: list[dict[str, Any]], options: dict[str, Any]) -> Report:
+    info, figures = built.engine.info, statistics.summarise(searches)
+    return Report(
+        {
+            "format_version": FORMAT_VERSION,
+            "created": datetime.datetime.now(datetime.UTC).isoformat(timespec="seconds"),
+            "device": info["device"],
+            "device_name": info["device_name"],
+            "threads": info["threads"],
+            "ranks": built.ranks,
+            "machine": machine.describe_machine(),
+            "versions": machine.describe_versions(),
+            "graph": built.graph,
+            "options": options,
+            "engine": info,
+            "vertex_bits": 32,
+            "generation_time": built.generation_time,
+            "construction_time": built.construction_time,
+            "validated": options["validate"],
+            "harmonic_mean_teps": figures["teps"]["harmonic_mean"],
+            "statistics": figures,
+            "energy": None,
+            "searches": searches,
+        }
+    )

@@ -1,0 +1,84 @@
+"""The Graph500 reference's Kronecker graph, bit for bit. Any range of its edges can be made alone."""
+
+import functools
+import itertools
+
+import numpy as np
+from numpy.typing import NDArray
+
+from hetbfs import arguments, limits, progress
+from hetbfs.errors import CapacityError
+from hetbfs.graph500 import stream
+from hetbfs.rows import Arcs
+from hetbfs.workers import Team
+from hetbfs_kernels.cpu import kronecker as kernels
+
+DEFAULT_EDGEFACTOR = 16
+MAX_SCALE = 32
+_MAX_EDGEFACTOR = 1 << 30
+_EDGE_STRIDE = 1 << 64
+_KEYS_POSITION = (50 << 128) + (7 << 64)
+
+
+def count_tuples(scale: int, edgefactor: int, max_scale: int = MAX_SCALE) -> int:
+    """Check both arguments, and return how many tuples they ask for."""
+    scale = arguments.integer("scale", scale, 1)
+    edgefactor = arguments.integer("edgefactor", edgefactor, 1, _MAX_EDGEFACTOR)
+    if scale > max_scale:
+        raise CapacityError(
+            f"scale {scale} cannot fit in memory: vertex numbers have 32 bits, so the limit is {max_scale}"
+        )
+    return edgefactor << scale
+
+
+@functools.cache
+def _scramble_keys() -> tuple[int, int, int]:
+    a, b, c, d = itertools.islice(stream.draws(_KEYS_POSITION), 4)
+    first, second = a * (2**32 - 1) + b, c * (2**32 - 1) + d
+    return (first + second) % 2**32, (first | 0x11493211) % 2**32, (second | 0x02C843A5) % 2**32
+
+
+@functools.cache
+def _first_states() -> NDArray[np.int64]:
+    """The states of the first batch of edges, a column each."""
+    states = stream.SEED
+    while states.shape[1] < kernels.BATCH:
+        states = np.hstack([states, stream.multiply(stream.jump(states.shape[1] * _EDGE_STRIDE), states)])
+    return states
+
+
+def _fill(scale: int, start: int, tails: NDArray[np.uint32], heads: NDArray[np.uint32]) -> None:
+    states = stream.multiply(stream.jump(start * _EDGE_STRIDE), _first_states()).astype(np.uint32, "C")
+    jump = stream.jump(kernels.BATCH * _EDGE_STRIDE).astype(np.uint32, "C")
+    draws = np.empty((kernels.STATE + scale, kernels.BATCH), np.uint32)
+    kernels.kronecker_edges(states, jump, scale, _scramble_keys(), draws, tails, heads)
+
+
+def edge_block(scale: int, start: int, stop: int) -> Arcs:
+    """Tuples start..stop-1, made on the calling thread."""
+    tails, heads = np.empty(stop - start, np.uint32), np.empty(stop - start, np.uint32)
+    _fill(scale, start, tails, heads)
+    return tails, heads
+
+
+def edge_range(scale: int, start: int, stop: int, team: Team) -> Arcs:
+    """Tuples start..stop-1, made by a team."""
+    tails, heads = np.empty(stop - start, np.uint32), np.empty(stop - start, np.uint32)
+    with progress.phase("Generating the edges", stop - start) as phase:
+
+        def task(part: slice) -> None:
+            _fill(scale, start + part.start, tails[part], heads[part])
+            phase.advance(part.stop - part.start)
+
+        team.sweep(task, stop - start)
+    return tails, heads
+
+
+def kronecker(
+    scale: int, edgefactor: int = DEFAULT_EDGEFACTOR, *, threads: int | None = None
+) -> tuple[NDArray[np.int32], NDArray[np.int32]]:
+    """The edgefactor x 2^scale Graph500 tuples, repeats and self loops included, as two int32 columns."""
+    count, team = count_tuples(scale, edgefactor, max_scale=31), Team(threads)
+    limits.require_memory(8 * count, f"scale {scale}")
+    tails, heads = edge_range(int(scale), 0, count, team)
+    return tails.view(np.int32), heads.view(np.int32)

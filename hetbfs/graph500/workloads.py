@@ -1,0 +1,164 @@
+"""What a run searches: the Kronecker graph or a user's own, behind one seam."""
+
+import hashlib
+import os
+import time
+from pathlib import Path
+from typing import Any, NamedTuple, Protocol
+
+import numpy as np
+from numpy.typing import NDArray
+
+from hetbfs import limits, progress
+from hetbfs.engine import Engine
+from hetbfs.graph import Graph
+from hetbfs.graph500 import generator
+from hetbfs.graph500.roots import Roots, choose_roots, root_positions
+from hetbfs.graph500.setting import Setting
+from hetbfs.graph500.validation import Edges, Validator
+from hetbfs.ids import Ids
+from hetbfs.search.result import Result
+from hetbfs.workers import Team
+from hetbfs_kernels.cpu.rows import count_arcs
+
+_LARGEST_SCALE = 30
+
+
+class Built(NamedTuple):
+    """A workload, ready to search in one setting."""
+
+    engine: Engine
+    roots: list[Any]  # ids, and the same ones in every setting
+    graph: dict[str, Any]  # the report's `graph`
+    generation_time: float | None
+    construction_time: float
+    ranks: int = 1
+
+
+class Judge(Protocol):
+    def __call__(self, result: Result) -> int:
+        """The search's nedge. A judge that validates raises ValidationError for a wrong result."""
+
+
+class Workload(Protocol):
+    """Holds nothing large between calls, so that one workload can be run in many settings."""
+
+    def build(self, setting: Setting, roots: Roots) -> Built:
+        """Refuse what cannot work, then make the graph and time its construction."""
+
+    def judge(self, built: Built, setting: Setting, validate: bool) -> Judge: ...
+
+
+def _sum_over_reached(weights: NDArray, result: Result, team: Team) -> int:
+    def task(part: slice) -> int:
+        return int(np.einsum("i,i", weights[part], result.parents[part] >= 0, dtype=np.int64))
+
+    return sum(team.sweep(task, len(weights)))
+
+
+def _counts(graph: Graph) -> dict[str, Any]:
+    return {"num_vertices": graph.num_vertices, "num_edges": graph.num_edges, "directed": graph.directed}
+
+
+class KroneckerWorkload:
+    """The tuples, the Graph and the layout are each about as large: never are all three held."""
+
+    def __init__(self, scale: int, edgefactor: int) -> None:
+        self._tuples = generator.count_tuples(scale, edgefactor, _LARGEST_SCALE)
+        self._scale, self._edgefactor = int(scale), int(edgefactor)
+
+    def peak_bytes(self) -> int:
+        """Two copies of the edges; or nearly three, where so many repeat that the rows are packed anew."""
+        many_repeats = self._edgefactor >= 2 ** (self._scale / 2 - 5)
+        return (23 if many_repeats else 16) * self._tuples + (48 << self._scale)
+
+    def build(self, setting: Setting, roots: Roots) -> Built:
+        ids, team = Ids(range(1 << self._scale)), setting.team
+        if isinstance(roots, list):
+            root_positions(roots, ids)
+        limits.require_memory(self.peak_bytes(), f"scale {self._scale}")
+        setting.warm_up(directed=False, any_kind=False)
+        with progress.phase("Compiling the generator"):
+            generator.edge_block(self._scale, 0, 1)
+
+        started = time.perf_counter()
+        tails, heads = generator.edge_range(self._scale, 0, self._tuples, team)
+        generated = time.perf_counter()
+        count = 1 + int(max(team.sweep(lambda part: max(tails[part].max(), heads[part].max()), len(tails))))
+        graph = Graph._from_positions(tails, heads, Ids(range(count)), False, team)
+        graph_seconds = time.perf_counter() - generated
+        tails = heads = np.empty(0, np.uint32)
+
+        chosen = choose_roots(roots, ids, graph._outgoing.degrees() > 0)
+        preparing = time.perf_counter()
+        engine = setting.prepare(graph)
+        construction_time = graph_seconds + time.perf_counter() - preparing
+        return Built(engine, chosen, self.describe() | _counts(graph), generated - started, construction_time)
+
+    def describe(self) -> dict[str, Any]:
+        return {
+            "name": f"Kronecker scale {self._scale}",
+            "fingerprint": f"kronecker-{self._scale}-{self._edgefactor}",
+            "scale": self._scale,
+            "edgefactor": self._edgefactor,
+            "num_tuples": self._tuples,
+        }
+
+    def judge(self, built: Built, setting: Setting, validate: bool) -> Judge:
+        ids, team = built.engine._ids, setting.team
+        if validate:
+            edges = Edges.of_tuples(*generator.edge_range(self._scale, 0, self._tuples, team), two_way=True)
+            validator = Validator(ids, team)
+            return lambda result: validator.check(result, edges)
+        leaving = np.zeros(len(ids), np.int64)
+        with progress.phase("Counting the edges"):
+            team.sweep(
+                lambda part: count_arcs(*generator.edge_block(self._scale, part.start, part.stop), leaving),
+                self._tuples,
+            )
+        return lambda result: _sum_over_reached(leaving, result, team)
+
+
+def _fingerprint(graph: Graph, team: Team) -> str:
+    """A digest of the arcs between positions, whatever file or array they came from."""
+    rows, digest = graph._outgoing, hashlib.sha256(b"directed" if graph.directed else b"undirected")
+
+    def digests(array: NDArray) -> list[bytes]:
+        return team.sweep(lambda part: hashlib.sha256(array[part].data).digest(), len(array))
+
+    with progress.phase("Fingerprinting the graph"):
+        digest.update(b"".join(digests(rows.offsets) + digests(rows.neighbours[: rows.num_arcs])))
+    return digest.hexdigest()[:32]
+
+
+class GraphWorkload:
+    """A user's graph. It is built already, so construction is `prepare` alone."""
+
+    def __init__(self, graph: Graph, origin: object = None) -> None:
+        self._graph = graph
+        # A file's name without its folders, which may name a user.
+        self._name = Path(origin).name if isinstance(origin, str | os.PathLike) else "graph"
+
+    def _leaving(self, setting: Setting) -> NDArray[np.int32]:
+        graph = self._graph
+        return (graph._in_rows(setting.team) if setting.reverse else graph._outgoing).degrees()
+
+    def build(self, setting: Setting, roots: Roots) -> Built:
+        graph = self._graph
+        chosen = choose_roots(roots, graph._ids, self._leaving(setting) > 0)
+        setting.warm_up(graph.directed, any_kind=True)
+        started = time.perf_counter()
+        engine = setting.prepare(graph)
+        construction_time = time.perf_counter() - started
+        identity = {"name": self._name, "fingerprint": _fingerprint(graph, setting.team)}
+        generated = dict.fromkeys(("scale", "edgefactor", "num_tuples"))
+        return Built(engine, chosen, identity | generated | _counts(graph), None, construction_time)
+
+    def judge(self, built: Built, setting: Setting, validate: bool) -> Judge:
+        graph, team = self._graph, setting.team
+        arcs_an_edge = 1 if graph.directed else 2
+        if validate:
+            validator, edges = Validator(graph._ids, team), Edges.of_graph(graph, setting.reverse)
+            return lambda result: validator.check(result, edges) // arcs_an_edge
+        leaving = self._leaving(setting)
+        return lambda result: _sum_over_reached(leaving, result, team) // arcs_an_edge

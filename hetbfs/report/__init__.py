@@ -1,0 +1,1 @@
+"""Reports: their JSON, and their text."""

@@ -1,0 +1,85 @@
+"""Report: the outcome of one run, and its JSON file."""
+
+import copy
+import json
+import math
+import os
+from pathlib import Path
+from typing import Any
+
+from hetbfs import files
+from hetbfs.report import text
+from hetbfs.report.schema import ReportError, check_report
+
+_LARGEST_FILE = 1 << 28
+
+
+def _finite(spelling: str) -> float:
+    if not math.isfinite(value := float(spelling)):
+        raise ValueError(f"{spelling:.20} is not a finite number")
+    return value
+
+
+def _parse(content: bytes) -> Any:
+    if len(content) > _LARGEST_FILE:
+        raise ReportError("this is not a hetbfs report: it is far too large")
+    try:
+        return json.loads(content, parse_float=_finite, parse_constant=_finite)
+    except (ValueError, RecursionError) as error:
+        raise ReportError(f"the report is damaged, or is not JSON: {error}") from None
+
+
+class Report:
+    """The outcome of `hetbfs.run`. Printing it gives the summary."""
+
+    def __init__(self, data: dict[str, Any]) -> None:
+        check_report(data)
+        self._data = copy.deepcopy(data)
+
+    @property
+    def gteps(self) -> float:
+        """The harmonic mean over the roots, in billions of traversed edges a second."""
+        return self._data["harmonic_mean_teps"] / 1e9
+
+    @property
+    def mteps_per_watt(self) -> float | None:
+        """None where no energy was measured."""
+        energy = self._data["energy"]
+        return None if energy is None else energy["mteps_per_watt"]
+
+    def to_dict(self) -> dict[str, Any]:
+        """A copy of all that the report holds, as `save` writes it."""
+        return copy.deepcopy(self._data)
+
+    def to_json(self) -> str:
+        return json.dumps(self._data, indent=1, allow_nan=False)
+
+    def summary(self) -> str:
+        return text.summary(self._data)
+
+    def graph500(self) -> str:
+        """The lines that the Graph500 reference code prints."""
+        return text.reference_lines(self._data)
+
+    def save(self, path: str | os.PathLike[str]) -> None:
+        with files.replacing(path) as temporary:
+            temporary.write_text(self.to_json() + "\n", "utf-8")
+
+    @classmethod
+    def load(cls, path: str | os.PathLike[str]) -> "Report":
+        """Read a saved report. A damaged or newer one raises a HetbfsError that says what is wrong."""
+        with Path(path).open("rb") as file:
+            content = file.read(_LARGEST_FILE + 1)
+        try:
+            return cls(_parse(content))
+        except ReportError as error:
+            raise ReportError(f"{path}: {error}") from None
+        except RecursionError:
+            raise ReportError(f"{path}: the report is damaged: it is nested too deeply") from None
+
+    def __str__(self) -> str:
+        return self.summary()
+
+    def __repr__(self) -> str:
+        data = self._data
+        return f"<Report: {self.gteps:.3g} GTEPS on {data['device']!r}, {data['graph']['name']!r}>"

@@ -1,0 +1,114 @@
+"""What a report holds, and the check that a loaded one must pass. Keys beyond these are kept."""
+
+from collections.abc import Callable
+from typing import Any, NamedTuple
+
+from hetbfs.errors import HetbfsError
+
+FORMAT_VERSION = 1
+QUARTILES = ("min", "firstquartile", "median", "thirdquartile", "max")
+_LARGEST = 1e100  # far past any real figure, yet safe to add and square
+
+
+class ReportError(HetbfsError, ValueError):
+    """A report is damaged, or comes from a newer hetbfs."""
+
+
+class Kind(NamedTuple):
+    meaning: str
+    holds: Callable[[Any], bool]
+
+
+class Nullable(NamedTuple):
+    shape: Any
+
+
+TEXT = Kind("text", lambda value: isinstance(value, str))
+FLAG = Kind("true or false", lambda value: isinstance(value, bool))
+AMOUNT = Kind("a number, 0 or more", lambda value: type(value) in (int, float) and 0 <= value < _LARGEST)
+POSITIVE = Kind("a number above 0", lambda value: AMOUNT.holds(value) and value > 1 / _LARGEST)
+COUNT = Kind("a whole number, 0 or more", lambda value: type(value) is int and AMOUNT.holds(value))
+ID = Kind("an integer or text", lambda value: type(value) in (int, str))
+
+# A dict stands for an object with at least those keys, and a list for one or more items of that shape.
+_SPREAD = {**dict.fromkeys((*QUARTILES, "mean"), AMOUNT), "stddev": Nullable(AMOUNT)}
+_TEPS = {**dict.fromkeys((*QUARTILES, "harmonic_mean"), POSITIVE), "harmonic_stddev": Nullable(AMOUNT)}
+_STEP = {"depth": COUNT, "levels": COUNT, "direction": TEXT, "frontier": COUNT, "time": AMOUNT}
+_SEARCH = {
+    "root": ID,
+    "time": POSITIVE,
+    "nedge": COUNT,
+    "reached": COUNT,
+    "copy_time": AMOUNT,
+    "validate_time": Nullable(AMOUNT),
+    "steps": [_STEP],
+}
+_GRAPH = {
+    "name": TEXT,
+    "fingerprint": TEXT,
+    **dict.fromkeys(("scale", "edgefactor", "num_tuples"), Nullable(COUNT)),
+    "num_vertices": COUNT,
+    "num_edges": COUNT,
+    "directed": FLAG,
+}
+_ENERGY = {
+    "meter": TEXT,
+    "scope": TEXT,
+    **dict.fromkeys(("watts", "joules", "seconds", "teps", "mteps_per_watt"), POSITIVE),
+}
+_REPORT = {
+    "created": TEXT,
+    "device": TEXT,
+    "device_name": TEXT,
+    "threads": COUNT,
+    "ranks": COUNT,
+    "machine": {"processor": TEXT, "architecture": TEXT, "system": TEXT, "cores": COUNT},
+    "versions": {"hetbfs": TEXT},
+    "graph": _GRAPH,
+    "options": {},
+    "engine": {},
+    "vertex_bits": COUNT,
+    "generation_time": Nullable(AMOUNT),
+    "construction_time": AMOUNT,
+    "validated": FLAG,
+    "harmonic_mean_teps": POSITIVE,
+    "statistics": {"time": _SPREAD, "nedge": _SPREAD, "teps": _TEPS, "validate": Nullable(_SPREAD)},
+    "energy": Nullable(_ENERGY),
+    "searches": [_SEARCH],
+}
+
+
+def _check(value: Any, shape: Any, place: str) -> None:
+    if isinstance(shape, Nullable):
+        if value is not None:
+            _check(value, shape.shape, place)
+    elif isinstance(shape, Kind):
+        if not shape.holds(value):
+            raise ReportError(f"{place} must be {shape.meaning}, not {value!r:.40}")
+    elif isinstance(shape, list):
+        if not isinstance(value, list) or not value:
+            raise ReportError(f"{place} must be a list that is not empty")
+        for index, item in enumerate(value):
+            _check(item, shape[0], f"{place}[{index}]")
+    elif not isinstance(value, dict):
+        raise ReportError(f"{place} must be an object")
+    else:
+        for key, inner in shape.items():
+            if key not in value:
+                raise ReportError(f"{place}.{key} is missing")
+            _check(value[key], inner, f"{place}.{key}")
+
+
+def check_report(data: Any) -> None:
+    version = data.get("format_version") if isinstance(data, dict) else None
+    if type(version) is not int or version < 1:
+        raise ReportError("this is not a hetbfs report: it has no valid format_version")
+    if version > FORMAT_VERSION:
+        raise ReportError(
+            f"the report's format_version is {version}, newer than the {FORMAT_VERSION} "
+            "that this hetbfs reads: upgrade hetbfs"
+        )
+    try:
+        _check(data, _REPORT, "report")
+    except ReportError as error:
+        raise ReportError(f"the report is damaged: {error}") from None
