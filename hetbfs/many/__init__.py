@@ -1,0 +1,1 @@
+"""Many searches at once: tables and summaries of distances."""

@@ -1,0 +1,99 @@
+"""What many searches fill in, a row for each source: a table of depths, or totals of them."""
+
+from collections.abc import Iterator
+from typing import NamedTuple, Protocol
+
+import numpy as np
+from numpy.typing import NDArray
+
+from hetbfs import limits
+from hetbfs.layout.layout import Layout
+from hetbfs.many.batch import Batch, Columns
+
+
+class DistanceSummary(NamedTuple):
+    """For each source, totals over the vertices that it reaches."""
+
+    num_reached: NDArray[np.int64]  # the source included
+    depth_sum: NDArray[np.int64]
+    harmonic_sum: NDArray[np.float64]  # of 1 / depth, the source left out
+    eccentricity: NDArray[np.int32]  # the greatest depth
+
+
+class Answer(Protocol):
+    """Threads may fill different rows at once."""
+
+    def columns(self, layout: Layout) -> Columns | None:
+        """The depths that a batch must keep, if any."""
+
+    def take_isolated(self, row: int, position: int) -> None:
+        """Fill the row of a source that has no edge."""
+
+    def take_depths(self, row: int, depths: NDArray[np.int32]) -> None:
+        """Fill a row from a single search."""
+
+    def take_batch(self, rows: NDArray[np.int64], levels: Iterator[NDArray], batch: Batch) -> None:
+        """Run a batch's levels, and fill its rows."""
+
+
+class Table:
+    def __init__(self, num_sources: int, num_positions: int, targets: NDArray[np.uint32] | None) -> None:
+        width = num_positions if targets is None else len(targets)
+        limits.require_memory(4 * num_sources * width, f"a table of {num_sources:,} x {width:,} distances")
+        self.depths = np.empty((num_sources, width), np.int32)
+        self._targets = targets
+
+    def columns(self, layout: Layout) -> Columns:
+        return Columns(layout, self._targets)
+
+    def take_isolated(self, row: int, position: int) -> None:
+        self.depths[row] = -1
+        self.depths[row, position if self._targets is None else self._targets == position] = 0
+
+    def take_depths(self, row: int, depths: NDArray[np.int32]) -> None:
+        self.depths[row] = depths if self._targets is None else depths[self._targets]
+
+    def take_batch(self, rows: NDArray[np.int64], levels: Iterator[NDArray], batch: Batch) -> None:
+        for _ in levels:
+            pass
+        batch.write_rows(rows, self.depths)
+
+
+def _lone_sources(count: int) -> DistanceSummary:
+    return DistanceSummary(
+        np.ones(count, np.int64), np.zeros(count, np.int64), np.zeros(count), np.zeros(count, np.int32)
+    )
+
+
+class Totals:
+    """Either way the harmonic sum is added by rising depth, so that its rounding is the same."""
+
+    def __init__(self, num_sources: int) -> None:
+        limits.require_memory(64 * num_sources, f"a summary of {num_sources:,} sources")
+        self.summary = _lone_sources(num_sources)
+
+    def columns(self, layout: Layout) -> None:
+        return None
+
+    def take_isolated(self, row: int, position: int) -> None:
+        """Every row starts as that of a source with no edge."""
+
+    def take_depths(self, row: int, depths: NDArray[np.int32]) -> None:
+        sizes = np.bincount(np.add(depths, 1, dtype=np.intp))[2:]
+        if len(sizes):
+            hops = np.arange(1, len(sizes) + 1)
+            self._store(row, (1 + sizes.sum(), sizes @ hops, np.cumsum(sizes / hops)[-1], len(sizes)))
+
+    def take_batch(self, rows: NDArray[np.int64], levels: Iterator[NDArray], batch: Batch) -> None:
+        num_reached, depth_sum, harmonic_sum, eccentricity = totals = _lone_sources(len(rows))
+        next(levels)
+        for depth, sizes in enumerate(levels, 1):
+            num_reached += sizes
+            depth_sum += sizes * np.int64(depth)
+            harmonic_sum += sizes / depth
+            eccentricity += sizes > 0
+        self._store(rows, totals)
+
+    def _store(self, rows: int | NDArray[np.int64], totals: tuple) -> None:
+        for column, values in zip(self.summary, totals, strict=True):
+            column[rows] = values

@@ -1,0 +1,143 @@
+"""A batch of searches that share each edge scan, level by level."""
+
+import functools
+import itertools
+from collections.abc import Iterator
+
+import numpy as np
+from numpy.typing import NDArray
+
+from hetbfs import buffers, limits
+from hetbfs.layout.layout import Layout
+from hetbfs.workers import Team
+from hetbfs_kernels.cpu import multi_source, planes
+from hetbfs_kernels.cpu.lanes import LANES
+from hetbfs_kernels.cpu.wide import BITS
+
+BATCH_SOURCES = BITS
+SET_BYTES = BITS // 8
+
+# Work is counted in pulled edges.
+_VERTEX_WORK = 6
+_PUSHED_EDGE_WORK = 3
+_WORK_A_WORKER = 1 << 16  # the least that repays waking a thread
+_WORK_A_TASK = 1 << 24  # Ctrl-C is seen between tasks
+_PULLS_A_WORKER = 4
+_FIRST_PLANES = 4
+_COLUMNS_A_TASK = 8 * planes.TILE
+_NO_SLOTS = np.empty(0, np.uint32)
+_BIT_VALUES = np.uint32(1) << np.arange(32, dtype=np.uint32)
+
+
+class Columns:
+    """Where the depths of a table's columns are kept. Slot 0 is never written, so it reads as unreached."""
+
+    def __init__(self, layout: Layout, targets: NDArray[np.uint32] | None) -> None:
+        vertices = layout.vertices if targets is None else layout.vertices[targets]
+        wanted = np.zeros(layout.size + 1, np.bool_)
+        wanted[vertices] = True
+        wanted[layout.size] = False
+        self.num_slots = int(np.count_nonzero(wanted)) + 1
+        self.by_vertex = np.cumsum(wanted, dtype=np.uint32) * wanted
+        self.by_column = np.concatenate([self.by_vertex[vertices], np.zeros(LANES, np.uint32)])
+
+
+class Batch:
+    """The memory for BATCH_SOURCES searches, used for one batch after another. `columns` keep depths."""
+
+    def __init__(self, layout: Layout, team: Team, columns: Columns | None) -> None:
+        assert layout.incoming is not None
+        self._outgoing, self._incoming = layout.outgoing, layout.incoming
+        self._team = team
+        self._columns = columns
+        self._slots = columns.by_vertex if columns else _NO_SLOTS
+        self._old, self._new = buffers.aligned_zeros((2, layout.size, LANES), np.uint32)
+        self._bitmaps = buffers.aligned_zeros((3, -(-layout.size // 64)), np.uint64)
+        self._frontier, self._touched, self._closed = self._bitmaps
+        self._planes = buffers.aligned_zeros(
+            (_FIRST_PLANES, columns.num_slots if columns else 0, LANES), np.uint32
+        )
+        self._digits = 0  # the planes in use; 0 until the first batch
+
+        starts = np.minimum(64 * np.arange(len(self._closed) + 1), layout.size)
+        self._work_before = self._incoming.offsets[starts] + _VERTEX_WORK * starts  # by word
+        tasks = max(_PULLS_A_WORKER * team.size, int(self._work_before[-1]) // _WORK_A_TASK + 1)
+        self._scratch = buffers.aligned_zeros((tasks, multi_source.SCRATCH_SETS, LANES), np.uint32)
+        self._counts = buffers.aligned_zeros((tasks, BITS), np.uint32)
+        self._cuts: dict[int, list[tuple[int, int]]] = {}
+
+    def levels(self, sources: NDArray[np.uint32], max_depth: int) -> Iterator[NDArray[np.uint32]]:
+        """Search from layout vertices. Yield, depth by depth, how many vertices each source found."""
+        self._start(sources)
+        open_work, push_work, counts = int(self._work_before[-1]), 0, np.ones(BITS, np.uint32)
+        for depth in range(max_depth + 1):
+            self._make_room(depth)
+            pull = push_work > open_work
+            parts = self._parts(pull, open_work if pull else push_work)
+            live = _BIT_VALUES @ (counts > 0).reshape(32, LANES)
+            step = functools.partial(self._step, parts, pull, depth, live)
+            vertices, edges, closed_edges = map(sum, zip(*self._team.map(step, len(parts)), strict=True))
+            if not vertices:
+                return
+            self._old, self._new = self._new, self._old
+            self._frontier, self._touched = self._touched, self._frontier
+            self._touched.fill(0)
+            push_work = _PUSHED_EDGE_WORK * edges + _VERTEX_WORK * vertices
+            open_work -= closed_edges
+            counts = self._counts[: len(parts)].sum(axis=0, dtype=np.uint32)
+            yield counts[: len(sources)]
+
+    def write_rows(self, rows: NDArray[np.int64], table: NDArray[np.int32]) -> None:
+        """Write the depths from the last batch's source i to table[rows[i]]."""
+        assert self._columns is not None
+        used, slots = self._planes[: self._digits], self._columns.by_column
+
+        def write(part: slice) -> None:
+            tile = buffers.aligned_zeros((len(used) * LANES + 1, planes.TILE_STRIDE), np.uint32)
+            planes.write_rows(used, slots, part.start, part.stop, rows, tile[1:], tile[0], table)
+
+        self._team.sweep(write, table.shape[1], _COLUMNS_A_TASK)
+
+    def _start(self, sources: NDArray[np.uint32]) -> None:
+        """Leave the sources as if they had been pushed to, for level 0 to settle."""
+        if self._digits:
+            for array in (self._old, self._new, self._bitmaps, self._planes[: self._digits]):
+                self._zero(array.reshape(-1))
+        bits, lanes = np.divmod(np.arange(len(sources)), LANES)
+        np.bitwise_or.at(self._new, (sources, lanes), _BIT_VALUES[bits])
+        np.bitwise_or.at(self._touched, sources >> 6, np.uint64(1) << (sources & 63))
+
+    def _zero(self, array: NDArray) -> None:
+        self._team.sweep(lambda part: array[part].view(np.uint8).fill(0), len(array))
+
+    def _make_room(self, depth: int) -> None:
+        self._digits = (depth + 1).bit_length()
+        if self._digits > len(self._planes):
+            full = self._planes
+            limits.require_memory(2 * full.nbytes, f"keeping depths beyond {depth:,}")
+            self._planes = buffers.aligned_zeros((2 * len(full), *full.shape[1:]), np.uint32)
+            self._team.sweep(
+                lambda part: np.copyto(self._planes[: len(full), part], full[:, part]), full.shape[1], 1 << 16
+            )
+
+    def _parts(self, pull: bool, work: int) -> list[tuple[int, int]]:
+        """Ranges of words of equal work. Each one that is pushed to reads the whole frontier: use few."""
+        count = min(self._team.size, work // _WORK_A_WORKER + 1)
+        if pull and count > 1:
+            count *= _PULLS_A_WORKER
+        count = min(max(count, work // _WORK_A_TASK + 1), len(self._scratch))
+        if count not in self._cuts:
+            cuts = np.searchsorted(self._work_before, np.arange(count + 1) * self._work_before[-1] // count)
+            self._cuts[count] = list(itertools.pairwise(np.unique(cuts).tolist()))
+        return self._cuts[count]
+
+    def _step(
+        self, parts: list[tuple[int, int]], pull: bool, depth: int, live: NDArray[np.uint32], index: int
+    ) -> tuple[int, int, int]:
+        outgoing, incoming, (begin, end) = self._outgoing, self._incoming, parts[index]
+        sets = self._frontier, self._old, self._new, self._touched
+        if not pull:
+            multi_source.push_sets(begin, end, outgoing.offsets, outgoing.neighbours, *sets)
+        rows = outgoing.offsets, incoming.offsets, incoming.neighbours
+        records = self._slots, self._planes, self._scratch[index], self._counts[index]
+        return multi_source.settle_sets(begin, end, pull, depth, *rows, *sets, self._closed, live, *records)

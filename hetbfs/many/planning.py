@@ -1,0 +1,78 @@
+"""The choice between sharing edge scans and searching one by one, made here and nowhere else."""
+
+from typing import NamedTuple
+
+import numpy as np
+from numpy.typing import NDArray
+
+from hetbfs import limits
+from hetbfs.layout.layout import Layout
+from hetbfs.many.batch import BATCH_SOURCES, SET_BYTES, Columns
+from hetbfs.search.searcher import Searcher
+
+# Costs in nanoseconds of one core. Only their ratios matter.
+_SEARCH, _SEARCHED_VERTEX = 150_000, 20
+_SEARCHED_ARC = {"skewed": 0.5, "flat": 3.0, "deep": 2.0}
+_SHARED_LEVEL, _SHARED_VERTEX, _SHARED_ARC = 40_000, 35, 8
+_SETUP_LEVELS = 2  # clearing a batch's memory costs as much as this many levels
+
+_TOO_FEW_TO_SHARE = 4
+_SAMPLED_BATCHES = 16
+_SEARCHER_BYTES_A_VERTEX = 48
+_PRIVATE_BYTES = 64 << 20  # threads share one batch that is larger than this
+
+
+class Plan(NamedTuple):
+    """`crews` work side by side, each with its own memory. A lone crew has all the threads, others one."""
+
+    shared: bool
+    crews: int
+
+
+def batches(count: int) -> list[slice]:
+    """As few as will do, of equal size."""
+    number = -(-count // BATCH_SOURCES)
+    return [slice(count * index // number, count * (index + 1) // number) for index in range(number)]
+
+
+def _sharing_pays(layout: Layout, depths: NDArray[np.int32], levels: int, max_depth: int) -> bool:
+    """A batch scans a vertex's edges once for each distinct depth at which its sources arrive.
+
+    `depths` are the sources' from one well-connected vertex, which stands for them all.
+    """
+    parts, arcs = batches(len(depths)), layout.outgoing.num_arcs
+    if layout.kind == "deep":  # sources that the probe missed are likely to be spread out too
+        depths = np.where(depths < 0, -1 - np.arange(len(depths)), depths)
+    sample = parts[:: -(-len(parts) // _SAMPLED_BATCHES)]
+    scans = min(float(np.mean([len(np.unique(depths[part])) for part in sample])), max_depth)
+    shared = (scans + _SETUP_LEVELS) * _SHARED_VERTEX * layout.size + scans * _SHARED_ARC * arcs
+    shared += (min(levels, max_depth) + _SETUP_LEVELS) * _SHARED_LEVEL
+    single = _SEARCH + _SEARCHED_VERTEX * layout.size + _SEARCHED_ARC[layout.kind] * arcs
+    return len(parts) * shared < len(depths) * single
+
+
+def choose(
+    searcher: Searcher, sources: NDArray[np.uint32], max_depth: int, columns: Columns | None, reserved: int
+) -> Plan:
+    """Plan for sources in the order of their batches. The answer has yet to fill `reserved` bytes."""
+    layout, threads = searcher._layout, searcher._backend.threads
+    if searcher._backend.device != "cpu" or len(sources) < 2:
+        return Plan(False, 1)
+    if len(sources) > _TOO_FEW_TO_SHARE:
+        hub = layout.positions.item(np.argmax(layout.outgoing.degrees()))
+        probe = searcher.bfs(searcher._ids.at([hub])).depths
+        levels = 2 * int(probe.max())  # from one far side to the other
+        planes = max(4, 2 * (min(levels, max_depth) + 1).bit_length()) if columns else 0
+        size = SET_BYTES * (2 * layout.size + planes * (columns.num_slots if columns else 0))
+        if _sharing_pays(layout, probe[sources], levels, max_depth) and _fitting(1, size, reserved):
+            private = size <= _PRIVATE_BYTES and len(batches(len(sources))) >= 2 * threads
+            return Plan(True, threads if private and _fitting(threads, size, reserved) == threads else 1)
+    crews = _fitting(min(threads, len(sources)), _SEARCHER_BYTES_A_VERTEX * layout.num_positions, reserved)
+    return Plan(False, max(1, crews))
+
+
+def _fitting(count: int, size: int, reserved: int) -> int:
+    """How many, of `count` pieces of memory, fit in half of what is left."""
+    if count * size <= 1 << 24:
+        return count
+    return min(count, max(0, limits.available_memory() - reserved) // (2 * size))

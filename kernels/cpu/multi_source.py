@@ -1,0 +1,199 @@
+"""One level of BITS searches at once (after Then et al., "The More the Merrier", VLDB 2014).
+
+A vertex has a set of the sources that have reached it: one cache line. `old` holds the sets before the
+level and `new` those after it, and the two change places. The paper's frontier sets are not needed, as
+a source that a neighbour has and a vertex lacks must have only just come. Between levels, `new` is out
+of date at the vertices of the `frontier` bitmap alone. A call owns a range of vertices and writes no
+others, in either direction, so there are no atomics.
+"""
+
+from numpy.typing import NDArray
+
+from .bitmaps import low_bits, set_bit
+from .intrinsics import lowest_bit
+from .jit import helper, i64, kernel, u64
+from .lanes import LANES
+from .wide import Wide, any_bit, every_lane, read, request, write
+
+_STAGED = 256
+_COUNTER_BITS = 32
+SCRATCH_SETS = _STAGED + 1 + _COUNTER_BITS
+_ARCS_AHEAD = 32
+_SETS_AHEAD = 8
+
+
+@helper
+def _get(sets: NDArray, index: int) -> Wide:
+    return read(sets, i64(index) * LANES)
+
+
+@helper
+def _put(sets: NDArray, index: int, value: Wide) -> None:
+    write(sets, i64(index) * LANES, value)
+
+
+@helper
+def _expect(sets: NDArray, index: int) -> None:
+    request(sets, i64(index) * LANES)
+
+
+@helper
+def _first_arc_to(floor: int, neighbours: NDArray, low: int, high: int) -> int:
+    while floor and low < high:
+        middle = (low + high) >> 1
+        low, high = (middle + 1, high) if neighbours[u64(middle)] < floor else (low, middle)
+    return low
+
+
+@kernel
+def push_sets(
+    begin: int,
+    end: int,
+    offsets: NDArray,
+    neighbours: NDArray,
+    frontier: NDArray,
+    old: NDArray,
+    new: NDArray,
+    touched: NDArray,
+) -> None:
+    """Send the frontier's sets to the vertices of words begin..end-1, and mark those in `touched`."""
+    for word in range(begin, end):
+        bits = frontier[u64(word)]
+        while bits:
+            vertex = (word << 6) + lowest_bit(bits)
+            bits &= bits - u64(1)
+            _put(new, vertex, _get(old, vertex))
+    for word in range(len(frontier)):
+        bits = frontier[word]
+        while bits:
+            vertex = (word << 6) + lowest_bit(bits)
+            bits &= bits - u64(1)
+            sources, stop = _get(old, vertex), offsets[u64(vertex + 1)]
+            arc = _first_arc_to(begin << 6, neighbours, offsets[u64(vertex)], stop)
+            while arc < stop and neighbours[u64(arc)] < end << 6:
+                _expect(new, neighbours[u64(min(arc + _ARCS_AHEAD, stop - 1))])
+                head = neighbours[u64(arc)]
+                _put(new, head, _get(new, head) | sources)
+                set_bit(touched, head)
+                arc += 1
+
+
+@helper
+def _pull_row(sources: Wide, live: Wide, arc: int, stop: int, neighbours: NDArray, old: NDArray) -> Wide:
+    """Add the neighbours' sets, until no live source is missing."""
+    while arc + 4 <= stop:
+        coming = min(arc + _ARCS_AHEAD, len(neighbours) - 4)
+        for step in range(4):
+            _expect(old, neighbours[u64(coming + step)])
+            sources = sources | _get(old, neighbours[u64(arc + step)])
+        if not any_bit(live & ~sources):
+            return sources
+        arc += 4
+    while arc < stop:
+        _expect(old, neighbours[u64(min(arc + _ARCS_AHEAD, len(neighbours) - 1))])
+        sources = sources | _get(old, neighbours[u64(arc)])
+        arc += 1
+    return sources
+
+
+@helper
+def _add_staged(staged: NDArray, count: int, counters: NDArray) -> None:
+    """Add sets into bit-sliced counters with carry-save adders: about one adder a set, for all sources."""
+    digit = 0
+    while count > 1 or (count == 1 and any_bit(_get(staged, 0))):
+        _put(staged, count, every_lane(0))
+        total, count = _get(counters, digit), (count + 1) >> 1
+        for pair in range(count):
+            left, right = _get(staged, 2 * pair), _get(staged, 2 * pair + 1)
+            _put(staged, pair, (left & right) | (total & (left ^ right)))
+            total = total ^ left ^ right
+        _put(counters, digit, total)
+        digit += 1
+
+
+@helper
+def _drain_counters(counters: NDArray, most: int, counts: NDArray) -> None:
+    """Turn counters of at most `most` into counts[bit, lane], and zero them."""
+    for bit in range(32):
+        _put(counts, bit, every_lane(0))
+    digit = 0
+    while most >> digit:
+        digits = _get(counters, digit)
+        _put(counters, digit, every_lane(0))
+        for bit in range(32):
+            _put(counts, bit, _get(counts, bit) | (((digits >> bit) & every_lane(1)) << digit))
+        digit += 1
+
+
+@helper
+def _stamp(planes: NDArray, slot: int, sources: Wide, value: int) -> None:
+    digits = u64(value)
+    while digits:
+        index = lowest_bit(digits) * planes.shape[1] + slot
+        _expect(planes, index + _SETS_AHEAD)
+        _put(planes, index, _get(planes, index) | sources)
+        digits &= digits - u64(1)
+
+
+@kernel
+def settle_sets(
+    begin: int,
+    end: int,
+    pull: bool,
+    depth: int,
+    out_offsets: NDArray,
+    in_offsets: NDArray,
+    in_neighbours: NDArray,
+    frontier: NDArray,
+    old: NDArray,
+    new: NDArray,
+    touched: NDArray,
+    closed: NDArray,
+    live_sources: NDArray,
+    slots: NDArray,
+    planes: NDArray,
+    scratch: NDArray,
+    counts: NDArray,
+) -> tuple[int, int, int]:
+    """Finish a level for words begin..end-1: by pulling, or from what was pushed to the `touched`.
+
+    Leaves in `touched` the vertices that gained a source, and in `counts` how many each source reached.
+    A vertex that has every live source is `closed`. Unless `slots` is empty, depth + 1 is written in
+    binary down planes[:, slots[vertex]]; slot 0 stands for a vertex that is not wanted.
+    Returns the vertices that gained, their out-edges, and the in-edges of those that were closed.
+    """
+    staged, counters, live = scratch[: _STAGED + 1], scratch[_STAGED + 1 :], _get(live_sources, 0)
+    waiting = vertices = edges = closed_edges = 0
+    for word in range(begin, end):
+        bits, was_closed, gained, full = touched[u64(word)], closed[u64(word)], u64(0), u64(0)
+        if pull:
+            bits = (~was_closed | frontier[u64(word)]) & low_bits(len(old) - (word << 6))
+        while bits:
+            vertex, bit = (word << 6) + lowest_bit(bits), bits & ~(bits - u64(1))
+            bits ^= bit
+            before, arc, stop = _get(old, vertex), in_offsets[u64(vertex)], in_offsets[u64(vertex + 1)]
+            _expect(old, vertex + _SETS_AHEAD)
+            _expect(new, vertex + _SETS_AHEAD)
+            if pull:
+                after = before if was_closed & bit else _pull_row(before, live, arc, stop, in_neighbours, old)
+                _put(new, vertex, after)
+            else:
+                after = _get(new, vertex)
+            if not (was_closed & bit) and not any_bit(live & ~after):
+                full |= bit
+                closed_edges += stop - arc
+            fresh = after ^ before
+            if any_bit(fresh):
+                gained |= bit
+                vertices += 1
+                edges += out_offsets[u64(vertex + 1)] - out_offsets[u64(vertex)]
+                _put(staged, waiting, fresh)
+                waiting += 1
+                if len(slots) and slots[u64(vertex)]:
+                    _stamp(planes, slots[u64(vertex)], fresh, depth + 1)
+        touched[u64(word)], closed[u64(word)] = gained, was_closed | full
+        if waiting > _STAGED - 64 or word == end - 1:
+            _add_staged(staged, waiting, counters)
+            waiting = 0
+    _drain_counters(counters, vertices, counts)
+    return vertices, edges, closed_edges

@@ -1,0 +1,75 @@
+"""Turn bit planes, which hold a vertex's depth from every source, into a row of depths for each source.
+
+Source s is bit s // LANES of lane s % LANES. A tile of columns is first transposed, so that a vector
+holds one lane of LANES columns. Its planes are then packed into fields, a field a source, from which a
+shift and a mask give LANES depths: about three instructions for each cache line of output.
+"""
+
+from numpy.typing import NDArray
+
+from .jit import helper, i64, kernel, u64
+from .lanes import LANES
+from .wide import every_lane, read, request, transpose, write
+
+TILE = 1024
+TILE_STRIDE = TILE + LANES  # a power of two would put all lanes in one set of the cache
+
+
+@helper
+def _transpose_tile(planes: NDArray, slots: NDArray, width: int, tile: NDArray) -> None:
+    for digit in range(len(planes)):
+        plane = planes[digit]
+        for column in range(0, width, LANES):
+            for coming in range(column + 2 * LANES, min(column + 3 * LANES, width)):
+                request(plane, slots[u64(coming)] * LANES)
+            transpose(plane, slots[column:], tile, digit * LANES * TILE_STRIDE + column, TILE_STRIDE)
+
+
+@helper
+def _pack(tile: NDArray, digits: int, lane: int, phase: int, field: int, width: int, packed: NDArray) -> None:
+    """Gather, into fields of `field` bits, the digits of the sources at bits phase, phase + field, ..."""
+    comb = every_lane(0xFFFFFFFF // ((1 << field) - 1))
+    for column in range(0, width, LANES):
+        fields = every_lane(0)
+        for digit in range(digits):
+            bits = read(tile, (digit * LANES + lane) * TILE_STRIDE + column)
+            fields = fields | (((bits >> phase) & comb) << digit)
+        write(packed, column, fields)
+
+
+@helper
+def _unpack(packed: NDArray, shift: int, mask: int, out: NDArray) -> None:
+    whole = len(out) - len(out) % LANES
+    for column in range(0, whole, LANES):
+        write(out, column, ((read(packed, column) >> shift) & every_lane(mask)) - every_lane(1))
+    for column in range(whole, len(out)):
+        out[u64(column)] = ((i64(packed[u64(column)]) >> shift) & mask) - 1
+
+
+@kernel
+def write_rows(
+    planes: NDArray,
+    slots: NDArray,
+    begin: int,
+    end: int,
+    rows: NDArray,
+    tile: NDArray,
+    packed: NDArray,
+    out: NDArray,
+) -> None:
+    """For columns begin..end-1, set out[rows[s], column] to source s's value at slots[column], less 1.
+
+    `slots` ends in LANES of padding.
+    """
+    field = 4
+    while field < len(planes):
+        field *= 2
+    for first in range(begin, end, TILE):
+        width = min(TILE, end - first)
+        _transpose_tile(planes, slots[first:], width, tile)
+        for lane in range(min(LANES, len(rows))):
+            for phase in range(field):
+                _pack(tile, len(planes), lane, phase, field, width, packed)
+                for source in range(phase * LANES + lane, len(rows), field * LANES):
+                    stretch = out[rows[source]][first : first + width]
+                    _unpack(packed, source // LANES - phase, (1 << field) - 1, stretch)

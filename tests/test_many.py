@@ -1,0 +1,259 @@
+"""Tables and summaries of distances: one test body for every back end, and every plan on the CPU."""
+
+import signal
+import threading
+import tracemalloc
+from concurrent.futures import ThreadPoolExecutor
+
+import numpy as np
+import pytest
+from hypothesis import given, settings
+from hypothesis import strategies as st
+from scipy.sparse import csgraph
+
+import hetbfs
+from hetbfs import limits, progress
+from hetbfs.many import answers, batch, planning
+from hetbfs.many.planning import Plan
+from tests.strategies import Case, cases, make_case
+
+PLANS = [Plan(True, 1), Plan(True, 3), Plan(False, 1), Plan(False, 3)]
+
+
+def expected_table(matrix, sources, max_depth=None):
+    limit = np.inf if max_depth is None else max_depth
+    hops = csgraph.dijkstra(matrix, indices=sources, unweighted=True, limit=limit)
+    return np.where(np.isfinite(hops), hops, -1).astype(np.int32)
+
+
+def assert_summarises(summary, table):
+    np.testing.assert_array_equal(summary.num_reached, (table >= 0).sum(axis=1))
+    np.testing.assert_array_equal(summary.depth_sum, table.clip(0).sum(axis=1))
+    np.testing.assert_allclose(summary.harmonic_sum, ((table > 0) / table.clip(1)).sum(axis=1), rtol=1e-12)
+    np.testing.assert_array_equal(summary.eccentricity, table.max(axis=1))
+
+
+def assert_answers(engine, matrix, sources, targets, max_depth):
+    table = expected_table(matrix, sources)
+    np.testing.assert_array_equal(engine.distances(sources), table, strict=True)
+    limited = np.where(table <= max_depth, table, -1)[:, targets]
+    np.testing.assert_array_equal(engine.distances(sources, targets, max_depth), limited, strict=True)
+    assert_summarises(engine.distance_summary(sources), table)
+
+
+def force(patch, plan):
+    patch.setattr(planning, "choose", lambda *arguments: plan)
+
+
+def path(count):
+    return Case(count, np.arange(count - 1), np.arange(1, count), False)
+
+
+def grid(side):
+    cells = np.arange(side * side).reshape(side, side)
+    src, dst = np.append(cells[1:], cells[:, 1:]), np.append(cells[:-1], cells[:, :-1])
+    return Case(side * side, src, dst, False)
+
+
+@pytest.fixture
+def plans(monkeypatch):
+    """The plans that were chosen."""
+    chosen, choose = [], planning.choose
+    monkeypatch.setattr(planning, "choose", lambda *given: chosen.append(choose(*given)) or chosen[-1])
+    return chosen
+
+
+@settings(max_examples=20)
+@given(case=cases(300), reverse=st.booleans(), data=st.data())
+def test_any_query_matches_scipy(device, case, reverse, data):
+    engine = hetbfs.prepare(case.graph(), device, reverse=reverse)
+    vertices = st.lists(st.integers(0, case.count - 1), min_size=1, max_size=40 if device == "cpu" else 3)
+    query = data.draw(vertices), data.draw(vertices), data.draw(st.integers(0, 6))
+    assert_answers(engine, case.matrix().T if reverse else case.matrix(), *query)
+
+
+@pytest.mark.parametrize("plan", PLANS, ids=str)
+@settings(max_examples=25)
+@given(
+    case=cases(),
+    reverse=st.booleans(),
+    order=st.sampled_from(["auto", "none", "degree", "rcm"]),
+    peel=st.sampled_from(["none", "trees"]),
+    count=st.sampled_from([1, 15, 16, 17, 33, 511, 512, 513, 1100]),
+    seed=st.integers(0, 1000),
+)
+def test_every_plan_matches_scipy(plan, case, reverse, order, peel, count, seed):
+    random = np.random.default_rng(seed)
+    sources = random.integers(case.count, size=count if plan.shared else count % 12 + 1)
+    engine = hetbfs.prepare(case.graph(), "cpu", threads=3, reverse=reverse, order=order, peel=peel)
+    matrix = case.matrix().T if reverse else case.matrix()
+    with pytest.MonkeyPatch.context() as patch:
+        force(patch, plan)
+        patch.setattr(batch, "_WORK_A_WORKER", 200)
+        assert_answers(engine, matrix, sources, random.integers(case.count, size=seed % 50 + 1), seed % 7)
+
+
+@pytest.mark.parametrize(("shape", "directed"), [("hubs", False), ("uniform", True)])
+def test_graphs_wide_enough_for_threads_and_tiles(shape, directed, plans):
+    case = make_case(shape, 20_011, 6, directed, seed=3)
+    engine, sources = hetbfs.prepare(case.graph(), "cpu", threads=3), case.src[:520]
+    table = engine.distances(sources)
+    np.testing.assert_array_equal(table[::13], expected_table(case.matrix(), sources[::13]))
+    assert_summarises(engine.distance_summary(sources), table)
+    assert plans == [Plan(True, 1)] * 2
+
+
+@pytest.mark.parametrize("count", [15, 16, 17, 255, 256, 257, pytest.param(66_000, marks=pytest.mark.slow)])
+def test_depths_that_need_more_planes(count, monkeypatch):
+    force(monkeypatch, Plan(True, 1))
+    sources = np.linspace(0, count - 1, 70).astype(int)
+    table = hetbfs.prepare(path(count).graph(), "cpu").distances(sources)
+    np.testing.assert_array_equal(table, abs(np.arange(count) - sources[:, None]))
+
+
+def test_every_plan_gives_the_same_summary_to_the_bit(monkeypatch):
+    case = make_case("forest", 200, 2, False, seed=4)
+    engine, summaries = hetbfs.prepare(case.graph(), "cpu"), []
+    for plan in PLANS:
+        force(monkeypatch, plan)
+        summaries.append([column.tolist() for column in engine.distance_summary()])
+    assert_summarises(engine.distance_summary(), expected_table(case.matrix(), np.arange(200)))
+    assert all(summary == summaries[0] for summary in summaries)
+
+
+def test_the_plan_follows_the_graph(plans):
+    hubs = hetbfs.prepare(make_case("hubs", 3000, 5, False, seed=5).graph(), "cpu", threads=2)
+    roads = hetbfs.prepare(grid(250).graph(), "cpu", threads=2)
+    scattered = np.random.default_rng(5).integers(250 * 250, size=40)
+    hubs.distance_summary()
+    hubs.distance_summary(range(400))
+    roads.distances(scattered)
+    roads.distances(scattered, max_depth=2)
+    assert plans == [Plan(True, 2), Plan(True, 1), Plan(False, 2), Plan(True, 1)]
+
+
+def test_a_batch_that_does_not_fit_gives_way_to_single_searches(plans, monkeypatch):
+    case = make_case("hubs", 60_000, 3, False, seed=6)
+    engine, sources = hetbfs.prepare(case.graph(), "cpu"), case.src[:60]
+    roomy = engine.distances(sources)
+    monkeypatch.setattr(limits, "available_memory", lambda: 30_000_000)
+    np.testing.assert_array_equal(engine.distances(sources), roomy)
+    assert [plan.shared for plan in plans] == [True, False]
+
+
+def test_a_summary_stores_no_table():
+    engine = hetbfs.prepare(make_case("hubs", 10_000, 5, False, seed=7).graph(), "cpu", threads=2)
+    engine.distance_summary(range(100))
+    tracemalloc.start()
+    try:
+        engine.distance_summary()
+        assert tracemalloc.get_traced_memory()[1] < 10_000**2 // 8
+    finally:
+        tracemalloc.stop()
+
+
+def test_a_table_too_big_is_refused_with_its_size(device):
+    engine = hetbfs.prepare(hetbfs.Graph.from_edges([0], [1], num_vertices=2_000_000), device)
+    with pytest.raises(hetbfs.CapacityError, match="2,000,000 x 2,000,000 distances needs 16 TB"):
+        engine.distances(np.arange(2_000_000))
+
+
+def test_empty_inputs(device):
+    engine = hetbfs.prepare(hetbfs.Graph.from_edges([0], [1], num_vertices=3), device)
+    assert engine.distances([]).shape == (0, 3)
+    assert engine.distances([0, 2], []).shape == (2, 0)
+    assert [len(column) for column in engine.distance_summary([])] == [0] * 4
+    for count in (0, 6):
+        engine = hetbfs.prepare(hetbfs.Graph.from_edges([], [], num_vertices=count), device)
+        np.testing.assert_array_equal(engine.distances(range(count)), np.eye(count) - 1)
+        assert engine.distance_summary().num_reached.tolist() == [1] * count
+
+
+@pytest.mark.parametrize("spell", [list, tuple, iter, np.array, np.uint8, lambda ids: list(np.uint64(ids))])
+def test_ids_in_any_collection_keep_their_order(device, spell):
+    engine = hetbfs.prepare(hetbfs.Graph.from_edges([-5, 10, 20], [10, 20, 2**40]), device)
+    assert engine.distances(spell([20, 10, 20]), spell([10, 20])).tolist() == [[1, 0], [0, 1], [1, 0]]
+    assert engine.distances(2**40).tolist() == [[3, 2, 1, 0]]
+
+
+@pytest.mark.parametrize("wrong", [1, -1, 5, 2**32, 2**70, 2.0, "0", True, None, (0, 2)])
+def test_unknown_ids_are_named(device, wrong):
+    engine = hetbfs.prepare(hetbfs.Graph.from_edges([0, 2], [2, 4]), device)
+    for role, call in [
+        ("source", engine.distances),
+        ("source", engine.distance_summary),
+        ("target", lambda ids: engine.distances([0], ids)),
+    ]:
+        with pytest.raises(hetbfs.VertexNotFoundError) as caught:
+            call([0, wrong])
+        assert str(caught.value).startswith(f"{role} {wrong!r} is not")
+
+
+def test_max_depth_is_checked(device):
+    engine = hetbfs.prepare(path(6).graph(), device)
+    assert engine.distances(range(6), max_depth=10**30).max() == 5
+    with pytest.raises(ValueError, match="max_depth"):
+        engine.distances([0], max_depth=-1)
+    with pytest.raises(TypeError, match="max_depth"):
+        engine.distances([0], max_depth=1.5)
+
+
+def test_threads_share_an_engine(device):
+    case = make_case("hubs", 1500, 4, True, seed=8)
+    engine = hetbfs.prepare(case.graph(), device, threads=2)
+    queries = [case.src[:count] for count in ((1, 3, 200, 2500) if device == "cpu" else (1, 2))] * 2
+    with ThreadPoolExecutor(4) as pool:
+        tables = list(pool.map(engine.distances, queries))
+    expected = expected_table(case.matrix(), max(queries, key=len))
+    for table in tables:
+        np.testing.assert_array_equal(table, expected[: len(table)])
+
+
+@pytest.mark.parametrize("plan", PLANS, ids=str)
+def test_progress_counts_every_source(plan, monkeypatch):
+    force(monkeypatch, plan)
+    engine, steps = hetbfs.prepare(path(30).graph(), "cpu"), []
+    monkeypatch.setattr(progress.Phase, "advance", lambda phase, count=1: steps.append(count / phase.total))
+    engine.distance_summary([7] * 600)
+    assert len(steps) > 1
+    assert sum(steps) == pytest.approx(1)
+
+
+@pytest.mark.skipif(not hasattr(signal, "pthread_kill"), reason="needs POSIX signals")
+@pytest.mark.parametrize("plan", PLANS, ids=str)
+def test_ctrl_c_stops_every_crew(plan, monkeypatch):
+    engine, stored, store = hetbfs.prepare(grid(40).graph(), "cpu"), [], answers.Totals._store
+    once = threading.Lock()
+
+    def interrupt(totals, rows, values):
+        stored.append(np.size(rows))
+        if once.acquire(blocking=False):
+            signal.pthread_kill(threading.main_thread().ident, signal.SIGINT)
+        store(totals, rows, values)
+
+    force(monkeypatch, plan)
+    monkeypatch.setattr(answers.Totals, "_store", interrupt)
+    previous = signal.signal(signal.SIGINT, signal.default_int_handler)
+    try:
+        with pytest.raises(KeyboardInterrupt):
+            engine.distance_summary(np.arange(320_000) % 1600)
+    finally:
+        signal.signal(signal.SIGINT, previous)
+    assert sum(stored) < 160_000
+    assert engine.distance_summary([0]).eccentricity.tolist() == [78]
+
+
+def test_a_helper_s_error_is_raised(monkeypatch):
+    failed = threading.Event()
+
+    def store(totals, rows, values):
+        if threading.current_thread() is threading.main_thread():
+            assert failed.wait(300)
+        else:
+            failed.set()
+            raise MemoryError
+
+    force(monkeypatch, Plan(False, 2))
+    monkeypatch.setattr(answers.Totals, "_store", store)
+    with pytest.raises(MemoryError):
+        hetbfs.prepare(path(9).graph(), "cpu").distance_summary()
