@@ -36,17 +36,18 @@ class _Lease:
 
 
 class Recycler:
-    """Uninitialised int32 arrays of one length. Fresh pages cost more to fault in than to fill."""
+    """Uninitialised arrays of one length and type. Fresh pages cost more to fault in than to fill."""
 
-    def __init__(self, length: int) -> None:
+    def __init__(self, length: int, dtype: DTypeLike = np.int32) -> None:
         self._length = length
+        self._dtype = dtype
         self._spares: list[NDArray] = []
 
-    def take(self) -> NDArray[np.int32]:
+    def take(self) -> NDArray:
         if self._length < _WORTH_RECYCLING:
-            return np.empty(self._length, np.int32)
+            return np.empty(self._length, self._dtype)
         try:
             buffer = self._spares.pop()
         except IndexError:
-            buffer = aligned_zeros(self._length, np.int32)
+            buffer = aligned_zeros(self._length, self._dtype)
         return np.asarray(_Lease(buffer, self._spares))

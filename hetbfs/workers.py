@@ -117,6 +117,8 @@ class Team:
 
     def sweep(self, task: Callable[[slice], Value], total: int, step: int = 1 << 20) -> list[Value]:
         """Map a task over range(total), cut into slices of `step`."""
+        if 0 < total <= step:
+            return [task(slice(0, total))]
         starts = range(0, total, step)
         return self.map(
             lambda index: task(slice(starts[index], min(starts[index] + step, total))), len(starts)

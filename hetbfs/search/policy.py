@@ -1,7 +1,9 @@
 """The choice between pushing and pulling, made here and nowhere else (after Beamer et al.)."""
 
 import bisect
+import operator
 from dataclasses import dataclass
+from typing import NamedTuple
 
 import numpy as np
 from numpy.typing import NDArray
@@ -17,6 +19,16 @@ _BETA = 8.0
 # Costs, in pushed edges: scanning one row bottom-up, and opening one frontier row top-down.
 _PULL_ROW_COST = 12.0
 _PUSH_ROW_COST = 16.0
+_VERTICES_A_ROW = 256  # passing over this many visited vertices costs what one row does
+
+
+class Frontier(NamedTuple):
+    """The level about to be expanded, and what is left beyond it."""
+
+    size: int
+    edges: int
+    unvisited: int
+    unvisited_edges: int
 
 
 @dataclass(frozen=True)
@@ -65,25 +77,28 @@ class Policy:
             return UNBOUNDED
         return int(min((max(unvisited_edges, 0) + self.vertices) / self.alpha, UNBOUNDED))
 
-    def direction(self, previous: str, size: int, edges: int, unvisited_edges: int) -> str:
+    def direction(self, previous: str, frontier: Frontier) -> str:
         if self.method != "hybrid":
             return TOP_DOWN if self.method == TOP_DOWN else BOTTOM_UP
-        still_wide = previous == BOTTOM_UP and size * self.beta > self.vertices
-        return BOTTOM_UP if still_wide or edges > self.edge_budget(unvisited_edges) else TOP_DOWN
+        if previous == BOTTOM_UP:
+            still_wide = frontier.size * self.beta > self.vertices
+            if still_wide or frontier.size > frontier.unvisited + self.vertices / _VERTICES_A_ROW:
+                return BOTTOM_UP
+        return BOTTOM_UP if frontier.edges > self.edge_budget(frontier.unvisited_edges) else TOP_DOWN
 
-    def split(self, size: int, edges: int, unvisited_edges: int) -> int:
+    def split(self, frontier: Frontier) -> int:
         """The vertex from which a bottom-up level is better off pushing.
 
         A vertex costs one row to pull, whatever its degree, but only its edges from the frontier to
         push. So in degree order the heavy vertices pull and the long light tail is pushed to.
         """
         ladder = self._ladder
-        if ladder is None or not edges or edges >= unvisited_edges:
+        if ladder is None or not 0 < frontier.edges < frontier.unvisited_edges:
             return self.vertices
-        share = edges / self.edges
-        rung = bisect.bisect_left(ladder.degrees, -_PULL_ROW_COST / share, key=lambda degree: -degree)
+        share = frontier.edges / (frontier.edges + frontier.unvisited_edges)
+        rung = bisect.bisect_left(ladder.degrees, -_PULL_ROW_COST / share, key=operator.neg)
         if rung == len(ladder.vertices):
             return self.vertices
-        pushing = size * _PUSH_ROW_COST + share * ladder.edges_after[rung]
-        pulling = (self.vertices - ladder.vertices[rung]) * _PULL_ROW_COST * (1 - share) ** 2
+        pushing = frontier.size * _PUSH_ROW_COST + share * ladder.edges_after[rung]
+        pulling = (frontier.unvisited - ladder.vertices[rung]) * _PULL_ROW_COST * (1 - share) ** 2
         return ladder.vertices[rung] if pushing < pulling else self.vertices

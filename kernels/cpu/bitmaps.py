@@ -2,7 +2,7 @@
 
 from numpy.typing import NDArray
 
-from .intrinsics import lowest_bit, popcount, prefetch
+from .intrinsics import lowest_bit, popcount
 from .jit import helper, i64, kernel, u64
 
 
@@ -33,13 +33,10 @@ def append_bits(bits: int, first: int, out: NDArray, filled: int) -> int:
 
 
 @helper
-def out_edges(queue: NDArray, offsets: NDArray, neighbours: NDArray) -> int:
-    """Sum the degrees, and start loading the rows, which are likely to be read next."""
+def out_edges(queue: NDArray, offsets: NDArray) -> int:
     edges = 0
     for index in range(len(queue)):
-        start = offsets[queue[index]]
-        prefetch(neighbours, start)
-        edges += offsets[u64(queue[index] + 1)] - start
+        edges += offsets[u64(queue[index] + 1)] - offsets[queue[index]]
     return edges
 
 
@@ -65,9 +62,9 @@ def merge_level(visited: NDArray, marks: NDArray, begin: int, end: int, degrees:
 
 
 @kernel
-def bitmap_to_queue(bitmap: NDArray, offsets: NDArray, neighbours: NDArray, queue: NDArray) -> int:
+def bitmap_to_queue(bitmap: NDArray, offsets: NDArray, queue: NDArray) -> int:
     """List the set bits, and return the sum of their degrees."""
     filled = 0
     for word in range(len(bitmap)):
         filled = append_bits(bitmap[word], word << 6, queue, filled)
-    return out_edges(queue[:filled], offsets, neighbours)
+    return out_edges(queue[:filled], offsets)

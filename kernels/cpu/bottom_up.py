@@ -11,10 +11,11 @@ from numpy.typing import NDArray
 from .bitmaps import append_bits, get_bit, low_bits, set_bit
 from .intrinsics import fetch_add, lowest_bit, popcount, prefetch
 from .jit import helper, kernel, u64
-from .lanes import LANES, probe
+from .lanes import LANES, probe, probe_half
 from .parents import write_parents
 
-BATCH = 1024
+BATCH = 2048
+_AHEAD = 12
 TICKET_STRIDE = 8  # a cache line for each counter
 _FEW_BITS = 6
 
@@ -35,30 +36,33 @@ def _hot_hits(unvisited: int, first: int, hot: NDArray, visited: NDArray) -> int
 
 @helper
 def _scan_rows(
-    count: int, offsets: NDArray, neighbours: NDArray, visited: NDArray, batch: NDArray, cursors: NDArray
+    rows: NDArray,
+    offsets: NDArray,
+    neighbours: NDArray,
+    visited: NDArray,
+    found: NDArray,
+    children: NDArray,
+    parents: NDArray,
 ) -> int:
-    """Scan the rows in batch[0, :count]. List those that hit in batch[1], their parents in batch[2].
-
-    Each round probes LANES more neighbours of every row still waiting, with no branch to mispredict.
-    """
-    waiting, children, parents, hits = batch[0], batch[1], batch[2], 0
-    for index in range(count):
-        cursors[index] = offsets[waiting[index]]
-    while count:
-        kept = 0
-        for index in range(count):
-            coming = cursors[u64(min(index + 12, count - 1))]
-            prefetch(neighbours, coming)
-            prefetch(neighbours, coming + LANES - 1)
-            vertex, start = waiting[index], cursors[index]
-            left = offsets[u64(vertex + 1)] - start
-            mask = probe(visited, neighbours, start) & low_bits(left)
-            children[u64(hits)] = vertex
-            parents[u64(hits)] = neighbours[u64(start + lowest_bit(mask | u64(1 << (LANES - 1))))]
-            hits += mask != 0
-            waiting[u64(kept)], cursors[u64(kept)] = vertex, start + LANES
-            kept += (mask == 0) & (left > LANES)
-        count = kept
+    """Mark and list each row that has a visited neighbour, and list that neighbour as its parent."""
+    hits, last = 0, len(rows) - 1
+    for index in range(len(rows)):
+        prefetch(offsets, rows[u64(min(index + 2 * _AHEAD, last))])
+        coming = offsets[rows[u64(min(index + _AHEAD, last))]]
+        prefetch(neighbours, coming)
+        prefetch(neighbours, coming + LANES - 1)
+        vertex = rows[index]
+        start, end = offsets[vertex], offsets[u64(vertex + 1)]
+        while start < end:
+            mask = probe_half(visited, neighbours, start)
+            if mask:
+                start += lowest_bit(mask)
+                children[u64(hits)], parents[u64(hits)] = vertex, neighbours[u64(start)]
+                hits += start < end  # lanes past the row's end belong to other rows
+                break
+            start += LANES // 2
+    for index in range(hits):
+        set_bit(found, children[index])
     return hits
 
 
@@ -101,7 +105,6 @@ def bottom_up(
     scope: int,
     found: NDArray,
     batch: NDArray,
-    cursors: NDArray,
     out: NDArray,
 ) -> None:
     """Set in the zeroed `found` the rows below `scope` that have a visited neighbour.
@@ -128,7 +131,5 @@ def bottom_up(
                 if first < split:
                     misses = append_bits(unvisited, first, batch[0], misses)
                 word += 1
-            hits = _scan_rows(misses, offsets, neighbours, visited, batch, cursors)
-            for index in range(hits):
-                set_bit(found, batch[1, index])
+            hits = _scan_rows(batch[0, :misses], offsets, neighbours, visited, found, batch[1], batch[2])
             write_parents(batch[1, :hits], batch[2], row_positions, positions, out)

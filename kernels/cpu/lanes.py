@@ -57,17 +57,51 @@ def gather(context: Any, builder: Any, array_type: Any, array: Any, indices: Any
     return call_llvm(builder, name, indices.type, pointers, I32(4), everywhere, unused)
 
 
+def _prober(lanes: int) -> Any:
+    @intrinsic
+    def probe(typing: Any, bitmap: Any, ids: Any, start: Any) -> Any:
+        """A mask whose bit i is the bitmap's bit for ids[start + i]."""
+
+        def emit(context: Any, builder: Any, signature: Any, args: Any) -> Any:
+            vector = load(context, builder, ids, args[1], args[2], lanes)
+            five, last_bit, zero = (splat(builder, I32(value), lanes) for value in (5, 31, 0))
+            words = gather(context, builder, bitmap, args[0], builder.lshr(vector, five))
+            on_top = builder.shl(words, builder.and_(builder.not_(vector), last_bit))
+            return to_mask(builder, builder.icmp_signed("<", on_top, zero))
+
+        return types.uint64(bitmap, ids, types.int64), emit
+
+    return probe
+
+
+probe = _prober(LANES)
+probe_half = _prober(LANES // 2)
+
+
+def store(context: Any, builder: Any, array_type: Any, array: Any, start: Any, vector: Any) -> Any:
+    pointer = address(context, builder, array_type, array, start, span=vector.type.count)
+    builder.store(vector, builder.bitcast(pointer, vector.type.as_pointer()), align=4)
+    return context.get_dummy_value()
+
+
 @intrinsic
-def probe(typing: Any, bitmap: Any, ids: Any, start: Any) -> Any:
-    """A mask whose bit i is the bitmap's bit for ids[start + i]."""
+def copy_lanes(typing: Any, ids: Any, start: Any, out: Any, at: Any) -> Any:
+    """out[at : at + LANES] = ids[start : start + LANES]"""
 
     def emit(context: Any, builder: Any, signature: Any, args: Any) -> Any:
-        vector = load(context, builder, ids, args[1], args[2])
-        words = gather(context, builder, bitmap, args[0], builder.lshr(vector, splat(builder, I32(5))))
-        on_top = builder.shl(words, builder.and_(builder.not_(vector), splat(builder, I32(31))))
-        return to_mask(builder, builder.icmp_signed("<", on_top, splat(builder, I32(0))))
+        return store(context, builder, out, args[2], args[3], load(context, builder, ids, args[0], args[1]))
 
-    return types.uint64(bitmap, ids, types.int64), emit
+    return types.none(ids, types.int64, out, types.int64), emit
+
+
+@intrinsic
+def fill_lanes(typing: Any, value: Any, out: Any, at: Any) -> Any:
+    """out[at : at + LANES] = value"""
+
+    def emit(context: Any, builder: Any, signature: Any, args: Any) -> Any:
+        return store(context, builder, out, args[1], args[2], splat(builder, args[0]))
+
+    return types.none(types.uint32, out, types.int64), emit
 
 
 @intrinsic

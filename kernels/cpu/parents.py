@@ -13,22 +13,15 @@ _AHEAD = 16
 def write_parents(
     children: NDArray, parents: NDArray, child_positions: NDArray, positions: NDArray, out: NDArray
 ) -> None:
-    """Write a batch, using up `children`. Separate loops let the cache misses overlap."""
-    for index in range(len(children)):
-        children[index] = child_positions[children[index]]
     last = len(children) - 1
     for index in range(len(children)):
-        prefetch(out, children[u64(min(index + _AHEAD, last))])
-        out[children[index]] = positions[parents[index]]
+        prefetch(out, child_positions[children[u64(min(index + _AHEAD, last))]])
+        out[child_positions[children[index]]] = positions[parents[index]]
 
 
 @kernel
 def write_queue_parents(queue: NDArray, parents: NDArray, positions: NDArray, out: NDArray) -> None:
-    last = len(queue) - 1
-    for index in range(len(queue)):
-        prefetch(positions, queue[u64(min(index + 2 * _AHEAD, last))])
-        prefetch(out, positions[queue[u64(min(index + _AHEAD, last))]])
-        out[positions[queue[index]]] = positions[parents[index]]
+    write_parents(queue, parents, positions, positions, out)
 
 
 @kernel

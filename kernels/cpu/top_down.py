@@ -7,59 +7,157 @@ pieces of equal edges so that a hub is shared among workers (after Jiang et al.,
 from numpy.typing import NDArray
 
 from .bitmaps import get_bit, low_bits, out_edges, set_bit
-from .intrinsics import fetch_add, lowest_bit, prefetch
+from .intrinsics import fetch_add, lowest_bit, popcount, prefetch
 from .jit import helper, kernel, u64
-from .lanes import LANES, below, probe
+from .lanes import LANES, below, copy_lanes, fill_lanes, probe
 from .parents import write_parents
 
-BATCH = 1024
-_PIECE_EDGES = 8192
-_WORK_BETWEEN_SIGNALS = 1 << 24
+PIECE_EDGES = 4096
+SLOTS = 4
+OVERFLOW = 0xFFFFFFFF
+_SIFT_AT = 496
+_SHORT_ROWS = 6
 
 
 @helper
-def _claim(
-    fresh: int,
-    ids: NDArray,
-    start: int,
-    parent: int,
+def _visit(vertex: int, parent: int, seen: NDArray, found: NDArray, parents: NDArray, tail: int) -> int:
+    """List the vertex and mark it. With no branch to mispredict: the next one overwrites a repeat."""
+    found[u64(tail)], parents[u64(tail)] = vertex, parent
+    tail += 1 - get_bit(seen, vertex)
+    set_bit(seen, vertex)
+    return tail
+
+
+@helper
+def _sift(
+    count: int,
+    batch: NDArray,
+    wanted_next: NDArray,
+    scope: int,
     seen: NDArray,
     found: NDArray,
     parents: NDArray,
     tail: int,
 ) -> int:
-    """Mark and list ids[start + i] for each set bit i."""
-    while fresh:
-        vertex = ids[u64(start + lowest_bit(fresh))]
-        set_bit(seen, vertex)
-        found[u64(tail)] = vertex
-        parents[u64(tail)] = parent
-        tail += 1
-        fresh &= fresh - u64(1)
+    """Visit along the arcs batch[1, i] -> batch[0, i], after vector probes have ruled out most."""
+    heads, tails = batch[0], batch[1]
+    for first in range(0, count, 64):
+        fresh = u64(0)
+        for lane in range(0, min(64, count - first), LANES):
+            fresh |= (below(heads, first + lane, scope) & ~probe(seen, heads, first + lane)) << u64(lane)
+        fresh &= low_bits(count - first)
+        while fresh:
+            arc = u64(first + lowest_bit(fresh))
+            prefetch(wanted_next, heads[arc])
+            tail = _visit(heads[arc], tails[arc], seen, found, parents, tail)
+            fresh &= fresh - u64(1)
+    return tail
+
+
+@helper
+def _expand(
+    frontier: NDArray,
+    skip: int,
+    quota: int,
+    offsets: NDArray,
+    neighbours: NDArray,
+    wanted_next: NDArray,
+    floor: int,
+    scope: int,
+    seen: NDArray,
+    batch: NDArray,
+    found: NDArray,
+    parents: NDArray,
+    tail: int,
+) -> int:
+    """Push along `quota` of the frontier's arcs, after the first `skip`, to vertices in floor..scope-1.
+
+    Rows are packed end to end before they are probed, so short ones waste no lanes. They ascend, so each
+    is read from its end and left at the floor. `wanted_next` is prefetched for each vertex found.
+    """
+    index = begin = end = vertex = 0
+    last = len(frontier) - 1
+    while quota or end > begin:
+        count = 0
+        while count <= _SIFT_AT:
+            if end <= begin:
+                if not quota:
+                    break
+                prefetch(offsets, frontier[u64(min(index + 16, last))])
+                coming = offsets[u64(frontier[u64(min(index + 8, last))] + 1)]
+                prefetch(neighbours, coming - 1)
+                prefetch(neighbours, coming - LANES)
+                vertex = frontier[u64(index)]
+                end = offsets[u64(vertex + 1)] - skip
+                begin = max(offsets[u64(vertex)], end - quota)
+                quota -= end - begin
+                index += 1
+                skip = 0
+            start = max(begin, end - LANES)
+            prefetch(neighbours, max(begin, start - 6 * LANES))
+            if floor and neighbours[u64(start)] < floor:
+                begin = start = start + popcount(below(neighbours, start, floor) & low_bits(end - start))
+            copy_lanes(neighbours, start, batch[0], count)
+            fill_lanes(vertex, batch[1], count)
+            count += end - start
+            end = start
+        tail = _sift(count, batch, wanted_next, scope, seen, found, parents, tail)
+    return tail
+
+
+@helper
+def _expand_short_rows(
+    head: int,
+    tail: int,
+    offsets: NDArray,
+    neighbours: NDArray,
+    slots: NDArray,
+    positions: NDArray,
+    scope: int,
+    visited: NDArray,
+    queue: NDArray,
+    parents: NDArray,
+) -> int:
+    """Push from queue[head:tail] an arc at a time. slots[v], if given, is v's row padded with v."""
+    for index in range(head, tail):
+        vertex = queue[u64(index)]
+        soon, later = queue[u64(min(index + 8, tail - 1))], queue[u64(min(index + 16, tail - 1))]
+        prefetch(positions, later)
+        if len(slots):
+            prefetch(slots, SLOTS * later)
+            row = u64(SLOTS * vertex)
+            if slots[row] != OVERFLOW:
+                for slot in range(SLOTS):
+                    neighbour = slots[row + u64(slot)]
+                    tail = _visit(
+                        neighbour if neighbour < scope else vertex, vertex, visited, queue, parents, tail
+                    )
+                continue
+        else:
+            prefetch(neighbours, offsets[soon])
+        for arc in range(offsets[vertex], offsets[u64(vertex + 1)]):
+            neighbour = neighbours[u64(arc)]
+            tail = _visit(neighbour if neighbour < scope else vertex, vertex, visited, queue, parents, tail)
     return tail
 
 
 @kernel
 def start_search(
-    sources: NDArray,
-    offsets: NDArray,
-    neighbours: NDArray,
-    visited: NDArray,
-    queue: NDArray,
-    parents: NDArray,
+    sources: NDArray, offsets: NDArray, visited: NDArray, queue: NDArray, parents: NDArray
 ) -> int:
     for word in range(len(visited)):
         visited[word] = 0
     for index in range(len(sources)):
-        set_bit(visited, sources[index])
-        queue[index] = parents[index] = sources[index]
-    return out_edges(sources, offsets, neighbours)
+        _visit(sources[index], sources[index], visited, queue, parents, index)
+    return out_edges(sources, offsets)
 
 
 @kernel
 def top_down_levels(
     offsets: NDArray,
     neighbours: NDArray,
+    slots: NDArray,
+    positions: NDArray,
     visited: NDArray,
     queue: NDArray,
     parents: NDArray,
@@ -67,31 +165,55 @@ def top_down_levels(
     tail: int,
     scope: int,
     edge_budget: int,
+    work_budget: int,
     target: int,
+    batch: NDArray,
     sizes: NDArray,
+    out: NDArray,
 ) -> tuple[int, int, int]:
     """Expand queue[head:tail] for up to len(sizes) levels; parents[i] is the parent of queue[i].
 
-    Returns the levels run, the last one's out-edges, and the out-edges of them all.
+    Writes the parents to `out` too, unless that is empty. Returns the levels run, the last one's
+    out-edges, and the out-edges of them all: estimates, for a graph whose rows fit its slots.
     """
-    levels = edges = total = 0
-    while levels < len(sizes) and total < _WORK_BETWEEN_SIGNALS:
-        level_end = tail
-        for index in range(head, level_end):
-            vertex = queue[u64(index)]
-            end = offsets[u64(vertex + 1)]
-            for start in range(offsets[vertex], end, LANES):
-                wanted = low_bits(end - start) & below(neighbours, start, scope)
-                fresh = wanted & ~probe(visited, neighbours, start)
-                tail = _claim(fresh, neighbours, start, vertex, visited, queue, parents, tail)
-        head = level_end
-        edges = out_edges(queue[head:tail], offsets, neighbours)
+    levels = total = 0
+    edges = out_edges(queue[head:tail], offsets)
+    while True:
+        end = tail
+        if len(slots) or edges < _SHORT_ROWS * (end - head):
+            tail = _expand_short_rows(
+                head, end, offsets, neighbours, slots, positions, scope, visited, queue, parents
+            )
+        else:
+            tail = _expand(
+                queue[head:end],
+                0,
+                edges,
+                offsets,
+                neighbours,
+                offsets,
+                0,
+                scope,
+                visited,
+                batch,
+                queue,
+                parents,
+                end,
+            )
+        head = end
+        if len(out):
+            write_parents(queue[head:tail], parents[head:tail], positions, positions, out)
+        edges = (
+            (tail - head) * len(neighbours) // len(offsets)
+            if len(slots)
+            else out_edges(queue[head:tail], offsets)
+        )
         total += edges
         sizes[levels] = tail - head
         levels += 1
-        if head == tail or edges > edge_budget or (target >= 0 and get_bit(visited, target)):
-            break
-    return levels, edges, total
+        spent = levels == len(sizes) or edges > edge_budget or total > work_budget
+        if spent or head == tail or (target >= 0 and get_bit(visited, target)):
+            return levels, edges, total
 
 
 @kernel
@@ -131,34 +253,18 @@ def top_down(
     """Reach the vertices in floor..scope-1 that are neither visited nor already pulled.
 
     `seen` is this worker's own bitmap, so it needs no atomics. Two workers may both write a vertex's
-    parent; either is right. Rows ascend, so each is read from its end and left at the floor.
+    parent; either is right.
     """
     for word in range(len(seen)):
         seen[word] = visited[word] | pulled[word]
-    found, parents, filled, last = batch[0], batch[1], 0, len(frontier) - 1
+    found, parents, edges = batch[2], batch[3], sums[len(frontier)]
     while True:
-        first_edge = fetch_add(ticket, 0, _PIECE_EDGES)
-        if first_edge >= sums[last + 1]:
-            break
-        index = _row_of_edge(sums, first_edge)
-        while index <= last and sums[u64(index)] < first_edge + _PIECE_EDGES:
-            prefetch(offsets, frontier[u64(min(index + 12, last))])
-            coming = offsets[u64(frontier[u64(min(index + 6, last))] + 1)]
-            prefetch(neighbours, coming - 1)
-            prefetch(neighbours, coming - 1 - LANES)
-            vertex = frontier[u64(index)]
-            origin = offsets[vertex] - sums[u64(index)]
-            begin = origin + max(sums[u64(index)], first_edge)
-            end = origin + min(sums[u64(index + 1)], first_edge + _PIECE_EDGES)
-            while end > begin and neighbours[u64(end - 1)] >= floor:
-                start = max(begin, end - LANES)
-                prefetch(neighbours, start - 8 * LANES)
-                wanted = low_bits(end - start) & below(neighbours, start, scope)
-                fresh = wanted & ~probe(seen, neighbours, start)
-                filled = _claim(fresh, neighbours, start, vertex, seen, found, parents, filled)
-                if filled > BATCH - LANES:
-                    write_parents(found[:filled], parents, positions, positions, out)
-                    filled = 0
-                end = start
-            index += 1
-    write_parents(found[:filled], parents, positions, positions, out)
+        first = fetch_add(ticket, 0, PIECE_EDGES)
+        if first >= edges:
+            return
+        row = _row_of_edge(sums, first)
+        rows, skip, quota = frontier[row:], first - sums[row], min(PIECE_EDGES, edges - first)
+        count = _expand(
+            rows, skip, quota, offsets, neighbours, positions, floor, scope, seen, batch, found, parents, 0
+        )
+        write_parents(found[:count], parents, positions, positions, out)

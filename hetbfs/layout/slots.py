@@ -1,0 +1,24 @@
+"""Stage: short rows at a fixed width, so that a queue reads no offsets and mispredicts no row's end."""
+
+import numpy as np
+from numpy.typing import NDArray
+
+from hetbfs import buffers
+from hetbfs.layout.layout import Layout
+from hetbfs.workers import Team
+from hetbfs_kernels.cpu.packing import fill_slots
+from hetbfs_kernels.cpu.top_down import SLOTS
+
+_MOST = 0.9
+
+
+def short_row_slots(layout: Layout, team: Team) -> NDArray[np.uint32]:
+    """Empty, unless the graph is deep and most of its rows fit."""
+    rows = layout.outgoing
+    if layout.kind != "deep" or np.count_nonzero(rows.degrees() <= SLOTS) < _MOST * layout.size:
+        return np.empty(0, np.uint32)
+    slots = buffers.aligned_zeros(SLOTS * layout.size, np.uint32)
+    team.sweep(
+        lambda part: fill_slots(part.start, part.stop, rows.offsets, rows.neighbours, slots), layout.size
+    )
+    return slots
