@@ -1,5 +1,12 @@
+import os
+import re
+
 import pytest
 from hypothesis import HealthCheck, Phase, settings
+
+from hetbfs import DeviceUnavailableError
+from hetbfs.backends.gpu.cards import find_cards
+from tests.gpu import standin
 
 # No shrinking: a kernel that fails to compile would be compiled again for each attempt.
 settings.register_profile(
@@ -13,7 +20,46 @@ settings.register_profile(
 settings.load_profile("seeded")
 
 
-@pytest.fixture(params=["cpu"])
-def device(request):
-    """Each back end in turn, so that one test body serves them all."""
-    return request.param
+def pytest_addoption(parser):
+    parser.addoption(
+        "--device",
+        action="append",
+        choices=["cpu", "emulated", "shuffled", "gpu"],
+        help="run only the tests that take a device, on this one; gpu is a real card",
+    )
+
+
+def pytest_configure(config):
+    if "gpu" not in (config.getoption("device") or ()):
+        os.environ["CUDA_VISIBLE_DEVICES"] = "-1"  # so that "auto" means the same on every machine
+
+
+def pytest_generate_tests(metafunc):
+    if "device" in metafunc.fixturenames and not _names_its_own_devices(metafunc.definition):
+        usual = ["cpu", "emulated", pytest.param("shuffled", marks=pytest.mark.slow)]
+        metafunc.parametrize("device", metafunc.config.getoption("device") or usual, indirect=True)
+
+
+def _names_its_own_devices(test):
+    return any("device" in re.findall(r"\w+", str(mark.args[0])) for mark in test.iter_markers("parametrize"))
+
+
+def pytest_collection_modifyitems(config, items):
+    if config.getoption("device"):
+        config.hook.pytest_deselected(items=[item for item in items if "device" not in item.fixturenames])
+        items[:] = [item for item in items if "device" in item.fixturenames]
+
+
+@pytest.fixture
+def device(request, monkeypatch):
+    """Each back end in turn, so that one test body serves them all: "cpu", or "gpu" for any kind of card."""
+    if request.param == "cpu":
+        return "cpu"
+    if request.param == "gpu":
+        try:
+            find_cards()
+        except DeviceUnavailableError as error:
+            pytest.skip(str(error))
+    else:
+        standin.install(monkeypatch, seed=int(request.param == "shuffled"))
+    return "gpu"

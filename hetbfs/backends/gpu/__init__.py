@@ -1,0 +1,1 @@
+"""The back end for NVIDIA cards. CuPy is imported only once a card is looked for."""
