@@ -6,7 +6,37 @@ from numpy.typing import NDArray
 from hetbfs import buffers
 from hetbfs.rows import Rows
 from hetbfs.workers import Team
-from hetbfs_kernels.cpu.ordering import hottest_neighbours
+from hetbfs_kernels.cpu.ordering import best_neighbour_ranks, hottest_neighbours
+
+_LIGHT = 128
+_LAST_RANK = np.iinfo(np.uint16).max
+
+
+def group_by_hot(by_degree: NDArray[np.uint32], degrees: NDArray[np.int32], incoming: Rows, team: Team) -> NDArray[np.uint32]:
+    """Among light vertices of equal degree, put together those that share a hot neighbour.
+
+    A whole word of them then stands or falls by a few adjacent bits of the visited bitmap.
+    """
+    ranks = np.full(len(incoming), _LAST_RANK, np.uint16)
+    ranks[by_degree[:_LAST_RANK]] = np.arange(min(len(by_degree), _LAST_RANK))
+    best, blocks, rows = np.empty_like(ranks), incoming.blocks(), (incoming.offsets, incoming.neighbours)
+    team.map(lambda i: best_neighbour_ranks(blocks[i].start, blocks[i].stop, *rows, ranks, _LIGHT, best), len(blocks))
+    heavy, light = np.split(by_degree, [np.count_nonzero(degrees > _LIGHT)])
+    light = light[np.argsort(best[light], kind="stable")]
+    return np.concatenate([heavy, light[np.argsort(~degrees[light].astype(np.uint8), kind="stable")]])
+
+
+def hot_windows(hot: NDArray[np.uint32]) -> NDArray[np.uint64]:
+    """For each word of vertices whose hot neighbours all lie in one word: its index and their bits.
+
+    Other words have no bits.
+    """
+    words = hot.reshape(-1, 64)
+    windows = np.zeros((len(words), 2), np.uint64)
+    windows[:, 0] = words.min(axis=1) >> 6
+    narrow = np.flatnonzero(words.max(axis=1) >> 6 == windows[:, 0])
+    windows[narrow, 1] = np.bitwise_or.reduce(np.uint64(1) << (words[narrow] & 63), axis=1)
+    return windows
 
 
 def hot_neighbours(outgoing: Rows, incoming: Rows, first_will_do: bool, team: Team) -> NDArray[np.uint32]:

@@ -58,6 +58,8 @@ def build_layout(graph: Graph, options: Options, team: Team, reverse: bool = Fal
         positions = ordering.order_vertices(
             order, options.rcm_fraction, outgoing, graph.directed, degrees, team
         )
+        if order == "degree":
+            positions = hot.group_by_hot(positions, degrees, incoming, team)
         core, tree_starts, tree_parents = len(positions), _NOTHING, _NOTHING
         if peel != "none":
             forest = peeling.peel_trees(peel, outgoing, incoming)

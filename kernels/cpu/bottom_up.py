@@ -21,8 +21,14 @@ _FEW_BITS = 6
 
 
 @helper
-def _hot_hits(unvisited: int, first: int, hot: NDArray, visited: NDArray) -> int:
-    hits = u64(0)
+def _hot_hits(unvisited: int, word: int, hot: NDArray, windows: NDArray, visited: NDArray) -> int:
+    wanted = windows[u64(word), 1]
+    hits = visited[windows[u64(word), 0]] & wanted
+    if wanted and (hits == wanted or not hits):
+        return unvisited if hits else hits
+    first, hits = word << 6, u64(0)
+    for line in range(0, 64, LANES):
+        prefetch(hot, first + 256 + line)
     if popcount(unvisited) > _FEW_BITS:
         for lane in range(0, 64, LANES):
             hits |= probe(visited, hot, first + lane) << u64(lane)
@@ -97,6 +103,7 @@ def bottom_up(
     offsets: NDArray,
     neighbours: NDArray,
     hot: NDArray,
+    windows: NDArray,
     row_positions: NDArray,
     positions: NDArray,
     settled: NDArray,
@@ -125,8 +132,7 @@ def bottom_up(
                 first = word << 6
                 unvisited = ~settled[u64(word)] & low_bits(scope - first)
                 if unvisited and len(hot):
-                    prefetch(hot, first + 512)
-                    found[u64(word)] = _hot_hits(unvisited, first, hot, visited)
+                    found[u64(word)] = _hot_hits(unvisited, word, hot, windows, visited)
                     unvisited &= ~found[u64(word)]
                 if first < split:
                     misses = append_bits(unvisited, first, batch[0], misses)

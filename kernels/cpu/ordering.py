@@ -81,3 +81,18 @@ def hottest_neighbours(
                 best = neighbour if degrees[neighbour] > highest else best
                 highest = max(highest, degrees[neighbour])
         hot[vertex] = best
+
+
+@kernel
+def best_neighbour_ranks(
+    begin: int, end: int, offsets: NDArray, neighbours: NDArray, ranks: NDArray, longest: int, best: NDArray
+) -> None:
+    """The lowest rank among each row's neighbours; 0 for a row longer than `longest`."""
+    for vertex in range(begin, end):
+        start, stop = offsets[vertex], offsets[vertex + 1]
+        lowest = 0
+        if stop - start <= longest:
+            lowest = 0xFFFF
+            for arc in range(start, stop):
+                lowest = min(lowest, ranks[neighbours[u64(arc)]])
+        best[vertex] = lowest

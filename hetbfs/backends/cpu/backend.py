@@ -12,6 +12,7 @@ from hetbfs import buffers
 from hetbfs.backends.cpu import schedule
 from hetbfs.backends.cpu.processor import processor_name
 from hetbfs.backends.cpu.trail import Trail
+from hetbfs.layout.hot import hot_windows
 from hetbfs.layout.layout import Layout
 from hetbfs.layout.slots import short_row_slots
 from hetbfs.options import Options
@@ -42,6 +43,7 @@ class CpuBackend:
         self._size = size = layout.size
         self._team = team
         self._offsets, self._neighbours = layout.outgoing.offsets, layout.outgoing.neighbours
+        self._windows = hot_windows(layout.hot)
         self._slots = short_row_slots(layout, team)
         self._outputs = buffers.Recycler(layout.num_positions, np.int32)
         self._queues = buffers.Recycler(size + 1, np.uint32)
@@ -200,6 +202,7 @@ class CpuBackend:
             layout.incoming.offsets,
             layout.incoming.neighbours,
             layout.hot,
+            self._windows,
             layout.positions,
             layout.positions,
         )
