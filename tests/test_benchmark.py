@@ -11,6 +11,7 @@ import pytest
 import hetbfs
 from hetbfs.cli import main
 from hetbfs.graph500 import benchmark, generator, statistics
+from hetbfs.ids import Ids
 from hetbfs.search.loop import Call, Trace
 from hetbfs.search.searcher import Searcher
 from tests import oracle, strategies
@@ -192,6 +193,24 @@ def test_bad_keywords_are_refused_before_any_work(monkeypatch, keywords, error, 
         hetbfs.run(**keywords)
 
 
+def test_a_file(capsys, tmp_path):
+    (tmp_path / "g.txt").write_text("10 20\n20 30\n40 10\n")
+    report = hetbfs.run(tmp_path / "g.txt", roots=[30])
+    assert (column(report, "root"), column(report, "nedge")) == ([30], [3])
+    assert main(["run", str(tmp_path / "g.txt"), "--directed", "--report", "json"]) == 0
+    data = json.loads(capsys.readouterr().out)
+    assert {each["root"]: each["nedge"] for each in data["searches"]} == {10: 2, 20: 1, 40: 3}
+    assert data["graph"]["name"] == "g.txt"
+    assert "SCALE" not in hetbfs.Report(data).graph500()
+
+
+def test_labels_of_any_kind_can_be_saved(tmp_path):
+    ends = np.array([[0, 1], [1, 2]], np.uint32)
+    graph = hetbfs.Graph._from_positions(*ends, Ids(np.array(["ann", (0, 1), 7], object)), False)
+    hetbfs.run(graph, roots=[(0, 1), "ann", 7]).save(tmp_path / "r.json")
+    assert column(hetbfs.Report.load(tmp_path / "r.json"), "root") == ["(0, 1)", "ann", 7]
+
+
 def test_a_root_needs_a_neighbour():
     graph = hetbfs.Graph.from_edges([0], [1], directed=True)
     with pytest.raises(ValueError, match="1 has none"):
@@ -202,7 +221,7 @@ def test_a_root_needs_a_neighbour():
         hetbfs.run(hetbfs.Graph.from_edges([0], [0]))
 
 
-# Runs in a fresh process, and fails if numba compiles or loads a kernel in generation, construction or a search.
+# For a fresh process: fails if numba compiles or loads a kernel inside a timer.
 WATCH_THE_COMPILER = """
 import sys, traceback, numpy as np, hetbfs
 from numba.core import event

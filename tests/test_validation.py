@@ -114,6 +114,25 @@ def test_a_deep_tree_and_a_long_cycle():
         hetbfs.validate(graph, result)
 
 
+@pytest.mark.parametrize("length", [3, 257])
+@pytest.mark.parametrize(("flip", "two_way"), [(False, False), (False, True), (True, True)])
+def test_faults_are_found_at_any_depth(length, flip, two_way):
+    path = np.arange(length + 1, dtype=np.uint32)
+    graph = hetbfs.Graph.from_edges(path[:-1], path[1:], num_vertices=1000)
+    result, validator = hetbfs.bfs(graph, 0), Validator(graph._ids, Team(1))
+
+    def check(tails, heads):
+        ends = [np.array(end, np.uint32) for end in ((heads, tails) if flip else (tails, heads))]
+        return validator.check(result, Edges.of_tuples(*ends, two_way))
+
+    assert check(path[:-1], path[1:]) == length
+    for rule, tail, head in [(3, length - 2, length), (3, 0, length), (4, length, 999)]:
+        with pytest.raises(hetbfs.ValidationError, match=f"rule {rule}"):
+            check([*path[:-1], tail], [*path[1:], head])
+    with pytest.raises(hetbfs.ValidationError, match="rule 5"):
+        check(path[:-2], path[1:-1])
+
+
 def test_shares_of_the_edges_add_up():
     graph, result = searched()
     validators, total = [Validator(graph._ids, Team(1)) for _ in range(2)], 0

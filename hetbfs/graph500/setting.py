@@ -1,6 +1,6 @@
 """Setting: the device, threads and tuning of one run."""
 
-from dataclasses import asdict, dataclass, replace
+from dataclasses import asdict, dataclass
 from typing import Any
 
 import numpy as np
@@ -12,14 +12,21 @@ from hetbfs.engine import Engine
 from hetbfs.graph import Graph
 from hetbfs.ids import Ids
 from hetbfs.options import Options
+from hetbfs.rows import Arcs
 from hetbfs.workers import Team
 
+_RING = 8192
 
-def _sample_graph(directed: bool, team: Team) -> Graph:
-    """A star on a triangle: its hub and its leaves bring every stage of a layout into play."""
-    tails = np.array([1, 2, *[0] * 62], np.uint32)
-    heads = np.array([2, 0, 1, *range(3, 64)], np.uint32)
-    return Graph._from_positions(tails, heads, Ids(range(64)), directed, team)
+
+def _star() -> Arcs:
+    """On a triangle: its hub, leaves and core bring in the stages that a skewed graph takes."""
+    return np.array([1, 2, *[0] * 62], np.uint32), np.array([2, 0, 1, *range(3, 64)], np.uint32)
+
+
+def _ring() -> Arcs:
+    """Deep, of short rows, and numbered at random, so that "auto" takes the stages that roads do."""
+    vertices = np.random.default_rng(0).permutation(_RING).astype(np.uint32)
+    return vertices, np.roll(vertices, 1)
 
 
 @dataclass(frozen=True)
@@ -46,7 +53,5 @@ class Setting:
     def warm_up(self, directed: bool, any_kind: bool) -> None:
         """Compile or load the kernels of construction. Unless `any_kind`, the graph will have hubs."""
         with progress.phase("Compiling (slow only the first time)"):
-            graph = _sample_graph(directed, self.team)
-            self.prepare(graph)
-            if any_kind and self.options.order == "auto":
-                replace(self, options=replace(self.options, order="rcm")).prepare(graph)
+            for tails, heads in (_star(), _ring()) if any_kind else (_star(),):
+                self.prepare(Graph._from_positions(tails, heads, Ids(range(len(tails))), directed, self.team))

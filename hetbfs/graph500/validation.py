@@ -43,9 +43,13 @@ class Edges(NamedTuple):
     @classmethod
     def of_graph(cls, graph: Graph, reverse: bool) -> "Edges":
         """An undirected graph's rows hold both arcs of an edge, so each is counted twice."""
-        rows, step = graph._outgoing, -1 if reverse else 1
-        blocks = rows.blocks()
-        return cls(lambda index: rows.arcs(blocks[index])[::step], len(blocks), False)
+        blocks = graph._outgoing.blocks()
+
+        def block(index: int) -> Arcs:
+            tails, heads = graph._outgoing.arcs(blocks[index])
+            return (heads, tails) if reverse else (tails, heads)
+
+        return cls(block, len(blocks), False)
 
 
 def _broken(rule: int, cause: str) -> ValidationError:
@@ -61,7 +65,7 @@ def _column(name: str, values: Any, count: int, rule: int) -> NDArray[np.int32]:
         raise _broken(rule, f"{name} has shape {values.shape}, and the graph has {count:,} vertices")
     if values.dtype != np.int32 and not _INT32.min <= int(values.min()) <= int(values.max()) <= _INT32.max:
         raise _broken(rule, f"{name} holds a value that does not fit in 32 bits")
-    return np.require(values, np.int32, "CAWE")
+    return np.require(values, np.int32, ["C", "A", "W", "E"])
 
 
 def _on_a_cycle(parents: NDArray[np.int32]) -> int | None:

@@ -22,6 +22,7 @@ from hetbfs.workers import Team
 from hetbfs_kernels.cpu.rows import count_arcs
 
 _LARGEST_SCALE = 30
+_SKEWED_SCALE = 12  # from here on, a Kronecker graph has hubs, and only their kernels need compiling
 
 
 class Built(NamedTuple):
@@ -77,7 +78,7 @@ class KroneckerWorkload:
         if isinstance(roots, list):
             root_positions(roots, ids)
         limits.require_memory(self.peak_bytes(), f"scale {self._scale}")
-        setting.warm_up(directed=False, any_kind=False)
+        setting.warm_up(directed=False, any_kind=self._scale < _SKEWED_SCALE)
         with progress.phase("Compiling the generator"):
             generator.edge_block(self._scale, 0, 1)
 

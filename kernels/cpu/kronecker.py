@@ -45,10 +45,10 @@ def _draw(newest: int, oldest: int) -> int:
 @helper
 def _next_batch(states: NDArray, jump: NDArray, draws: NDArray) -> None:
     """Move the states to the top of `draws`, and put those of the next batch in their place."""
-    for row in range(STATE):
+    for row in range(len(states)):  # not STATE: unrolled, these loops take long to compile
         for lane in range(states.shape[1]):
             draws[row, lane] = states[row, lane]
-    for row in range(STATE):
+    for row in range(len(states)):
         a, b, c, d, e = jump[row, 0], jump[row, 1], jump[row, 2], jump[row, 3], jump[row, 4]
         for lane in range(states.shape[1]):
             older = u64(a) * draws[0, lane] + u64(b) * draws[1, lane] + u64(c) * draws[2, lane]

@@ -25,6 +25,7 @@ def check_vertices(
     """
     reached = roots = 0
     for vertex in range(begin, end):
+        prefetch(depths, parents[u64(min(vertex + _AHEAD, end - 1))])
         parent, depth = i64(parents[u64(vertex)]), i64(depths[u64(vertex)])
         if (parent < NONE) | (parent >= len(parents)):
             return vertex, reached, roots
