@@ -1,0 +1,1 @@
+"""The NetworkX back end. Every `import networkx` loads `info`, so this package imports nothing."""

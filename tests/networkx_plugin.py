@@ -1,0 +1,30 @@
+"""A pytest plugin for a run of NetworkX's own tests: it counts the calls that reach the back end."""
+
+import collections
+import functools
+import json
+import os
+from pathlib import Path
+
+from hetbfs.nx.info import FUNCTIONS
+from hetbfs.nx.interface import Interface
+
+calls = collections.Counter()
+
+
+def counted(name, function):
+    @functools.wraps(function)
+    def call(*args, **kwargs):
+        calls[name] += 1
+        return function(*args, **kwargs)
+
+    return staticmethod(call)
+
+
+def pytest_configure(config):
+    for name in FUNCTIONS:
+        setattr(Interface, name, counted(name, getattr(Interface, name)))
+
+
+def pytest_sessionfinish(session):
+    Path(os.environ["HETBFS_CALL_COUNTS"]).write_text(json.dumps(calls))
