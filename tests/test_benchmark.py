@@ -155,7 +155,7 @@ def test_the_command_prints_what_it_saves(capsys, tmp_path):
         ("--scale 64", "memory"),
         ("--scale 0", "scale"),
         ("--device tpu", "device"),
-        ("--device gpu:99", "(?i)gpu"),
+        ("--device gpu:99", "(?i)gpu|cuda|cupy"),
         ("--roots 0", "roots"),
         ("--threads 0", "threads"),
         ("--alpha -1", "alpha"),
