@@ -6,6 +6,7 @@ import json
 import os
 from pathlib import Path
 
+from hetbfs import limits
 from hetbfs.nx.info import FUNCTIONS
 from hetbfs.nx.interface import Interface
 
@@ -22,6 +23,7 @@ def counted(name, function):
 
 
 def pytest_configure(config):
+    limits.usable_cores = functools.cache(limits.usable_cores)  # 15,000 tiny graphs are prepared
     for name in FUNCTIONS:
         setattr(Interface, name, counted(name, getattr(Interface, name)))
 

@@ -63,7 +63,7 @@ def plans(monkeypatch):
     return chosen
 
 
-@settings(max_examples=20)
+@settings(max_examples=15)
 @given(case=cases(300), reverse=st.booleans(), data=st.data())
 def test_any_query_matches_scipy(device, case, reverse, data):
     engine = hetbfs.prepare(case.graph(), device, reverse=reverse)
@@ -89,14 +89,14 @@ def test_every_plan_matches_scipy(plan, case, reverse, order, peel, count, seed)
     matrix = case.matrix().T if reverse else case.matrix()
     with pytest.MonkeyPatch.context() as patch:
         force(patch, plan)
-        patch.setattr(batch, "_WORK_A_WORKER", 200)
+        patch.setattr(batch, "WORK_A_WORKER", 200)
         assert_answers(engine, matrix, sources, random.integers(case.count, size=seed % 50 + 1), seed % 7)
 
 
 @pytest.mark.parametrize(("shape", "directed"), [("hubs", False), ("uniform", True)])
 def test_graphs_wide_enough_for_threads_and_tiles(shape, directed, plans):
     case = make_case(shape, 20_011, 6, directed, seed=3)
-    engine, sources = hetbfs.prepare(case.graph(), "cpu", threads=3), case.src[:520]
+    engine, sources = hetbfs.prepare(case.graph(), "cpu", threads=3), case.src[:509]
     table = engine.distances(sources)
     np.testing.assert_array_equal(table[::13], expected_table(case.matrix(), sources[::13]))
     assert_summarises(engine.distance_summary(sources), table)

@@ -95,5 +95,6 @@ class Totals:
         self._store(rows, totals)
 
     def _store(self, rows: int | NDArray[np.int64], totals: tuple) -> None:
-        for column, values in zip(self.summary, totals, strict=True):
+        columns: tuple[NDArray, ...] = self.summary
+        for column, values in zip(columns, totals, strict=True):
             column[rows] = values

@@ -20,7 +20,7 @@ SET_BYTES = BITS // 8
 # Work is counted in pulled edges.
 _VERTEX_WORK = 6
 _PUSHED_EDGE_WORK = 3
-_WORK_A_WORKER = 1 << 16  # the least that repays waking a thread
+WORK_A_WORKER = 1 << 16  # the least that repays waking a thread
 _WORK_A_TASK = 1 << 24  # Ctrl-C is seen between tasks
 _PULLS_A_WORKER = 4
 _FIRST_PLANES = 4
@@ -122,7 +122,7 @@ class Batch:
 
     def _parts(self, pull: bool, work: int) -> list[tuple[int, int]]:
         """Ranges of words of equal work. Each one that is pushed to reads the whole frontier: use few."""
-        count = min(self._team.size, work // _WORK_A_WORKER + 1)
+        count = min(self._team.size, work // WORK_A_WORKER + 1)
         if pull and count > 1:
             count *= _PULLS_A_WORKER
         count = min(max(count, work // _WORK_A_TASK + 1), len(self._scratch))

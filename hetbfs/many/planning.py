@@ -7,7 +7,7 @@ from numpy.typing import NDArray
 
 from hetbfs import limits
 from hetbfs.layout.layout import Layout
-from hetbfs.many.batch import BATCH_SOURCES, SET_BYTES, Columns
+from hetbfs.many.batch import BATCH_SOURCES, SET_BYTES, WORK_A_WORKER, Columns
 from hetbfs.search.searcher import Searcher
 
 # Costs in nanoseconds of one core. Only their ratios matter.
@@ -19,7 +19,9 @@ _SETUP_LEVELS = 2  # clearing a batch's memory costs as much as this many levels
 _TOO_FEW_TO_SHARE = 4
 _SAMPLED_BATCHES = 16
 _SEARCHER_BYTES_A_VERTEX = 48
-_PRIVATE_BYTES = 64 << 20  # threads share one batch that is larger than this
+# Beyond either of these, threads work on one batch together: that bounds memory, and the wait for Ctrl-C.
+_PRIVATE_BYTES, _PRIVATE_ARCS = 64 << 20, 1 << 26
+_TEAM_EFFICIENCY = 0.7
 
 
 class Plan(NamedTuple):
@@ -65,10 +67,19 @@ def choose(
         planes = max(4, 2 * (min(levels, max_depth) + 1).bit_length()) if columns else 0
         size = SET_BYTES * (2 * layout.size + planes * (columns.num_slots if columns else 0))
         if _sharing_pays(layout, probe[sources], levels, max_depth) and _fitting(1, size, reserved):
-            private = size <= _PRIVATE_BYTES and len(batches(len(sources))) >= 2 * threads
-            return Plan(True, threads if private and _fitting(threads, size, reserved) == threads else 1)
+            return Plan(True, _batch_crews(layout, len(batches(len(sources))), threads, size, reserved))
     crews = _fitting(min(threads, len(sources)), _SEARCHER_BYTES_A_VERTEX * layout.num_positions, reserved)
     return Plan(False, max(1, crews))
+
+
+def _batch_crews(layout: Layout, count: int, threads: int, size: int, reserved: int) -> int:
+    """A batch a thread needs no meeting after each level, if there are batches enough to go round."""
+    arcs = layout.outgoing.num_arcs
+    if size > _PRIVATE_BYTES or arcs > _PRIVATE_ARCS:
+        return 1
+    crews = max(1, _fitting(min(threads, count), size, reserved))
+    apart, together = count / -(-count // crews), _TEAM_EFFICIENCY * min(threads, arcs / WORK_A_WORKER)
+    return crews if apart > together else 1
 
 
 def _fitting(count: int, size: int, reserved: int) -> int:

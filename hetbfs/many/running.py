@@ -90,8 +90,8 @@ class Job:
     def run(self, reserved: int = 0) -> None:
         """`reserved` is the memory that the answer has been given and has not yet touched."""
         layout, rows = self._searcher._layout, self._rows
-        for row in np.flatnonzero(self._vertices == layout.size):
-            self._answer.take_isolated(row, self._sources[row])
+        for row in np.flatnonzero(self._vertices == layout.size).tolist():
+            self._answer.take_isolated(row, self._sources.item(row))
         with progress.phase(f"Searching from {len(self._sources):,} sources", len(rows)) as self._phase:
             columns = self._answer.columns(layout)
             plan = planning.choose(self._searcher, self._sources[rows], self._limit, columns, reserved)
