@@ -8,6 +8,7 @@ from numpy.typing import NDArray
 
 from hetbfs import arguments
 from hetbfs.backends import devices
+from hetbfs.backends.cpu import numa
 from hetbfs.engine import Engine
 from hetbfs.graph import Graph
 from hetbfs.io.loading import as_graph
@@ -26,6 +27,9 @@ def prepare(
     graph = as_graph(graph)
     started = time.perf_counter()
     layout = pipeline.build_layout(graph, options, team, reverse)
+    if not device.startswith("gpu"):
+        numa.pin(team)
+        layout = numa.place(layout, team)
     backend, notes = devices.open_backend(device, layout, options, team)
     return Engine(graph._ids, layout, options, backend, {"seconds": time.perf_counter() - started, **notes})
 

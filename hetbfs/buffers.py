@@ -1,6 +1,7 @@
 """Arrays on cache-line boundaries, and output arrays that are used again once dropped."""
 
 import math
+from collections import deque
 
 import numpy as np
 from numpy.typing import DTypeLike, NDArray
@@ -25,14 +26,13 @@ def bitmap_words(bits: int) -> int:
 class _Lease:
     """The base of an array that was handed out: it dies with the array's last view."""
 
-    def __init__(self, buffer: NDArray, spares: list[NDArray]) -> None:
+    def __init__(self, buffer: NDArray, spares: deque[NDArray]) -> None:
         self.__array_interface__ = buffer.__array_interface__
         self._buffer = buffer
         self._spares = spares
 
     def __del__(self) -> None:
-        if len(self._spares) < _SPARES:
-            self._spares.append(self._buffer)
+        self._spares.append(self._buffer)
 
 
 class Recycler:
@@ -41,7 +41,7 @@ class Recycler:
     def __init__(self, length: int, dtype: DTypeLike = np.int32) -> None:
         self._length = length
         self._dtype = dtype
-        self._spares: list[NDArray] = []
+        self._spares: deque[NDArray] = deque(maxlen=_SPARES)
 
     def take(self) -> NDArray:
         if self._length < _WORTH_RECYCLING:

@@ -10,6 +10,7 @@ import contextlib
 import os
 import queue
 import threading
+import time
 from collections.abc import Callable, Sequence
 from typing import Any, TypeVar
 
@@ -17,6 +18,7 @@ from hetbfs import arguments, limits
 
 Value = TypeVar("Value")
 MAX_THREADS = 4096
+_POLL_SECONDS = 1e-4
 
 
 class _Share:
@@ -50,10 +52,18 @@ if hasattr(os, "register_at_fork"):
     os.register_at_fork(after_in_child=_inboxes.clear)
 
 
-def _serve(inbox: queue.SimpleQueue[_Share], cpus: frozenset[int]) -> None:
+def _move_to(cpus: frozenset[int]) -> frozenset[int]:
+    """Confine this thread to `cpus`, if any are given, and return where it could run before."""
     if cpus:
         with contextlib.suppress(OSError):  # pinning is an aid to speed alone
+            before = frozenset(os.sched_getaffinity(0))
             os.sched_setaffinity(0, cpus)
+            return before
+    return frozenset()
+
+
+def _serve(inbox: queue.SimpleQueue[_Share], cpus: frozenset[int]) -> None:
+    _move_to(cpus)
     while True:
         inbox.get().complete()
 
@@ -75,17 +85,31 @@ class Team:
         self.size = arguments.integer("threads", threads, 1, MAX_THREADS)
         self.cpus: Sequence[frozenset[int]] = [frozenset()] * self.size
 
-    def run(self, task: Callable[[int], Value], workers: int | None = None) -> list[Value]:
-        """Call task(worker) once for each worker. Calls may run in turn, so none may wait for another."""
+    @property
+    def nodes(self) -> list[int]:
+        """Each worker's NUMA node, counted from 0."""
+        distinct = list(dict.fromkeys(self.cpus))
+        return [distinct.index(cpus) for cpus in self.cpus]
+
+    def run(
+        self, task: Callable[[int], Value], workers: int | None = None, pinned: bool = False
+    ) -> list[Value]:
+        """Call task(worker) once for each worker. Calls may run in turn, so none may wait for another.
+
+        With `pinned`, the caller waits for each helper rather than do its share on the wrong node.
+        """
         workers = self.size if workers is None else workers
         if workers == 1:
             return [task(0)]
         shares = [_Share(task, worker) for worker in range(1, workers)]
+        callers_cpus = _move_to(self.cpus[0])
         try:
             for share in shares:
                 _inbox(share.worker, self.cpus[share.worker]).put(share)
             values = [task(0)]
             for share in shares:
+                while pinned and share.task is not None:
+                    time.sleep(_POLL_SECONDS)
                 share.complete()
                 if share.error is not None:
                     raise share.error
@@ -95,6 +119,8 @@ class Team:
             for share in shares:
                 share.cancel()
             raise
+        finally:
+            _move_to(callers_cpus)
 
     def map(self, task: Callable[[int], Value], count: int) -> list[Value]:
         """Return [task(0), ..., task(count - 1)]. Ctrl-C is seen between tasks, so keep each short."""

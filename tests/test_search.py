@@ -9,7 +9,7 @@ import hetbfs
 from tests import oracle
 from tests.strategies import cases, make_case
 
-METHODS = ["hybrid", "top-down", "bottom-up"]
+METHODS = ["hybrid", "top-down", "bottom-up", "slimsell"]
 
 tunings = st.fixed_dictionaries(
     {
@@ -17,10 +17,21 @@ tunings = st.fixed_dictionaries(
         "rcm_fraction": st.sampled_from([1.0, 0.3]),
         "peel": st.sampled_from(["auto", "none", "leaves", "trees"]),
         "method": st.sampled_from(METHODS),
+        "schedule": st.sampled_from(["steal", "static"]),
+        "partition_factor": st.sampled_from([16, 1]),
+        "threads": st.sampled_from([1, 3]),
         "alpha": st.sampled_from([None, 1, 1000]),
         "beta": st.sampled_from([None, 1, 1000]),
     }
 )
+
+
+def supported(device, tuning):
+    """A card refuses the CPU's own settings by name, which its own tests check."""
+    if device == "cpu":
+        return tuning
+    method = tuning["method"].replace("slimsell", "bottom-up")
+    return tuning | {"method": method, "schedule": "steal", "partition_factor": 16}
 
 
 def from_text(text, directed=False, count=None):
@@ -31,7 +42,7 @@ def from_text(text, directed=False, count=None):
 @settings(max_examples=100)
 @given(case=cases(), tuning=tunings, reverse=st.booleans(), data=st.data())
 def test_any_query_under_any_tuning_matches_scipy(device, case, tuning, reverse, data):
-    engine = hetbfs.prepare(case.graph(), device, reverse=reverse, **tuning)
+    engine = hetbfs.prepare(case.graph(), device, reverse=reverse, **supported(device, tuning))
     matrix = case.matrix().T.tocsr() if reverse else case.matrix()
     vertex = st.integers(0, case.count - 1)
     sources, target = data.draw(st.lists(vertex, min_size=1, max_size=4)), data.draw(vertex)
@@ -64,7 +75,9 @@ def test_graphs_wide_enough_for_parallel_levels(device, shape, directed):
 
 @pytest.mark.parametrize("method", METHODS)
 def test_directed_chain(device, method):
-    engine = hetbfs.prepare(from_text("1-4 4-2 2-6 6-3 3-5", directed=True), device, method=method)
+    engine = hetbfs.prepare(
+        from_text("1-4 4-2 2-6 6-3 3-5", directed=True), device, **supported(device, {"method": method})
+    )
     result = engine.bfs(1)
     assert result.depths.tolist() == [0, 2, 4, 1, 5, 3]
     assert result.path_to(3) == [1, 4, 2, 6, 3]

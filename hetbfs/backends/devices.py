@@ -8,6 +8,7 @@ from typing import Any, cast
 from hetbfs import limits
 from hetbfs.backends.cpu.backend import CpuBackend
 from hetbfs.backends.cpu.processor import processor_name
+from hetbfs.backends.cpu.slimsell import SlimSellBackend
 from hetbfs.backends.gpu.backend import GpuBackend
 from hetbfs.backends.gpu.cards import Card, find_card, find_cards
 from hetbfs.errors import CapacityError, DeviceUnavailableError
@@ -58,14 +59,18 @@ class _CpuOnceForked:
 def open_backend(device: str, layout: Layout, options: Options, team: Team) -> tuple[Backend, dict[str, Any]]:
     """The back end, and what `engine.info` should add about it."""
 
-    def open_cpu() -> Backend:
-        return CpuBackend(layout, options, team)
+    def open_cpu() -> CpuBackend:
+        return (SlimSellBackend if options.method == "slimsell" else CpuBackend)(layout, options, team)
+
+    def on_cpu(fallback_reason: str | None) -> tuple[Backend, dict[str, Any]]:
+        backend = open_cpu()
+        return backend, {"fallback_reason": fallback_reason, **backend.notes}
 
     def notes(card: Card) -> dict[str, Any]:
         return {"fallback_reason": None, "pci_bus_id": card.pci_bus_id}
 
     if device == "cpu":
-        return open_cpu(), {"fallback_reason": None}
+        return on_cpu(None)
     if device != "auto":
         card = _named_card(device)
         return GpuBackend(card, layout, team.size), notes(card)
@@ -76,7 +81,7 @@ def open_backend(device: str, layout: Layout, options: Options, team: Team) -> t
             return cast(Backend, backend), notes(card)
         except (CapacityError, DeviceUnavailableError) as error:
             reasons.append(str(error))
-    return open_cpu(), {"fallback_reason": "; ".join(dict.fromkeys(reasons))}
+    return on_cpu("; ".join(dict.fromkeys(reasons)))
 
 
 def _candidates(options: Options) -> tuple[list[Card], list[str]]:

@@ -12,7 +12,9 @@ _LIGHT = 128
 _LAST_RANK = np.iinfo(np.uint16).max
 
 
-def group_by_hot(by_degree: NDArray[np.uint32], degrees: NDArray[np.int32], incoming: Rows, team: Team) -> NDArray[np.uint32]:
+def group_by_hot(
+    by_degree: NDArray[np.uint32], degrees: NDArray[np.int32], incoming: Rows, team: Team
+) -> NDArray[np.uint32]:
     """Among light vertices of equal degree, put together those that share a hot neighbour.
 
     A whole word of them then stands or falls by a few adjacent bits of the visited bitmap.
@@ -20,7 +22,10 @@ def group_by_hot(by_degree: NDArray[np.uint32], degrees: NDArray[np.int32], inco
     ranks = np.full(len(incoming), _LAST_RANK, np.uint16)
     ranks[by_degree[:_LAST_RANK]] = np.arange(min(len(by_degree), _LAST_RANK))
     best, blocks, rows = np.empty_like(ranks), incoming.blocks(), (incoming.offsets, incoming.neighbours)
-    team.map(lambda i: best_neighbour_ranks(blocks[i].start, blocks[i].stop, *rows, ranks, _LIGHT, best), len(blocks))
+    team.map(
+        lambda i: best_neighbour_ranks(blocks[i].start, blocks[i].stop, *rows, ranks, _LIGHT, best),
+        len(blocks),
+    )
     heavy, light = np.split(by_degree, [np.count_nonzero(degrees > _LIGHT)])
     light = light[np.argsort(best[light], kind="stable")]
     return np.concatenate([heavy, light[np.argsort(~degrees[light].astype(np.uint8), kind="stable")]])

@@ -8,9 +8,11 @@ from numpy.typing import NDArray
 from hetbfs.rows import Rows
 
 
-@dataclass(frozen=True)
+@dataclass(frozen=True, eq=False)
 class Layout:
-    """Vertices 0..core-1 are the core, and core..size-1 the peeled trees. Isolated ones are left out.
+    """Vertices 0..core-1 are the core, and core..size-1 the peeled trees.
+
+    Isolated vertices are left out, unless so few that keeping every vertex in its place is faster.
 
     A "vertex" here is a number of this layout; a "position" is the graph's. Rows hold all arcs, the
     trees' too. A tree vertex comes after its parent, which is its hot neighbour.

@@ -12,6 +12,8 @@ from hetbfs.rows import Rows
 from hetbfs.workers import Team
 
 _NOTHING = np.empty(0, np.uint32)
+_BEYOND_THE_CACHE = 1 << 17
+_FEW = 0.03
 
 
 def total_degrees(graph: Graph, team: Team) -> NDArray[np.int32]:
@@ -25,6 +27,11 @@ def _automatic_order(kind: str, outgoing: Rows) -> str:
     if kind == "skewed":
         return "degree"
     return "rcm" if kind == "deep" and not statistics.is_local(outgoing) else "none"
+
+
+def _few_to_remove(degrees: NDArray[np.int32]) -> bool:
+    """Whether dropping and peeling would save less than they cost: a cache miss for each parent written."""
+    return len(degrees) >= _BEYOND_THE_CACHE and np.count_nonzero(degrees <= 1) < _FEW * len(degrees)
 
 
 def _serves(stored: Layout, options: Options, reverse: bool) -> bool:
@@ -53,7 +60,10 @@ def build_layout(graph: Graph, options: Options, team: Team, reverse: bool = Fal
         degrees = total_degrees(graph, team)
         kind = statistics.classify(outgoing, degrees)
         order = _automatic_order(kind, outgoing) if options.order == "auto" else options.order
-        peel = "trees" if options.peel == "auto" else options.peel
+        in_place = options.order == options.peel == "auto" and order == "none" and _few_to_remove(degrees)
+        peel = "none" if in_place else "trees" if options.peel == "auto" else options.peel
+        if in_place:
+            degrees += 1  # so that none is dropped as isolated
 
         positions = ordering.order_vertices(
             order, options.rcm_fraction, outgoing, graph.directed, degrees, team

@@ -36,7 +36,8 @@ class Searcher:
 
     def _make_policy(self, options: Options) -> Policy:
         layout, ladder = self._layout, None
-        if layout.order == "degree" and layout.core and layout.incoming is not None:
+        can_split = self._backend.device == "cpu"
+        if can_split and layout.order == "degree" and layout.core and layout.incoming is not None:
             ladder = DegreeLadder.measure(layout.incoming.offsets, layout.core)
         return Policy(
             options, layout.kind, layout.size, layout.outgoing.num_arcs, layout.incoming is not None, ladder
@@ -45,7 +46,7 @@ class Searcher:
     @property
     def _lock(self) -> threading.Lock:
         """One for each process: a fork may copy a lock while another thread holds it."""
-        return self._locks.setdefault(os.getpid(), threading.Lock())
+        return self._locks.get(pid := os.getpid()) or self._locks.setdefault(pid, threading.Lock())
 
     @property
     def info(self) -> dict[str, Any]:
@@ -85,8 +86,9 @@ class Searcher:
             limit = 0 if goal_position in positions else limit
             goal = layout.vertices.item(goal_position)
             goal = goal if goal < layout.size else NO_TARGET
-        vertices = layout.vertices[positions]
-        sources = vertices[vertices < layout.size]
+        vertices = sources = layout.vertices.take(positions)
+        if len(vertices) > 1 or vertices.item() == layout.size:
+            sources = vertices[vertices < layout.size]
         whole = max_depth is None and target is None
         query = Query(sources, layout.core, goal, limit, self._climb_to_core(sources) if whole else UNBOUNDED)
         with self._lock:
@@ -101,7 +103,7 @@ class Searcher:
         From then on a tree can be entered only from its anchor, so its parents are the default ones.
         """
         layout, deepest, steps = self._layout, 0, 0
-        for vertex in sources[sources >= layout.core].tolist():
+        for vertex in sources.tolist():
             height = 0
             while vertex >= layout.core:
                 if layout.directed or steps > _LONGEST_CLIMB:  # an arc out of a tree may be missing
@@ -118,7 +120,11 @@ def source_positions(ids: Ids, source: Any) -> NDArray[np.uint32]:
     """Distinct positions for one id or a collection of them. A tuple that is itself an id is one id."""
     if isinstance(source, np.ndarray) and source.ndim == 0:
         source = source.item()
-    if isinstance(source, str | bytes) or not isinstance(source, Iterable) or ids.find(source) is not None:
+    if (
+        isinstance(source, (int, str, bytes))
+        or not isinstance(source, Iterable)
+        or ids.find(source) is not None
+    ):
         return np.array([ids.position(source, "source")], np.uint32)
     positions = np.unique(np.array([ids.position(each, "source") for each in source], np.uint32))
     if not len(positions):

@@ -1,12 +1,17 @@
-"""Write a search's parents by position."""
+"""Write a search's parents by position. Empty `positions` mean that each vertex is its own."""
 
 from numpy.typing import NDArray
 
 from .bitmaps import low_bits
 from .intrinsics import lowest_bit, prefetch
-from .jit import helper, kernel, u64
+from .jit import helper, kernel, u32, u64
 
 _AHEAD = 16
+
+
+@helper
+def position_of(vertex: int, positions: NDArray) -> int:
+    return positions[u64(vertex)] if len(positions) else u32(vertex)
 
 
 @helper
@@ -15,8 +20,8 @@ def write_parents(
 ) -> None:
     last = len(children) - 1
     for index in range(len(children)):
-        prefetch(out, child_positions[children[u64(min(index + _AHEAD, last))]])
-        out[child_positions[children[index]]] = positions[parents[index]]
+        prefetch(out, position_of(children[u64(min(index + _AHEAD, last))], child_positions))
+        out[position_of(children[index], child_positions)] = position_of(parents[index], positions)
 
 
 @kernel
@@ -35,7 +40,7 @@ def clear_unreached(
         while unvisited:
             vertex = (word << 6) + lowest_bit(unvisited)
             unvisited &= unvisited - u64(1)
-            out[positions[u64(vertex)]] = -1
+            out[position_of(vertex, positions)] = -1
             count += 1
             if len(tree_starts):
                 for member in range(tree_starts[u64(vertex)], tree_starts[u64(vertex + 1)]):

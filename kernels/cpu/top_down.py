@@ -4,6 +4,7 @@
 pieces of equal edges so that a hub is shared among workers (after Jiang et al., Algorithm 4).
 """
 
+import numpy as np
 from numpy.typing import NDArray
 
 from .bitmaps import get_bit, low_bits, out_edges, set_bit
@@ -122,7 +123,7 @@ def _expand_short_rows(
     for index in range(head, tail):
         vertex = queue[u64(index)]
         soon, later = queue[u64(min(index + 8, tail - 1))], queue[u64(min(index + 16, tail - 1))]
-        prefetch(positions, later)
+        prefetch(positions, min(later, len(positions)))
         if len(slots):
             prefetch(slots, SLOTS * later)
             row = u64(SLOTS * vertex)
@@ -258,6 +259,7 @@ def top_down(
     for word in range(len(seen)):
         seen[word] = visited[word] | pulled[word]
     found, parents, edges = batch[2], batch[3], sums[len(frontier)]
+    wanted_next = positions if len(positions) else out.view(np.uint32)
     while True:
         first = fetch_add(ticket, 0, PIECE_EDGES)
         if first >= edges:
@@ -265,6 +267,6 @@ def top_down(
         row = _row_of_edge(sums, first)
         rows, skip, quota = frontier[row:], first - sums[row], min(PIECE_EDGES, edges - first)
         count = _expand(
-            rows, skip, quota, offsets, neighbours, positions, floor, scope, seen, batch, found, parents, 0
+            rows, skip, quota, offsets, neighbours, wanted_next, floor, scope, seen, batch, found, parents, 0
         )
         write_parents(found[:count], parents, positions, positions, out)

@@ -5,16 +5,17 @@ Parents are written over a copy of the default ones, which is put off while the 
 that stays small fills its output with -1 instead, and writes only what it reached.
 """
 
+from collections.abc import Callable
+
 import numpy as np
 from numpy.typing import NDArray
 
 from hetbfs import buffers
 from hetbfs.backends.cpu import schedule
 from hetbfs.backends.cpu.processor import processor_name
+from hetbfs.backends.cpu.tables import tables_for
 from hetbfs.backends.cpu.trail import Trail
-from hetbfs.layout.hot import hot_windows
 from hetbfs.layout.layout import Layout
-from hetbfs.layout.slots import short_row_slots
 from hetbfs.options import Options
 from hetbfs.search.protocol import NO_TARGET, Step, Tree
 from hetbfs.workers import Team
@@ -25,7 +26,7 @@ _EDGES_A_WORKER = 32768  # the least work that repays waking a thread
 _WORDS_A_TASK = 1 << 18
 _POSITIONS_A_TASK = 1 << 19
 _DENSE = 128  # a level of more than 1 in this many vertices stays a bitmap
-_SMALL_SEARCH = 32  # as does a search that reaches fewer than 1 in this many
+_SMALL_SEARCH = 32  # a search is small until it has reached 1 in this many
 _LEVELS_A_CALL = 4096
 _EDGES_A_CALL = 1 << 24
 _BATCH = top_down.PIECE_EDGES + 272  # not a multiple of a page, at which rows would alias in the cache
@@ -43,8 +44,7 @@ class CpuBackend:
         self._size = size = layout.size
         self._team = team
         self._offsets, self._neighbours = layout.outgoing.offsets, layout.outgoing.neighbours
-        self._windows = hot_windows(layout.hot)
-        self._slots = short_row_slots(layout, team)
+        self._tables = tables_for(layout, team)
         self._outputs = buffers.Recycler(layout.num_positions, np.int32)
         self._queues = buffers.Recycler(size + 1, np.uint32)
 
@@ -52,8 +52,6 @@ class CpuBackend:
         self._visited = buffers.aligned_zeros(words, np.uint64)
         self._marks = buffers.aligned_zeros((1 + team.size, words), np.uint64)
         self._found, *self._seen = self._marks  # the level's bitmap, and each worker's
-        word_edges = np.diff(self._offsets[np.minimum(64 * np.arange(words + 1), size)])
-        self._word_degrees = np.minimum(word_edges // 4, 2**31 - 1).astype(np.int32)  # means, times 16
         self._queue = self._queues.take()
         self._queue_parents = np.empty(size + 1, np.uint32)
         self._sizes = np.empty(_LEVELS_A_CALL, np.int64)
@@ -63,11 +61,12 @@ class CpuBackend:
             self._schedule = schedule.round_robin(size, team.size)
         else:
             offsets = (layout.incoming or layout.outgoing).offsets
-            self._schedule = schedule.stealing(offsets, [0] * team.size, options.partition_factor)
+            self._schedule = schedule.stealing(offsets, team.nodes, options.partition_factor)
         self._spans = self._schedule.spans.copy()
         self._tickets = self._schedule.tickets()
-        held = self._slots, self._visited, self._marks, self._word_degrees, self._queue, self._queue_parents
+        held = *self._tables[1:], self._visited, self._marks, self._queue, self._queue_parents
         self.nbytes = sum(array.nbytes for array in held)
+        self.notes: dict[str, float] = {"numa_nodes": 1 + max(team.nodes)}
 
     def start(self, sources: NDArray[np.uint32], target: int) -> Step:
         self._target = target
@@ -91,8 +90,8 @@ class CpuBackend:
         levels, edges, total = top_down.top_down_levels(
             self._offsets,
             self._neighbours,
-            self._slots,
-            self._layout.positions,
+            self._tables.slots,
+            self._tables.positions,
             self._visited,
             self._queue,
             self._queue_parents,
@@ -129,7 +128,7 @@ class CpuBackend:
         if from_defaults:
             trees = layout.tree_starts if scope < self._size else _NO_TREES
             num_reached = self._size - parents.clear_unreached(
-                self._visited, scope, layout.positions, trees, output
+                self._visited, scope, self._tables.positions, trees, output
             )
         queue = self._queue[: self._tail]
         if self._tail * _SMALL_SEARCH > self._size:
@@ -167,7 +166,7 @@ class CpuBackend:
             else:
                 self._team.sweep(lambda part: output[part].fill(-1), len(output), _POSITIONS_A_TASK)
             parents.write_queue_parents(
-                self._queue[: self._tail], self._queue_parents, self._layout.positions, output
+                self._queue[: self._tail], self._queue_parents, self._tables.positions, output
             )
             self._output = output
         return self._output
@@ -188,7 +187,7 @@ class CpuBackend:
         sums, output = np.empty(len(frontier) + 1, np.int64), self._open_output()
         top_down.sum_degrees(frontier, self._offsets, sums)
         self._tickets[0] = 0
-        rows = frontier, sums, self._offsets, self._neighbours, self._layout.positions
+        rows = frontier, sums, self._offsets, self._neighbours, self._tables.positions
         level = self._visited, self._found, floor, scope, self._tickets
         self._team.run(
             lambda w: top_down.top_down(*rows, *level, self._seen[w], self._batches[w], output), workers
@@ -196,33 +195,30 @@ class CpuBackend:
         return workers
 
     def _pull(self, split: int, scope: int) -> None:
-        layout, plan, output = self._layout, self._schedule, self._open_output()
-        assert layout.incoming is not None
-        rows = (
-            layout.incoming.offsets,
-            layout.incoming.neighbours,
-            layout.hot,
-            self._windows,
-            layout.positions,
-            layout.positions,
+        incoming, tables, output = self._layout.incoming, self._tables, self._open_output()
+        assert incoming is not None
+        rows = incoming.offsets, incoming.neighbours, self._layout.hot, tables.windows, tables.positions
+        level = tables.positions, self._visited, self._visited, split, scope, self._found
+        self._share_partitions(
+            lambda claim, batch: bottom_up.bottom_up(*claim, *rows, *level, batch, output),
+            2 * (scope - self._visits) + self._words,
         )
-        level = self._visited, self._visited, split, scope, self._found
-        workers = self._workers(2 * (scope - self._visits) + self._words)
-        reach = plan.reach if workers == self.threads else len(plan.queues) - 1
+
+    def _share_partitions(self, scan: Callable[[tuple, NDArray], None], work: int) -> None:
+        plan, workers = self._schedule, self._workers(work)
+        reach = plan.reach if workers == self.threads else len(plan.queues) - 1  # or a queue would be missed
         self._tickets.fill(0)
-
-        def work(worker: int) -> None:
-            claim = self._spans, self._tickets, plan.queues, plan.homes[worker], reach
-            bottom_up.bottom_up(*claim, *rows, *level, self._batches[worker], output)
-
-        self._team.run(work, workers)
+        claim = self._spans, self._tickets, plan.queues
+        self._team.run(lambda w: scan((*claim, plan.homes[w], reach), self._batches[w]), workers)
 
     def _merge(self, pushers: int) -> Step:
         """Make the marked vertices the next frontier."""
         marks = self._marks[: 1 + pushers]
         size = self._edges = 0
         for count, edges in self._team.sweep(
-            lambda part: bitmaps.merge_level(self._visited, marks, part.start, part.stop, self._word_degrees),
+            lambda part: bitmaps.merge_level(
+                self._visited, marks, part.start, part.stop, self._tables.word_degrees
+            ),
             self._words,
             _WORDS_A_TASK // len(marks),
         ):

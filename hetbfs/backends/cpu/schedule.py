@@ -50,6 +50,12 @@ def stealing(offsets: NDArray[np.int64], nodes: list[int], factor: int) -> Sched
     return Schedule(_spans(cuts), np.concatenate([[0], workers * factor]).cumsum(), nodes, len(workers))
 
 
+def node_stretches(offsets: NDArray[np.int64], nodes: list[int]) -> NDArray[np.int64]:
+    """Node n's partitions, however many, cover the rows from cuts[n] to cuts[n + 1]."""
+    plan = stealing(offsets, nodes, 1)
+    return np.append(plan.spans[plan.queues[:-1], 0] * 64, len(offsets) - 1).clip(max=len(offsets) - 1)
+
+
 def round_robin(rows: int, workers: int) -> Schedule:
     """Equal runs of cache lines dealt to the workers in turn, with no stealing (Zhang et al.)."""
     lines = -(-rows // _LINE_VERTICES)

@@ -1,0 +1,70 @@
+"""NUMA: pin the workers to nodes, and give each node the rows that it scans (Zhang, ET-BFS)."""
+
+import dataclasses
+import os
+from pathlib import Path
+
+import numpy as np
+from numpy.typing import NDArray
+
+from hetbfs import limits
+from hetbfs.backends.cpu import schedule
+from hetbfs.layout.layout import Layout
+from hetbfs.rows import Rows
+from hetbfs.workers import Team
+
+_NODES = Path("/sys/devices/system/node")
+
+
+def _cpu_list(text: str) -> set[int]:
+    """Read the kernel's form, as in 0-3,8."""
+    ranges = (part.partition("-") for part in text.strip().split(",") if part)
+    return {cpu for first, _, last in ranges for cpu in range(int(first), int(last or first) + 1)}
+
+
+def node_cpus() -> list[frozenset[int]]:
+    """The CPUs that this process may use, for each node that has any."""
+    try:
+        allowed, lists = os.sched_getaffinity(0), _NODES.glob("node[0-9]*/cpulist")
+        nodes = [frozenset(_cpu_list(path.read_text()) & allowed) for path in lists]
+    except (AttributeError, OSError, ValueError):  # not Linux, or no such description
+        return []
+    return sorted(filter(None, nodes), key=min)
+
+
+def pin(team: Team) -> None:
+    """Spread the team over the nodes, in proportion to their CPUs. With one node it stays free."""
+    seats = [node for node in node_cpus() for _ in node]
+    cpus = [seats[worker * len(seats) // team.size] for worker in range(team.size)] if seats else []
+    if len(set(cpus)) > 1:
+        team.cpus = cpus
+
+
+def _first_touched(array: NDArray, cuts: NDArray, team: Team) -> NDArray:
+    """A copy, of which each node writes array[cuts[node]:cuts[node + 1]]: a page lives where first written."""
+    copy, nodes = np.empty_like(array), team.nodes
+    cuts = np.append(cuts[:-1].clip(max=len(array)), len(array))
+
+    def write(worker: int) -> None:
+        node = nodes[worker]
+        index, crew, length = worker - nodes.index(node), nodes.count(node), cuts[node + 1] - cuts[node]
+        part = slice(cuts[node] + length * index // crew, cuts[node] + length * (index + 1) // crew)
+        copy[part] = array[part]
+
+    team.run(write, pinned=True)
+    return copy
+
+
+def place(layout: Layout, team: Team) -> Layout:
+    """The layout with each node's stretch of in-edges in its own memory, if there is room for a copy."""
+    rows = layout.incoming
+    if not max(team.nodes) or rows is None or not layout.size or rows.nbytes > limits.available_memory() / 2:
+        return layout
+    cuts = schedule.node_stretches(rows.offsets, team.nodes)
+    placed = Rows(
+        _first_touched(rows.offsets, cuts, team), _first_touched(rows.neighbours, rows.offsets[cuts], team)
+    )
+    outgoing = layout.outgoing if layout.directed else placed
+    return dataclasses.replace(
+        layout, incoming=placed, outgoing=outgoing, hot=_first_touched(layout.hot, cuts, team)
+    )

@@ -1,0 +1,86 @@
+"""Search for the alpha, beta and partition factor that suit a graph and a machine."""
+
+import dataclasses
+from typing import Any, NamedTuple
+
+import numpy as np
+
+from hetbfs import arguments, limits, progress
+from hetbfs.backends import devices
+from hetbfs.engine import Engine
+from hetbfs.graph import Graph
+from hetbfs.graph500.benchmark import timed_search
+from hetbfs.graph500.generator import DEFAULT_EDGEFACTOR, kronecker
+from hetbfs.graph500.roots import choose_roots
+from hetbfs.graph500.setting import Setting
+from hetbfs.graph500.workloads import KroneckerWorkload
+
+_GRID: dict[str, tuple[float, ...]] = {
+    "alpha": (2, 4, 8, 16, 32, 64, 128, 256, 512),
+    "beta": (2, 8, 32, 128),
+    "partition_factor": (1, 4, 16, 64),
+}
+_BENCHMARK_ROOTS = 64
+_ROUNDS = 2
+_NOISE = 0.03  # a smaller gain than this does not displace the current value
+
+
+class Trial(NamedTuple):
+    name: str
+    seconds: dict[float, float]  # the mean search time, by value
+    chosen: float
+
+
+def kronecker_graph(scale: int) -> Graph:
+    limits.require_memory(KroneckerWorkload(scale, DEFAULT_EDGEFACTOR).peak_bytes(), f"scale {scale}")
+    return Graph.from_edges(*kronecker(scale), num_vertices=1 << scale)
+
+
+def tuning_roots(graph: Graph, count: int) -> list[Any]:
+    """Random roots, none of them the benchmark's: no search may learn from another of the same run."""
+    usable = graph._outgoing.degrees() > 0
+    ids = graph._ids
+    usable[[ids.find(root) for root in choose_roots(_BENCHMARK_ROOTS, ids, usable)]] = False
+    if not usable.any():
+        raise ValueError("the graph is too small to tune: the benchmark's own roots are all that it has")
+    others = np.flatnonzero(usable)
+    return graph._ids.at(
+        np.random.default_rng(0).choice(others, min(count, len(others)), replace=False).tolist()
+    )
+
+
+def _variant(engine: Engine, setting: Setting, changes: dict[str, Any]) -> Engine:
+    """An engine on the same layout. It shares the back end too, unless the partitions differ."""
+    options, backend = dataclasses.replace(engine._options, **changes), engine._backend
+    if options.partition_factor != engine._options.partition_factor:
+        backend = devices.open_backend("cpu", engine._layout, options, setting.team)[0]
+    return Engine(engine._ids, engine._layout, options, backend, {})
+
+
+def _race(engines: list[Engine], roots: list[Any], label: str) -> list[float]:
+    """Take turns at each root, so that a busy moment slows all alike, and keep each one's best time."""
+    seconds = np.empty((len(engines), len(roots), _ROUNDS))
+    with progress.phase(f"Trying {label}", seconds.size, timed=True) as phase:
+        for turn, root, engine in np.ndindex(_ROUNDS, len(roots), len(engines)):
+            seconds[engine, root, turn] = timed_search(engines[engine], roots[root])[1]
+            phase.advance()
+    return seconds.min(axis=2).mean(axis=1).tolist()
+
+
+def tune(graph: Graph, setting: Setting, roots: int) -> list[Trial]:
+    """One parameter at a time, from the defaults. A parameter that the setting fixes is left alone."""
+    chosen_roots = tuning_roots(graph, arguments.integer("roots", roots, 1))
+    engine, trials = setting.prepare(graph), []
+    engine._backend.warm_up()
+    for name, grid in _GRID.items():
+        info = engine.info
+        fixed = getattr(setting.options, name) != getattr(type(setting.options), name)
+        if fixed or (name == "partition_factor" and (info["device"] != "cpu" or info["threads"] == 1)):
+            continue
+        values = sorted({*grid, info[name]})
+        variants = [_variant(engine, setting, {name: value}) for value in values]
+        seconds = dict(zip(values, _race(variants, chosen_roots, name), strict=True))
+        best = min(values, key=lambda value: seconds[value] * (1 - _NOISE * (value == info[name])))
+        engine = variants[values.index(best)]
+        trials.append(Trial(name, seconds, best))
+    return trials

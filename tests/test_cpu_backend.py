@@ -1,0 +1,129 @@
+"""The CPU's wide and parallel paths, which small graphs reach only when the thresholds are lowered."""
+
+import itertools
+
+import numpy as np
+import pytest
+from hypothesis import given, settings
+from hypothesis import strategies as st
+
+import hetbfs
+from hetbfs import buffers
+from hetbfs.backends.cpu import backend, schedule
+from hetbfs.search import policy
+from tests import oracle
+from tests.strategies import cases, make_case
+from tests.test_search import tunings
+
+EAGER = {"_SERIAL_EDGES": 0, "_EDGES_A_WORKER": 1, "_WORDS_A_TASK": 8, "_POSITIONS_A_TASK": 500}
+
+
+@pytest.fixture
+def eager(monkeypatch):
+    for name, value in EAGER.items():
+        monkeypatch.setattr(backend, name, value)
+
+
+@settings(max_examples=120)
+@given(case=cases(3000), tuning=tunings, seed=st.integers(0, 10**6))
+def test_wide_levels_match_scipy(eager, case, tuning, seed):
+    engine = hetbfs.prepare(case.graph(), "cpu", **tuning)
+    for sources in ([seed % case.count], sorted({seed % case.count, seed // 7 % case.count})):
+        oracle.assert_is_search_tree(case.matrix(), sources, engine.bfs(sources))
+
+
+@pytest.mark.parametrize("method", ["hybrid", "top-down", "bottom-up", "slimsell"])
+def test_every_combination_of_stages(eager, method):
+    for directed in (False, True):
+        case = make_case("forest", 1200, 12, directed, seed=3)
+        graph, matrix = case.graph(), case.matrix()
+        for order, peel, plan in itertools.product(
+            ["auto", "none", "degree", "rcm"], ["auto", "none", "leaves", "trees"], ["steal", "static"]
+        ):
+            engine = hetbfs.prepare(graph, "cpu", 2, order=order, peel=peel, schedule=plan, method=method)
+            oracle.assert_is_search_tree(matrix, [case.src[0]], engine.bfs(case.src[0]))
+
+
+@pytest.mark.parametrize("directed", [False, True])
+@pytest.mark.parametrize("split", [0, 64, 1000, 4032])
+def test_a_level_is_right_wherever_it_is_split(eager, monkeypatch, split, directed):
+    monkeypatch.setattr(policy.Policy, "split", lambda self, frontier: split)
+    case = make_case("hubs", 8000, 8, directed, seed=4)
+    engine = hetbfs.prepare(case.graph(), "cpu", 3, method="bottom-up")
+    for source in case.src[:3]:
+        oracle.assert_is_search_tree(case.matrix(), [source], engine.bfs(source))
+
+
+def test_racing_workers_count_each_vertex_once():
+    first, second = np.arange(1, 501), np.arange(501, 1001)
+    src = np.concatenate([np.zeros(500, int), first.repeat(500), second])
+    dst = np.concatenate([first, np.tile(second, 500), np.full(500, 1001)])
+    for method in ("hybrid", "top-down"):
+        engine = hetbfs.prepare(hetbfs.Graph.from_edges(src, dst), "cpu", 4, method=method)
+        for _ in range(1000):
+            assert [level.size for level in engine.bfs(0).levels] == [1, 500, 500, 1]
+
+
+@pytest.mark.parametrize("peel", ["none", "auto"])
+def test_star_of_a_million(peel):
+    graph = hetbfs.Graph.from_edges(np.zeros(10**6, np.int32), np.arange(1, 10**6 + 1))
+    result = hetbfs.prepare(graph, "cpu", 3, peel=peel).bfs(5)
+    assert [level.size for level in result.levels] == [1, 1, 10**6 - 1]
+    assert result.parents[0] == result.parents[5] == 5 and np.count_nonzero(result.parents) == 2
+
+
+@pytest.mark.parametrize("shuffled", [False, True])
+def test_roads_use_slots_and_overflow_them(shuffled):
+    random, side = np.random.default_rng(5), 120
+    cells = (random.permutation(side**2) if shuffled else np.arange(side**2)).reshape(side, side)
+    ends = [(cells[:, :-1], cells[:, 1:]), (cells[:-1], cells[1:]), (cells[:-1:9, :-1:5], cells[1::9, 1::5])]
+    src, dst = (np.concatenate([pair[end].ravel() for pair in ends]) for end in (0, 1))
+    kept = random.random(len(src)) < 0.75
+    engine = hetbfs.prepare(hetbfs.Graph.from_edges(src[kept], dst[kept], num_vertices=side**2), "cpu")
+    assert (engine.info["kind"], engine.info["order"]) == ("deep", "rcm" if shuffled else "none")
+    assert len(engine._backend._tables.slots)
+    matrix = oracle.adjacency(side**2, src[kept], dst[kept], False)
+    for source in random.integers(side**2, size=6):
+        oracle.assert_is_search_tree(matrix, [source], engine.bfs(source))
+        oracle.assert_is_search_tree(matrix, [source], engine.bfs(source, max_depth=40), 40)
+
+
+def test_a_large_uniform_graph_stays_in_place():
+    case = make_case("uniform", 140_000, 4, False, seed=6)
+    engine, matrix = hetbfs.prepare(case.graph(), "cpu"), case.matrix()
+    assert (engine.info["kind"], engine.info["core"]) == ("flat", case.count)
+    for source in (case.src[0], np.flatnonzero(np.diff(matrix.indptr) == 0)[0]):
+        oracle.assert_is_search_tree(matrix, [source], engine.bfs(source))
+
+
+def test_slimsell_reports_occupancy_and_pads_in_bounds():
+    graph = hetbfs.Graph.from_edges([0] * 8, range(1, 9))
+    engine = hetbfs.prepare(graph, "cpu", method="slimsell")
+    assert engine.info["chunk_occupancy"] == 16 / (8 * 16)
+    assert engine._backend._chunks.columns.max() == len(engine._backend._distances) - 1
+    engine.bfs(0)
+    assert engine._backend._finished.all()
+
+
+def test_bitmaps_lie_on_cache_lines():
+    cpu = hetbfs.prepare(make_case("hubs", 777, 3, False, seed=7).graph(), "cpu", 3)._backend
+    assert {bitmap.ctypes.data % buffers.CACHE_LINE for bitmap in (cpu._visited, *cpu._marks)} == {0}
+
+
+def test_stolen_partitions_fall_in_size_and_cover_every_word():
+    spans = schedule.stealing(np.arange(0, 10**7 + 1, 10), [0, 0], 4).spans
+    assert (spans[0, 0], spans[-1, 1]) == (0, -(-(10**6) // 512) * 8)
+    np.testing.assert_array_equal(spans[1:, 0], spans[:-1, 1])
+    assert len(spans) == 8 and (np.diff(spans[:, 1] - spans[:, 0]) < 0).all() and not (spans % 8).any()
+
+
+def test_static_partitions_are_dealt_in_turn():
+    plan = schedule.round_robin(5 * 512, 2)
+    assert (plan.spans[:, 0] // 8).tolist() == [0, 2, 4, 1, 3] and plan.queues.tolist() == [0, 3, 5]
+
+
+def test_partitions_shrink_as_their_ends_are_visited():
+    graph = hetbfs.Graph.from_edges(np.arange(2047), np.arange(1, 2048))
+    engine = hetbfs.prepare(graph, "cpu", 1, method="bottom-up", peel="none", partition_factor=1)
+    engine.bfs([0, 2047], max_depth=200)
+    assert engine._backend._spans.tolist() == [[3, 29]]

@@ -1,0 +1,100 @@
+"""NUMA placement, on described topologies: the affinity calls are recorded, not made."""
+
+import os
+import threading
+
+import numba
+import numpy as np
+import pytest
+
+import hetbfs
+from hetbfs.backends.cpu import backend, numa, schedule
+from hetbfs.workers import Team
+from hetbfs_kernels.cpu.bottom_up import take_partition
+from tests import oracle
+from tests.strategies import make_case
+
+ALLOWED = frozenset(range(100, 112))
+FIRST, SECOND = frozenset([100, 101, 102, 103, 108, 109, 110, 111]), frozenset(range(104, 108))
+
+
+@pytest.fixture
+def describe(tmp_path, monkeypatch):
+    def affinity(_):
+        return getattr(threading.current_thread(), "described_cpus", ALLOWED)
+
+    def set_affinity(_, cpus):
+        threading.current_thread().described_cpus = cpus
+
+    def write(*cpu_lists):
+        for node, cpus in enumerate(cpu_lists):
+            (tmp_path / f"node{node}").mkdir()
+            (tmp_path / f"node{node}" / "cpulist").write_text(cpus + "\n")
+
+    monkeypatch.setattr(numa, "_NODES", tmp_path)
+    monkeypatch.setattr(os, "sched_getaffinity", affinity, raising=False)
+    monkeypatch.setattr(os, "sched_setaffinity", set_affinity, raising=False)
+    return write
+
+
+def pinned_team(size):
+    team = Team(size)
+    numa.pin(team)
+    return team
+
+
+def test_nodes_without_usable_cpus_are_ignored(describe):
+    describe("100-103,108-111", "", "104-107,200", "300")
+    assert numa.node_cpus() == [FIRST, SECOND]
+
+
+@pytest.mark.parametrize(("cpu_lists", "size"), [([], 4), (["100-111"], 4), (["100-105", "106-111"], 1)])
+def test_one_node_pins_nothing(describe, cpu_lists, size):
+    describe(*cpu_lists)
+    assert not any(pinned_team(size).cpus)
+
+
+def test_workers_run_on_their_nodes_and_the_caller_is_freed(describe):
+    describe("100-103,108-111", "104-107")
+    team = pinned_team(3)
+    assert team.run(lambda worker: os.sched_getaffinity(0), pinned=True) == [FIRST, FIRST, SECOND]
+    assert os.sched_getaffinity(0) == ALLOWED
+
+
+def test_each_node_first_touches_the_rows_that_it_scans(describe):
+    describe("100-103,108-111", "104-107")
+    offsets, team, touched_by = np.arange(0, 300_001, 10), pinned_team(3), np.full(30_001, -1)
+
+    class Watched(np.ndarray):
+        def __getitem__(self, part):
+            touched_by[part] = os.sched_getaffinity(0) == SECOND
+            return np.asarray(self)[part]
+
+    copy = numa._first_touched(offsets.view(Watched), schedule.node_stretches(offsets, team.nodes), team)
+    np.testing.assert_array_equal(np.asarray(copy), offsets)
+    plan = schedule.stealing(offsets, team.nodes, 16)
+    for node in (0, 1):
+        begin, end = plan.spans[plan.queues[node], 0], plan.spans[plan.queues[node + 1] - 1, 1]
+        assert set(touched_by[64 * begin : 64 * end]) == {node}
+
+
+@numba.njit
+def take(tickets, queues, home, reach):
+    return take_partition(tickets, queues, home, reach)
+
+
+def test_a_worker_steals_from_its_own_node_first():
+    plan = schedule.stealing(np.arange(0, 10**6, 10), [0, 1], 2)
+    tickets = plan.tickets()
+    assert [take(tickets, plan.queues, plan.homes[1], plan.reach) for _ in range(5)] == [2, 3, 0, 1, -1]
+
+
+@pytest.mark.parametrize("directed", [False, True])
+def test_searches_on_three_nodes_match_scipy(describe, monkeypatch, directed):
+    describe("100-103", "104-107", "108-111")
+    monkeypatch.setattr(backend, "_EDGES_A_WORKER", 1)
+    case = make_case("hubs", 9000, 6, directed, seed=1)
+    engine = hetbfs.prepare(case.graph(), "cpu", 5)
+    assert engine.info["numa_nodes"] == 3
+    for source in case.src[:3]:
+        oracle.assert_is_search_tree(case.matrix(), [source], engine.bfs(source))
