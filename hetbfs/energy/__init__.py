@@ -1,0 +1,1 @@
+"""Power meters behind one protocol, and the window in which they are read."""
