@@ -1,0 +1,44 @@
+"""The GAP Benchmark Suite's `bfs`, which the user has built, run as a child process."""
+
+import os
+import re
+import struct
+import subprocess
+from pathlib import Path
+
+import hetbfs
+
+
+def write_graph(graph: hetbfs.Graph, path: Path) -> None:
+    """An undirected graph in GAP's .sg format."""
+    rows = graph._outgoing
+    with path.open("wb") as file:
+        file.write(struct.pack("<?qq", False, rows.num_arcs, len(rows)))
+        rows.offsets.tofile(file)
+        rows.neighbours[: rows.num_arcs].tofile(file)
+
+
+def run(binary: str, threads: int, *flags: object) -> str:
+    environment = os.environ | {"OMP_NUM_THREADS": str(threads)}
+    command = [binary, *map(str, flags)]
+    return subprocess.run(command, env=environment, check=True, capture_output=True, text=True).stdout
+
+
+def figures(output: str, name: str) -> list[float]:
+    return [float(value) for value in re.findall(rf"^\s*{name}:?\s+([\d.]+)", output, re.MULTILINE)]
+
+
+def roots(binary: str, path: Path, count: int) -> list[int]:
+    """GAP's first `count` roots, which are the same in every run. It has checked the first search."""
+    if "PASS" not in run(binary, 1, "-f", path, "-n", 1, "-v"):
+        raise RuntimeError("GAP rejected its own search")
+    return [int(root) for root in figures(run(binary, 1, "-f", path, "-n", count, "-l"), "Source")]
+
+
+def search_seconds(binary: str, path: Path, count: int, threads: int) -> list[float]:
+    return figures(run(binary, threads, "-f", path, "-n", count), "Trial Time")
+
+
+def root_seconds(binary: str, path: Path, root: int, threads: int) -> float:
+    """The better of two searches from a chosen root, since the first one of a process faults pages in."""
+    return min(figures(run(binary, threads, "-f", path, "-n", 2, "-r", root), "Trial Time"))
