@@ -37,7 +37,10 @@ def pytest_configure(config):
 def pytest_generate_tests(metafunc):
     if "device" in metafunc.fixturenames and not _names_its_own_devices(metafunc.definition):
         usual = ["cpu", "emulated", pytest.param("shuffled", marks=pytest.mark.slow)]
-        metafunc.parametrize("device", metafunc.config.getoption("device") or usual, indirect=True)
+        devices = metafunc.config.getoption("device") or usual
+        if "card" in metafunc.fixturenames:
+            devices = [each for each in devices if each != "cpu"]
+        metafunc.parametrize("device", devices, indirect=True)
 
 
 def _names_its_own_devices(test):
@@ -63,3 +66,9 @@ def device(request, monkeypatch):
     else:
         standin.install(monkeypatch, seed=int(request.param == "shuffled"))
     return "gpu"
+
+
+@pytest.fixture
+def card(device):
+    """`device` without the CPU."""
+    return device

@@ -1,0 +1,243 @@
+"""What only the GPU back end has. Tests that take `card` also run on real hardware."""
+
+import concurrent.futures
+import dataclasses
+import gc
+import multiprocessing
+
+import numpy as np
+import pytest
+
+import hetbfs
+from hetbfs.backends.gpu import program, stream
+from hetbfs.backends.gpu.backend import GpuBackend
+from hetbfs.backends.gpu.cards import find_card
+from hetbfs.rows import Rows
+from hetbfs.search.protocol import NO_TARGET
+from tests import oracle
+from tests.gpu import standin
+from tests.strategies import Case, make_case
+
+
+def path(count):
+    return Case(count, np.arange(count - 1), np.arange(1, count), False)
+
+
+def braid(width, length):
+    """Layers of `width` vertices, each joined to three of the next: wide and deep at once."""
+    tails = np.tile(np.arange(width * (length - 1)), 3)
+    heads = (tails // width + 1) * width + (tails + np.repeat([0, 1, 2], len(tails) // 3)) % width
+    return Case(width * length, tails, heads, False)
+
+
+def check(engine, case, sources, limit=None, **query):
+    oracle.assert_is_search_tree(case.matrix(), sources, engine.bfs(sources, **query), limit)
+
+
+def test_a_validated_run(card):
+    report = hetbfs.run(device=card, scale=12).to_dict()
+    assert (report["device"], report["validated"], len(report["searches"])) == ("gpu:0", True, 64)
+    assert all(search["copy_time"] > 0 for search in report["searches"])
+    directions = {step["direction"] for search in report["searches"] for step in search["steps"]}
+    assert directions == {"top-down", "bottom-up"}
+
+
+@pytest.mark.parametrize("leaves", [50_000, pytest.param(2_000_000, marks=pytest.mark.slow)])
+def test_a_hub(card, leaves):
+    graph = hetbfs.Graph.from_edges(np.zeros(leaves, int), np.arange(1, leaves + 1))
+    result = hetbfs.prepare(graph, card, peel="none", method="top-down").bfs(1)
+    assert result.parents[:2].tolist() == [1, 1]
+    assert not result.parents[2:].any()
+    assert [level.size for level in result.levels] == [1, 1, leaves - 1]
+
+
+def test_a_pull_finds_the_one_parent_anywhere_in_a_long_row(card):
+    lengths = np.array([1, 4, 5, 31, 32, 33, 64, 159, 160, 161, 288, 289, 700])
+    tails = np.concatenate([np.arange(length) for length in lengths])
+    case = Case(700 + len(lengths), tails, np.repeat(700 + np.arange(len(lengths)), lengths), True)
+    engine = hetbfs.prepare(case.graph(), card, method="bottom-up", order="none", peel="none")
+    for source in {*(lengths - 1), *lengths[:-1]}:
+        check(engine, case, [source])
+
+
+def test_launches_made_ahead_stop_where_they_should(card):
+    width = 4500 if find_card(0).largest_block == 1024 else 100
+    case, sources = braid(width, 24), list(range(width))
+    engine = hetbfs.prepare(case.graph(), card, method="top-down")
+    assert max(call.levels for call in engine.bfs(sources)._trace.calls) > 2
+    check(engine, case, sources)
+    for depth in range(12, 18):
+        check(engine, case, sources, depth, max_depth=depth)
+        check(engine, case, sources, depth, target=depth * width + 7)
+
+
+@pytest.mark.parametrize("height", [1, 2, 3, 4, 7, 8, 9, 600])
+def test_depths_in_tall_trees(card, height):
+    tail = np.arange(2, 2 + height)
+    case = Case(3 + height, np.r_[0, 1, 2, tail], np.r_[1, 2, 0, tail + 1], False)
+    engine = hetbfs.prepare(case.graph(), card)
+    for sources in ([0], [3], [0, 3 + height // 3]):
+        check(engine, case, sources)
+
+
+def test_threads_search_while_others_read_depths(card):
+    case = make_case("hubs", 600, 3, False, seed=3)
+    engine, sources, matrix = hetbfs.prepare(case.graph(), card), case.src[:24], case.matrix()
+    with concurrent.futures.ThreadPoolExecutor(4) as pool:
+        depths = pool.map(lambda result: result.result().depths, [pool.submit(engine.bfs, s) for s in sources])
+        for source, found in zip(sources, depths, strict=True):
+            np.testing.assert_array_equal(found, oracle.depths(matrix, [source]))
+
+
+def test_depths_outlive_the_engine_and_a_change_to_the_parents(card):
+    result = hetbfs.prepare(path(9).graph(), card).bfs(2)
+    gc.collect()
+    result.parents[:] = 0
+    assert result.depths.tolist() == [2, 1, 0, 1, 2, 3, 4, 5, 6]
+
+
+def test_an_abandoned_search_leaves_no_trace(card):
+    case = make_case("uniform", 500, 4, True, seed=4)
+    engine = hetbfs.prepare(case.graph(), card)
+    backend = engine._backend
+    backend.start(np.arange(40, dtype=np.uint32), 99)
+    backend.bottom_up(engine._layout.size, 0)
+    backend.start(np.arange(9, dtype=np.uint32), NO_TARGET)
+    check(engine, case, [1])
+
+
+@pytest.mark.parametrize("count", [0, 1, 100])
+def test_warm_up_on_any_size(card, count):
+    case = make_case("forest", count, 1, True, seed=5) if count > 1 else Case(count, [], [], False)
+    engine = hetbfs.prepare(case.graph(), card)
+    engine._backend.warm_up()
+    for source in range(count)[:2]:
+        check(engine, case, [source])
+
+
+def test_warm_up_launches_every_kernel(machine):
+    hetbfs.prepare(make_case("forest", 100, 1, False, seed=5).graph(), "gpu")._backend.warm_up()
+    assert all(machine.counts[kernel] for kernel in program.KERNELS)
+
+
+@pytest.mark.parametrize("seed", [0, 7])
+@pytest.mark.parametrize("shape", ["hubs", "uniform"])
+def test_with_the_launch_sizes_of_a_real_card(monkeypatch, shape, seed):
+    sizes = {"multiprocessors": 108, "threads_a_multiprocessor": 2048, "largest_block": 1024}
+    machine = standin.install(monkeypatch, seed=seed, **sizes)
+    case = make_case(shape, 5000, 8, False, seed=6)
+    for method in ("hybrid", "top-down"):
+        check(hetbfs.prepare(case.graph(), "gpu", method=method), case, case.src[:1])
+    assert all(machine.counts[kernel] for kernel in ("top_down", "top_down_levels", "bottom_up"))
+
+
+@pytest.mark.parametrize("method", ["top-down", "bottom-up"])
+def test_offsets_beyond_32_bits(machine, method):
+    """The rows are moved 2^33 arcs along, and their array's address as far back."""
+    case, shift = make_case("hubs", 900, 6, False, seed=7), 2**33
+    engine = hetbfs.prepare(case.graph(), "gpu", method=method)
+    backend = engine._backend
+    backend.stream.upload(backend._arrays["offsets"], engine._layout.outgoing.offsets + shift)
+    backend._arrays["neighbours"].data.ptr -= 4 * shift
+    check(engine, case, case.src[:1])
+
+
+def with_degrees(count, degree):
+    layout = hetbfs.prepare(path(count).graph(), "cpu", peel="none")._layout
+    rows = Rows(degree * np.arange(count + 1), layout.outgoing.neighbours)
+    return dataclasses.replace(layout, outgoing=rows, incoming=rows)
+
+
+def test_a_frontier_of_more_than_2_to_the_32_edges(card):
+    backend, sums = GpuBackend(find_card(0), with_degrees(100, 2**30), 1), np.empty(100, np.uint64)
+    assert backend.start(np.arange(100, dtype=np.uint32), NO_TARGET).edges == 100 * 2**30
+    with backend.stream.current():
+        backend.stream.download(sums, backend._arrays["sums"])
+    assert sums.tolist() == [row * 2**30 for row in range(100)]
+
+
+def test_counts_that_overflow_a_tally_are_refused(machine):
+    with pytest.raises(hetbfs.CapacityError, match="share 64 bits"):
+        GpuBackend(find_card(0), with_degrees(128, 2**49), 1)
+
+
+def test_long_copies_go_in_parts(machine, monkeypatch):
+    monkeypatch.setattr(stream, "_BYTES_A_COPY", 1000)
+    case = make_case("hubs", 900, 3, True, seed=8)
+    check(hetbfs.prepare(case.graph(), "gpu"), case, case.src[:1])
+
+
+def counted_search(machine, case, source, **tuning):
+    engine = hetbfs.prepare(case.graph(), "gpu", **tuning)
+    machine.counts.clear()
+    engine._backend.stream.counts.clear()
+    result = engine.bfs(source)
+    counts = machine.counts.copy()
+    assert engine._backend.stream.counts <= counts
+    assert all(counts[name] == count for name, count in engine._backend.stream.counts.items())
+    return result, counts
+
+
+@pytest.mark.parametrize("method", ["hybrid", "top-down", "bottom-up"])
+@pytest.mark.parametrize("shape", ["hubs", "uniform", "band"])
+def test_what_a_search_costs(machine, shape, method):
+    case = make_case(shape, 400 if shape == "band" else 3000, 8, False, seed=9)
+    result, counts = counted_search(machine, case, case.src[0], method=method)
+    steps, levels = len(result._trace.calls), len(result.levels)
+    assert counts["launches"] <= 4 * levels
+    assert counts["synchronisations"] == steps + 2 <= levels + 2  # and the end, and the parents' copy
+    assert (counts["allocations"], counts["bytes to the card"], counts["pageable downloads"]) == (0, 4, 1)
+    counter_block = 8 * (program.TALLIES + program.MOST_LEVELS)
+    assert counts["bytes from the card"] <= result.parents.nbytes + (steps + 1) * counter_block
+
+
+def test_what_a_long_path_costs(machine):
+    result, counts = counted_search(machine, path(10_000), 0, peel="none")
+    assert len(result.levels) == 10_000
+    assert max(counts["launches"] + counts["fills"], counts["synchronisations"]) < 100
+
+
+def test_a_loop_that_drops_its_results_copies_no_depths(machine):
+    engine = hetbfs.prepare(path(50).graph(), "gpu")
+    for source in range(8):
+        result = engine.bfs(source)
+    assert machine.counts["depths_by_position"] == 0
+    assert result.depths[0] == 7
+
+
+def test_dropping_an_engine_frees_the_card(machine):
+    gc.disable()
+    try:
+        result = hetbfs.prepare(path(50).graph(), "auto").bfs(0)
+        assert result.depths[49] == 49
+        assert not machine.allocations
+    finally:
+        gc.enable()
+
+
+def in_a_fork(action):
+    context = multiprocessing.get_context("fork")
+    answers = context.SimpleQueue()
+
+    def child():
+        try:
+            answers.put(action())
+        except Exception as error:
+            answers.put(repr(error))
+
+    process = context.Process(target=child)
+    process.start()
+    process.join(300)
+    assert process.exitcode == 0
+    return answers.get()
+
+
+def test_a_forked_child(card):
+    graph = path(4).graph()
+    named, automatic = hetbfs.prepare(graph, card), hetbfs.prepare(graph, "auto")
+    earlier = named.bfs(1)
+    assert in_a_fork(lambda: earlier.depths.tolist()) == [1, 0, 1, 2]
+    assert "'spawn'" in in_a_fork(lambda: named.bfs(0))
+    assert in_a_fork(lambda: (automatic.bfs(3).depths[0], automatic.info["device"])) == (3, "cpu")
+    assert "forked" in in_a_fork(lambda: hetbfs.prepare(graph).info["fallback_reason"])
+    assert (automatic.bfs(3).depths[0], automatic.info["device"]) == (3, "gpu:0")
