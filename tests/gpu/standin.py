@@ -50,6 +50,8 @@ class Machine:
     process: int = field(default_factory=os.getpid)
 
 
+LARGE_CARD = {"multiprocessors": 108, "threads_a_multiprocessor": 2048, "largest_block": 1024}
+
 machine = Machine()
 
 

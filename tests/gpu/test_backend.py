@@ -84,7 +84,9 @@ def test_threads_search_while_others_read_depths(card):
     case = make_case("hubs", 600, 3, False, seed=3)
     engine, sources, matrix = hetbfs.prepare(case.graph(), card), case.src[:24], case.matrix()
     with concurrent.futures.ThreadPoolExecutor(4) as pool:
-        depths = pool.map(lambda result: result.result().depths, [pool.submit(engine.bfs, s) for s in sources])
+        depths = pool.map(
+            lambda result: result.result().depths, [pool.submit(engine.bfs, s) for s in sources]
+        )
         for source, found in zip(sources, depths, strict=True):
             np.testing.assert_array_equal(found, oracle.depths(matrix, [source]))
 
@@ -123,8 +125,7 @@ def test_warm_up_launches_every_kernel(machine):
 @pytest.mark.parametrize("seed", [0, 7])
 @pytest.mark.parametrize("shape", ["hubs", "uniform"])
 def test_with_the_launch_sizes_of_a_real_card(monkeypatch, shape, seed):
-    sizes = {"multiprocessors": 108, "threads_a_multiprocessor": 2048, "largest_block": 1024}
-    machine = standin.install(monkeypatch, seed=seed, **sizes)
+    machine = standin.install(monkeypatch, seed=seed, **standin.LARGE_CARD)
     case = make_case(shape, 5000, 8, False, seed=6)
     for method in ("hybrid", "top-down"):
         check(hetbfs.prepare(case.graph(), "gpu", method=method), case, case.src[:1])

@@ -82,7 +82,9 @@ def test_memory_that_is_taken_after_it_was_counted(monkeypatch, graph):
     assert_only_the_cpu_works(graph, r"needs [\d.]+ kB .* not all of that", hetbfs.CapacityError)
 
 
-@pytest.mark.parametrize(("name", "value"), [("method", "slimsell"), ("schedule", "static"), ("partition_factor", 3)])
+@pytest.mark.parametrize(
+    ("name", "value"), [("method", "slimsell"), ("schedule", "static"), ("partition_factor", 3)]
+)
 def test_options_for_the_cpu_are_refused_by_name(machine, graph, name, value):
     assert_only_the_cpu_works(graph, f"{name}={value!r} works on the CPU only", ValueError, **{name: value})
 

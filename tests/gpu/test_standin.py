@@ -179,7 +179,9 @@ def sanitized(*arguments):
     emulator.require(Path(libraries[0]).is_absolute(), "the address sanitizer")
     environment = os.environ | {"LD_PRELOAD": " ".join(libraries), "ASAN_OPTIONS": "detect_leaks=0"}
     root = Path(__file__).parents[2]
-    return subprocess.run([sys.executable, *arguments], env=environment, cwd=root, capture_output=True, text=True)
+    return subprocess.run(
+        [sys.executable, *arguments], env=environment, cwd=root, capture_output=True, text=True
+    )
 
 
 @pytest.mark.slow
