@@ -1,5 +1,6 @@
 """Compressed sparse rows, and the parallel ways to make them."""
 
+import functools
 import itertools
 from collections.abc import Callable
 from dataclasses import dataclass
@@ -14,6 +15,9 @@ from hetbfs_kernels.cpu.lanes import LANES
 
 PADDING = LANES
 _BLOCK = 1 << 20
+_BANDS_A_BLOCK = 64
+_TURN = 4  # blocks that a thread takes between looks for Ctrl-C
+_SORTED_AT_ONCE = 4096
 
 Arcs = tuple[NDArray[np.uint32], NDArray[np.uint32]]
 
@@ -62,51 +66,66 @@ def _blocks(offsets: NDArray[np.int64]) -> list[slice]:
     return [slice(*ends) for ends in itertools.pairwise(cuts)]
 
 
-def _sort_block(offsets: NDArray, neighbours: NDArray, block: slice, id_count: int, lengths: NDArray) -> int:
-    bounds = offsets[block.start : block.stop + 1]
-    scratch = np.empty(int(np.diff(bounds).max()) + LANES, np.uint32)
-    counts = np.empty(kernels.DIGIT_COUNTS, np.int64)
-    return kernels.sort_rows(bounds, neighbours, (id_count - 1).bit_length(), scratch, counts, lengths)
+def _sort_between(keys: NDArray[np.uint32], cuts: NDArray[np.int64]) -> None:
+    for start, stop in itertools.pairwise(cuts.tolist()):
+        keys[start:stop].sort()
 
 
-def from_arcs(count: int, block: Callable[[int], Arcs], num_blocks: int, two_way: bool, team: Team) -> Rows:
+def from_arcs(
+    count: int,
+    block: Callable[[int], Arcs],
+    num_blocks: int,
+    two_way: bool,
+    team: Team,
+    id_count: int | None = None,
+) -> Rows:
     """Build `count` rows from block(0) ... block(num_blocks - 1), each of which is asked for twice.
 
-    Ids must be below `count`: nothing checks them here.
+    Ids must be below `count`: nothing checks them here. With `id_count`, the rows are part of a larger
+    graph: heads are below that, and no arc is taken for a self loop.
     """
+    id_bits = ((id_count or count) - 1).bit_length()
+    shift = min(32 - id_bits, (count // (_BANDS_A_BLOCK * num_blocks + 1)).bit_length())
+    # Each hand deals its own blocks to its own stretch of every band, so none needs an atomic.
+    hands = max(1, min(team.size, num_blocks, 2 << shift))
 
-    def each_way(action: Callable[..., None]) -> None:
-        def task(index: int) -> None:
-            tails, heads = block(index)
-            action(tails, heads)
-            if two_way:
-                action(heads, tails)
+    def each_arc(action: Callable[[int, NDArray, NDArray], None]) -> None:
+        def task(first: int, hand: int) -> None:
+            for index in range(first + hand, min(first + _TURN * hands, num_blocks), hands):
+                tails, heads = block(index)
+                action(hand, tails, heads)
+                if two_way:
+                    action(hand, heads, tails)
 
-        team.map(task, num_blocks)
+        for first in range(0, num_blocks, _TURN * hands):
+            team.run(functools.partial(task, first), hands)
 
-    def scatter(tails: NDArray, heads: NDArray) -> None:
-        kernels.scatter_arcs(tails, heads, cursors, np.empty(kernels.SCATTER_BATCH, np.int64), neighbours)
+    limits.require_memory(24 * count, f"a graph of {count:,} vertices")
+    cursors = np.zeros((hands, (count >> shift) + 1), np.int64)
+    each_arc(lambda hand, tails, heads: kernels.count_bands(tails, shift, cursors[hand]))
+    starts = np.concatenate([[0], cursors.sum(axis=0).cumsum()])
+    cursors = starts[:-1] + cursors.cumsum(axis=0) - cursors
+    limits.require_memory(8 * count + 4 * int(starts[-1]), f"a graph of {starts[-1]:,} arcs")
+    neighbours = np.empty(starts[-1] + PADDING, np.uint32)
+    each_arc(lambda hand, *arcs: kernels.deal_keys(*arcs, shift, id_bits, cursors[hand], neighbours))
 
-    limits.require_memory(16 * count, f"a graph of {count:,} vertices")
-    offsets = np.zeros(count + 1, np.int64)
-    each_way(lambda tails, heads: kernels.count_arcs(tails, heads, offsets[1:]))
-    np.cumsum(offsets, out=offsets)
-    limits.require_memory(8 * count + 4 * int(offsets[-1]), f"a graph of {offsets[-1]:,} arcs")
-    neighbours = np.empty(offsets[-1] + PADDING, np.uint32)
-    cursors = offsets[:-1].copy()
-    each_way(scatter)
+    offsets, blocks = np.zeros(count + 1, np.int64), _blocks(starts)
 
-    blocks, lengths = _blocks(offsets), cursors
-    ends = team.map(
-        lambda i: _sort_block(offsets, neighbours, blocks[i], count, lengths[blocks[i]]), len(blocks)
-    )
+    def unpack(index: int) -> int:
+        bands = blocks[index]
+        cuts = starts[bands.start : bands.stop + 1]
+        _sort_between(neighbours, cuts)
+        keys = shift, id_bits, id_count is not None, neighbours
+        return kernels.unpack_keys(cuts, bands.start, *keys, offsets[1:])
+
+    ends = team.map(unpack, len(blocks))
     filled = 0
-    for rows, end in zip(blocks, ends, strict=True):
-        start = offsets[rows.start]
+    for bands, end in zip(blocks, ends, strict=True):
+        start = starts[bands.start]
         if start != filled:
             neighbours[filled : filled + end - start] = neighbours[start:end]
         filled += end - start
-    np.cumsum(lengths, out=offsets[1:])
+    np.cumsum(offsets, out=offsets)
     neighbours[filled : filled + PADDING] = 0
     if filled < 0.9 * len(neighbours):
         neighbours = neighbours[: filled + PADDING].copy()  # give back the room that repeats took
@@ -135,13 +154,19 @@ def relabelled(rows: Rows, old_rows: NDArray[np.uint32], new_ids: NDArray[np.uin
     np.cumsum(rows.degrees()[old_rows], out=offsets[1:])
     neighbours = np.empty(offsets[-1] + PADDING, np.uint32)
     neighbours[-PADDING:] = 0
-    blocks = _blocks(offsets)
+    blocks, id_bits = _blocks(offsets), int(new_ids.max(initial=1)).bit_length()
+    shift = 32 - id_bits
 
     def task(index: int) -> None:
-        block = blocks[index]
-        part = neighbours[offsets[block.start] : offsets[block.stop]]
-        kernels.relabel_rows(old_rows[block], rows.offsets, rows.neighbours, new_ids, part)
-        _sort_block(offsets, neighbours, block, len(old_rows), np.empty(block.stop - block.start, np.int64))
+        first, stop = blocks[index].start, blocks[index].stop
+        bounds = offsets[first : stop + 1] - offsets[first]
+        keys = neighbours[offsets[first] : offsets[stop]]
+        old = rows.offsets, rows.neighbours
+        kernels.relabel_keys(old_rows[first:stop], first, *old, new_ids, shift, id_bits, keys)
+        by_size = np.searchsorted(bounds, np.arange(0, len(keys), _SORTED_AT_ONCE))
+        cuts = np.concatenate([bounds[by_size], bounds[-first % (1 << shift) :: 1 << shift], bounds[-1:]])
+        _sort_between(keys, np.unique(cuts))
+        keys &= (1 << id_bits) - 1
 
     team.map(task, len(blocks))
     return Rows(offsets, neighbours)

@@ -9,7 +9,6 @@ from hetbfs import rows
 from hetbfs.rows import Rows
 from hetbfs.workers import Team
 from hetbfs_kernels.cpu import ordering as kernels
-from hetbfs_kernels.cpu.rows import DIGIT_COUNTS
 
 _LARGEST_KEY = np.iinfo(np.uint16).max
 
@@ -33,7 +32,7 @@ def _reverse_cuthill_mckee(
     ranks = np.full(len(two_way), kernels.PLACED, np.uint32)
     ranks[by_degree] = np.arange(len(by_degree), dtype=np.uint32)
     order = np.empty(len(vertices) + 1, np.uint32)
-    buffers = order, np.empty(degrees.max(initial=0), np.uint32), np.empty(DIGIT_COUNTS, np.int64)
+    buffers = order, np.empty(degrees.max(initial=0), np.uint32), np.empty(kernels.DIGIT_COUNTS, np.int64)
     wanted, state = math.ceil(fraction * len(vertices)), (0, 0, 0)
     while state[1] < wanted:
         state = kernels.cuthill_mckee(

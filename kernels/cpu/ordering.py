@@ -4,17 +4,36 @@ from numpy.typing import NDArray
 
 from .intrinsics import prefetch
 from .jit import helper, kernel, u64
-from .rows import radix_sort
 
 _INSERTION_SORT_LIMIT = 64
 _WORK_BETWEEN_SIGNALS = 1 << 24
 PLACED = 0xFFFFFFFF
+DIGIT_COUNTS = 256
+
+
+@helper
+def _radix_sort(items: NDArray, scratch: NDArray, counts: NDArray) -> None:
+    """A byte at a time, back and forth: after four passes the answer is in `items` again."""
+    source, target = items, scratch[: len(items)]
+    for shift in range(0, 32, 8):
+        for digit in range(DIGIT_COUNTS):
+            counts[digit] = 0
+        for index in range(len(items)):
+            counts[u64((source[index] >> shift) & 255)] += 1
+        total = 0
+        for digit in range(DIGIT_COUNTS):
+            counts[digit], total = total, total + counts[digit]
+        for index in range(len(items)):
+            bucket = u64((source[index] >> shift) & 255)
+            target[u64(counts[bucket])] = source[index]
+            counts[bucket] += 1
+        source, target = target, source
 
 
 @helper
 def _sort(items: NDArray, scratch: NDArray, counts: NDArray) -> None:
     if len(items) > _INSERTION_SORT_LIMIT:
-        radix_sort(items, scratch, counts, 32)  # four passes, so the answer is back in `items`
+        _radix_sort(items, scratch, counts)
         return
     for index in range(1, len(items)):
         item, slot = items[index], index

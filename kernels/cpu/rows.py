@@ -1,20 +1,20 @@
-"""Build compressed sparse rows: count, scatter, then sort each row and drop its repeats."""
+"""Build compressed sparse rows through bands of 2^shift rows.
+
+An arc is one 32-bit key: its head in the low `id_bits`, and above them its row's place in the band. So
+arcs are dealt to few places, not to a place for each row, and sorting a band's keys sorts all its rows.
+"""
 
 from numpy.typing import NDArray
 
-from .intrinsics import fetch_add, popcount, prefetch
-from .jit import helper, kernel, u32, u64
-from .lanes import LANES, below
+from .intrinsics import fetch_add, prefetch
+from .jit import helper, i64, kernel, u64
 
-SCATTER_BATCH = 256
-DIGIT_COUNTS = 256
-_AHEAD = 24
-_SHORT_ROW = 128
-_NO_VERTEX = 0xFFFFFFFF
+_AHEAD = 16
 
 
 @kernel
 def count_arcs(tails: NDArray, heads: NDArray, counts: NDArray) -> None:
+    """Count each tail's arcs, self loops aside. Threads may share `counts`."""
     last = len(tails) - 1
     for arc in range(len(tails)):
         prefetch(counts, tails[u64(min(arc + _AHEAD, last))])
@@ -23,97 +23,70 @@ def count_arcs(tails: NDArray, heads: NDArray, counts: NDArray) -> None:
 
 
 @kernel
-def scatter_arcs(tails: NDArray, heads: NDArray, cursors: NDArray, slots: NDArray, out: NDArray) -> None:
-    """Claim a batch of slots before filling any: an atomic would wait for each store's cache miss."""
-    last = len(tails) - 1
-    for begin in range(0, len(tails), SCATTER_BATCH):
-        size = min(SCATTER_BATCH, len(tails) - begin)
-        for index in range(size):
-            arc = u64(begin + index)
-            prefetch(cursors, tails[u64(min(begin + index + _AHEAD, last))])
-            slots[index] = -1
-            if tails[arc] != heads[arc]:
-                slots[index] = fetch_add(cursors, tails[arc], 1)
-                prefetch(out, slots[index])
-        for index in range(size):
-            if slots[index] >= 0:
-                out[u64(slots[index])] = heads[u64(begin + index)]
+def count_bands(tails: NDArray, shift: int, counts: NDArray) -> None:
+    for arc in range(len(tails)):
+        counts[u64(tails[arc] >> shift)] += 1
+
+
+@helper
+def _key(row: int, head: int, shift: int, id_bits: int) -> int:
+    return (row & ((1 << shift) - 1)) << id_bits | head
 
 
 @kernel
-def relabel_rows(
-    old_rows: NDArray, offsets: NDArray, neighbours: NDArray, new_ids: NDArray, out: NDArray
+def deal_keys(
+    tails: NDArray, heads: NDArray, shift: int, id_bits: int, cursors: NDArray, keys: NDArray
+) -> None:
+    last = len(tails) - 1
+    for arc in range(len(tails)):
+        prefetch(cursors, tails[u64(min(arc + 2 * _AHEAD, last))] >> shift)
+        prefetch(keys, cursors[u64(tails[u64(min(arc + _AHEAD, last))] >> shift)])
+        band = u64(tails[arc] >> shift)
+        keys[u64(cursors[band])] = _key(tails[arc], heads[arc], shift, id_bits)
+        cursors[band] += 1
+
+
+@kernel
+def unpack_keys(
+    starts: NDArray, first_band: int, shift: int, id_bits: int, loops: bool, keys: NDArray, lengths: NDArray
+) -> int:
+    """Turn sorted bands into rows packed from starts[0] on, with no repeats. Returns where they end."""
+    filled = starts[0]
+    for band in range(len(starts) - 1):
+        first_row, previous = (first_band + band) << shift, -1
+        for arc in range(starts[band], starts[band + 1]):
+            key = i64(keys[u64(arc)])
+            row, head = first_row + (key >> id_bits), key & ((1 << id_bits) - 1)
+            kept = (key != previous) & (loops | (head != row))
+            keys[u64(filled)] = head
+            lengths[u64(row)] += kept
+            filled += kept
+            previous = key
+    return filled
+
+
+@kernel
+def relabel_keys(
+    old_rows: NDArray,
+    first_row: int,
+    offsets: NDArray,
+    neighbours: NDArray,
+    new_ids: NDArray,
+    shift: int,
+    id_bits: int,
+    keys: NDArray,
 ) -> None:
     """Write the chosen rows one after another, with their neighbours renamed."""
-    filled = 0
-    last = len(old_rows) - 1
+    filled, last = 0, len(old_rows) - 1
     for index in range(len(old_rows)):
-        prefetch(offsets, old_rows[u64(min(index + 16, last))])
-        prefetch(neighbours, offsets[old_rows[u64(min(index + 8, last))]])
-        row = old_rows[index]
-        for arc in range(offsets[row], offsets[row + 1]):
-            out[u64(filled)] = neighbours[u64(arc)]
+        prefetch(offsets, old_rows[u64(min(index + _AHEAD, last))])
+        prefetch(neighbours, offsets[old_rows[u64(min(index + _AHEAD // 2, last))]])
+        for arc in range(offsets[old_rows[index]], offsets[u64(old_rows[index] + 1)]):
+            keys[u64(filled)] = neighbours[u64(arc)]
             filled += 1
-    for arc in range(filled):
-        prefetch(new_ids, out[u64(min(arc + 2 * _AHEAD, filled - 1))])
-        out[arc] = new_ids[out[arc]]
-
-
-@helper
-def _rank_sort(row: NDArray, scratch: NDArray) -> None:
-    """Put each id at the count of smaller ones, with no branch. Repeats leave _NO_VERTEX gaps."""
-    size = len(row)
-    for index in range(size + LANES):
-        scratch[index] = _NO_VERTEX
-    for index in range(size):
-        scratch[index] = row[index]
-        row[index] = _NO_VERTEX
-    for index in range(size):
-        rank = 0
-        for start in range(0, size, LANES):
-            rank += popcount(below(scratch, start, scratch[index]))
-        row[u64(rank)] = scratch[index]
-
-
-@helper
-def radix_sort(row: NDArray, scratch: NDArray, counts: NDArray, id_bits: int) -> bool:
-    """Sort a byte at a time, back and forth. Returns whether the answer lies in `scratch`."""
-    source, target = row, scratch[: len(row)]
-    for shift in range(0, id_bits, 8):
-        for digit in range(DIGIT_COUNTS):
-            counts[digit] = 0
-        for index in range(len(row)):
-            counts[u64((source[index] >> shift) & 255)] += 1
-        total = 0
-        for digit in range(DIGIT_COUNTS):
-            counts[digit], total = total, total + counts[digit]
-        for index in range(len(row)):
-            bucket = u64((source[index] >> shift) & 255)
-            target[u64(counts[bucket])] = source[index]
-            counts[bucket] += 1
-        source, target = target, source
-    return (id_bits + 7) // 8 % 2 == 1
-
-
-@kernel
-def sort_rows(
-    offsets: NDArray, neighbours: NDArray, id_bits: int, scratch: NDArray, counts: NDArray, lengths: NDArray
-) -> int:
-    """Sort these rows, drop repeats and pack them from offsets[0] on. Returns where they end."""
-    filled = offsets[0]
-    for index in range(len(lengths)):
-        row = neighbours[offsets[index] : offsets[index + 1]]
-        if len(row) > _SHORT_ROW:
-            if radix_sort(row, scratch, counts, id_bits):
-                row = scratch[: len(row)]
-        elif len(row) > 1:
-            _rank_sort(row, scratch)
-        start = filled
-        previous = u32(_NO_VERTEX)
-        for arc in range(len(row)):
-            vertex = row[arc]
-            neighbours[u64(filled)] = vertex
-            filled += (vertex != previous) & (vertex != _NO_VERTEX)
-            previous = vertex
-        lengths[index] = filled - start
-    return filled
+    last, filled = filled - 1, 0
+    for index in range(len(old_rows)):
+        for _ in range(offsets[old_rows[index]], offsets[u64(old_rows[index] + 1)]):
+            prefetch(new_ids, keys[u64(min(filled + 3 * _AHEAD, last))])
+            keys[u64(filled)] = _key(first_row + index, new_ids[keys[u64(filled)]], shift, id_bits)
+            filled += 1
