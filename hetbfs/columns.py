@@ -9,7 +9,6 @@ from numpy.typing import NDArray
 
 from hetbfs import limits, numbering
 from hetbfs.ids import Ids
-from hetbfs.numbering import BLOCK
 from hetbfs.workers import Team
 
 
@@ -87,7 +86,7 @@ def _normalised(name: str, column: Any) -> Any:
     if not hasattr(column, "__array__"):
         return _from_objects(name, list(column))
     if is_instance(column, "numpy.ma", "MaskedArray") and np.ma.is_masked(column):
-        raise _missing(name, int(np.ma.getmaskarray(column).argmax()))
+        raise _missing(name, int(np.ma.getmaskarray(np.ma.asarray(column)).argmax()))
     array = np.asarray(column)
     if array.ndim != 1:
         raise ValueError(f"{name} must have one dimension, not the shape {array.shape}")
@@ -102,10 +101,6 @@ def _holds_integers(column: Any) -> bool:
     return isinstance(column, np.ndarray) and column.dtype.kind in "iu"
 
 
-def _cut(tails: Any, heads: Any) -> list:
-    return [column[at : at + BLOCK] for at in range(0, len(tails), BLOCK) for column in (tails, heads)]
-
-
 def _number_objects(tails: Any, heads: Any) -> tuple[Ids, list[NDArray]]:
     limits.require_memory(64 * len(tails), f"numbering the ends of {len(tails):,} edges")
     lists = [each.tolist() if isinstance(each, np.ndarray) else each.to_pylist() for each in (tails, heads)]
@@ -113,7 +108,7 @@ def _number_objects(tails: Any, heads: Any) -> tuple[Ids, list[NDArray]]:
         ids, positions = numbering.number_labels(label for edge in zip(*lists, strict=True) for label in edge)
     except TypeError as error:
         raise TypeError(f"src and dst must hold hashable ids: {error}") from None
-    return ids, _cut(positions[0::2], positions[1::2])
+    return ids, numbering.cut(positions[0::2], positions[1::2])
 
 
 def _encoded(strings: Any) -> Any:
@@ -127,7 +122,7 @@ def number_columns(
     tails, heads = _normalised(names[0], src), _normalised(names[1], dst)
     if len(tails) != len(heads):
         raise ValueError(f"src and dst must be of one length, not {len(tails):,} and {len(heads):,}")
-    blocks, integers = _cut(tails, heads), _holds_integers(tails) and _holds_integers(heads)
+    blocks, integers = numbering.cut(tails, heads), _holds_integers(tails) and _holds_integers(heads)
     low, high = numbering.extremes(blocks) if integers else (0, -1)
     if num_vertices is not None:
         if blocks and not integers:

@@ -3,6 +3,7 @@
 import functools
 import numbers
 import re
+import reprlib
 from collections.abc import Hashable, Sized
 from typing import Any
 
@@ -66,19 +67,20 @@ class Ids:
         position = self.find(vertex)
         if position is None:
             shown = vertex.item() if isinstance(vertex, np.generic) else vertex
-            raise VertexNotFoundError(f"{role} {shown!r} is not a vertex of the graph; {self._describe()}")
+            hint = f"its ids are {self.outline()}" if len(self) else "the graph is empty"
+            raise VertexNotFoundError(f"{role} {shown!r} is not a vertex of the graph; {hint}")
         return position
 
-    def spelt(self, text: str) -> Any:
+    def spelt(self, text: str, role: str) -> Any:
         """The id that a user means by `text`, such as a command's argument."""
-        if self.find(text) is not None:
-            return text
-        if re.fullmatch(r"\s*[+-]?[0-9]{1,100}\s*", text) and (
-            self.are_integers or self.find(int(text)) is not None
-        ):
-            return int(text)
-        labels = () if self.are_integers else self.values
-        return next((label for label in labels if str(label) == text), text)
+        vertex: Any = text
+        if self.find(text) is None:
+            if re.fullmatch(r"\s*[+-]?[0-9]{1,400}\s*", text):
+                vertex = int(text)
+            if not self.are_integers and self.find(vertex) is None:
+                vertex = next((label for label in self.values if str(label) == text), text)
+        self.position(vertex, role)
+        return vertex
 
     def at(self, positions: list[int]) -> list:
         """The ids at these positions, as Python objects."""
@@ -86,10 +88,9 @@ class Ids:
             return [self.values[position] for position in positions]
         return self.values[positions].tolist()
 
-    def _describe(self) -> str:
-        if not len(self):
-            return "the graph is empty"
+    def outline(self) -> str:
+        """What the ids of a graph that is not empty look like."""
         first, last = self.at([0, -1])
         if self.are_integers:
-            return f"its ids are integers between {first} and {last}"
-        return f"its ids look like {first!r}"
+            return f"integers between {first} and {last}"
+        return f"labels such as {reprlib.repr(first)} and {reprlib.repr(last)}"

@@ -17,6 +17,11 @@ _MERGED_AT_ONCE = 16
 Lookup = Callable[[NDArray], NDArray[np.uint32]]
 
 
+def cut(tails: Any, heads: Any) -> list:
+    """Two columns as blocks in which tails and heads take turns."""
+    return [column[at : at + BLOCK] for at in range(0, len(tails), BLOCK) for column in (tails, heads)]
+
+
 def narrowed(values: NDArray) -> NDArray:
     """The same integers in half the room, if they fit."""
     fits = not len(values) or (values.min() >= 0 and values.max() < 2**32)
@@ -24,7 +29,7 @@ def narrowed(values: NDArray) -> NDArray:
 
 
 def _distinct(blocks: Sequence[NDArray], dtype: type) -> NDArray:
-    values = np.concatenate(blocks, dtype=dtype, casting="unsafe")
+    values: NDArray = np.concatenate(blocks, dtype=dtype, casting="unsafe")
     values.sort()
     return np.concatenate([values[:1], values[1:][values[1:] != values[:-1]]])
 

@@ -1,0 +1,69 @@
+"""SciPy's sparse matrices, in and out. Their arrays are checked here, since SciPy's own code trusts them."""
+
+from typing import Any
+
+import numpy as np
+from numpy.typing import NDArray
+
+from hetbfs import columns, compressed, limits, numbering
+from hetbfs.rows import Rows
+
+
+def is_sparse(value: object) -> bool:
+    return columns.is_instance(value, "scipy.sparse", "spmatrix", "sparray")
+
+
+def count_vertices(matrix: Any) -> int:
+    if not is_sparse(matrix):
+        raise TypeError(f"matrix must be a SciPy sparse matrix or array, not {type(matrix).__name__}")
+    if len(matrix.shape) != 2 or matrix.shape[0] != matrix.shape[1]:
+        raise ValueError(f"matrix must be square, not of the shape {matrix.shape}")
+    count = int(matrix.shape[0])
+    limits.require_vertices(count)
+    if matrix.format in ("csr", "csc") and len(matrix.indptr) != count + 1:
+        raise ValueError(f"matrix has {len(matrix.indptr):,} offsets for {count:,} rows")
+    return count
+
+
+def _from_tiles(matrix: Any, count: int) -> tuple[NDArray, NDArray]:
+    height, width = matrix.blocksize
+    tiles = compressed.blocks(matrix.indptr, matrix.indices, count // width) or [np.empty(0, np.intp)] * 2
+    rows, places = (np.concatenate(tiles[side::2]).astype(np.int64) for side in (0, 1))
+    if height == width == 1:
+        return rows, places
+    tile, down, across = np.nonzero(matrix.data[: len(rows)])  # zeros only fill a tile up
+    return rows[tile] * height + down, places[tile] * width + across
+
+
+def arc_blocks(matrix: Any, count: int) -> list[NDArray]:
+    """Blocks of rows and columns, in turn, of the stored entries."""
+    if matrix.format in ("csr", "csc"):
+        blocks = compressed.blocks(matrix.indptr, matrix.indices, count)
+        if matrix.format == "csc":
+            blocks[::2], blocks[1::2] = blocks[1::2], blocks[::2]
+        return blocks
+    if matrix.format == "bsr":
+        tails, heads = _from_tiles(matrix, count)
+    else:
+        entries = matrix.tocoo()
+        tails, heads = entries.row, entries.col
+    if len(tails) != len(heads):
+        raise ValueError("the rows and the columns of its entries differ in number")
+    compressed.check_indices(tails, count)
+    compressed.check_indices(heads, count)
+    return numbering.cut(tails, heads)
+
+
+def to_csr(rows: Rows) -> Any:
+    try:
+        from scipy import sparse
+    except ImportError:
+        raise ImportError("to_scipy needs SciPy: pip install scipy") from None
+    index = np.int32 if rows.num_arcs < 2**31 else np.int64
+    limits.require_memory(rows.num_arcs * (8 + index().itemsize), "the SciPy matrix")
+    arrays = (
+        np.ones(rows.num_arcs),
+        rows.neighbours[: rows.num_arcs].astype(index),
+        rows.offsets.astype(index),
+    )
+    return sparse.csr_array(arrays, shape=(len(rows), len(rows)))

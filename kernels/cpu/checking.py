@@ -1,0 +1,59 @@
+"""Check arrays from outside before other kernels, which check no bounds, are let near them."""
+
+from numpy.typing import NDArray
+
+from .jit import helper, kernel, u32, u64
+
+SOUND, OUT_OF_RANGE, UNSORTED, SELF_LOOP, HOT_IS_NO_NEIGHBOUR = range(5)
+
+
+@kernel
+def checksum(words: NDArray) -> tuple[int, int]:
+    """Fletcher's two sums over 32-bit words, the second weighted by position so that it vectorises."""
+    plain = weighted = u64(0)
+    for index in range(len(words)):
+        plain += u64(words[index])
+        weighted += u64(words[index]) * u64(u32(index))
+    return plain, weighted
+
+
+@helper
+def _mixed(vertex: int, key: int) -> int:
+    product = u32(u32(vertex) * u32(key))
+    return u32(product ^ u32(product >> u32(15)))
+
+
+@kernel
+def check_rows(
+    offsets: NDArray, neighbours: NDArray, begin: int, end: int, hot: NDArray, key: int
+) -> tuple[int, int, int]:
+    """Check rows begin..end-1, whose offsets are sound. `hot` may be empty.
+
+    Returns the first fault, a hash of the arcs and the same hash of their reverses.
+    """
+    forward = backward = u32(0)
+    for vertex in range(begin, end):
+        row = neighbours[offsets[u64(vertex)] : offsets[u64(vertex + 1)]]
+        own = u32(vertex)
+        wanted = u32(hot[u64(vertex)]) if len(hot) else own
+        if not len(row):
+            if wanted != own:
+                return HOT_IS_NO_NEIGHBOUR, 0, 0
+            continue
+        plain, mixed = u32(row[0]), _mixed(row[0], key)
+        unsorted, looped, hit = False, row[0] == own, row[0] == wanted
+        for arc in range(len(row) - 1):
+            head = row[u64(arc + 1)]
+            plain, mixed = u32(plain + head), u32(mixed + _mixed(head, key))
+            unsorted |= head <= row[u64(arc)]
+            looped |= head == own
+            hit |= head == wanted
+        if unsorted or looped:
+            return UNSORTED if unsorted else SELF_LOOP, 0, 0
+        if row[u64(len(row) - 1)] >= len(offsets) - 1:
+            return OUT_OF_RANGE, 0, 0
+        if len(hot) and not hit:
+            return HOT_IS_NO_NEIGHBOUR, 0, 0
+        forward = u32(forward + u32(2 * vertex + 1) * mixed)
+        backward = u32(backward + _mixed(own, key) * u32(2 * plain + u32(len(row))))
+    return SOUND, forward, backward
