@@ -19,7 +19,9 @@ class Request:
     format: str | None = None
     directed: bool | None = None
     columns: tuple[str | int, str | int] | None = None
+    delimiter: str | None = None
     encoding: str | None = None
+    threads: int | None = None
 
 
 @dataclass

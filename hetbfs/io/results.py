@@ -1,0 +1,39 @@
+"""A search as a table: vertex, depth, parent."""
+
+from collections.abc import Iterator
+from typing import Any
+
+import numpy as np
+from numpy.typing import NDArray
+
+from hetbfs import progress
+from hetbfs.ids import Ids
+from hetbfs.io import tables_out
+from hetbfs.io.tables_out import ROWS_A_BATCH, Destination
+
+
+def write_result(path: Destination, ids: Ids, depths: NDArray[np.int32], parents: NDArray[np.int32]) -> None:
+    """A row for each vertex, in the user's ids; one that was not reached has the depth -1 and no parent.
+
+    Parquet if the name ends in .parquet, else CSV (tabs for .tsv). "-" is standard output.
+    """
+    suffix = tables_out.suffix_of(path)
+    as_parquet = suffix in (".parquet", ".pq")
+    lookup = tables_out.id_lookup(ids, path, for_spreadsheet=not as_parquet)
+
+    def batches() -> Iterator[dict[str, Any]]:
+        for start in range(0, len(ids) or 1, ROWS_A_BATCH):
+            part = slice(start, min(start + ROWS_A_BATCH, len(ids)))
+            yield {
+                "vertex": lookup(np.arange(part.start, part.stop)),
+                "depth": tables_out.integers(depths[part]),
+                "parent": lookup(parents[part]),
+            }
+            phase.advance(ROWS_A_BATCH)
+
+    with progress.phase("Writing", len(ids)) as phase:
+        if as_parquet:
+            tables_out.write_parquet(path, batches(), {})
+        else:
+            delimiter = "\t" if suffix == ".tsv" else ","
+            tables_out.write_text(path, "vertex,depth,parent\n".replace(",", delimiter), batches(), delimiter)

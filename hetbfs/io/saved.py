@@ -1,0 +1,157 @@
+"""The saved graph: its ids, and either its rows or a prepared layout, from which the rows follow."""
+
+import dataclasses
+import json
+import os
+import re
+from typing import Any, NamedTuple
+
+import numpy as np
+from numpy.typing import NDArray
+
+from hetbfs import compressed, files, limits, progress
+from hetbfs.ids import Ids
+from hetbfs.io import tensors
+from hetbfs.io.soundness import check_layout
+from hetbfs.io.source import Source
+from hetbfs.layout import hot
+from hetbfs.layout.layout import Layout
+from hetbfs.rows import Rows
+from hetbfs.workers import Team
+
+VERSION = 1
+_START = re.compile(rb'.{8}\{"__metadata__":\{"format":"hetbfs","version":"(\d{1,9})"', re.DOTALL)
+_SETTINGS = {"reverse": bool, "core": int, "kind": str, "order": str, "rcm_fraction": float, "peel": str}
+_LAYOUT_ARRAYS = ("positions", "vertices", "hot", "tree_starts")
+
+Path = str | os.PathLike[str]
+
+
+class Saved(NamedTuple):
+    ids: Ids
+    directed: bool
+    body: Rows | Layout
+
+
+def _plain(label: Any) -> Any:
+    if isinstance(label, np.generic) and label.dtype.kind in "iufbU":
+        return label.item()
+    raise TypeError(
+        f"cannot save the id {label!r}: only strings, numbers and tuples of them can be stored without pickle"
+    )
+
+
+def _label(value: Any) -> Any:
+    return tuple(map(_label, value)) if isinstance(value, list) else value
+
+
+def _rows_arrays(name: str, rows: Rows) -> dict[str, NDArray]:
+    return {f"{name}.offsets": rows.offsets, f"{name}.neighbours": rows.neighbours}
+
+
+def _write(path: Path, ids: Ids, graph: dict[str, Any], arrays: dict[str, NDArray]) -> None:
+    graph["vertices"] = len(ids)
+    if isinstance(ids.values, range):
+        graph["first_id"] = ids.values.start
+    elif ids.are_integers:
+        arrays["ids"] = ids.values
+    else:
+        arrays["labels"] = np.frombuffer(json.dumps(ids.values.tolist(), default=_plain).encode(), np.uint8)
+    metadata = {"format": "hetbfs", "version": str(VERSION), "graph": json.dumps(graph)}
+    with files.replacing(path) as temporary, temporary.open("wb") as file:
+        tensors.write(file, metadata, arrays, Team())
+
+
+def save_rows(path: Path, ids: Ids, directed: bool, outgoing: Rows) -> None:
+    _write(path, ids, {"directed": directed}, _rows_arrays("outgoing", outgoing))
+
+
+def save_prepared(path: Path, ids: Ids, layout: Layout) -> None:
+    if layout.kind == "unknown":
+        return save_rows(path, ids, layout.directed, layout.outgoing)
+    arrays = _rows_arrays("outgoing", layout.outgoing) | {
+        name: getattr(layout, name) for name in _LAYOUT_ARRAYS
+    }
+    if layout.directed and layout.incoming is not None:
+        arrays |= _rows_arrays("incoming", layout.incoming)
+    settings = {name: kind(getattr(layout, name)) for name, kind in _SETTINGS.items()}
+    _write(path, ids, {"directed": layout.directed, "layout": settings}, arrays)
+
+
+def recognises(source: Source) -> bool:
+    return source.start[8:].startswith(b'{"__metadata__":')
+
+
+def _typed(name: str, value: Any, kind: Any) -> Any:
+    if (value.dtype if isinstance(value, np.ndarray) else type(value)) != kind:
+        raise ValueError(f"{name} is of the wrong type")
+    return value
+
+
+def _read_ids(graph: dict[str, Any], arrays: dict[str, NDArray]) -> Ids:
+    count = _typed("vertices", graph["vertices"], int)
+    if not 0 <= count <= limits.MAX_VERTICES:
+        raise ValueError("the number of vertices is out of range")
+    values: Any
+    if "ids" in arrays:
+        values = arrays["ids"]
+        sound = values.itemsize == 8 and bool((values[1:] > values[:-1]).all())
+    elif "labels" in arrays:
+        labels = _typed("labels", json.loads(arrays["labels"].tobytes()), list)
+        values = np.fromiter(map(_label, labels), object, len(labels))
+        sound = len(set(values)) == count
+    else:
+        values = range(graph["first_id"], graph["first_id"] + count)
+        sound = -(2**63) <= values.start <= values.stop < 2**63
+    if not sound or len(values) != count:
+        raise ValueError("the ids are not one for each vertex")
+    return Ids(values)
+
+
+def _read_rows(name: str, arrays: dict[str, NDArray]) -> Rows:
+    offsets, neighbours = arrays[f"{name}.offsets"], arrays[f"{name}.neighbours"]
+    return Rows(_typed(name, offsets, np.int64), _typed(name, neighbours, np.uint32))
+
+
+def _read_layout(graph: dict[str, Any], arrays: dict[str, NDArray], team: Team) -> Layout:
+    outgoing = _read_rows("outgoing", arrays)
+    layout = Layout(
+        directed=graph["directed"],
+        outgoing=outgoing,
+        incoming=_read_rows("incoming", arrays) if graph["directed"] else outgoing,
+        default_parents=np.empty(0, np.int32),
+        **{name: _typed(name, arrays[name], np.uint32) for name in _LAYOUT_ARRAYS},
+        **{name: _typed(name, graph["layout"][name], kind) for name, kind in _SETTINGS.items()},
+    )
+    check_layout(layout, graph["vertices"], team)
+    parents = hot.default_parents(layout.hot, layout.positions, layout.vertices, team)
+    return dataclasses.replace(layout, default_parents=parents)
+
+
+def _read(source: Source, team: Team) -> Saved:
+    metadata, arrays = tensors.read(source, team)
+    graph = json.loads(metadata["graph"])
+    ids, directed = _read_ids(graph, arrays), _typed("directed", graph["directed"], bool)
+    if "layout" in graph:
+        return Saved(ids, directed, _read_layout(graph, arrays, team))
+    outgoing = _read_rows("outgoing", arrays)
+    digest = compressed.check_rows(outgoing, team)
+    if len(outgoing) != len(ids) or not (directed or digest.forward == digest.backward):
+        raise ValueError("the rows do not fit the vertices, or an edge runs only one way")
+    return Saved(ids, directed, outgoing)
+
+
+def read(source: Source, team: Team) -> Saved:
+    start = _START.match(source.start)
+    if start is None:
+        raise source.error("this is not a graph that hetbfs saved, or its header is damaged")
+    if int(start[1]) != VERSION:
+        raise source.error(
+            f"the graph was saved in version {int(start[1])} of the format; upgrade hetbfs to read it"
+        )
+    try:
+        with progress.phase("Checking the saved graph"):
+            return _read(source, team)
+    except (ValueError, KeyError, TypeError, AttributeError, RecursionError) as error:
+        cause = f"it lacks {error}" if isinstance(error, KeyError) else error
+        raise source.error(f"the saved graph is cut off or damaged ({cause}); save it again") from None

@@ -1,0 +1,69 @@
+"""Check that a layout from a file keeps the promises of Layout, on which the kernels rely."""
+
+import numpy as np
+
+from hetbfs import compressed
+from hetbfs.layout.layout import Layout
+from hetbfs.rows import Rows
+from hetbfs.workers import Team
+
+_CHOICES = {
+    "kind": ("skewed", "deep", "flat"),
+    "order": ("none", "degree", "rcm"),
+    "peel": ("none", "leaves", "trees"),
+}
+_ROWS_A_TASK = 1 << 17
+
+
+def _require(condition: object, what: str) -> None:
+    if not condition:
+        raise ValueError(f"the layout's {what} are inconsistent")
+
+
+def _check_numbering(layout: Layout, team: Team) -> None:
+    positions, vertices, size = layout.positions, layout.vertices, layout.size
+
+    def inverse(part: slice) -> bool:
+        if positions[part].max() >= len(vertices):
+            return False
+        return np.array_equal(
+            vertices.take(positions[part]), np.arange(part.start, part.stop, dtype=np.uint32)
+        )
+
+    left_out = np.count_nonzero(vertices == size)
+    _require(left_out == len(vertices) - size and all(team.sweep(inverse, size, _ROWS_A_TASK)), "positions")
+
+
+def _check_trees(layout: Layout, directions: list[Rows], team: Team) -> None:
+    core, size, starts, hot = layout.core, layout.size, layout.tree_starts, layout.hot
+    if core == size and not len(starts):
+        return
+    _require(len(starts) == core + 1 and starts[0] == core and starts[-1] == size, "trees")
+    _require((starts[1:] >= starts[:-1]).all(), "trees")
+
+    def sound(part: slice) -> bool:
+        block = slice(core + part.start, core + part.stop)
+        members, parents = np.arange(block.start, block.stop, dtype=np.uint32), hot[block]
+        anchors = np.searchsorted(starts, members, "right") - 1
+        if not ((parents == anchors) | ((starts[anchors] <= parents) & (parents < members))).all():
+            return False
+        arcs = (rows.arcs(block) for rows in directions)
+        return all(((hot[t] == h) | ((h >= core) & (hot[h] == t))).all() for t, h in arcs)
+
+    _require(all(team.sweep(sound, size - core, _ROWS_A_TASK)), "trees")
+
+
+def check_layout(layout: Layout, num_positions: int, team: Team) -> None:
+    """Raises ValueError. Costs one pass over the arcs."""
+    size, outgoing, incoming = layout.size, layout.outgoing, layout.incoming
+    assert incoming is not None
+    _require(all(getattr(layout, name) in choices for name, choices in _CHOICES.items()), "settings")
+    _require(0 < layout.rcm_fraction <= 1 and (layout.directed or not layout.reverse), "settings")
+    _require(len(outgoing.offsets) == len(incoming.offsets) == size + 1, "sizes")
+    _require(0 <= layout.core <= size <= layout.num_positions == num_positions, "sizes")
+    _require(len(layout.hot) == -(-size // 64) * 64 and not layout.hot[size:].any(), "likeliest parents")
+    inward = compressed.check_rows(incoming, team, layout.hot)
+    outward = compressed.check_rows(outgoing, team) if layout.directed else inward
+    _require(outward.forward == inward.backward and outgoing.num_arcs == incoming.num_arcs, "two directions")
+    _check_numbering(layout, team)
+    _check_trees(layout, [outgoing, incoming] if layout.directed else [outgoing], team)

@@ -1,0 +1,111 @@
+"""Writing columns of ids and numbers as delimited text or Parquet."""
+
+import bz2
+import contextlib
+import functools
+import gzip
+import lzma
+import os
+import sys
+from collections.abc import Callable, Iterable, Iterator
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+import pyarrow as pa
+from numpy.typing import NDArray
+
+from hetbfs import files
+from hetbfs.ids import Ids
+from hetbfs.text import printable, spreadsheet_text
+
+ROWS_A_BATCH = 1 << 16
+_COMPRESSORS: dict[str, Callable[..., Any]] = {
+    ".gz": functools.partial(gzip.open, compresslevel=6),
+    ".bz2": bz2.open,
+    ".xz": functools.partial(lzma.open, preset=1),
+}
+
+Destination = str | os.PathLike[str]
+
+
+def suffix_of(path: Destination) -> str:
+    """The suffix that tells the format, under any .gz, .bz2 or .xz."""
+    name = Path(Path(path).name.lower() or "_")
+    return Path(name.stem).suffix if is_compressed(path) else name.suffix
+
+
+def is_compressed(path: Destination) -> bool:
+    return Path(path).suffix.lower() in _COMPRESSORS
+
+
+@contextlib.contextmanager
+def writing(path: Destination) -> Iterator[Any]:
+    """A binary file, compressed as its name says. "-" is standard output."""
+    if path == "-":
+        sys.stdout.flush()
+        yield sys.stdout.buffer
+        return
+    compressor = _COMPRESSORS.get(Path(path).suffix.lower())
+    with (
+        files.replacing(path) as temporary,
+        temporary.open("wb") as file,
+        compressor(file, "wb") if compressor else contextlib.nullcontext(file) as stream,
+    ):
+        yield stream
+
+
+def integers(values: NDArray, present: NDArray[np.bool_] | None = None) -> Any:
+    """An Arrow array. pyarrow.array would import pandas, which takes longer than a small search."""
+    mask = None if present is None else pa.py_buffer(np.packbits(present, bitorder="little"))
+    data = pa.py_buffer(np.ascontiguousarray(values))
+    return pa.Array.from_buffers(pa.from_numpy_dtype(values.dtype), len(values), [mask, data])
+
+
+def id_lookup(ids: Ids, path: Destination, for_spreadsheet: bool) -> Callable[[NDArray], Any]:
+    """A function from positions to an Arrow array of ids, with a null for -1."""
+    if ids.are_integers:
+        return lambda positions: integers(ids.array[positions], positions >= 0)
+    names: Iterable[str] = map(str, ids.values)
+    if for_spreadsheet:
+        names = map(spreadsheet_text, names)
+    if path == "-" and sys.stdout.isatty():
+        names = map(printable, names)
+    encoded = [name.encode(errors="backslashreplace") for name in names]
+    buffers = [
+        None,
+        pa.py_buffer(np.cumsum([0, *map(len, encoded)], dtype=np.int64)),
+        pa.py_buffer(b"".join(encoded)),
+    ]
+    strings = pa.Array.from_buffers(pa.large_string(), len(encoded), buffers)
+    return lambda positions: strings.take(integers(positions, positions >= 0))
+
+
+def write_text(path: Destination, header: str, batches: Iterable[dict[str, Any]], delimiter: str) -> None:
+    from pyarrow import csv
+
+    options = csv.WriteOptions(include_header=False, delimiter=delimiter)
+    with writing(path) as file:
+        file.write(header.encode())
+        for batch in batches:
+            sink = pa.BufferOutputStream()
+            csv.write_csv(_record_batch(batch), sink, options)
+            file.write(sink.getvalue())
+
+
+def write_parquet(path: Destination, batches: Iterable[dict[str, Any]], metadata: dict[bytes, bytes]) -> None:
+    """There must be a batch, if only an empty one."""
+    from pyarrow import parquet
+
+    with writing(path) as file, contextlib.ExitStack() as stack:
+        writer = None
+        for batch in map(_record_batch, batches):
+            schema = batch.schema.with_metadata(metadata)
+            writer = writer or stack.enter_context(
+                parquet.ParquetWriter(file, schema, write_page_checksum=True)
+            )
+            writer.write_batch(batch)
+
+
+def _record_batch(columns: dict[str, Any]) -> Any:
+    return pa.RecordBatch.from_arrays(list(columns.values()), names=list(columns))

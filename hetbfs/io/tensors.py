@@ -1,0 +1,108 @@
+"""Arrays in the safetensors container, each on a cache line, under one checksum, and mapped to be read.
+
+The safetensors library would copy each array as it reads, and cannot align them as it writes.
+"""
+
+import hashlib
+import json
+import mmap
+import struct
+from typing import Any, BinaryIO
+
+import numpy as np
+from numpy.typing import NDArray
+
+from hetbfs import buffers, limits, progress
+from hetbfs.io.source import Source
+from hetbfs.workers import Team
+from hetbfs_kernels.cpu.checking import checksum
+
+_DTYPES: dict[str, np.dtype] = {
+    "U8": np.dtype("u1"),
+    "U32": np.dtype("<u4"),
+    "I32": np.dtype("<i4"),
+    "I64": np.dtype("<i8"),
+    "U64": np.dtype("<u8"),
+}
+_STRETCH = 1 << 22  # bytes that share a pair of sums
+_DIGEST_SIZE = 32
+_LONGEST_HEADER = 1 << 20
+
+
+def _digest(header: bytes, arrays: list[NDArray], team: Team) -> bytes:
+    """SHA-256 of the header and of two sums for each stretch: hashing every byte would take too long."""
+    whole = [array.view(np.uint8) for array in arrays]
+    stretches = [raw[at : at + _STRETCH] for raw in whole for at in range(0, len(raw), _STRETCH)]
+
+    def summed(index: int) -> bytes:
+        raw = stretches[index]
+        words = np.require(raw[: len(raw) // 4 * 4].view(np.uint32), requirements=("C", "A", "W"))
+        return struct.pack("<QQ", *checksum(words)) + raw[words.nbytes :].tobytes()
+
+    return hashlib.sha256(b"".join([header, *team.map(summed, len(stretches))])).digest()
+
+
+def write(file: BinaryIO, metadata: dict[str, str], arrays: dict[str, NDArray], team: Team) -> None:
+    padded = {}
+    for name, array in arrays.items():
+        padded[name] = np.ascontiguousarray(array)
+        if gap := -array.nbytes % buffers.CACHE_LINE:
+            padded[f"{name}.gap"] = np.zeros(gap, np.uint8)
+    entries: dict[str, Any] = {"__metadata__": metadata}
+    codes, at = {dtype: code for code, dtype in _DTYPES.items()}, 0
+    for name, array in {**padded, "checksum": np.empty(_DIGEST_SIZE, np.uint8)}.items():
+        entries[name] = {
+            "dtype": codes[array.dtype],
+            "shape": [len(array)],
+            "data_offsets": [at, at + array.nbytes],
+        }
+        at += array.nbytes
+    described = json.dumps(entries, separators=(",", ":")).encode()
+    described += b" " * (-(8 + len(described)) % buffers.CACHE_LINE)
+    header = struct.pack("<Q", len(described)) + described
+    file.write(header)
+    with progress.phase("Saving", at) as phase:
+        for array in padded.values():
+            for start in range(0, array.nbytes, _STRETCH):
+                phase.advance(file.write(array.view(np.uint8)[start : start + _STRETCH].data))
+        file.write(_digest(header, list(padded.values()), team))
+
+
+def _mapped(source: Source) -> NDArray[np.uint8]:
+    """Copy-on-write, so that the arrays count as writable and the file never changes."""
+    if source.path is None:
+        whole = source.whole()
+        limits.require_memory(len(whole), f"reading {source.name}")
+        data = buffers.aligned_zeros(len(whole), np.uint8)
+        data[:] = np.frombuffer(whole, np.uint8)
+        return data
+    with source.path.open("rb") as file:
+        return np.frombuffer(mmap.mmap(file.fileno(), 0, access=mmap.ACCESS_COPY), np.uint8)
+
+
+def read(source: Source, team: Team) -> tuple[dict[str, str], dict[str, NDArray]]:
+    """Raises ValueError, KeyError or TypeError if the file is not as `write` left it."""
+    data = _mapped(source)
+    at = 8 + int.from_bytes(data[:8].tobytes(), "little")
+    if at > min(len(data), _LONGEST_HEADER) or at % buffers.CACHE_LINE:
+        raise ValueError("its header is not whole")
+    header = data[:at].tobytes()
+    entries = json.loads(header[8:])
+    metadata, arrays = entries.pop("__metadata__"), {}
+    for name, entry in entries.items():
+        dtype, (length,) = _DTYPES[entry["dtype"]], entry["shape"]
+        end = at + length * dtype.itemsize
+        if (
+            length < 0
+            or at % dtype.itemsize
+            or entry["data_offsets"] != [at - len(header), end - len(header)]
+        ):
+            raise ValueError(f"the array {name!r} is out of place")
+        if end > len(data):
+            raise ValueError(f"it ends after {len(data):,} bytes, inside the array {name!r}")
+        arrays[name], at = data[at:end].view(dtype), end
+    if at != len(data):
+        raise ValueError("bytes follow its end")
+    if arrays.pop("checksum").tobytes() != _digest(header, list(arrays.values()), team):
+        raise ValueError("its checksum is wrong")
+    return metadata, arrays
