@@ -152,7 +152,7 @@ def _unwrapped(source: Source, wanted: str | None = None) -> Source:
         zipped = start.startswith((b"PK\x03\x04", b"PK\x05\x06"))
         if opener:
             source = _decompressed(source, opener)
-        elif zipped or start[257:263] in (b"ustar\0", b"ustar ") and b"\0" in start[:257]:
+        elif zipped or (start[257:263] in (b"ustar\0", b"ustar ") and b"\0" in start[:257]):
             members = _zip_members(source) if zipped else _tar_members(source)
             source, wanted = _member(source, members, _choose(source, list(members[0]), wanted)), None
         elif wanted is not None:

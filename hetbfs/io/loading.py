@@ -1,33 +1,175 @@
 """From whatever the user holds to a Graph."""
 
+import codecs
 import os
-from typing import Any
+from collections.abc import Sized
+from typing import Any, NamedTuple
 
-from hetbfs import arguments
+import numpy as np
+
+from hetbfs import arguments, matrices, rows
+from hetbfs.columns import is_instance
 from hetbfs.graph import Graph
-from hetbfs.io import containers, edge_list, matrix_market
+from hetbfs.io import containers, detection, headers, saved
 from hetbfs.io.contents import Request
-from hetbfs.io.text import Text
+from hetbfs.io.formats import READERS
+from hetbfs.rows import Rows
 from hetbfs.workers import Team
 
+_TABLES = ("edge_list", "parquet")
 
-def load(path: Any, format: str | None = None, directed: bool | None = None) -> Graph:
-    """Read a graph file."""
-    if format is not None:
-        arguments.choice("format", format, ("edgelist", "mtx"))
-    request, team = Request(format, directed), Team()
-    text = Text(containers.open_source(path), None, team)
-    reader = (
-        matrix_market if format == "mtx" or (not format and matrix_market.recognises(text)) else edge_list
+
+class Loaded(NamedTuple):
+    """A graph, with what the command line says about how it was read."""
+
+    graph: Graph
+    format: str
+    declares_direction: bool
+    notes: list[str]
+
+
+def _checked_columns(columns: Any) -> tuple[str | int, str | int]:
+    if isinstance(columns, str):
+        columns = columns.split(",")
+    if not isinstance(columns, list | tuple) or len(columns) != 2:
+        raise ValueError(f"columns must be two names, or two numbers from 1, not {columns!r}")
+    first, second = (
+        each if isinstance(each, str) else arguments.integer("a number in columns", each, 1, 10**6)
+        for each in columns
     )
-    contents = reader.read(text, request)
-    directed = bool(contents.directed if directed is None else directed)
-    return Graph._from_blocks(contents.blocks, contents.ids, directed, team, contents.mirrored)
+    return first, second
+
+
+def _checked_delimiter(delimiter: Any) -> str:
+    delimiter = "\t" if delimiter in ("\\t", "tab") else delimiter
+    if not isinstance(delimiter, str) or len(delimiter) != 1 or delimiter not in " \t,;|:/&^~!*=@$":
+        raise ValueError(f"delimiter must be a space, a tab or one of ,;|:/&^~!*=@$ and not {delimiter!r}")
+    return delimiter
+
+
+def _checked_encoding(encoding: Any) -> str:
+    try:
+        "a".encode(encoding)
+    except (LookupError, TypeError):
+        raise ValueError(f"encoding must name a text encoding, such as 'cp1251', not {encoding!r}") from None
+    return codecs.lookup(encoding).name
+
+
+def _from_saved(stored: saved.Saved, directed: bool | None, team: Team) -> Graph:
+    if isinstance(stored.body, Rows):
+        graph = Graph(stored.body, stored.ids, stored.directed)
+    else:
+        graph = Graph._from_layout(stored.body, stored.ids)
+    if directed is None or directed == graph.directed:
+        return graph
+    two_way = graph._outgoing if directed else rows.transposed(graph._outgoing, team, two_way=True)
+    return Graph(two_way, stored.ids, directed, two_way)
+
+
+def read_file(
+    path: Any,
+    format: str | None = None,
+    directed: bool | None = None,
+    columns: Any = None,
+    delimiter: str | None = None,
+    encoding: str | None = None,
+    threads: int | None = None,
+) -> Loaded:
+    request = Request(
+        None if format is None else arguments.choice("format", format, list(READERS)),
+        None if directed is None else arguments.flag("directed", directed),
+        None if columns is None else _checked_columns(columns),
+        None if delimiter is None else _checked_delimiter(delimiter),
+        None if encoding is None else _checked_encoding(encoding),
+        threads,
+    )
+    team, source = Team(threads), containers.open_source(path)
+    if format == "hetbfs" or (format is None and saved.recognises(source)):
+        loaded = Loaded(_from_saved(saved.read(source, team), request.directed, team), "hetbfs", True, [])
+    else:
+        found = detection.read(source, request, team)
+        one_way = bool(found.directed if request.directed is None else request.directed)
+        graph = Graph._from_blocks(found.blocks, found.ids, one_way, team, found.mirrored)
+        loaded = Loaded(graph, found.format, found.directed is not None, found.notes)
+    if columns is not None and READERS[loaded.format] not in _TABLES:
+        raise ValueError(
+            f"columns applies to tables of edges, and {source.name} is in the {loaded.format} format"
+        )
+    return loaded
+
+
+def load(
+    path: Any,
+    format: str | None = None,
+    directed: bool | None = None,
+    *,
+    columns: Any = None,
+    delimiter: str | None = None,
+    encoding: str | None = None,
+    threads: int | None = None,
+) -> Graph:
+    """Read a graph file, of a format told from its content. "-" is standard input.
+
+    The direction is what the file declares, else undirected. `columns` picks the two ends of the edges
+    from a table, by name or by number from 1.
+    """
+    return read_file(path, format, directed, columns, delimiter, encoding, threads).graph
+
+
+def _from_frame(names: list[Any], kinds: list[Any], column: Any) -> Graph:
+    header = list(map(str, names))
+    pair = headers.guess(header, list(map(str, kinds)))
+    if pair is None:
+        raise ValueError(
+            f"graph has the columns {headers.listed(header)}; "
+            "pass the two ends of the edges to Graph.from_edges"
+        )
+    return Graph.from_edges(column(pair[0]), column(pair[1]))
+
+
+def _is_pair(value: Any) -> bool:
+    return isinstance(value, list | tuple | np.ndarray) and len(value) == 2
+
+
+def _is_column(value: Any) -> bool:
+    return isinstance(value, Sized) and not isinstance(value, str | bytes)
+
+
+def _from_sequence(value: Any) -> Graph:
+    """A list of pairs, an array of two columns or two rows, or a tuple of two columns."""
+    if isinstance(value, np.ndarray):
+        if value.ndim == 2 and value.shape.count(2) == 1:
+            return Graph.from_edges(*np.asarray(value if len(value) == 2 else value.T))
+    elif isinstance(value, tuple) and len(value) == 2 and all(map(_is_column, value)):
+        if not all(isinstance(each, tuple) and len(each) == 2 for each in value):
+            return Graph.from_edges(*value)
+    elif all(map(_is_pair, value)):
+        return Graph.from_edges([edge[0] for edge in value], [edge[1] for edge in value])
+    elif len(value) == 2 and all(map(_is_column, value)):
+        return Graph.from_edges(*value)
+    raise ValueError(
+        "graph is not plainly a list of pairs or a pair of columns; "
+        "use Graph.from_edges(src, dst), or Graph.from_scipy for a matrix"
+    )
 
 
 def as_graph(value: Any) -> Graph:
+    """A Graph from a path, a SciPy matrix, a NetworkX graph, a table, or edges; edges are two-way."""
+    if isinstance(value, Graph):
+        return value
     if isinstance(value, str | os.PathLike):
         return load(value)
-    if not isinstance(value, Graph):
-        raise TypeError(f"graph must be a Graph or a path, not {type(value).__name__}")
-    return value
+    if matrices.is_sparse(value):
+        return Graph.from_scipy(value)
+    if is_instance(value, "networkx", "Graph"):
+        return Graph.from_networkx(value)
+    if is_instance(value, "pandas", "DataFrame"):
+        return _from_frame(list(value.columns), list(value.dtypes), lambda index: value.iloc[:, index])
+    if is_instance(value, "pyarrow", "Table", "RecordBatch"):
+        return _from_frame(value.schema.names, value.schema.types, value.column)
+    if isinstance(value, list | tuple | np.ndarray):
+        return _from_sequence(value)
+    raise TypeError(
+        "graph must be a Graph, a path, a SciPy sparse matrix, a NetworkX graph, a table or edges, "
+        f"not {type(value).__name__}"
+    )

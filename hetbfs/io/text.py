@@ -38,6 +38,7 @@ _FILLED_LINE = re.compile(rb"[^ \t\n][^\n]*")
 class Line(NamedTuple):
     number: int
     text: str
+    indented: bool
 
 
 class Dialect(NamedTuple):
@@ -127,6 +128,12 @@ class Fields:
         self.refuse(column <= NUMBER, "expected a vertex number")
         self.refuse((column < 1) | (column > count), f"a vertex is outside the declared 1 to {count:,}")
         return (column - 1).astype(np.uint32)
+
+    def after(self, skip: int, step: int = 1) -> tuple[NDArray[np.intp], NDArray[np.intp]]:
+        """Every `step`th field of each row after its first `skip`, and how many each row has."""
+        counts = np.maximum(self.widths - skip + step - 1, 0) // step
+        origins = self.starts + skip - step * (counts.cumsum() - counts)
+        return np.repeat(origins, counts) + step * np.arange(counts.sum()), counts
 
     def initials(self, fields: NDArray[np.intp]) -> NDArray[np.uint8]:
         return np.frombuffer(self.data, np.uint8)[self.spans[2 * fields]]
@@ -247,7 +254,7 @@ class Text:
             for match in _FILLED_LINE.finditer(data):
                 number, at = number + data.count(b"\n", at, match.start()), match.start()
                 if text := legacy_text(match[0][:_OPENING_BYTES]).strip():
-                    yield Line(number, text)
+                    yield Line(number, text, data[at - 1 : at] in (b" ", b"\t"))
 
     @functools.cached_property
     def _opening(self) -> tuple[list[Line], list[Line]]:
@@ -284,7 +291,7 @@ class Text:
     def scan(
         self, action: Callable[[Fields], Value], first_line: int = 1, dialect: Dialect = PLAIN
     ) -> list[Value]:
-        """Apply `action` to each chunk, in parallel. Of several errors, the earliest in the file is raised."""
+        """Apply `action` to each chunk, in parallel. Of several errors, the first in the file is raised."""
         chunks, lock = self.chunks(first_line, dialect.delimiter != BLANKS), threading.Lock()
         outcomes: list[Any] = []
         stopped = threading.Event()

@@ -4,6 +4,8 @@ The text ends in a line feed, which stops every loop. An integer is read digit b
 spelt 1.0 or 1e+05, so no id passes through a float.
 """
 
+# ruff: noqa: SIM109 (numba compiles `in` to a loop over a tuple)
+
 from numpy.typing import NDArray
 
 from .jit import helper, kernel, u64
@@ -124,8 +126,9 @@ def split_fields(
     starts: NDArray,
     lines: NDArray,
 ) -> tuple[int, int]:
-    """Row r, on line lines[r], is fields starts[r]..starts[r + 1] - 1; field f is text[spans[2f]:spans[2f + 1]].
+    """Row r, on line lines[r], is fields starts[r]..starts[r + 1] - 1.
 
+    Field f is text[spans[2f]:spans[2f + 1]].
     A comment gives no row, and a blank line a row with no field. Empty fields that end a row are dropped.
     Returns the number of rows, and the line of a quote that does not close properly, or CLOSED.
     """

@@ -1,0 +1,88 @@
+"""Adjacency lists: each line is a vertex and then its neighbours."""
+
+import re
+from typing import Any
+
+import numpy as np
+from numpy.typing import NDArray
+
+from hetbfs import numbering
+from hetbfs.io import names
+from hetbfs.io.contents import Contents, Request, joined
+from hetbfs.io.table import choose_delimiter, sample_rows, usual
+from hetbfs.io.text import PLAIN, Dialect, Fields, Text, split
+from hetbfs_kernels.cpu.fields import BLANKS, EMPTY, NUMBER, WORD
+
+_LABEL = re.compile(r"[^\s:]+ ?:(\s|$)")
+_COLON = re.compile(rb"^([ \t]*+[^\s:]++ ?):(?=\s)", re.MULTILINE)
+
+
+class _NotIntegers(Exception):
+    pass
+
+
+def _has_colons(text: Text) -> bool:
+    return all(_LABEL.match(line.text) for line in text.opening)
+
+
+def recognises(text: Text) -> bool:
+    """Rows of integers of several widths, each for another vertex; or NetworkX's own header."""
+    comments = [line.text for line in text.comments[:2]]
+    if len(comments) == 2 and comments[1].startswith("# GMT "):
+        return True
+    if len(text.opening) > 1 and all(re.fullmatch(r"\d+ ?:( [\d\s,]*)?", line.text) for line in text.opening):
+        return True
+    rows = sample_rows(text, PLAIN)
+    widths = [len(row.values) for row in rows]
+    if len(rows) < 3 or any(min(row.values) <= NUMBER for row in rows):
+        return False
+    uneven = len(widths[2:]) - widths[2:].count(usual(widths)) + (widths[0] > 3) + (widths[1] > 3)
+    distinct = len({row.values[0] for row in rows}) == len(rows)
+    return distinct and uneven > 1 and max(widths) > 2 and not set(widths) <= {2, 3}
+
+
+def _arcs(fields: Fields, colons: bool, dialect: Dialect) -> tuple[Fields, NDArray, NDArray]:
+    """The fields at the two ends of each arc. Each vertex gets a self loop, so that a lone one is kept."""
+    if colons:
+        data = _COLON.sub(rb"\1 ", fields.data).replace(b",", b" ")
+        fields = split(fields.source, data, fields.first_line, dialect)
+    fields = fields.filled()
+    heads, counts = fields.after(0)
+    fields.refuse_fields(heads[fields.values[heads] == EMPTY], "a vertex is missing")
+    attributes = heads[(fields.values[heads] == WORD) & (fields.initials(heads) == ord("{"))]
+    fields.refuse_fields(attributes, "expected a vertex and its neighbours, with no attributes")
+    return fields, np.repeat(fields.starts, counts), heads
+
+
+def read(text: Text, request: Request) -> Contents:
+    colons, notes = _has_colons(text), list[str]()
+    dialect = Dialect(BLANKS if colons else choose_delimiter(text, request), padded_is_name=True)
+    numeric = colons or all(min(row.values) > NUMBER for row in sample_rows(text, dialect))
+
+    def integers(fields: Fields) -> tuple[NDArray, NDArray]:
+        fields, tails, heads = _arcs(fields, colons, dialect)
+        wrong = heads[fields.values[heads] <= NUMBER]
+        if len(wrong) and request.format:
+            raise _NotIntegers
+        fields.refuse_fields(wrong, "text among the numbers (--format adjacency reads it as names)")
+        return numbering.narrowed(fields.values[tails]), numbering.narrowed(fields.values[heads])
+
+    def encoded(fields: Fields) -> tuple[Any, Any]:
+        fields, tails, heads = _arcs(fields, colons, dialect)
+        ends = fields.names(heads)
+        return ends.take(np.searchsorted(heads, tails)), ends
+
+    if not text.opening:
+        raise text.error("the file holds no vertices")
+    if request.format is None:
+        notes.append(
+            "each line was read as a vertex and its neighbours; --format edgelist reads an edge a line"
+        )
+    if numeric:
+        try:
+            blocks = joined(text.scan(integers, dialect=dialect))
+            return Contents("adjacency", numbering.number_integers(blocks, text.team), blocks, notes=notes)
+        except _NotIntegers:
+            pass
+    blocks = joined(text.scan(encoded, dialect=dialect))
+    return Contents("adjacency", names.number_names(text, blocks, notes), blocks, notes=notes)

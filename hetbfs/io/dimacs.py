@@ -1,0 +1,98 @@
+"""DIMACS and PACE: "c" comments, "p kind n m", then "a u v" arcs, "e u v" edges or, in PACE, bare "u v"."""
+
+import itertools
+import re
+
+import numpy as np
+from numpy.typing import NDArray
+
+from hetbfs import numbering
+from hetbfs.ids import Ids
+from hetbfs.io.contents import Contents, Request, count_edges, counts, joined, require_count, require_room
+from hetbfs.io.text import Fields, Line, Text, quoted
+from hetbfs_kernels.cpu.fields import NUMBER, WORD
+
+_PROBLEM = re.compile(r"p(\s+[A-Za-z]\S*)((?:\s+\d+){2,4})")
+_EDGE = re.compile(r"e\s+\d+\s+\d+(\s+\S+)?|a\s+\d+\s+\d+\s+\S+")
+_MOST_COMMENTS = 100_000
+_LARGE = 100
+_ABOUT_VERTICES = np.frombuffer(b"cnvdx", np.uint8)
+
+
+def _first_lines(text: Text, count: int) -> list[Line]:
+    lines = itertools.islice(text.lines(), _MOST_COMMENTS)
+    return list(
+        itertools.islice((line for line in lines if not line.text.startswith(("c", "%", "#"))), count)
+    )
+
+
+def recognises(text: Text) -> bool:
+    if not text.opening or text.opening[0].text[0] not in "cpea":
+        return False
+    lines = _first_lines(text, 20)
+    if lines and _PROBLEM.fullmatch(lines[0].text):
+        return True
+    return len(lines) > 1 and all(_EDGE.fullmatch(line.text) for line in lines)
+
+
+def _edge_rows(fields: Fields, letter: str) -> Fields:
+    fields = fields.filled()
+    worded, initials = fields.column(0) == WORD, fields.initials(fields.starts)
+    single = fields.spans[2 * fields.starts + 1] - fields.spans[2 * fields.starts] == 1
+    skipped = worded & np.isin(initials, _ABOUT_VERTICES) & (single | (initials == ord("c")))
+    edges = single & (initials == ord(letter)) if letter else ~worded & (fields.widths <= 3)
+    fields.refuse(~(skipped | edges), f"expected '{letter} u v'".replace("' ", "'"))
+    return fields.only(edges)
+
+
+def _without_problem_line(text: Text, letter: str) -> Contents:
+    def ends(fields: Fields) -> tuple[NDArray, NDArray]:
+        fields = _edge_rows(fields, letter)
+        fields.refuse(fields.widths < 3, "expected two vertices")
+        tails, heads = fields.column(1), fields.column(2)
+        fields.refuse(np.minimum(tails, heads) <= NUMBER, "expected a vertex number")
+        return numbering.narrowed(tails), numbering.narrowed(heads)
+
+    blocks = joined(text.scan(ends))
+    notes = ["there is no 'p' line, so the vertices are those that the edges name"]
+    return Contents(
+        "dimacs", numbering.number_integers(blocks, text.team), blocks, letter == "a", notes=notes
+    )
+
+
+def read(text: Text, request: Request) -> Contents:
+    lines = _first_lines(text, 1)
+    if lines and _EDGE.fullmatch(lines[0].text):
+        return _without_problem_line(text, lines[0].text[0])
+    problem = _PROBLEM.fullmatch(lines[0].text) if lines else None
+    sizes = counts(problem[2].split()) if problem else []
+    if not problem or not sizes:
+        found = quoted(lines[0].text) if lines else "nothing"
+        raise text.error(
+            f"expected 'p kind vertices edges', found {found}", lines[0].number if lines else None
+        )
+    kind, line = problem[1].strip().lower(), lines[0].number
+    if kind in ("cnf", "wcnf", "hs", "htd", "aux"):
+        raise text.error(f"a 'p {kind}' file holds no graph", line)
+    vertices, edges = (sizes[0] + sizes[1], sizes[2]) if kind == "ocr" and len(sizes) > 2 else sizes[:2]
+    require_room(vertices)
+    first = next(
+        (each.text[0] for each in text.lines() if each.number > line and each.text[0] not in "cnvdx%#"), ""
+    )
+    letter = first if first in ("a", "e") else "" if first.isdigit() else "a" if kind == "sp" else "e"
+
+    def ends(fields: Fields) -> tuple[NDArray, NDArray]:
+        fields = _edge_rows(fields, letter)
+        return fields.positions(len(letter), vertices), fields.positions(len(letter) + 1, vertices)
+
+    blocks = joined(text.scan(ends, line + 1))
+    found_edges, notes = count_edges(blocks), []
+    # The colouring benchmarks disagree on whether an edge counts once or twice.
+    if letter == "e" and edges >= _LARGE and (edges == 2 * found_edges or found_edges == 2 * edges):
+        notes.append(f"line {line} declares {edges:,} edges, and {found_edges:,} are listed")
+    else:
+        require_count(text.source, "edges", edges, found_edges, line)
+    directed = letter == "a" or kind == "sp"
+    return Contents(
+        "dimacs" if letter else "pace", Ids(range(1, vertices + 1)), blocks, directed, notes=notes
+    )

@@ -1,0 +1,35 @@
+"""The Graph500 edge file: no header, and for each edge the low 32 bits of both ends, then their high 16."""
+
+import numpy as np
+
+from hetbfs import limits, numbering, progress
+from hetbfs.io.contents import Contents, Request
+from hetbfs.io.source import PIECE, Source
+from hetbfs.workers import Team
+
+_EDGE = np.dtype([("low", "<u4", 2), ("high", "<u2", 2)])
+
+
+def recognises(source: Source) -> bool:
+    """Ids below 2^32 leave every third word zero."""
+    edges = np.frombuffer(source.start, _EDGE, len(source.start) // _EDGE.itemsize)
+    return bool(edges["low"].any()) and not edges["high"].any()
+
+
+def read(source: Source, request: Request) -> Contents:
+    limits.require_memory(4 / 3 * (source.size or 0), f"reading {source.name}")
+    blocks = []
+    with progress.phase("Reading", source.size) as phase:
+        for piece in source.pieces(_EDGE.itemsize * PIECE):
+            if len(piece) % _EDGE.itemsize:
+                raise source.error("the file ends inside an edge of 12 bytes; it may be cut off")
+            edges = np.frombuffer(piece, _EDGE)
+            if edges["high"].any():
+                blocks += list(np.ascontiguousarray((edges["high"].astype(np.int64) << 32 | edges["low"]).T))
+            else:
+                blocks += [edges["low"][:, side].copy() for side in (0, 1)]
+            phase.advance(len(piece))
+            limits.require_memory(phase.done * 2 / 3, f"going on with {source.name}")
+    if not blocks:
+        raise source.error("the file holds no edges")
+    return Contents("graph500", numbering.number_integers(blocks, Team(request.threads)), blocks, False)

@@ -1,0 +1,42 @@
+"""Ligra: "AdjacencyGraph", n, m, then n offsets and m neighbours from 0, with any blanks between."""
+
+import numpy as np
+from numpy.typing import NDArray
+
+from hetbfs import compressed, limits, numbering
+from hetbfs.ids import Ids
+from hetbfs.io.contents import Contents, Request, counts, require_count, require_room
+from hetbfs.io.text import Fields, Text
+from hetbfs_kernels.cpu.fields import WORD
+
+_BANNERS = ("AdjacencyGraph", "WeightedAdjacencyGraph")
+
+
+def recognises(text: Text) -> bool:
+    return bool(text.opening) and text.opening[0].text.split()[0] in _BANNERS
+
+
+def read(text: Text, request: Request) -> Contents:
+    words = [word for line in text.opening[:3] for word in line.text.split()[:3]]
+    sizes = counts(words[1:3]) if recognises(text) else []
+    if len(sizes) != 2:
+        raise text.error("expected 'AdjacencyGraph' and the counts of vertices and arcs", 1)
+    (vertices, arcs), line = sizes, text.opening[0].number
+    require_room(vertices)
+
+    def numbers(fields: Fields) -> NDArray:
+        skip = int(fields.first_line == line)  # the banner
+        fields.filled().refuse_fields(np.flatnonzero(fields.values == WORD)[skip:], "text among the numbers")
+        return numbering.narrowed(fields.values[skip:].copy())
+
+    parts = text.scan(numbers, line)
+    expected = vertices + arcs * (1 + (words[0] != _BANNERS[0]))
+    require_count(text.source, "numbers", expected, sum(map(len, parts)) - 2, line)
+    limits.require_memory(8 * expected, f"a graph of {arcs:,} arcs")
+    values = np.concatenate(parts)[2:]
+    del parts
+    try:
+        blocks = compressed.blocks(np.append(values[:vertices], arcs), values[vertices:][:arcs], vertices)
+    except ValueError as error:
+        raise text.error(str(error)) from None
+    return Contents("ligra", Ids(range(vertices)), blocks)

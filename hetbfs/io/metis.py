@@ -1,0 +1,132 @@
+"""METIS: "n m [fmt [ncon]]", then line i lists the neighbours of vertex i. A blank line is a vertex too."""
+
+import re
+from typing import NamedTuple
+
+import numpy as np
+from numpy.typing import NDArray
+
+from hetbfs.ids import Ids
+from hetbfs.io.contents import Contents, Request, counts, require_count, require_room
+from hetbfs.io.table import sample_rows, usual
+from hetbfs.io.text import PLAIN, Fields, Text, quoted
+from hetbfs_kernels.cpu.fields import NUMBER, WORD
+
+_SMALL_FILE = 150
+_ODD = np.uint64(0x9E3779B97F4A7C15)
+
+
+class _Header(NamedTuple):
+    line: int
+    vertices: int
+    edges: int
+    sizes: int  # 1 if each line starts with the vertex's size
+    weights: int  # how many vertex weights follow
+    step: int  # 2 if each neighbour has a weight
+
+
+class _Lists(NamedTuple):
+    lines: int
+    filled: NDArray  # the lines that have neighbours
+    degrees: NDArray
+    heads: NDArray
+
+
+def _header(text: Text) -> _Header | None:
+    numbers = counts(text.opening[0].text.partition("%")[0].split()) if text.opening else []
+    if not 2 <= len(numbers) <= 4:
+        return None
+    vertices, edges, code, weights = [*numbers, 0, 0][:4]
+    if not re.fullmatch("[01]{1,3}", str(code)) or weights > 1000:
+        return None
+    weights = (weights or 1) * (code // 10 % 10)
+    return _Header(text.opening[0].number, vertices, edges, code // 100, weights, 1 + code % 10)
+
+
+def likelihood(text: Text) -> str | None:
+    """ "sure" if the file can be little else, "possible" if it is METIS only should it all add up."""
+    header = _header(text)
+    rows = sample_rows(text, PLAIN)[1:] if header else []
+    if header is None or len(rows) > header.vertices or any(WORD in row.values for row in rows):
+        return None
+    named = text.source.filename.lower().endswith((".graph", ".metis", ".chaco"))
+    widths, skip = [len(row.values) for row in rows], header.sizes + header.weights
+    if not rows:
+        return "possible" if named else None
+    if len(widths) - widths.count(usual(widths)) > 1 or (named and len(set(widths)) > 1):
+        in_range = all(
+            1 <= value <= header.vertices for row in rows for value in row.values[skip :: header.step]
+        )
+        return "sure" if named or in_range else None
+    regular = header.vertices * (usual(widths) - skip) == 2 * header.edges * header.step
+    return "possible" if named or regular or len(rows) < _SMALL_FILE or usual(widths) > 4 else None
+
+
+def _lists(fields: Fields, header: _Header) -> _Lists:
+    lines, filled = len(fields), np.flatnonzero(fields.widths)
+    fields, skip = fields.filled(), header.sizes + header.weights
+    chosen, degrees = fields.after(skip, header.step)
+    heads = fields.values[chosen]
+    fields.refuse_fields(chosen[heads <= NUMBER], "expected the numbers of neighbours")
+    outside = (heads < 1) | (heads > header.vertices)
+    fields.refuse_fields(chosen[outside], f"a neighbour is outside the declared 1 to {header.vertices:,}")
+    fields.refuse(
+        (fields.widths < skip) | ((fields.widths - skip) % header.step > 0), "a declared weight is missing"
+    )
+    return _Lists(lines, filled.astype(np.uint32), degrees.astype(np.uint32), (heads - 1).astype(np.uint32))
+
+
+def _blocks(text: Text, header: _Header) -> list[NDArray]:
+    blocks, lines, last = [], 0, 0
+    for part in text.scan(lambda fields: _lists(fields, header), header.line + 1):
+        last = lines + int(part.filled[-1]) + 1 if len(part.filled) else last
+        if last <= header.vertices and len(part.filled):
+            blocks += [np.repeat(part.filled + np.uint32(lines), part.degrees), part.heads]
+        lines += part.lines
+    # Editors trim the blank lines of last vertices that have no edge; the count of edges shows a cut.
+    if last > header.vertices or (lines < header.vertices and sum(map(len, blocks[::2])) < 2 * header.edges):
+        found = last if last > header.vertices else lines
+        require_count(text.source, "vertices", header.vertices, found, header.line)
+    return blocks
+
+
+def _is_symmetric(blocks: list[NDArray]) -> bool:
+    """Whether the arcs and their reverses have one hash."""
+
+    def digest(tails: NDArray, heads: NDArray) -> int:
+        mixed = (tails.astype(np.uint64) << np.uint64(32) | heads) * _ODD
+        return int(((mixed ^ mixed >> np.uint64(29)) * _ODD >> np.uint64(20)).sum())
+
+    pairs = zip(blocks[::2], blocks[1::2], strict=True)
+    return sum(digest(tails, heads) - digest(heads, tails) for tails, heads in pairs) % 2**64 == 0
+
+
+def read(text: Text, request: Request, by_the_book: bool = False) -> Contents:
+    header = _header(text)
+    if header is None:
+        found = quoted(text.opening[0].text) if text.opening else "nothing"
+        line = text.opening[0].number if text.opening else None
+        raise text.error(f"expected METIS's 'vertices edges [fmt [ncon]]', found {found}", line)
+    require_room(header.vertices)
+    rows = text.sample()
+    if (
+        header.sizes
+        and len(rows) > 1
+        and rows.line(len(rows) - 1) - header.line >= len(rows) + len(text.comments)
+    ):
+        header = header._replace(sizes=0)  # a blank line has no size, whatever fmt says
+    blocks = _blocks(text, header)
+    arcs = sum(map(len, blocks[::2]))
+    loops = sum(int(np.count_nonzero(t == h)) for t, h in zip(blocks[::2], blocks[1::2], strict=True))
+    symmetric = _is_symmetric(blocks)
+    if by_the_book and (loops or not symmetric or arcs != 2 * header.edges):
+        raise text.error("not METIS")
+    if 2 * header.edges not in (arcs, arcs + loops, 2 * arcs):
+        advice = " (if this is not METIS, give --format adjacency or --format edgelist)"
+        require_count(text.source, "ends of edges", 2 * header.edges, arcs, header.line, advice)
+    if not symmetric and request.directed is None:
+        raise text.error(
+            "METIS lists each edge at both of its ends, and this file does not; "
+            "give --directed to read arcs, or --undirected to make them two-way"
+        )
+    return Contents("metis", Ids(range(1, header.vertices + 1)), blocks, False if symmetric else None)
