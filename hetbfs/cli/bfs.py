@@ -1,18 +1,85 @@
 """hetbfs bfs"""
 
 import argparse
+import sys
+from typing import TYPE_CHECKING, Any
 
 import hetbfs
+from hetbfs import arguments
 from hetbfs.cli import common
+from hetbfs.options import Options
+
+if TYPE_CHECKING:
+    from hetbfs.graph import Graph
+    from hetbfs.search.result import Result
+
+_MOST_LEVELS = 40
+_MOST_SOURCES = 8
 
 
 def configure(parser: argparse.ArgumentParser) -> None:
-    parser.add_argument("file", metavar="FILE")
-    parser.add_argument("--source", action="append", required=True, metavar="ID")
-    common.add_file_flags(parser)
+    parser.add_argument(
+        "--source", action="append", required=True, metavar="ID", help="where to start; repeat it for several"
+    )
+    parser.add_argument("--target", metavar="ID", help="stop at this vertex's level, and print the path")
+    parser.add_argument("--max-depth", type=int, metavar="N", help="search no deeper")
+    parser.add_argument("--reverse", action="store_true", help="search against the arcs")
+    parser.add_argument(
+        "--output",
+        metavar="F.csv",
+        help="write vertex,depth,parent as CSV, or to a .parquet; - is standard output",
+    )
+    parser.add_argument("--device", default="cpu", metavar="D", help="cpu (default), gpu, gpu:N or auto")
+    parser.add_argument("--threads", type=int, metavar="N", help="(default: all cores)")
+    common.add_file_argument(parser)
+    common.add_tuning_flags(parser)
+
+
+def _abridged(items: list[str], most: int) -> list[str]:
+    return items if len(items) <= most else [*items[: most // 2], "...", *items[-most // 2 :]]
+
+
+def _path(result: "Result", target: Any, args: argparse.Namespace) -> str:
+    path = result.path_to(target)
+    if path is None:
+        return f"none to {target}" + ("" if args.max_depth is None else f" within {args.max_depth} hops")
+    return (" <- " if args.reverse else " -> ").join(map(str, path))
+
+
+def report(args: argparse.Namespace, graph: "Graph", result: "Result", target: Any) -> None:
+    """Write the table that `--output` asks for, and print the summary."""
+    if args.output is not None:
+        from hetbfs.io.results import write_result
+
+        write_result(args.output, graph._ids, result.depths, result.parents)
+    sizes = [f"{level.size:,}" for level in result.levels]
+    rows = {
+        "graph": common.describe(graph) + ", searched against the arcs" * (args.reverse and graph.directed),
+        "source": " ".join(_abridged(args.source, _MOST_SOURCES)),
+        "reached": f"{result.num_reached:,}",
+        "depth": f"{len(sizes) - 1:,}",
+        "levels": " ".join(_abridged(sizes, _MOST_LEVELS)),
+    }
+    if target is not None:
+        rows["path"] = _path(result, target, args)
+    common.print_rows(rows, sys.stderr if args.output == "-" else sys.stdout)
 
 
 def execute(args: argparse.Namespace) -> None:
+    from hetbfs.backends.devices import check_device
+
+    tuning = common.tuning_keywords(args)
+    check_device(args.device, Options(**tuning))
+    if args.max_depth is not None:
+        arguments.integer("--max-depth", args.max_depth, 0)
+    if args.output is not None:
+        common.check_output(args.output, args)
     graph = common.load_graph(args)
-    result = hetbfs.bfs(graph, [graph._ids.spelt(text) for text in args.source])
-    print(f"reached  {result.num_reached:,} of {graph.num_vertices:,}\ndepth    {len(result.levels) - 1}")
+    sources = [graph._ids.spelt(text, "source") for text in args.source]
+    target = None if args.target is None else graph._ids.spelt(args.target, "target")
+    if tuning or args.reverse:
+        engine = hetbfs.prepare(graph, args.device, args.threads, reverse=args.reverse, **tuning)
+        result = engine.bfs(sources, args.max_depth, target)
+    else:
+        result = hetbfs.bfs(graph, sources, args.max_depth, target, device=args.device, threads=args.threads)
+    report(args, graph, result, target)

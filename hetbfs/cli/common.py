@@ -2,39 +2,97 @@
 
 import argparse
 import sys
+from collections.abc import Collection
 from dataclasses import fields
-from typing import TYPE_CHECKING, Any
+from pathlib import Path
+from typing import TYPE_CHECKING, Any, TextIO
 
-import hetbfs
+from hetbfs import files
+from hetbfs.io.formats import READERS
 from hetbfs.options import Options
 from hetbfs.text import printable
 
 if TYPE_CHECKING:
     from hetbfs.graph import Graph
+    from hetbfs.io.loading import Loaded
 
 
 def note(message: str) -> None:
     print(f"hetbfs: {printable(message)}", file=sys.stderr)
 
 
+def add_file_argument(parser: argparse.ArgumentParser, metavar: str = "FILE") -> None:
+    parser.add_argument(
+        "file", metavar=metavar, help="a graph file, plain or compressed; - is standard input"
+    )
+    add_file_flags(parser)
+
+
 def add_file_flags(parser: argparse.ArgumentParser) -> None:
     group = parser.add_argument_group("reading the file")
-    group.add_argument("--format", help="the file's format (default: told from its content)")
+    group.add_argument(
+        "--format",
+        choices=READERS,
+        metavar="NAME",
+        help=f"{', '.join(READERS)} (default: told from the content)",
+    )
     direction = group.add_mutually_exclusive_group()
     direction.add_argument("--directed", action="store_true", default=None, help="read edges as one-way")
     direction.add_argument(
         "--undirected", dest="directed", action="store_false", default=None, help="make every edge two-way"
     )
+    group.add_argument(
+        "--columns", metavar="SOURCE,TARGET", help="a table's two columns of ids, by name or by number from 1"
+    )
+    group.add_argument("--delimiter", metavar="CHAR", help="between a table's fields (default: detected)")
+    group.add_argument(
+        "--encoding", metavar="NAME", help="(default: UTF-8, UTF-16 or Windows-1252, detected)"
+    )
+
+
+def read_file(args: argparse.Namespace) -> "Loaded":
+    """Read `args.file` under the flags of `add_file_flags`, and say what had to be assumed."""
+    from hetbfs.io import loading
+
+    flags = args.format, args.directed, args.columns, args.delimiter, args.encoding
+    loaded = loading.read_file(args.file, *flags, getattr(args, "threads", None))
+    for each in loaded.notes:
+        note(each)
+    if args.directed is None and not loaded.declares_direction:
+        note("the file declares no direction, so it was read as undirected; --directed makes edges one-way")
+    return loaded
 
 
 def load_graph(args: argparse.Namespace) -> "Graph":
-    """Load `args.file` under the flags of `add_file_flags`."""
-    return hetbfs.load(args.file, format=args.format, directed=args.directed)
+    return read_file(args).graph
 
 
-def add_tuning_flags(parser: argparse.ArgumentParser) -> None:
+def describe(graph: "Graph") -> str:
+    direction = "directed" if graph.directed else "undirected"
+    return f"{graph.num_vertices:,} vertices, {graph.num_edges:,} edges, {direction}"
+
+
+def print_rows(rows: dict[str, str], file: TextIO | None = None) -> None:
+    """Labels and values, in two columns. What the terminal's encoding lacks is spelt out."""
+    file, width = file or sys.stdout, max(map(len, rows)) + 2
+    text = "\n".join(f"{label:{width}}{printable(value)}" for label, value in rows.items())
+    encoding = file.encoding or "utf-8"
+    print(text.encode(encoding, "backslashreplace").decode(encoding), file=file)
+
+
+def check_output(output: str, args: argparse.Namespace) -> None:
+    """Refuse, before any long work, an output that cannot be written or would replace the input."""
+    if output != "-":
+        files.check_writable(output)
+        if Path(output).is_file() and Path(args.file).is_file() and Path(output).samefile(args.file):
+            raise ValueError(f"{output} is the file being read; give the output another name")
+
+
+def add_tuning_flags(parser: argparse.ArgumentParser, only: Collection[str] | None = None) -> None:
     group = parser.add_argument_group("tuning (never changes a depth)")
     for option in fields(Options):
+        if only is not None and option.name not in only:
+            continue
         kind = option.metadata["kind"]
         accepts: dict[str, Any] = {"choices": kind} if isinstance(kind, tuple) else {"type": kind}
         default = "chosen from the graph" if option.default is None else option.default
@@ -44,5 +102,5 @@ def add_tuning_flags(parser: argparse.ArgumentParser) -> None:
 
 def tuning_keywords(args: argparse.Namespace) -> dict[str, Any]:
     """The tuning flags that were given, as keywords."""
-    given = {option.name: getattr(args, option.name) for option in fields(Options)}
+    given = {option.name: getattr(args, option.name, None) for option in fields(Options)}
     return {name: value for name, value in given.items() if value is not None}

@@ -6,10 +6,39 @@ from hetbfs.cli import common
 
 
 def configure(parser: argparse.ArgumentParser) -> None:
-    parser.add_argument("file", metavar="FILE")
-    common.add_file_flags(parser)
+    parser.add_argument(
+        "--plot", metavar="PICTURE.png", help="draw the adjacency matrix before and after RCM reordering"
+    )
+    common.add_file_argument(parser)
 
 
 def execute(args: argparse.Namespace) -> None:
-    graph = common.load_graph(args)
-    print(f"vertices  {graph.num_vertices:,}\nedges     {graph.num_edges:,}\ndirected  {graph.directed}")
+    from hetbfs import density
+    from hetbfs.layout.peeling import count_classes
+    from hetbfs.workers import Team
+
+    if args.plot is not None:
+        common.check_output(args.plot, args)
+        density.check_picture(args.plot)
+    graph, format, *_ = common.read_file(args)
+    count, degrees = graph.num_vertices, graph._outgoing.degrees()
+    rows = {
+        "format": format,
+        "direction": "directed" if graph.directed else "undirected",
+        "vertices": f"{count:,}",
+        "edges": f"{graph.num_edges:,}",
+    }
+    if count:
+        hub = graph._ids.at([int(degrees.argmax())])[0]
+        rows["ids"] = graph._ids.outline()
+        rows["out-degree" if graph.directed else "degree"] = (
+            f"mean {degrees.mean():,.2f}, largest {degrees.max():,} (vertex {hub})"
+        )
+    if (layout := graph._stored_layout) is not None:
+        rows["layout"] = f"order {layout.order}, peel {layout.peel}" + ", against the arcs" * layout.reverse
+    for name, members in count_classes(graph._outgoing, graph._in_rows(Team())).items():
+        rows[name] = f"{members:,} ({members / max(count, 1):.1%})"
+    if args.plot is not None:
+        before, after = density.draw(graph, args.plot)
+        rows["bandwidth"] = f"{before:,} as read, {after:,} after RCM"
+    common.print_rows(rows)

@@ -1,0 +1,46 @@
+"""hetbfs convert"""
+
+import argparse
+
+import hetbfs
+from hetbfs.cli import common
+from hetbfs.io.formats import WRITTEN
+from hetbfs.options import Options
+
+
+def configure(parser: argparse.ArgumentParser) -> None:
+    common.add_file_argument(parser, "IN")
+    parser.add_argument(
+        "output",
+        metavar="OUT",
+        help="a saved graph (.hetbfs), or .el, .csv, .parquet or .mtx; .gz, .bz2 or .xz compresses text",
+    )
+    parser.add_argument("--to", choices=WRITTEN, help="the format to write (default: told from OUT's suffix)")
+    parser.add_argument(
+        "--prepare",
+        action="store_true",
+        help="keep the search layout in the saved graph, as any tuning flag does",
+    )
+    parser.add_argument("--reverse", action="store_true", help="prepare for searches against the arcs")
+    parser.add_argument("--threads", type=int, metavar="N", help="(default: all cores)")
+    common.add_tuning_flags(parser, ("order", "rcm_fraction", "peel"))
+
+
+def execute(args: argparse.Namespace) -> None:
+    from hetbfs.io import saving
+
+    tuning, format = common.tuning_keywords(args), saving.choose_format(args.output, args.to)
+    Options(**tuning)
+    prepared = args.prepare or args.reverse or bool(tuning)
+    if prepared and format != "hetbfs":
+        raise ValueError(f"only a saved graph (.hetbfs) can keep a prepared layout, not {format}")
+    common.check_output(args.output, args)
+    graph = common.load_graph(args)
+    if prepared:
+        hetbfs.prepare(graph, "cpu", args.threads, reverse=args.reverse, **tuning).save(args.output)
+    else:
+        for each in graph._write(args.output, format):
+            common.note(each)
+    if args.output != "-":
+        kind = "a prepared, saved graph" if prepared else "a saved graph" if format == "hetbfs" else format
+        common.print_rows({"wrote": f"{args.output} ({kind})", "graph": common.describe(graph)})
