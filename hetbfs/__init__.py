@@ -14,6 +14,7 @@ from hetbfs.errors import (
 
 if TYPE_CHECKING:
     from hetbfs.api import bfs, prepare, reorder
+    from hetbfs.energy.meter import Meter
     from hetbfs.engine import Engine
     from hetbfs.graph import Graph
     from hetbfs.graph500.benchmark import run
@@ -30,6 +31,7 @@ __version__ = "0.1.0"
 _HOMES = {
     "Engine": "engine",
     "Graph": "graph",
+    "Meter": "energy.meter",
     "Report": "report.report",
     "Result": "search.result",
     "bfs": "api",
@@ -49,6 +51,7 @@ __all__ = [
     "Graph",
     "GraphFormatError",
     "HetbfsError",
+    "Meter",
     "Report",
     "Result",
     "ValidationError",

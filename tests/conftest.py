@@ -30,6 +30,7 @@ def pytest_addoption(parser):
 
 
 def pytest_configure(config):
+    os.environ["HETBFS_SYSFS"] = os.devnull  # or a real meter would add its loop to every run
     if "gpu" not in (config.getoption("device") or ()):
         os.environ["CUDA_VISIBLE_DEVICES"] = "-1"  # so that "auto" means the same on every machine
 

@@ -38,7 +38,7 @@ def after_each_search(monkeypatch, action):
     [(10, 16239, [458, 214, 220, 966, 395, 9]), (16, 1048079, [29348, 8064, 61854, 29808, 54316, 22032])],
 )
 def test_roots_and_nedge_are_the_references(device, validate, scale, nedge, first_roots):
-    report = hetbfs.run(scale=scale, device=device, validate=validate)
+    report = hetbfs.run(scale=scale, device=device, validate=validate, energy="none")
     assert column(report, "root")[:6] == first_roots
     assert len(set(column(report, "root"))) == 64
     assert set(column(report, "nedge")) == {nedge}

@@ -2,6 +2,9 @@
 
 import argparse
 
+from hetbfs.errors import DeviceUnavailableError
+from hetbfs.text import printable
+
 
 def configure(parser: argparse.ArgumentParser) -> None:
     pass
@@ -9,5 +12,11 @@ def configure(parser: argparse.ArgumentParser) -> None:
 
 def execute(args: argparse.Namespace) -> None:
     from hetbfs.backends.devices import describe_devices
+    from hetbfs.backends.gpu.cards import find_cards
+    from hetbfs.energy.metering import describe_meters
 
-    print("\n".join(describe_devices()))
+    try:
+        cards = {card.device: card.pci_bus_id for card in find_cards()}
+    except DeviceUnavailableError:
+        cards = {}
+    print("\n".join(map(printable, [*describe_devices(), *describe_meters(cards)])))

@@ -6,6 +6,7 @@ from typing import TYPE_CHECKING
 
 from hetbfs import files
 from hetbfs.cli import common
+from hetbfs.energy.meter import DEFAULT_SECONDS, SCOPES
 
 if TYPE_CHECKING:
     from hetbfs.graph500.workloads import Workload
@@ -28,8 +29,35 @@ def configure(parser: argparse.ArgumentParser) -> None:
         help="what to print (default: summary)",
     )
     parser.add_argument("--output", metavar="R.json", help="also save the report as JSON")
+    _add_energy_flags(parser)
     common.add_file_flags(parser)
     common.add_tuning_flags(parser)
+
+
+def _add_energy_flags(parser: argparse.ArgumentParser) -> None:
+    group = parser.add_argument_group("energy")
+    group.add_argument(
+        "--energy",
+        default="auto",
+        metavar="METER",
+        help="auto (default), none, rapl, nvml, hwmon or hwmon:RAIL,RAIL",
+    )
+    group.add_argument(
+        "--power-command", metavar="CMD", help="a shell command that prints watts, to be polled"
+    )
+    group.add_argument(
+        "--watts", type=float, metavar="W", help="power that you read yourself; labelled as declared"
+    )
+    group.add_argument(
+        "--power-scope", choices=SCOPES, help="what --power-command or --watts covers (default: system)"
+    )
+    group.add_argument(
+        "--energy-seconds",
+        type=float,
+        default=DEFAULT_SECONDS,
+        metavar="S",
+        help="how long to repeat the searches (default: %(default)g)",
+    )
 
 
 def _check_flags(args: argparse.Namespace) -> None:
@@ -58,13 +86,17 @@ def _workload(args: argparse.Namespace) -> "Workload":
 def execute(args: argparse.Namespace) -> None:
     _check_flags(args)
 
+    from hetbfs.energy.metering import Metering
     from hetbfs.graph500.benchmark import measure
     from hetbfs.graph500.roots import check_roots
     from hetbfs.graph500.setting import Setting
 
     setting = Setting.checked(args.device, args.threads, **common.tuning_keywords(args))
     roots = check_roots(args.roots)
-    report = measure(_workload(args), setting, roots, args.validate)
+    metering = Metering.checked(
+        args.energy, args.energy_seconds, args.power_command, args.watts, args.power_scope
+    )
+    report = measure(_workload(args), setting, roots, args.validate, metering)
     try:
         print({"summary": report.summary, "graph500": report.graph500, "json": report.to_json}[args.report]())
     finally:  # a closed pipe must not cost the file, nor a full disk the printed result

@@ -1,4 +1,4 @@
-"""The Graph500 protocol, written once for every workload: build, warm up, time each root, validate."""
+"""The Graph500 protocol, written once for every workload: build, warm up, time each root, validate, meter."""
 
 import datetime
 import time
@@ -6,6 +6,9 @@ from dataclasses import asdict
 from typing import Any
 
 from hetbfs import arguments, progress
+from hetbfs.energy.loop import Outcome, Work, measure_energy
+from hetbfs.energy.meter import DEFAULT_SECONDS, Meter
+from hetbfs.energy.metering import Metering
 from hetbfs.engine import Engine
 from hetbfs.errors import ValidationError
 from hetbfs.graph500 import machine, statistics
@@ -14,6 +17,7 @@ from hetbfs.graph500.roots import Roots, check_roots
 from hetbfs.graph500.setting import Setting
 from hetbfs.graph500.workloads import Built, GraphWorkload, Judge, KroneckerWorkload, Workload
 from hetbfs.io.loading import as_graph
+from hetbfs.report.green import green_section
 from hetbfs.report.report import Report
 from hetbfs.report.schema import FORMAT_VERSION
 from hetbfs.search.loop import Trace
@@ -32,15 +36,23 @@ def run(
     device: str = "auto",
     threads: int | None = None,
     validate: bool = True,
+    energy: str | Meter | None = "auto",
+    energy_seconds: float = DEFAULT_SECONDS,
+    power_command: str | None = None,
+    watts: float | None = None,
+    power_scope: str | None = None,
     **tuning: Any,
 ) -> Report:
     """Run the Graph500 benchmark on the Kronecker graph of `scale` (default 20), or on `graph`.
 
-    `roots` is a count or a list of ids. The other keywords are those of `prepare`. A search that fails
-    validation raises ValidationError, and there is no report.
+    `roots` is a count or a list of ids. A search that fails validation raises ValidationError, and there
+    is no report. The roots are then repeated for `energy_seconds` under a meter: the one that `energy`
+    names or is, a `power_command` that prints watts, or declared `watts`. A meter that fails costs the
+    energy figure alone. The other keywords are those of `prepare`.
     """
     setting = Setting.checked(device, threads, **tuning)
     roots, validate = check_roots(roots), arguments.flag("validate", validate)
+    metering = Metering.checked(energy, energy_seconds, power_command, watts, power_scope)
     workload: Workload
     if graph is None:
         workload = KroneckerWorkload(DEFAULT_SCALE if scale is None else scale, edgefactor)
@@ -48,15 +60,18 @@ def run(
         raise ValueError("scale and edgefactor describe a generated graph: give them or a graph, not both")
     else:
         workload = GraphWorkload(as_graph(graph), graph)
-    return measure(workload, setting, roots, validate)
+    return measure(workload, setting, roots, validate, metering)
 
 
-def measure(workload: Workload, setting: Setting, roots: Roots, validate: bool) -> Report:
+def measure(workload: Workload, setting: Setting, roots: Roots, validate: bool, metering: Metering) -> Report:
     """One run. The same workload and `roots` in another setting give the same graph and the same roots."""
     built = workload.build(setting, roots)
     searches = _search_all(built, workload.judge(built, setting, validate), validate)
+    nedge = sum(search["nedge"] for search in searches)
+    work = Work(built.engine.bfs, built.roots, nedge, built.engine.info.get("pci_bus_id"))
+    metered = measure_energy(metering, work, built.peers)
     options = {**asdict(setting.options), "device": setting.device, "reverse": setting.reverse}
-    return _report(built, searches, {**options, "roots": len(searches), "validate": validate})
+    return _report(built, searches, {**options, "roots": len(searches), "validate": validate}, metered)
 
 
 def timed_search(engine: Engine, root: Any) -> tuple[Result, float]:
@@ -117,28 +132,30 @@ def _steps(trace: Trace) -> list[dict[str, Any]]:
     return steps
 
 
-def _report(built: Built, searches: list[dict[str, Any]], options: dict[str, Any]) -> Report:
+def _report(
+    built: Built, searches: list[dict[str, Any]], options: dict[str, Any], metered: Outcome
+) -> Report:
     info, figures = built.engine.info, statistics.summarise(searches)
-    return Report(
-        {
-            "format_version": FORMAT_VERSION,
-            "created": datetime.datetime.now(datetime.UTC).isoformat(timespec="seconds"),
-            "device": info["device"],
-            "device_name": info["device_name"],
-            "threads": info["threads"],
-            "ranks": built.ranks,
-            "machine": machine.describe_machine(),
-            "versions": machine.describe_versions(),
-            "graph": built.graph,
-            "options": options,
-            "engine": info,
-            "vertex_bits": 32,
-            "generation_time": built.generation_time,
-            "construction_time": built.construction_time,
-            "validated": options["validate"],
-            "harmonic_mean_teps": figures["teps"]["harmonic_mean"],
-            "statistics": figures,
-            "energy": None,
-            "searches": searches,
-        }
-    )
+    data = {
+        "format_version": FORMAT_VERSION,
+        "created": datetime.datetime.now(datetime.UTC).isoformat(timespec="seconds"),
+        "device": info["device"],
+        "device_name": info["device_name"],
+        "threads": info["threads"],
+        "ranks": built.ranks,
+        "machine": machine.describe_machine(),
+        "versions": machine.describe_versions(),
+        "graph": built.graph,
+        "options": options,
+        "engine": info,
+        "vertex_bits": 32,
+        "generation_time": built.generation_time,
+        "construction_time": built.construction_time,
+        "validated": options["validate"],
+        "harmonic_mean_teps": figures["teps"]["harmonic_mean"],
+        "statistics": figures,
+        "energy": metered.energy,
+        "no_energy_reason": metered.reason,
+        "searches": searches,
+    }
+    return Report({**data, "green_graph500": green_section(data)})

@@ -10,6 +10,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from hetbfs import limits, progress
+from hetbfs.energy.loop import Peers
 from hetbfs.engine import Engine
 from hetbfs.graph import Graph
 from hetbfs.graph500 import generator
@@ -34,6 +35,7 @@ class Built(NamedTuple):
     generation_time: float | None
     construction_time: float
     ranks: int = 1
+    peers: Peers = Peers()
 
 
 class Judge(Protocol):

@@ -3,6 +3,7 @@
 from collections.abc import Callable
 from typing import Any, NamedTuple
 
+from hetbfs.energy.meter import SCOPES
 from hetbfs.errors import HetbfsError
 
 FORMAT_VERSION = 1
@@ -23,10 +24,16 @@ class Nullable(NamedTuple):
     shape: Any
 
 
+class OrEmpty(NamedTuple):
+    shape: list[Any]
+
+
 TEXT = Kind("text", lambda value: isinstance(value, str))
 FLAG = Kind("true or false", lambda value: isinstance(value, bool))
 AMOUNT = Kind("a number, 0 or more", lambda value: type(value) in (int, float) and 0 <= value < _LARGEST)
 POSITIVE = Kind("a number above 0", lambda value: AMOUNT.holds(value) and value > 1 / _LARGEST)
+NUMBER = Kind("a number", lambda value: type(value) in (int, float) and abs(value) < _LARGEST)
+SCOPE = Kind(" or ".join(map(repr, SCOPES)), lambda value: value in SCOPES)
 COUNT = Kind("a whole number, 0 or more", lambda value: type(value) is int and AMOUNT.holds(value))
 ID = Kind("an integer or text", lambda value: type(value) in (int, str))
 
@@ -41,7 +48,7 @@ _SEARCH = {
     "reached": COUNT,
     "copy_time": AMOUNT,
     "validate_time": Nullable(AMOUNT),
-    "steps": [_STEP],
+    "steps": OrEmpty([_STEP]),
 }
 _GRAPH = {
     "name": TEXT,
@@ -53,8 +60,21 @@ _GRAPH = {
 }
 _ENERGY = {
     "meter": TEXT,
-    "scope": TEXT,
+    "scope": SCOPE,
     **dict.fromkeys(("watts", "joules", "seconds", "teps", "mteps_per_watt"), POSITIVE),
+    "declared": FLAG,
+    "searches": COUNT,
+    "joules_per_search": POSITIVE,
+    "parts": [{"meter": TEXT, "covers": TEXT, "node": COUNT, "watts": POSITIVE}],
+    "idle_watts": Nullable(AMOUNT),
+    "readings": Nullable(COUNT),
+    "trace": Nullable([{"time": NUMBER, "watts": AMOUNT}]),
+}
+_GREEN = {
+    **dict.fromkeys(("scale", "edgefactor", "nodes"), Nullable(COUNT)),
+    "cores": COUNT,
+    **dict.fromkeys(("gteps", "watts", "mteps_per_watt"), Nullable(POSITIVE)),
+    "conditions": [{"condition": TEXT, "met": Nullable(FLAG)}],
 }
 _REPORT = {
     "created": TEXT,
@@ -74,13 +94,18 @@ _REPORT = {
     "harmonic_mean_teps": POSITIVE,
     "statistics": {"time": _SPREAD, "nedge": _SPREAD, "teps": _TEPS, "validate": Nullable(_SPREAD)},
     "energy": Nullable(_ENERGY),
+    "no_energy_reason": Nullable(TEXT),
     "searches": [_SEARCH],
+    "green_graph500": _GREEN,
 }
 
 
 def _check(value: Any, shape: Any, place: str) -> None:
     if isinstance(shape, Nullable):
         if value is not None:
+            _check(value, shape.shape, place)
+    elif isinstance(shape, OrEmpty):
+        if value != []:
             _check(value, shape.shape, place)
     elif isinstance(shape, Kind):
         if not shape.holds(value):

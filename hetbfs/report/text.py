@@ -3,32 +3,35 @@
 import math
 from typing import Any
 
+from hetbfs.energy.meter import GPU, SYSTEM, WHOLE_SYSTEM
 from hetbfs.report.schema import QUARTILES
 from hetbfs.text import printable
 
 _TINY_COMPONENT = 0.01  # of the most edges that any root reaches
+_SHORT_WINDOW = 3.0  # seconds; many meters refresh only once a second
+_HOW_TO_METER = "`hetbfs devices` lists the meters, with cures; or use --power-command CMD or --watts W"
 
 Line = tuple[str, str]
 
 
-def _figure(value: float) -> str:
+def figure(value: float) -> str:
     """Three significant digits, or more where an exponent would be needed."""
     return f"{value:.{max(0, 2 - math.floor(math.log10(value)))}f}" if value else "0"
 
 
 def _duration(seconds: float) -> str:
-    return f"{_figure(seconds)} s" if seconds >= 1 else f"{_figure(seconds * 1e3)} ms"
+    return f"{figure(seconds)} s" if seconds >= 1 else f"{figure(seconds * 1e3)} ms"
 
 
-def _counted(count: int, noun: str) -> str:
+def counted(count: int, noun: str) -> str:
     return f"{count:,} {noun}{'' if count == 1 else 's'}"
 
 
 def _setup(data: dict[str, Any]) -> list[Line]:
     graph = data["graph"]
     name = graph["name"] + ("" if graph["edgefactor"] is None else f", edgefactor {graph['edgefactor']}")
-    edges = _counted(graph["num_edges"], "directed edge" if graph["directed"] else "undirected edge")
-    workers = _counted(data["threads"], "thread")
+    edges = counted(graph["num_edges"], "directed edge" if graph["directed"] else "undirected edge")
+    workers = counted(data["threads"], "thread")
     if data["ranks"] > 1:
         workers = f"{data['ranks']:,} ranks of {workers}"
     lines = [
@@ -43,8 +46,8 @@ def _setup(data: dict[str, Any]) -> list[Line]:
 def _outcome(data: dict[str, Any]) -> list[Line]:
     searches, times, teps = data["searches"], data["statistics"]["time"], data["statistics"]["teps"]
     mean, fastest, slowest = (_duration(times[key]) for key in ("mean", "min", "max"))
-    harmonic, median = _figure(data["harmonic_mean_teps"] / 1e9), _figure(teps["median"] / 1e9)
-    lines = [("Searches", f"{_counted(len(searches), 'root')}, mean {mean} ({fastest} to {slowest})")]
+    harmonic, median = figure(data["harmonic_mean_teps"] / 1e9), figure(teps["median"] / 1e9)
+    lines = [("Searches", f"{counted(len(searches), 'root')}, mean {mean} ({fastest} to {slowest})")]
     if copying := sum(search["copy_time"] for search in searches):
         lines.append(("Copy to host", f"mean {_duration(copying / len(searches))}, outside the timer"))
     passed = "passed: every search validated by all five rules"
@@ -55,21 +58,79 @@ def _outcome(data: dict[str, Any]) -> list[Line]:
     ]
 
 
+def coverage(energy: dict[str, Any]) -> list[str]:
+    """What the meters see."""
+    if energy["scope"] == SYSTEM:
+        return [WHOLE_SYSTEM]
+    return list(dict.fromkeys(part["covers"] for part in energy["parts"]))
+
+
+def energy_doubts(energy: dict[str, Any] | None) -> list[str]:
+    """Reasons to distrust a measured figure."""
+    if energy is None or energy["declared"]:
+        return []
+    short, card_alone = energy["seconds"] < _SHORT_WINDOW, coverage(energy) == [GPU]
+    flat = (energy["idle_watts"] or 0) >= energy["watts"] * (1 - 1e-6)
+    doubts = {
+        "the energy loop was too short for most meters to follow: raise --energy-seconds": short,
+        "the host's power is left out, which flatters the card: see `hetbfs devices`": card_alone,
+        "power was no higher under load than at rest: the meter may be stuck, or the machine busy": flat,
+    }
+    return [doubt for doubt, holds in doubts.items() if holds]
+
+
+def _energy(data: dict[str, Any]) -> list[Line]:
+    energy, reason = data["energy"], data["no_energy_reason"]
+    if energy is None:
+        return [
+            ("Energy", f"not measured: {reason or 'switched off'}"),
+            *[("", _HOW_TO_METER)] * bool(reason),
+        ]
+    seen = " + ".join(coverage(energy))
+    scope = seen if energy["scope"] == SYSTEM else f"components only: {seen}"
+    origin = "declared, not measured" if energy["declared"] else "measured"
+    idle = "" if energy["idle_watts"] is None else f" (idle {figure(energy['idle_watts'])} W)"
+    searches = f"{energy['searches']:,} in {_duration(energy['seconds'])}"
+    lines = [
+        ("Energy", f"{figure(energy['mteps_per_watt'])} MTEPS/W ({origin}; {scope})"),
+        ("Power", f"{figure(energy['watts'])} W{idle}, {figure(energy['joules_per_search'])} J a search"),
+        ("Energy loop", f"{figure(energy['teps'] / 1e9)} GTEPS; searches: {searches}"),
+    ]
+    if not energy["declared"]:
+        several = len({part["node"] for part in energy["parts"]}) > 1
+        for part in energy["parts"]:
+            node = f" on node {part['node']}" if several else ""
+            lines.append(("Meter", f"{part['meter']}{node}: {figure(part['watts'])} W"))
+    return lines
+
+
+def _green(data: dict[str, Any]) -> list[Line]:
+    green = data["green_graph500"]
+    if None in (green["gteps"], green["watts"], green["mteps_per_watt"], green["nodes"]):
+        return []
+    size = "" if green["scale"] is None else f"scale {green['scale']}, "
+    machine = f"{counted(green['nodes'], 'node')}, {counted(green['cores'], 'core')}"
+    units = {"gteps": "GTEPS", "watts": "W", "mteps_per_watt": "MTEPS/W"}
+    rates = ", ".join(f"{figure(green[key])} {unit}" for key, unit in units.items())
+    lines = [("", ""), ("Green Graph500", f"{size}{machine}, {rates}")]
+    for label, met in (("  met", True), ("  not met", False), ("  to check", None)):
+        lines += [(label, each["condition"]) for each in green["conditions"] if each["met"] is met]
+    return lines
+
+
 def _notes(data: dict[str, Any]) -> list[Line]:
     nedges = [search["nedge"] for search in data["searches"]]
     notes, floor = [], _TINY_COMPONENT * max(nedges)
     if tiny := sum(nedge < floor for nedge in nedges):
-        notes.append(
-            f"{_counted(tiny, 'root')} in a tiny component lowered the harmonic mean: see the median"
-        )
+        notes.append(f"{counted(tiny, 'root')} in a tiny component lowered the harmonic mean: see the median")
     if data["graph"]["scale"] is not None:
         notes.append(f"vertex numbers have {data['vertex_bits']} bits; the specification asks for 48")
-    return [("Note", note) for note in notes]
+    return [("Note", note) for note in notes + energy_doubts(data["energy"])]
 
 
 def summary(data: dict[str, Any]) -> str:
-    lines = _setup(data) + _outcome(data) + _notes(data)
-    return "\n".join(f"{label:<14}{printable(value)}" for label, value in lines)
+    lines = _setup(data) + _outcome(data) + _energy(data) + _notes(data) + _green(data)
+    return "\n".join(f"{label:<16}{printable(value)}".rstrip() for label, value in lines)
 
 
 def _reference_line(label: str, value: float | None, spec: str = "g") -> str:

@@ -1,0 +1,94 @@
+"""Reading meters in the background, so that one which is slow or hangs holds up nothing."""
+
+import contextlib
+import math
+import numbers
+import threading
+import time
+from collections.abc import Iterator, Sequence
+
+from hetbfs.energy.meter import PATIENCE_SECONDS, WATTS, Meter, MeterError
+
+FEWEST_WATTS, MOST_WATTS = 1e-3, 1e8  # outside these, a reading is no computer's
+_LONGEST_STANDSTILL = 2.5  # seconds for which a counter may keep one value
+
+
+class Sampler:
+    """One meter's readings, as joules since the first."""
+
+    def __init__(self, meter: Meter, period: float) -> None:
+        self.meter, self.period = meter, period
+        self.samples: list[tuple[float, float]] = []  # perf_counter's time, joules
+        self._error: str | None = None
+        self._asked = math.inf  # when the reading now awaited began
+        self._last = 0.0
+
+    def start(self, stop: threading.Event) -> None:
+        threading.Thread(target=self._poll, args=(stop,), name="hetbfs-meter", daemon=True).start()
+
+    def _poll(self, stop: threading.Event) -> None:
+        while not stop.is_set() and self._error is None:
+            began = time.perf_counter()
+            self.sample()
+            stop.wait(max(self.period - (time.perf_counter() - began), self.period / 2))
+
+    def sample(self) -> None:
+        try:
+            self._asked = asked = time.perf_counter()
+            value = self.meter.read()
+            self._asked = math.inf
+            self._record((asked + time.perf_counter()) / 2, value)
+        except BaseException as error:  # a user's meter may raise anything
+            cause = str(error) if isinstance(error, MeterError) else f"{type(error).__name__}: {error}"[:200]
+            self._error = self._error or cause
+
+    def _record(self, now: float, value: float) -> None:
+        if isinstance(value, bool) or not isinstance(value, numbers.Real) or not math.isfinite(value):
+            raise MeterError(f"it read {value!r:.60}, not a finite number")
+        value = float(value)
+        if self.meter.unit == WATTS:
+            check_watts(value)
+        if not self.samples:
+            self.samples.append((now, 0.0))
+        elif gained := self._gained(now, value):
+            # A counter that has not moved tells nothing yet, so one that dies cannot pass for low power.
+            self.samples.append((now, self.samples[-1][1] + gained))
+        self._last = value
+
+    def _gained(self, now: float, value: float) -> float:
+        elapsed = now - self.samples[-1][0]
+        if self.meter.unit == WATTS:
+            return (value + self._last) / 2 * elapsed
+        if value < self._last:
+            raise MeterError("its counter went backwards")
+        if value == self._last and elapsed > max(_LONGEST_STANDSTILL, 2 * self.meter.period):
+            raise MeterError("its counter stands still, which reads as zero watts")
+        return value - self._last
+
+    @property
+    def failure(self) -> str | None:
+        if self._error is None and time.perf_counter() - self._asked > PATIENCE_SECONDS:
+            self._error = f"no answer in {PATIENCE_SECONDS:g} s"
+        return self._error and f"{self.meter.name}: {self._error}"
+
+    def has_reached(self, moment: float) -> bool:
+        return bool(self.samples) and self.samples[-1][0] >= moment
+
+
+def check_watts(watts: float) -> None:
+    if not FEWEST_WATTS <= watts <= MOST_WATTS:
+        raise MeterError("it read zero" if watts == 0 else f"it read {watts:g} W, which cannot be right")
+
+
+@contextlib.contextmanager
+def sampling(meters: Sequence[Meter], longest_period: float = math.inf) -> Iterator[list[Sampler]]:
+    stop = threading.Event()
+    samplers = [Sampler(meter, min(meter.period, longest_period)) for meter in meters]
+    try:
+        for sampler in samplers:
+            sampler.start(stop)
+        yield samplers
+    finally:
+        stop.set()
+        for meter in meters:
+            meter._interrupt()
