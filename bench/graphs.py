@@ -27,7 +27,9 @@ def make(spec: str) -> hetbfs.Graph:
         return hetbfs.Graph.from_edges(*hetbfs.kronecker(int(rest)), num_vertices=1 << int(rest))
     if kind == "uniform":
         count = 1 << int(rest)
-        return hetbfs.Graph.from_edges(*random.integers(count, size=(2, 16 * count), dtype=np.int32), False, count)
+        return hetbfs.Graph.from_edges(
+            *random.integers(count, size=(2, 16 * count), dtype=np.int32), False, count
+        )
     if kind == "shuffled":
         graph = make(rest)
         return renumbered(graph, random.permutation(graph.num_vertices))

@@ -14,7 +14,9 @@ def assert_rows_equal(built, matrix):
 
 
 @pytest.mark.parametrize("two_way", [False, True])
-@pytest.mark.parametrize(("count", "edges"), [(1, 0), (1, 5), (9, 400), (300, 40_000), (70_000, 90_000), (3_000_000, 2_000)])
+@pytest.mark.parametrize(
+    ("count", "edges"), [(1, 0), (1, 5), (9, 400), (300, 40_000), (70_000, 90_000), (3_000_000, 2_000)]
+)
 def test_rows_match_scipy(count, edges, two_way, monkeypatch):
     monkeypatch.setattr(rows, "_BLOCK", 1000)
     random = np.random.default_rng(count)

@@ -43,7 +43,7 @@ def _tropical_step(typing: Any, distances: Any, columns: Any, start: Any, best: 
 def fill_chunks(
     rows: NDArray, starts: NDArray, offsets: NDArray, neighbours: NDArray, columns: NDArray
 ) -> None:
-    """Store each chunk's rows by column. The padding, and a row that only fills a chunk, is len(offsets) - 1."""
+    """Store each chunk's rows by column. Padding, and a row that only fills a chunk, is the spare."""
     spare = len(offsets) - 1
     for lane in range(len(rows)):
         chunk, row = lane // LANES, rows[lane]

@@ -41,7 +41,7 @@ def pin(team: Team) -> None:
 
 
 def _first_touched(array: NDArray, cuts: NDArray, team: Team) -> NDArray:
-    """A copy, of which each node writes array[cuts[node]:cuts[node + 1]]: a page lives where first written."""
+    """A copy in which each node writes from its cut to the next: a page lives where first written."""
     copy, nodes = np.empty_like(array), team.nodes
     cuts = np.append(cuts[:-1].clip(max=len(array)), len(array))
 
