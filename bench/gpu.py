@@ -21,7 +21,8 @@ from numpy.typing import NDArray
 import hetbfs
 from hetbfs.graph500.benchmark import timed_search
 
-COUNTED = "launches", "fills", "synchronisations", "bytes to the card", "bytes from the card"
+SEARCH_WAITS = "  before the output's copy"
+COUNTED = "launches", "fills", "synchronisations", SEARCH_WAITS, "bytes to the card", "bytes from the card"
 PATH_VERTICES = 10_000
 
 
@@ -51,10 +52,11 @@ def show_counts(engine: hetbfs.Engine, roots: list[int]) -> None:
         counts.clear()
         levels = len(engine.bfs(root)._trace.sizes)
         totals.update(counts, levels=levels)
-    print(f"  {'levels':<24}{totals['levels'] / len(roots):14,.1f} a search")
+        totals[SEARCH_WAITS] += counts["synchronisations"] - 1
+    print(f"  {'levels':<28}{totals['levels'] / len(roots):14,.1f} a search")
     for name in COUNTED:
         per_level = "" if name.startswith("bytes") else f"{totals[name] / totals['levels']:10.3f} a level"
-        print(f"  {name:<24}{totals[name] / len(roots):14,.1f} a search{per_level}")
+        print(f"  {name:<28}{totals[name] / len(roots):14,.1f} a search{per_level}")
 
 
 def elapsed(call: Callable[[int], Any]) -> Callable[[int], float]:
@@ -106,7 +108,7 @@ def show_times(work: Workload, graph: hetbfs.Graph, engine: hetbfs.Engine) -> No
     medians = {name: statistics.median(map(timer, work.roots)) for name, timer in timers.items()}
     for name, seconds in medians.items():
         ratio = seconds / medians["parents left on the card"]
-        print(f"  {name:<24}{1000 * seconds:14.3f} ms{ratio:16.2f}x as long")
+        print(f"  {name:<28}{1000 * seconds:14.3f} ms{ratio:16.2f}x as long")
 
 
 def main(argv: list[str] | None = None) -> None:

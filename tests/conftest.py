@@ -24,7 +24,7 @@ def pytest_addoption(parser):
     parser.addoption(
         "--device",
         action="append",
-        choices=["cpu", "emulated", "shuffled", "gpu"],
+        choices=["cpu", "gpu", *standin.KINDS],
         help="run only the tests that take a device, on this one; gpu is a real card",
     )
 
@@ -65,7 +65,7 @@ def device(request, monkeypatch):
         except DeviceUnavailableError as error:
             pytest.skip(str(error))
     else:
-        standin.install(monkeypatch, seed=int(request.param == "shuffled"))
+        standin.install(monkeypatch, **standin.KINDS[request.param])
     return "gpu"
 
 

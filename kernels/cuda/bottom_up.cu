@@ -54,6 +54,7 @@ struct InRows {
 
 // Fill all of `next` with `visited` and the new level, at `depth` + 1. `hot` may be null.
 // No race: `visited` is only read, a word of `next` has one warp, and a vertex has one lane.
+// One thread writes the count of levels, and the tally is added to atomically.
 KERNEL(WIDE_BLOCK)
 bottom_up(SEARCH_PARAMETERS, const i64* in_offsets, const u32* in_neighbours, const u32* hot, u32* next,
           u64 scope, u64 depth) {

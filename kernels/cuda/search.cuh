@@ -36,6 +36,7 @@ struct Search {
     }
 
     // No race in these two: only the one thread that owns or has claimed `vertex` calls them.
+    // Other threads may read the target's depth as it is written: see `ends_step`.
     HELPER void set_parent(u32 vertex, u32 parent) const {
         parents[__ldg(positions + vertex)] = int(__ldg(positions + parent));
     }

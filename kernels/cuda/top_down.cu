@@ -27,16 +27,16 @@ HELPER u32 row_of_shared_edge(const u64* sums, u32 low, u32 high, u64 edge) {
     return low;
 }
 
-// Race: many threads may try one vertex, and the atomic gives it to exactly one. The plain read before
+// Race: many threads may try one vertex, and the atomic gives it to exactly one. The cached read before
 // it may be stale, which is harmless: bits are only ever set, so it can only cause a needless atomic.
 HELPER bool claim(u32* visited, u32 vertex) {
     u32* word = visited + vertex / WARP;
     u32 bit = 1u << vertex % WARP;
-    return !(*word & bit) && !(atomicOr(word, bit) & bit);
+    return !(__ldca(word) & bit) && !(atomicOr(word, bit) & bit);
 }
 
 // Expand the level at `depth`, whose tally is `frontier`. It is read from one half of the queue while the
-// next is written to the other.
+// next is written to the other, so there is no race on the queue or its sums.
 HELPER void push_level(const Search& search, u32 scope, u32 depth, u64 frontier, u64* tally) {
     const u32* rows = search.queue + search.half(depth);
     const u64* sums = search.sums + search.half(depth);
@@ -94,6 +94,7 @@ KERNEL(WIDE_BLOCK) start_search(SEARCH_PARAMETERS, u64 count) {
 
 // Level number `level` of a step that began at `depth` with `frontier`. The host may launch several
 // without waiting: each reads the tally of the launch before, and those past the step's end do nothing.
+// No race on the count of levels: one thread writes it, and only a later launch reads it.
 KERNEL(WIDE_BLOCK)
 top_down(SEARCH_PARAMETERS, u64 scope, u64 depth, u64 frontier, u64 edge_budget, u64 level) {
     const Search search{SEARCH_ARGUMENTS};
@@ -107,6 +108,7 @@ top_down(SEARCH_PARAMETERS, u64 scope, u64 depth, u64 frontier, u64 edge_budget,
 
 // One block, for which a barrier is enough to end a level and to publish its half of the queue.
 // No race on `tallies`: each level has its own, added to before that level's barrier and read after it.
+// Nor on `counters`: each of those written here has one thread.
 KERNEL(LONE_BLOCK)
 top_down_levels(SEARCH_PARAMETERS, u64 scope, u64 depth, u64 frontier, u64 edge_budget, u64 max_levels) {
     const Search search{SEARCH_ARGUMENTS};

@@ -22,7 +22,8 @@
 #define __device__
 #define __forceinline__ inline
 #define __launch_bounds__(threads, blocks)
-#define __shared__ static
+#define __shared__ static __attribute__((section("block_shared")))
+#define UNWATCHED __attribute__((no_sanitize("thread")))  // by races.h
 
 static struct { unsigned x; } threadIdx, blockIdx, blockDim, gridDim;
 
@@ -44,18 +45,21 @@ static unsigned fibers_made;
 static void* scheduler[5];
 static unsigned ballots[32];
 static std::function<void()> body;
-static std::string failure;
+static const char* fault;
+static int fault_line;
+static unsigned phase;        // counts blocks and barriers
+static unsigned first_phase;  // of the running block
 static std::minstd_rand randomness;
 static bool shuffled;
 
 // swapcontext makes a system call each time, so ucontext only starts a fiber, and these switch.
-#define SWITCHING __attribute__((noipa, no_sanitize("address", "undefined"))) static void
+#define SWITCHING __attribute__((noipa, no_sanitize("address", "undefined", "thread"))) static void
 SWITCHING jump(void** to) { __builtin_longjmp(to, 1); }
 SWITCHING transfer(void** from, void** to) {
     if (!__builtin_setjmp(from)) jump(to);
 }
 
-static void pause(State state, int line) {
+UNWATCHED static void pause(State state, int line) {
     Fiber& self = fibers[threadIdx.x];
     self.state = state;
     self.line = line;
@@ -80,11 +84,12 @@ SWITCHING make_fiber() {
 }
 
 static void fail(const char* what, int line) {
-    failure = std::string(what) + " at line " + std::to_string(line);
+    fault = what;
+    fault_line = line;
 }
 
 // Give each ready lane a turn. False once the warp has ended or waits at a barrier.
-static bool advance(unsigned warp) {
+UNWATCHED static bool advance(unsigned warp) {
     Fiber* lanes = fibers + 32 * warp;
     unsigned start = shuffled ? randomness() % 32 : 0, stride = shuffled ? randomness() % 32 | 1 : 1;
     for (unsigned turn = 0; turn < 32; turn++) {
@@ -92,10 +97,11 @@ static bool advance(unsigned warp) {
         threadIdx.x = 32 * warp + lane;
         if (lanes[lane].state == READY) transfer(scheduler, lanes[lane].resume_at);
     }
-    auto any = [&](auto test) { return std::any_of(lanes, lanes + 32, test); };
-    if (any([](Fiber& lane) { return lane.state == READY; })) return true;
-    if (any([&](Fiber& lane) { return lane.state != lanes->state || lane.line != lanes->line; }))
-        fail("a warp diverges", std::max(lanes[0].line, lanes[31].line));
+    for (unsigned lane = 0; lane < 32; lane++)
+        if (lanes[lane].state == READY) return true;
+    for (unsigned lane = 0; lane < 32; lane++)
+        if (lanes[lane].state != lanes->state || lanes[lane].line != lanes->line)
+            fail("a warp diverges", std::max(lanes->line, lanes[lane].line));
     if (lanes->state != AT_WARP_CALL) return false;
     ballots[warp] = 0;
     for (unsigned lane = 0; lane < 32; lane++) {
@@ -106,23 +112,26 @@ static bool advance(unsigned warp) {
     return true;
 }
 
-static void run_block() {
+UNWATCHED static void run_block() {
     std::vector<unsigned> warps;
+    first_phase = phase + 1;
     do {
+        phase++;
         for (unsigned thread = 0; thread < blockDim.x; thread++) fibers[thread].state = READY;
         for (unsigned warp = 0; warp < blockDim.x / 32; warp++) warps.push_back(warp);
-        while (!warps.empty() && failure.empty()) {
+        while (!warps.empty() && !fault) {
             if (shuffled && randomness() % 4 == 0) std::swap(warps[randomness() % warps.size()], warps.back());
             if (!advance(warps.back())) warps.pop_back();
         }
-        for (unsigned thread = 0; thread < blockDim.x && failure.empty(); thread += 32)
+        for (unsigned thread = 0; thread < blockDim.x && !fault; thread += 32)
             if (fibers[thread].line != fibers->line) fail("a block diverges", fibers->line);
-    } while (fibers->state == AT_BARRIER && failure.empty());
+    } while (fibers->state == AT_BARRIER && !fault);
 }
 
 static const char* run_grid(unsigned blocks, unsigned threads, unsigned seed) {
-    if (!failure.empty()) fibers_made = 0;  // those of a failed launch are stuck inside its kernel
-    failure.clear();
+    if (fault) fibers_made = 0;  // those of a failed launch are stuck inside its kernel
+    fail(nullptr, 0);
+    phase = 0;
     while (fibers_made < threads) make_fiber();
     gridDim.x = blocks;
     blockDim.x = threads;
@@ -131,19 +140,29 @@ static const char* run_grid(unsigned blocks, unsigned threads, unsigned seed) {
     std::vector<unsigned> order(blocks);
     std::iota(order.begin(), order.end(), 0);
     if (shuffled) std::shuffle(order.begin(), order.end(), randomness);
-    for (unsigned turn = 0; turn < blocks && failure.empty(); turn++) {
+    for (unsigned turn = 0; turn < blocks && !fault; turn++) {
         blockIdx.x = order[turn];
         run_block();
     }
-    return failure.c_str();
+    static std::string message;
+    message = !fault ? "" : fault_line ? fault + (" at line " + std::to_string(fault_line)) : fault;
+    return message.c_str();
 }
 
 // Wait for the rest of the warp. Returns its first fiber.
-static Fiber* meet(unsigned mask, uint64_t value, int line) {
+UNWATCHED static Fiber* meet(unsigned mask, uint64_t value, int line) {
     if (mask != 0xffffffffu) fail("only full masks are emulated", line);
     fibers[threadIdx.x].offered = value;
     pause(AT_WARP_CALL, line);
     return fibers + threadIdx.x / 32 * 32;
+}
+
+template <typename T, typename Operation> T update(T* address, Operation operation, T value) {
+    if (shuffled) pause(READY, 0);
+    volatile T* word = address;
+    T old = *word;
+    *word = operation(old, value);
+    return old;
 }
 
 // A parameter's type as NumPy spells it, with a star for a pointer.
@@ -192,16 +211,9 @@ template <typename T> T __shfl_up_sync(unsigned mask, T value, unsigned distance
     return T(emulator::meet(mask, value, line)[lane < distance ? lane : lane - distance].delivered);
 }
 
-template <typename T> T atomicAdd(T* word, T value) {
-    if (emulator::shuffled) emulator::pause(emulator::READY, 0);
-    return std::exchange(*word, *word + value);
-}
-
-template <typename T> T atomicOr(T* word, T value) {
-    if (emulator::shuffled) emulator::pause(emulator::READY, 0);
-    return std::exchange(*word, *word | value);
-}
-
+template <typename T> T atomicAdd(T* word, T value) { return emulator::update(word, std::plus<T>(), value); }
+template <typename T> T atomicOr(T* word, T value) { return emulator::update(word, std::bit_or<T>(), value); }
+template <typename T> T __ldca(const T* address) { return *static_cast<const volatile T*>(address); }
 template <typename T> T __ldg(const T* address) { return *address; }
 inline int __ffs(int bits) { return __builtin_ffs(bits); }
 inline int __popc(unsigned bits) { return __builtin_popcount(bits); }

@@ -21,6 +21,7 @@ from tests.gpu import emulator
 
 _DEVICE_BIT = 1 << 62
 _RUBBISH = 0xA5
+_ONE_LAUNCH = threading.Lock()
 _TO_DEVICE, _TO_HOST, _WITHIN_DEVICE = 1, 2, 3
 
 
@@ -42,6 +43,7 @@ class Machine:
     threads_a_multiprocessor: int = 64
     largest_block: int = 64
     seed: int = 0  # anything else shuffles the threads
+    watch_races: bool = False
     counts: Counter = field(default_factory=Counter)
     allocations: weakref.WeakSet = field(default_factory=weakref.WeakSet)
     pinned: weakref.WeakValueDictionary = field(default_factory=weakref.WeakValueDictionary)
@@ -51,6 +53,7 @@ class Machine:
 
 
 LARGE_CARD = {"multiprocessors": 108, "threads_a_multiprocessor": 2048, "largest_block": 1024}
+KINDS = {"emulated": {}, "shuffled": {"seed": 1}, "watched": {"watch_races": True}, "large": LARGE_CARD}
 
 machine = Machine()
 
@@ -232,7 +235,7 @@ class RawModule:
 
     def get_function(self, name):
         machine.counts["kernels loaded"] += 1
-        return RawKernel(emulator.build(*self._program), name)
+        return RawKernel(emulator.build(*self._program, machine.watch_races), name)
 
 
 def _word(argument, spelling):
@@ -254,6 +257,12 @@ class RawKernel:
         self._name, self._run, describe = name, library[f"launch_{name}"], library[f"parameters_{name}"]
         self._run.restype = describe.restype = ctypes.c_char_p
         self._parameters = describe().decode().split()
+        self._watcher = library if machine.watch_races else None
+
+    def _watch(self, arguments):
+        self._watcher.unwatch()
+        for array in (each for each in arguments if isinstance(each, ndarray)):
+            self._watcher.watch(ctypes.c_void_p(array.data.ptr ^ _DEVICE_BIT), ctypes.c_size_t(array.nbytes))
 
     def __call__(self, grid, block, args, **kwargs):
         (blocks,), (threads,), stream = grid, block, kwargs.pop("stream")
@@ -264,8 +273,11 @@ class RawKernel:
         machine.counts.update(["launches", self._name])
         seed = machine.seed and machine.seed + machine.counts["launches"]
 
-        def run(kept_alive=args):  # as cudaFree waits for the work that is queued
-            failure = self._run(words, blocks, threads, seed)
+        def run():  # holds on to the arrays, as cudaFree waits for the work that is queued
+            with _ONE_LAUNCH:
+                if self._watcher:
+                    self._watch(args)
+                failure = self._run(words, blocks, threads, seed)
             _insist(not failure, f"{self._name}: {failure.decode()}")
 
         stream._add(run)

@@ -186,10 +186,18 @@ def test_what_a_search_costs(machine, shape, method):
     result, counts = counted_search(machine, case, case.src[0], method=method)
     steps, levels = len(result._trace.calls), len(result.levels)
     assert counts["launches"] <= 4 * levels
-    assert counts["synchronisations"] == steps + 2 <= levels + 2  # and the end, and the parents' copy
+    assert counts["synchronisations"] == steps + 1 <= levels + 1  # the last is the parents' copy
     assert (counts["allocations"], counts["bytes to the card"], counts["pageable downloads"]) == (0, 4, 1)
     counter_block = 8 * (program.TALLIES + program.MOST_LEVELS)
-    assert counts["bytes from the card"] <= result.parents.nbytes + (steps + 1) * counter_block
+    assert counts["bytes from the card"] <= result.parents.nbytes + steps * counter_block
+
+
+@pytest.mark.parametrize("query", [{"max_depth": 0}, {"max_depth": 2}, {"target": 9}])
+def test_a_search_that_stops_early_waits_no_more_often(machine, query):
+    engine = hetbfs.prepare(path(50).graph(), "gpu", method="bottom-up")
+    machine.counts.clear()
+    levels = len(engine.bfs(0, **query).levels)
+    assert machine.counts["synchronisations"] == levels + 1
 
 
 def test_what_a_long_path_costs(machine):

@@ -11,8 +11,6 @@ from types import SimpleNamespace
 import numpy as np
 import pytest
 
-import hetbfs
-from hetbfs.backends.gpu import program
 from tests.gpu import emulator, standin
 from tests.gpu.standin import MisuseError, cupy
 
@@ -96,9 +94,9 @@ def device_array(length, dtype):
     return cupy.ndarray((length,), dtype, cupy.cuda.MemoryPointer(memory, 0))
 
 
-def launch(name, *arguments):
+def launch(name, *arguments, code=FAULTY, blocks=1):
     stream = cupy.cuda.Stream()
-    cupy.RawModule(code=FAULTY).get_function(name)((1,), (64,), arguments, stream=stream)
+    cupy.RawModule(code=code).get_function(name)((blocks,), (64,), arguments, stream=stream)
     stream.synchronize()
 
 
@@ -160,14 +158,6 @@ def test_seeds_shuffle_the_threads(machine):
         assert sorted(words[1:]) == list(range(64))
         orders.add(tuple(words))
     assert len(orders) == 4
-
-
-@pytest.mark.slow
-def test_a_missing_barrier_gives_a_wrong_answer(machine, monkeypatch):
-    before, _, after = program.source().rpartition("__syncthreads();")
-    monkeypatch.setattr(program, "source", lambda: before + after)
-    graph = hetbfs.Graph.from_edges(range(99), range(1, 100))
-    assert hetbfs.prepare(graph, "gpu", peel="none", method="top-down").bfs(0).num_reached != 100
 
 
 def sanitized(*arguments):

@@ -3,6 +3,7 @@
 The frontier is a queue with prefix sums after a top-down level, and the difference of two bitmaps after
 a bottom-up one. Parents start as a copy of the default ones, and are written by position as they are found.
 A step clears the counter block, launches, and waits once, for the block's copy in pinned memory.
+The step that finds an empty level also completes the parents, so the end of a search costs no further wait.
 """
 
 import time
@@ -85,6 +86,7 @@ class GpuBackend:
             self._frontier = edges << self._count_bits | len(sources)
             self._depth = self._wide_levels = 0
             self._queued = True
+            self._unreached: int | None = None  # until the parents are complete
             self._bind()
             stream.upload(arrays["queue"], sources, layout.size)
             stream.fill(self._visited, 0)
@@ -107,7 +109,7 @@ class GpuBackend:
             levels = min(max_levels, MOST_LEVELS)
             step = scope, self._depth, self._frontier, min(edge_budget, lone_budget), levels
             stream.launch_one_block("top_down_levels", self._search, *step)
-            return self._step(levels)
+            return self._step(scope, levels)
 
     def bottom_up(self, scope: int, split: int) -> Step:
         stream = self.stream
@@ -118,14 +120,14 @@ class GpuBackend:
             self._visited, self._other_bitmap = self._other_bitmap, self._visited
             self._bind()
             self._queued, self._wide_levels = False, 0
-            return self._step(1)
+            return self._step(scope, 1)
 
     def finish(self, scope: int) -> Tree:
         size, arrays, stream = self._layout.size, self._arrays, self.stream
         with stream.current():
-            stream.fill(arrays["counters"], 0)
-            stream.launch("clear_unreached", size, (*self._search, arrays["anchors"]), scope)
-            unreached = self._read_counters(0).item(UNREACHED)
+            if (unreached := self._unreached) is None:
+                self._clear_unreached(scope, if_ended=False)
+                unreached = self._read_counters(0).item(UNREACHED)
             # Pageable: a result may live long, and a forked child does not inherit pinned memory.
             parents = self._outputs.take()
             started = time.perf_counter()
@@ -137,8 +139,10 @@ class GpuBackend:
         """The kernels are loaded already. This pays for each one's first launch, and the output's pages."""
         size = self._layout.size
         self.start(np.zeros(0, np.uint32), NO_TARGET)
+        with self.stream.current():
+            self.stream.fill(self._visited, 0xFF)  # leaves nothing to scan
         if self._layout.incoming is not None:
-            self.bottom_up(0, 0)
+            self.bottom_up(size, size)
         self.top_down(size, 1, 0)
         with self.stream.current():
             self._push_wide(size, 1, 0)
@@ -174,17 +178,23 @@ class GpuBackend:
             work = max(edges, self.stream.card.resident_threads) if level else edges
             self.stream.launch("top_down", work, self._search, *step, level)
         self._wide_levels += levels
-        return self._step(levels)
+        return self._step(scope, levels)
+
+    def _clear_unreached(self, scope: int, if_ended: bool) -> None:
+        arguments = *self._search, self._arrays["anchors"]
+        self.stream.launch("clear_unreached", self._layout.size, arguments, scope, if_ended)
 
     def _read_counters(self, levels: int) -> NDArray[np.uint64]:
         counters = self._counters[: TALLIES + levels]
         self.stream.download(counters, self._arrays["counters"])
         return counters
 
-    def _step(self, most_levels: int) -> Step:
+    def _step(self, scope: int, most_levels: int) -> Step:
+        self._clear_unreached(scope, if_ended=True)
         counters, bits = self._read_counters(most_levels), self._count_bits
         tallies = counters[TALLIES : TALLIES + counters.item(LEVELS)].tolist()
         self._frontier = tallies[-1]
+        self._unreached = None if self._frontier else counters.item(UNREACHED)
         self._depth += len(tallies)
         sizes = [tally & (1 << bits) - 1 for tally in tallies]
         return Step(sizes, tallies[-1] >> bits, sum(tallies) >> bits, bool(counters[TARGET_DEPTH]))
