@@ -222,6 +222,12 @@ def test_weights_are_declined(monkeypatch):
     assert nx.diameter(graph, usebounds=True, weight="cost") == 2 * 1999
 
 
+@pytest.mark.parametrize(("version", "runs"), [("3.4.2", False), ("3.5", True), ("3.10rc0.dev0", True)])
+def test_an_old_networkx_is_declined(version, runs, monkeypatch):
+    monkeypatch.setattr(nx, "__version__", version)
+    assert (Interface.can_run("diameter", (nx.path_graph(3),), {}) is True) == runs
+
+
 def test_a_graph_is_converted_once_until_it_changes(snapshots):
     graph = nx.path_graph(9)
     assert (nx.diameter(graph, backend="hetbfs"), nx.has_path(graph, 0, 8, backend="hetbfs")) == (8, True)

@@ -2,7 +2,10 @@
 
 import functools
 import inspect
+import re
 from typing import Any
+
+import networkx as nx
 
 from hetbfs.nx import functions, worth
 from hetbfs.nx.conversion import Converted
@@ -22,6 +25,8 @@ class Interface:
 
     @staticmethod
     def can_run(name: str, args: tuple, kwargs: dict[str, Any]) -> bool | str:
+        if tuple(map(int, re.findall(r"\d+", nx.__version__)[:2])) < (3, 5):  # return types differed
+            return "hetbfs needs NetworkX 3.5 or later"
         given = _by_name(name, args, kwargs)
         if given.get("weight") is not None or given.get("distance") is not None:
             return "hetbfs counts hops, and takes no weights"
