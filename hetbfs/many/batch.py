@@ -23,8 +23,9 @@ _PUSHED_EDGE_WORK = 3
 WORK_A_WORKER = 1 << 16  # the least that repays waking a thread
 _WORK_A_TASK = 1 << 24  # Ctrl-C is seen between tasks
 _PULLS_A_WORKER = 4
-_FIRST_PLANES = 4
+_FIRST_PLANES = 8  # those that are never written take no memory
 _COLUMNS_A_TASK = 8 * planes.TILE
+_DEPTHS_A_TASK = BITS * _COLUMNS_A_TASK
 _NO_SLOTS = np.empty(0, np.uint32)
 _BIT_VALUES = np.uint32(1) << np.arange(32, dtype=np.uint32)
 
@@ -78,6 +79,7 @@ class Batch:
             step = functools.partial(self._step, parts, pull, depth, live)
             vertices, edges, closed_edges = map(sum, zip(*self._team.map(step, len(parts)), strict=True))
             if not vertices:
+                self._digits = depth.bit_length()  # this level wrote nothing
                 return
             self._old, self._new = self._new, self._old
             self._frontier, self._touched = self._touched, self._frontier
@@ -96,6 +98,9 @@ class Batch:
             tile = buffers.aligned_zeros((len(used) * LANES + 1, planes.TILE_STRIDE), np.uint32)
             planes.write_rows(used, slots, part.start, part.stop, rows, tile[1:], tile[0], table)
 
+        if self._team.size > 1 and table.shape[1] > _COLUMNS_A_TASK:
+            rising, step = np.sort(rows), -(-_DEPTHS_A_TASK // table.shape[1])
+            self._team.sweep(lambda part: planes.touch_rows(rising[part], table), len(rows), step)
         self._team.sweep(write, table.shape[1], _COLUMNS_A_TASK)
 
     def _start(self, sources: NDArray[np.uint32]) -> None:

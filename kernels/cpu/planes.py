@@ -13,6 +13,7 @@ from .wide import every_lane, read, request, transpose, write
 
 TILE = 1024
 TILE_STRIDE = TILE + LANES  # a power of two would put all lanes in one set of the cache
+_PAGE_ITEMS = 1024
 
 
 @helper
@@ -38,12 +39,22 @@ def _pack(tile: NDArray, digits: int, lane: int, phase: int, field: int, width: 
 
 
 @helper
-def _unpack(packed: NDArray, shift: int, mask: int, out: NDArray) -> None:
+def _unpack(packed: NDArray, shift: int, mask: int, out: NDArray, next_out: NDArray) -> None:
+    """A stretch is too short for the hardware to prefetch, so each asks for the next."""
     whole = len(out) - len(out) % LANES
     for column in range(0, whole, LANES):
+        request(next_out, column)
         write(out, column, ((read(packed, column) >> shift) & every_lane(mask)) - every_lane(1))
     for column in range(whole, len(out)):
         out[u64(column)] = ((i64(packed[u64(column)]) >> shift) & mask) - 1
+
+
+@kernel
+def touch_rows(rows: NDArray, out: NDArray) -> None:
+    """Fault in the rows' pages. Left to `write_rows`, every thread would clear the same huge page at once."""
+    for row in rows:
+        for column in range(0, out.shape[1], _PAGE_ITEMS):
+            out[row, column] = 0
 
 
 @kernel
@@ -72,4 +83,8 @@ def write_rows(
                 _pack(tile, len(planes), lane, phase, field, width, packed)
                 for source in range(phase * LANES + lane, len(rows), field * LANES):
                     stretch = out[rows[source]][first : first + width]
-                    _unpack(packed, source // LANES - phase, (1 << field) - 1, stretch)
+                    coming = source + field * LANES
+                    if coming >= len(rows):
+                        coming = min((phase + 1) * LANES + lane, len(rows) - 1)
+                    shift, mask = source // LANES - phase, (1 << field) - 1
+                    _unpack(packed, shift, mask, stretch, out[rows[coming]][first:])
