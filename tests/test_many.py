@@ -13,7 +13,7 @@ from scipy.sparse import csgraph
 
 import hetbfs
 from hetbfs import limits, progress
-from hetbfs.many import answers, batch, planning
+from hetbfs.many import answers, batch, grouping, planning
 from hetbfs.many.planning import Plan
 from tests.strategies import Case, cases, make_case
 
@@ -130,6 +130,26 @@ def test_the_plan_follows_the_graph(plans):
     roads.distances(scattered)
     roads.distances(scattered, max_depth=2)
     assert plans == [Plan(True, 2), Plan(True, 1), Plan(False, 2), Plan(True, 1)]
+
+
+def test_a_deep_graph_s_batches_hold_nearby_sources():
+    engine, sources = hetbfs.prepare(grid(100).graph(), "cpu"), np.arange(10_000, dtype=np.uint32)
+    order = grouping.order(engine, sources, max_depth=1000)
+    np.testing.assert_array_equal(np.sort(order), sources)
+    rows, columns = np.divmod(order, 100)
+    spans = [np.ptp(rows[part]) + np.ptp(columns[part]) for part in planning.batches(len(order))]
+    assert np.mean(spans) < 75  # squares would give 43, and runs of whole rows 103
+
+
+@pytest.mark.parametrize("directed", [False, True])
+def test_grouped_sources_keep_their_rows(directed):
+    whole = grid(70)
+    kept = np.random.default_rng(9).random(len(whole.src)) < 0.9
+    case = Case(whole.count + 5, whole.src[kept], whole.dst[kept], directed)
+    engine = hetbfs.prepare(case.graph(), "cpu", threads=2)
+    sources = np.random.default_rng(9).integers(case.count, size=1100)
+    assert engine.info["kind"] == "deep"
+    assert_answers(engine, case.matrix(), sources, sources[:50], 30)
 
 
 def test_a_batch_that_does_not_fit_gives_way_to_single_searches(plans, monkeypatch):

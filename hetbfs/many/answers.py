@@ -1,5 +1,6 @@
 """What many searches fill in, a row for each source: a table of depths, or totals of them."""
 
+import itertools
 from collections.abc import Iterator
 from typing import NamedTuple, Protocol
 
@@ -9,6 +10,8 @@ from numpy.typing import NDArray
 from hetbfs import limits
 from hetbfs.layout.layout import Layout
 from hetbfs.many.batch import Batch, Columns
+
+_LEVELS_AT_ONCE = 32  # a deep graph's levels are too quick to pay for NumPy calls each
 
 
 class DistanceSummary(NamedTuple):
@@ -87,11 +90,14 @@ class Totals:
     def take_batch(self, rows: NDArray[np.int64], levels: Iterator[NDArray], batch: Batch) -> None:
         num_reached, depth_sum, harmonic_sum, eccentricity = totals = _lone_sources(len(rows))
         next(levels)
-        for depth, sizes in enumerate(levels, 1):
-            num_reached += sizes
-            depth_sum += sizes * np.int64(depth)
-            harmonic_sum += sizes / depth
-            eccentricity += sizes > 0
+        depth = 1
+        while block := list(itertools.islice(levels, _LEVELS_AT_ONCE)):
+            sizes, hops = np.array(block, np.int64), np.arange(depth, depth + len(block))
+            num_reached += sizes.sum(axis=0)
+            depth_sum += hops @ sizes
+            harmonic_sum[:] = np.vstack([harmonic_sum, sizes / hops[:, None]]).cumsum(axis=0)[-1]
+            eccentricity += np.count_nonzero(sizes, axis=0)
+            depth += len(block)
         self._store(rows, totals)
 
     def _store(self, rows: int | NDArray[np.int64], totals: tuple) -> None:

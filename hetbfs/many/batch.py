@@ -70,12 +70,11 @@ class Batch:
     def levels(self, sources: NDArray[np.uint32], max_depth: int) -> Iterator[NDArray[np.uint32]]:
         """Search from layout vertices. Yield, depth by depth, how many vertices each source found."""
         self._start(sources)
-        open_work, push_work, counts = int(self._work_before[-1]), 0, np.ones(BITS, np.uint32)
+        open_work, push_work, live = int(self._work_before[-1]), 0, np.full(LANES, 0xFFFFFFFF, np.uint32)
         for depth in range(max_depth + 1):
             self._make_room(depth)
             pull = push_work > open_work
             parts = self._parts(pull, open_work if pull else push_work)
-            live = _BIT_VALUES @ (counts > 0).reshape(32, LANES)
             step = functools.partial(self._step, parts, pull, depth, live)
             vertices, edges, closed_edges = map(sum, zip(*self._team.map(step, len(parts)), strict=True))
             if not vertices:
@@ -86,7 +85,8 @@ class Batch:
             self._touched.fill(0)
             push_work = _PUSHED_EDGE_WORK * edges + _VERTEX_WORK * vertices
             open_work -= closed_edges
-            counts = self._counts[: len(parts)].sum(axis=0, dtype=np.uint32)
+            counts = np.empty(BITS, np.uint32)
+            multi_source.total_counts(self._counts[: len(parts)], counts, live)
             yield counts[: len(sources)]
 
     def write_rows(self, rows: NDArray[np.int64], table: NDArray[np.int32]) -> None:

@@ -8,7 +8,7 @@ from numpy.typing import NDArray
 
 from hetbfs import progress
 from hetbfs.backends.cpu.backend import CpuBackend
-from hetbfs.many import planning
+from hetbfs.many import grouping, planning
 from hetbfs.many.answers import Answer
 from hetbfs.many.batch import Batch, Columns
 from hetbfs.search.policy import UNBOUNDED
@@ -83,9 +83,8 @@ class Job:
         self._limit = UNBOUNDED if max_depth is None else min(max_depth, UNBOUNDED)
         self._answer = answer
         self._vertices = searcher._layout.vertices[sources]
-        # Sources that are numbered close together are near or alike, and so share more levels.
         connected = np.flatnonzero(self._vertices < searcher._layout.size)
-        self._rows = connected[np.argsort(self._vertices[connected], kind="stable")]
+        self._rows = connected[grouping.order(searcher, sources[connected], self._limit)]
 
     def run(self, reserved: int = 0) -> None:
         """`reserved` is the memory that the answer has been given and has not yet touched."""

@@ -13,7 +13,7 @@ from .bitmaps import low_bits, set_bit
 from .intrinsics import lowest_bit
 from .jit import helper, i64, kernel, u64
 from .lanes import LANES
-from .wide import Wide, any_bit, every_lane, read, request, write
+from .wide import BITS, Wide, any_bit, every_lane, read, request, write
 
 _STAGED = 256
 _COUNTER_BITS = 32
@@ -197,3 +197,15 @@ def settle_sets(
             waiting = 0
     _drain_counters(counters, vertices, counts)
     return vertices, edges, closed_edges
+
+
+@kernel
+def total_counts(parts: NDArray, counts: NDArray, live_sources: NDArray) -> None:
+    """Add up the counts of a level's parts. A source stays live if it reached anything."""
+    live_sources[:] = 0
+    for source in range(BITS):
+        count = 0
+        for part in range(len(parts)):
+            count += parts[part, source]
+        counts[source] = count
+        live_sources[source % LANES] |= (count > 0) << (source // LANES)
