@@ -12,6 +12,7 @@ from numpy.typing import NDArray
 
 from hetbfs import limits
 from hetbfs.errors import VertexNotFoundError
+from hetbfs.text import usual_spelling
 
 
 class Ids:
@@ -49,6 +50,8 @@ class Ids:
     def find(self, vertex: object) -> int | None:
         if not self.are_integers:
             try:
+                if isinstance(vertex, str) and not vertex.isascii() and vertex not in self._by_label:
+                    vertex = usual_spelling(vertex)  # as names from a file are kept
                 return self._by_label.get(vertex)
             except TypeError:  # not hashable, so not a label
                 return None

@@ -99,6 +99,8 @@ def number_strings(blocks: list[Any], team: Team) -> list:
     """Replace each dictionary-encoded Arrow array by its positions, and return the distinct values."""
     import pyarrow as pa
 
+    if not blocks:
+        return []
     limits.require_memory(3 * sum(block.dictionary.nbytes for block in blocks), "numbering the vertices")
     merged = pa.chunked_array([block.dictionary for block in blocks]).dictionary_encode()
     if not len(merged):

@@ -1,8 +1,16 @@
-"""Keeping users' text as text in a terminal or a spreadsheet."""
+"""Users' text: matching names that look alike, and keeping it as text in a terminal or a spreadsheet."""
 
 import re
+import unicodedata
 
 _PLAIN_NUMBER = re.compile(r"[+-]?\d+(\.\d+)?", re.ASCII)
+
+
+def usual_spelling(name: str) -> str:
+    """One form for what looks the same: composed accents, ordinary spaces, and none around it."""
+    if not name.isascii():
+        name = unicodedata.normalize("NFC", name).replace("\N{NO-BREAK SPACE}", " ")
+    return name.strip(" ") or name
 
 
 def printable(text: str) -> str:

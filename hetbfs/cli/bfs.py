@@ -5,7 +5,7 @@ import sys
 from typing import TYPE_CHECKING, Any
 
 import hetbfs
-from hetbfs import arguments
+from hetbfs import arguments, progress
 from hetbfs.cli import common
 from hetbfs.options import Options
 
@@ -51,8 +51,11 @@ def report(args: argparse.Namespace, graph: "Graph", result: "Result", target: A
     if args.output is not None:
         from hetbfs.io.results import write_result
 
-        write_result(args.output, graph._ids, result.depths, result.parents)
-    sizes = [f"{level.size:,}" for level in result.levels]
+        with progress.phase("Finding the depths"):
+            depths = result.depths
+        write_result(args.output, graph._ids, depths, result.parents)
+    with progress.phase("Counting the levels"):
+        sizes = [f"{level.size:,}" for level in result.levels]
     rows = {
         "graph": common.describe(graph) + ", searched against the arcs" * (args.reverse and graph.directed),
         "source": " ".join(_abridged(args.source, _MOST_SOURCES)),
@@ -77,9 +80,12 @@ def execute(args: argparse.Namespace) -> None:
     graph = common.load_graph(args)
     sources = [graph._ids.spelt(text, "source") for text in args.source]
     target = None if args.target is None else graph._ids.spelt(args.target, "target")
-    if tuning or args.reverse:
-        engine = hetbfs.prepare(graph, args.device, args.threads, reverse=args.reverse, **tuning)
-        result = engine.bfs(sources, args.max_depth, target)
-    else:
-        result = hetbfs.bfs(graph, sources, args.max_depth, target, device=args.device, threads=args.threads)
+    with progress.phase("Searching"):
+        if tuning or args.reverse:
+            engine = hetbfs.prepare(graph, args.device, args.threads, reverse=args.reverse, **tuning)
+            result = engine.bfs(sources, args.max_depth, target)
+        else:
+            result = hetbfs.bfs(
+                graph, sources, args.max_depth, target, device=args.device, threads=args.threads
+            )
     report(args, graph, result, target)

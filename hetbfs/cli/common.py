@@ -55,7 +55,10 @@ def read_file(args: argparse.Namespace) -> "Loaded":
     from hetbfs.io import loading
 
     flags = args.format, args.directed, args.columns, args.delimiter, args.encoding
-    loaded = loading.read_file(args.file, *flags, getattr(args, "threads", None))
+    try:
+        loaded = loading.read_file(args.file, *flags, getattr(args, "threads", None))
+    except OSError as error:
+        raise OSError(f"cannot read {args.file}: {error.strerror or error}") from None
     for each in loaded.notes:
         note(each)
     if args.directed is None and not loaded.declares_direction:

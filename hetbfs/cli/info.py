@@ -13,7 +13,7 @@ def configure(parser: argparse.ArgumentParser) -> None:
 
 
 def execute(args: argparse.Namespace) -> None:
-    from hetbfs import density
+    from hetbfs import density, progress
     from hetbfs.layout.peeling import count_classes
     from hetbfs.workers import Team
 
@@ -36,7 +36,9 @@ def execute(args: argparse.Namespace) -> None:
         )
     if (layout := graph._stored_layout) is not None:
         rows["layout"] = f"order {layout.order}, peel {layout.peel}" + ", against the arcs" * layout.reverse
-    for name, members in count_classes(graph._outgoing, graph._in_rows(Team())).items():
+    with progress.phase("Classifying the vertices"):
+        classes = count_classes(graph._outgoing, graph._in_rows(Team()))
+    for name, members in classes.items():
         rows[name] = f"{members:,} ({members / max(count, 1):.1%})"
     if args.plot is not None:
         before, after = density.draw(graph, args.plot)

@@ -85,4 +85,4 @@ def read(text: Text, request: Request) -> Contents:
         except _NotIntegers:
             pass
     blocks = joined(text.scan(encoded, dialect=dialect))
-    return Contents("adjacency", names.number_names(text, blocks, notes), blocks, notes=notes)
+    return Contents("adjacency", names.number_names(text, blocks, request, notes), blocks, notes=notes)

@@ -42,9 +42,8 @@ def _ends(fields: Fields, table: Table, numeric: bool) -> tuple[Fields, NDArray,
             raise fields.error(row, "text among the numbers")
         if width < needed:
             advice = "; if each line is a vertex and its neighbours, give --format adjacency"
-            raise fields.error(
-                row, f"expected two vertices{f' in {needed} fields' if needed > 2 else advice}"
-            )
+            advice = f" in {needed} fields" if needed > 2 else "" if table.header else advice
+            raise fields.error(row, f"expected two vertices{advice}")
         raise fields.error(
             row,
             f"{width} fields, where other rows have {widest} (--format edgelist reads two of them "
@@ -139,10 +138,12 @@ def _number_side(text: Text, blocks: list[NDArray], first: int, count: int | Non
     return numbering.number_integers(blocks, text.team)
 
 
-def _number_two_sides(text: Text, blocks: list[Any], declared: Declared, table: Table, named: bool) -> Ids:
+def _number_two_sides(
+    text: Text, blocks: list[Any], declared: Declared, request: Request, table: Table, named: bool
+) -> Ids:
     tails, heads = blocks[::2], blocks[1::2]
     left, right = (
-        names.number_names(text, side, table.notes)
+        names.number_names(text, side, request, table.notes)
         if named
         else _number_side(text, side, declared.first_id, count)
         for side, count in zip((tails, heads), declared.sides or (None, None), strict=True)
@@ -197,9 +198,9 @@ def read(text: Text, request: Request) -> Contents:
         advice = " (--format edgelist reads what is there)"
         require_count(text.source, "edges", declared.edges, count_edges(blocks), declared.line, advice)
     if declared.bipartite or request.format == "bipartite":
-        ids = _number_two_sides(text, blocks, declared, table, named)
+        ids = _number_two_sides(text, blocks, declared, request, table, named)
     elif named:
-        ids = names.number_names(text, blocks, table.notes)
+        ids = names.number_names(text, blocks, request, table.notes)
         _question_first_row(text, table, blocks, request)
     elif declared.vertices is not None:
         ids = _number_listed(text, blocks, declared.vertices)

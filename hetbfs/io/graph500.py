@@ -13,7 +13,8 @@ _EDGE = np.dtype([("low", "<u4", 2), ("high", "<u2", 2)])
 def recognises(source: Source) -> bool:
     """Ids below 2^32 leave every third word zero."""
     edges = np.frombuffer(source.start, _EDGE, len(source.start) // _EDGE.itemsize)
-    return bool(edges["low"].any()) and not edges["high"].any()
+    is_text = source.start[:8].translate(None, b"\t\n\r").decode("latin-1").isprintable()
+    return not is_text and bool(edges["low"].any()) and not edges["high"].any()
 
 
 def read(source: Source, request: Request) -> Contents:

@@ -7,12 +7,13 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from hetbfs import arguments, matrices, rows
+from hetbfs import arguments, matrices, progress, rows
 from hetbfs.columns import is_instance
 from hetbfs.graph import Graph
 from hetbfs.io import containers, detection, headers, saved
 from hetbfs.io.contents import Request
 from hetbfs.io.formats import READERS
+from hetbfs.io.source import Source
 from hetbfs.rows import Rows
 from hetbfs.workers import Team
 
@@ -66,6 +67,15 @@ def _from_saved(stored: saved.Saved, directed: bool | None, team: Team) -> Graph
     return Graph(two_way, stored.ids, directed, two_way)
 
 
+def _read_source(source: Source, request: Request, team: Team) -> Loaded:
+    if request.format == "hetbfs" or (request.format is None and saved.recognises(source)):
+        return Loaded(_from_saved(saved.read(source, team), request.directed, team), "hetbfs", True, [])
+    found = detection.read(source, request, team)
+    one_way = bool(found.directed if request.directed is None else request.directed)
+    graph = Graph._from_blocks(found.blocks, found.ids, one_way, team, found.mirrored)
+    return Loaded(graph, found.format, found.directed is not None, found.notes)
+
+
 def read_file(
     path: Any,
     format: str | None = None,
@@ -83,18 +93,12 @@ def read_file(
         None if encoding is None else _checked_encoding(encoding),
         threads,
     )
-    team, source = Team(threads), containers.open_source(path)
-    if format == "hetbfs" or (format is None and saved.recognises(source)):
-        loaded = Loaded(_from_saved(saved.read(source, team), request.directed, team), "hetbfs", True, [])
-    else:
-        found = detection.read(source, request, team)
-        one_way = bool(found.directed if request.directed is None else request.directed)
-        graph = Graph._from_blocks(found.blocks, found.ids, one_way, team, found.mirrored)
-        loaded = Loaded(graph, found.format, found.directed is not None, found.notes)
+    team = Team(threads)
+    with progress.phase("Loading"):
+        source = containers.open_source(path)
+        loaded = _read_source(source, request, team)
     if columns is not None and READERS[loaded.format] not in _TABLES:
-        raise ValueError(
-            f"columns applies to tables of edges, and {source.name} is in the {loaded.format} format"
-        )
+        raise source.error(f"--columns applies to tables of edges, and this is in the {loaded.format} format")
     return loaded
 
 

@@ -12,7 +12,6 @@ from hetbfs.io.table import sample_rows, usual
 from hetbfs.io.text import PLAIN, Fields, Text, quoted
 from hetbfs_kernels.cpu.fields import NUMBER, WORD
 
-_SMALL_FILE = 150
 _ODD = np.uint64(0x9E3779B97F4A7C15)
 
 
@@ -51,15 +50,12 @@ def likelihood(text: Text) -> str | None:
         return None
     named = text.source.filename.lower().endswith((".graph", ".metis", ".chaco"))
     widths, skip = [len(row.values) for row in rows], header.sizes + header.weights
-    if not rows:
-        return "possible" if named else None
-    if len(widths) - widths.count(usual(widths)) > 1 or (named and len(set(widths)) > 1):
-        in_range = all(
-            1 <= value <= header.vertices for row in rows for value in row.values[skip :: header.step]
-        )
-        return "sure" if named or in_range else None
-    regular = header.vertices * (usual(widths) - skip) == 2 * header.edges * header.step
-    return "possible" if named or regular or len(rows) < _SMALL_FILE or usual(widths) > 4 else None
+    if named and ((len(set(widths)) > 1 or widths[0] == 1) if rows else header.vertices > header.edges):
+        return "sure"
+    heads = (value for row in rows for value in row.values[skip :: header.step])
+    if not rows or not all(1 <= head <= header.vertices for head in heads):
+        return None
+    return "sure" if len(widths) - widths.count(usual(widths)) > 1 else "possible"
 
 
 def _lists(fields: Fields, header: _Header) -> _Lists:

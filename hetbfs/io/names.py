@@ -7,9 +7,13 @@ import numpy as np
 
 from hetbfs import numbering
 from hetbfs.ids import Ids
+from hetbfs.io.contents import Request
 from hetbfs.io.text import Text
+from hetbfs.text import usual_spelling
 
 _INTEGER = re.compile(r"0|-?[1-9][0-9]{0,400}")
+# A whole word of another script, a piece of UTF-8, or a byte that Windows-1252 leaves unused.
+_NOT_WESTERN = re.compile(rb"[\x80-\xff]{4}|\xc3[\xa0-\xbf]|[\x81\x8d\x8f\x90\x9d]")
 
 
 def _decode(text: Text, raw: list[bytes], notes: list[str]) -> list[str]:
@@ -18,12 +22,12 @@ def _decode(text: Text, raw: list[bytes], notes: list[str]) -> list[str]:
         try:
             names.append(name.decode())
         except UnicodeDecodeError:
-            try:
-                names.append(guessed := name.decode("cp1252"))
-            except UnicodeDecodeError:
+            if _NOT_WESTERN.search(name):
                 raise text.error(
-                    f"the name {name[:60]!r} is not UTF-8 or Windows-1252; name the --encoding"
+                    f"the name {name[:40]!r} is not UTF-8 and does not look like Windows-1252; "
+                    "name the --encoding, such as cp1251, gbk or cp932"
                 ) from None
+            names.append(guessed := name.decode("cp1252"))
     if guessed is not None:
         notes.append(
             f"names such as {guessed[:60]!r} were read as Windows-1252; --encoding chooses otherwise"
@@ -31,15 +35,18 @@ def _decode(text: Text, raw: list[bytes], notes: list[str]) -> list[str]:
     return names
 
 
-def number_names(text: Text, blocks: list[Any], notes: list[str]) -> Ids:
+def number_names(text: Text, blocks: list[Any], request: Request, notes: list[str]) -> Ids:
     """Replace each block of `Fields.names` by its positions."""
     known = len(notes)
-    names = _decode(text, numbering.number_strings(blocks, text.team), notes)
+    written = _decode(text, numbering.number_strings(blocks, text.team), notes)
+    names = written if request.format == "names" else list(map(usual_spelling, written))
     if all(map(_INTEGER.fullmatch, names)):
         ids, positions = numbering.number_labels(map(int, names))
-    elif len(notes) > known:  # one name may be spelt in both encodings
+    elif len(notes) > known or names != written:  # one name may be spelt in two ways
         ids, positions = numbering.number_labels(names)
     else:
         return Ids(np.array(names, object))
+    if len(ids) < len(names) and names != written:
+        notes.append("names that differ only in spaces or in how accents are stored were taken for one")
     text.team.map(lambda index: blocks.__setitem__(index, positions.take(blocks[index])), len(blocks))
     return ids

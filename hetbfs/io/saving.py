@@ -15,6 +15,7 @@ from hetbfs.io.parquet import DIRECTION_KEY
 from hetbfs.io.tables_out import ROWS_A_BATCH, Destination
 from hetbfs.layout.layout import Layout
 from hetbfs.rows import Rows
+from hetbfs.text import spreadsheet_text
 
 _SUFFIXES = {
     **dict.fromkeys((".el", ".txt", ".edges", ".edgelist", ".tsv"), "edgelist"),
@@ -67,8 +68,14 @@ def _export(path: Destination, format: str, ids: Ids, directed: bool, rows: Rows
         kept = not count or (ids.are_integers and ids.at([0, -1]) == [1, count])
         return [] if kept else [f"Matrix Market has no ids: the vertices are now numbered 1 to {count:,}"]
     loops = _isolated(rows)
-    batches = _batches(rows, directed, False, loops, tables_out.id_lookup(ids, path, format != "parquet"))
+    for_spreadsheet = format == "csv" or (format, tables_out.suffix_of(path)) == ("edgelist", ".tsv")
+    batches = _batches(rows, directed, False, loops, tables_out.id_lookup(ids, path, for_spreadsheet))
     notes = [f"{len(loops):,} vertices have no edge, and are written as self loops"] if len(loops) else []
+    names = map(str, ids.values) if for_spreadsheet and not ids.are_integers else ()
+    if any(spreadsheet_text(name) != name for name in names):
+        notes.append(
+            "names that a spreadsheet would run now start with an apostrophe; .el keeps them as they are"
+        )
     if format == "parquet":
         tables_out.write_parquet(path, batches, {DIRECTION_KEY: b"true" if directed else b"false"})
     elif format == "csv":

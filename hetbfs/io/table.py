@@ -13,6 +13,7 @@ from hetbfs_kernels.cpu.fields import BLANKS, EMPTY, NUMBER, WORD
 
 _QUOTED_OR_ATTRIBUTES = re.compile(r'(?<![^\s,;|])"[^"]*+(?:""[^"]*+)*+"|(?<= )\{.*')
 _TWO_NUMBERS = re.compile(r"[-+]?\d[\d.e+]*+\s++[-+]?\d[\d.e+]*+(\s++[^,;|]|$)")
+_ARROWS = [{arrow} for arrow in ("->", "-->", "=>", ">", "--", "-", "\N{RIGHTWARDS ARROW}")]
 _LONGEST_TITLE = 20
 _ENOUGH_ROWS = 20
 
@@ -56,7 +57,7 @@ def usual(values: list[int]) -> int:
 def choose_delimiter(text: Text, request: Request) -> int:
     if request.delimiter is not None:
         return ord(request.delimiter)
-    if request.format == "tsv":
+    if request.format == "tsv" or not text.opening:
         return ord("\t")
     bare = _QUOTED_OR_ATTRIBUTES.sub("_", "\n".join(line.text for line in text.opening))
     lines = [re.sub(r"(?<![ \t])[ \t]*+([,;])[ \t]*+", r"\1", line) for line in bare.split("\n")]
@@ -67,6 +68,7 @@ def choose_delimiter(text: Text, request: Request) -> int:
         has_text = any(re.search(r"\t[^\W\d]", line) for line in lines)
         has_index = text.opening[0].indented and not text.opening[-1].indented
         return ord("\t") if "\t" in present and "\t" in lines[0] and (has_text or has_index) else BLANKS
+    present = present or [char for char in "\t;,|" if headers.by_role(lines[0].split(char))]
     if present == ["|"] and all(re.fullmatch(r"\S*[^\s|] +[^\s|]\S*( \S+)?", line) for line in lines):
         return BLANKS  # the bars lie inside names
 
@@ -199,7 +201,15 @@ def _guessed_columns(text: Text, table: Table, request: Request) -> tuple[int, i
             return pair
     if pair := headers.by_role(table.header):
         return pair
-    if len(used) > 2 and request.format is None and kinds[used[1]] == kinds[used[2]] == "text":
+    if len(used) > 2 and {"".join(row.words[used[1] :][:1]) for row in table.rows} in _ARROWS:
+        return used[0], used[2]
+    # Text in the middle may be a relation, as in "1 knows 2".
+    if (
+        len(used) > 2
+        and request.format is None
+        and kinds[used[1]] == "text"
+        and kinds[used[2]] in ("text", kinds[used[0]])
+    ):
         row = next((row for row in table.rows if len(row.words) == width), table.rows[0])
         if not re.match(r"\{|\d+[-/:]\d", row.words[used[2]]):  # attributes, or a date
             raise text.error(
@@ -239,6 +249,16 @@ def _widths(table: Table, request: Request) -> tuple[int, int] | None:
     return width, width
 
 
+def _is_matrix(rows: list[Row]) -> bool:
+    """Whether these may be the first rows of a square of numbers: all 0 or 1, or with 0 on the diagonal."""
+    width = len(rows[0].values)
+    square = width == len(rows) or width > max(len(rows), _ENOUGH_ROWS)
+    if width < 3 or not square or any(len(row.values) != width for row in rows):
+        return False
+    hollow = width > 3 and all(row.values[index] == 0 for index, row in enumerate(rows))
+    return hollow or all(set(row.values) <= {0, 1} for row in rows)
+
+
 def examine(text: Text, request: Request) -> Table:
     dialect = Dialect(choose_delimiter(text, request), padded_is_name=True)
     rows = sample_rows(text, dialect)
@@ -246,6 +266,12 @@ def examine(text: Text, request: Request) -> Table:
         text.scan(len, dialect=dialect)  # a broken quote explains itself
         raise text.error("the file holds no edges")
     table = _split_off_header(text, request, dialect, rows)
+    if table.rows and not (request.format or request.columns) and _is_matrix(table.rows):
+        raise text.error(
+            "this looks like a dense adjacency matrix, which is not read; pass it to Graph.from_scipy, "
+            "or give --format edgelist if each row is an edge",
+            table.rows[0].line,
+        )
     if request.columns is not None:
         table.columns = _asked_columns(text, table, request.columns)
     else:

@@ -32,6 +32,8 @@ _MARKS = {
     codecs.BOM_UTF16_LE: "utf-16",
     codecs.BOM_UTF16_BE: "utf-16",
 }
+_INVISIBLES = [char.encode() for char in "\N{NO-BREAK SPACE}\N{ZERO WIDTH SPACE}\N{BYTE ORDER MARK}"]
+_EDGES = b" \t\n,;|"
 _FILLED_LINE = re.compile(rb"[^ \t\n][^\n]*")
 
 
@@ -189,6 +191,21 @@ def _last_row_end(data: bytes, quotes_span_lines: bool) -> int:
     return end
 
 
+def _without_invisibles(data: bytes) -> bytes:
+    """Make spaces of what copying and joining files leave around a field. Inside a name it stays."""
+
+    def spaced(match: re.Match[bytes]) -> bytes:
+        before, after = data[match.start() - 1], data[match.end()]  # at 0, the last line feed is before
+        at_edge = before in _EDGES or after in _EDGES or bytes([before, after]).isdigit()
+        return b" " if at_edge else match[0]
+
+    if data.endswith(b"\x1a\n"):  # DOS's end mark
+        data = data[:-2] + b"\n"
+    if data.isascii() or not any(mark in data for mark in _INVISIBLES):
+        return data
+    return re.sub(b"(?:%b)+" % b"|".join(_INVISIBLES), spaced, data)
+
+
 class Text:
     def __init__(self, source: Source, encoding: str | None, team: Team) -> None:
         self.source = source
@@ -239,10 +256,7 @@ class Text:
             cut = _last_row_end(data, quotes_span_lines)
             data, waiting = data[:cut], [data[cut:]]
             if data:
-                yield (
-                    line,
-                    data.replace(b"\x1a\n", b"\n") if data.endswith(b"\x1a\n") else data,
-                )  # DOS's end mark
+                yield line, _without_invisibles(data)
                 line += _count(data, b"\n")
         if any(waiting):
             yield line, b"".join(waiting)
@@ -284,7 +298,11 @@ class Text:
     def sample(self, dialect: Dialect = PLAIN) -> Fields:
         """The first rows that are not blank."""
         first = self.opening[0].number if self.opening else 1
-        data = next(self.chunks(first), (first, b"\n"))[1]
+        data = b""
+        for _, chunk in self.chunks(first):
+            data += chunk
+            if len(data) > _OPENING_BYTES:
+                break
         data = data[: data.find(b"\n", _OPENING_BYTES) + 1 or None]
         return split(self.source, data, first, dialect, lenient=True).filled().only(slice(_OPENING_LINES))
 
