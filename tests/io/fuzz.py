@@ -38,7 +38,7 @@ READERS = {
 }
 NUMBERS = [0, 1, -1, 2, 63, 64, 2**31 - 1, 2**31, 2**32 - 1, 2**32, 2**63 - 1, 2**63, -(2**63), 2**64, 10**40]
 TOKENS = [
-    *(bytes([char]) for char in b"\0\t\n\r \x0b\x0c\x1a\x1c\"#%,;|:{}.-+eEapc\x81\x85\xa0\xff"),
+    *(bytes([char]) for char in b'\0\t\n\r \x0b\x0c\x1a\x1c"#%,;|:{}.-+eEapc\x81\x85\xa0\xff'),
     *(b"\n\n", b'""', b"1e400", b"1.5", b"007", b"nan", b"\xef\xbb\xbf", b"\xff\xfe", b"source,target\n"),
     *(text.encode() for text in ("\u00a0", "\u2028", "\u00b2", "\u0663", "% bip\n", "sep=;\n", "9" * 5000)),
 ]
@@ -94,7 +94,20 @@ def _damaged_saved(chance, folder):
         array = arrays[name]
         if action == 0:
             settings = chance.choice([description, description.get("layout", description)])
-            words = ["none", "degree", "rcm", "trees", "deep", "skewed", "unknown", True, False, None, 0.5, []]
+            words = [
+                "none",
+                "degree",
+                "rcm",
+                "trees",
+                "deep",
+                "skewed",
+                "unknown",
+                True,
+                False,
+                None,
+                0.5,
+                [],
+            ]
             settings[chance.choice(list(settings))] = chance.choice([*NUMBERS, *range(70), *words * 5])
         elif action == 1 or not len(array):
             others = [array[:-1], array[:0], np.append(array, array[-1:]), array.astype(np.int64)]
@@ -109,7 +122,9 @@ def _damaged_saved(chance, folder):
 
     case, path = _case(chance), folder / "sound.hetbfs"
     naming = chance.choice([lambda ends: ends * 3, lambda ends: ends.astype(str), None, None])
-    graph = hetbfs.Graph.from_edges(naming(case.src), naming(case.dst), case.directed) if naming else case.graph()
+    graph = (
+        hetbfs.Graph.from_edges(naming(case.src), naming(case.dst), case.directed) if naming else case.graph()
+    )
     if chance.random() < 0.8:
         order, peel = chance.choice(["none", "degree", "rcm"]), chance.choice(["none", "leaves", "trees"])
         graph = hetbfs.prepare(graph, "cpu", 1, reverse=chance.random() < 0.2, order=order, peel=peel)
