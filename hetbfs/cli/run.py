@@ -1,23 +1,46 @@
 """hetbfs run"""
 
 import argparse
+import json
 from pathlib import Path
 from typing import TYPE_CHECKING
 
+import hetbfs
 from hetbfs import files
-from hetbfs.cli import common
-from hetbfs.energy.meter import DEFAULT_SECONDS, SCOPES
+from hetbfs.cli import common, compare
+from hetbfs.energy.meter import DEFAULT_SECONDS, NO_METER, SCOPES
 
 if TYPE_CHECKING:
+    from hetbfs.graph500.setting import Setting
     from hetbfs.graph500.workloads import Workload
+    from hetbfs.report.report import Report
+
+
+def _names(listed: str) -> list[str]:
+    return list(dict.fromkeys(name.strip() for name in listed.split(",")))
+
+
+def _counts(listed: str) -> list[int]:
+    try:
+        return list(dict.fromkeys(map(int, listed.split(","))))
+    except ValueError:
+        raise argparse.ArgumentTypeError(f"give a number, or a list such as 1,2,4, not {listed!r}") from None
 
 
 def configure(parser: argparse.ArgumentParser) -> None:
     parser.add_argument("file", nargs="?", metavar="FILE", help="a graph file (default: a Kronecker graph)")
     parser.add_argument("--scale", type=int, metavar="N", help="generate 2^N vertices (default: 20)")
     parser.add_argument("--edgefactor", type=int, metavar="N", help="generate N edges a vertex (default: 16)")
-    parser.add_argument("--device", default="auto", metavar="D", help="auto (default), cpu, gpu or gpu:N")
-    parser.add_argument("--threads", type=int, metavar="N", help="for every phase (default: all cores)")
+    parser.add_argument(
+        "--device",
+        type=_names,
+        default="auto",
+        metavar="D",
+        help="auto (default), cpu, gpu or gpu:N; cpu,gpu compares",
+    )
+    parser.add_argument(
+        "--threads", type=_counts, metavar="N", help="for every phase (default: all cores); 1,2,4 compares"
+    )
     parser.add_argument("--roots", type=int, default=64, metavar="N", help="searches to time (default: 64)")
     parser.add_argument(
         "--no-validate", dest="validate", action="store_false", help="skip the checks; the report says so"
@@ -28,8 +51,13 @@ def configure(parser: argparse.ArgumentParser) -> None:
         default="summary",
         help="what to print (default: summary)",
     )
-    parser.add_argument("--output", metavar="R.json", help="also save the report as JSON")
+    parser.add_argument(
+        "--output",
+        metavar="R.json",
+        help="also save the report as JSON; several go to R-cpu-1.json, R-gpu.json, ...",
+    )
     _add_energy_flags(parser)
+    compare.add_form_flags(parser)
     common.add_file_flags(parser)
     common.add_tuning_flags(parser)
 
@@ -65,10 +93,6 @@ def _check_flags(args: argparse.Namespace) -> None:
         raise ValueError("--format and --directed describe a FILE, and none was given")
     if args.file is not None and (args.scale is not None or args.edgefactor is not None):
         raise ValueError("--scale and --edgefactor describe a generated graph: give them or a FILE, not both")
-    if args.output is not None:
-        files.check_writable(args.output)
-        if args.file is not None and Path(args.output).resolve() == Path(args.file).resolve():
-            raise ValueError(f"--output would replace the graph file {args.file}")
 
 
 def _workload(args: argparse.Namespace) -> "Workload":
@@ -83,22 +107,76 @@ def _workload(args: argparse.Namespace) -> "Workload":
     )
 
 
+def _settings(args: argparse.Namespace) -> list["Setting"]:
+    """Each device at each thread count. Threads do not search on a card, so it runs once, with the most."""
+    from hetbfs.graph500.setting import Setting
+
+    tuning, counts = common.tuning_keywords(args), args.threads or [None]
+    settings = []
+    for device in args.device:
+        each = [Setting.checked(device, threads, **tuning) for threads in counts]
+        settings += [max(each, key=lambda setting: setting.team.size)] if device.startswith("gpu") else each
+    return settings
+
+
+def _suffix(setting: "Setting") -> str:
+    device = "" if setting.device == "auto" else f"-{setting.device.replace(':', '')}"
+    return device if setting.device.startswith("gpu") else f"{device}-{setting.team.size}"
+
+
+def _outputs(args: argparse.Namespace, settings: list["Setting"]) -> list[str]:
+    """A file for each setting, or none. Raises now what writing them would."""
+    outputs = [] if args.output is None else [args.output]
+    if outputs and len(settings) > 1:
+        files.check_writable(path := Path(args.output))
+        outputs = [str(path.with_stem(path.stem + _suffix(setting))) for setting in settings]
+    for output in outputs:
+        files.check_writable(output)
+        if args.file is not None and Path(output).resolve() == Path(args.file).resolve():
+            raise ValueError(f"--output would replace the graph file {args.file}")
+    compare.check_forms(args, outputs if args.file is None else [*outputs, args.file])
+    return outputs
+
+
+def _show(report: "Report", form: str, several: bool) -> None:
+    if form != "summary" and (reason := report.to_dict()["no_energy_reason"]) not in (None, NO_METER):
+        common.note(f"energy was not measured: {reason}")
+    if not (several and form == "json"):
+        shown = {"summary": report.summary, "graph500": report.graph500, "json": report.to_json}[form]()
+        print(shown, end="\n\n" if several else "\n", flush=True)
+
+
 def execute(args: argparse.Namespace) -> None:
     _check_flags(args)
 
     from hetbfs.energy.metering import Metering
     from hetbfs.graph500.benchmark import measure
     from hetbfs.graph500.roots import check_roots
-    from hetbfs.graph500.setting import Setting
 
-    setting = Setting.checked(args.device, args.threads, **common.tuning_keywords(args))
-    roots = check_roots(args.roots)
+    settings, roots = _settings(args), check_roots(args.roots)
     metering = Metering.checked(
         args.energy, args.energy_seconds, args.power_command, args.watts, args.power_scope
     )
-    report = measure(_workload(args), setting, roots, args.validate, metering)
+    outputs, several = _outputs(args, settings), len(settings) > 1
+    workload, reports = _workload(args), []
+    for index, setting in enumerate(settings):
+        reports.append(report := measure(workload, setting, roots, args.validate, metering))
+        try:
+            _show(report, args.report, several)
+        finally:  # a closed pipe must not cost the file, nor a full disk the printed result
+            if outputs:
+                report.save(outputs[index])
+    _conclude(args, reports, outputs)
+
+
+def _conclude(args: argparse.Namespace, reports: list["Report"], outputs: list[str]) -> None:
+    comparison = hetbfs.compare(reports)
+    if len(outputs) > 1:
+        common.note(f"saved {', '.join(outputs)}")
     try:
-        print({"summary": report.summary, "graph500": report.graph500, "json": report.to_json}[args.report]())
-    finally:  # a closed pipe must not cost the file, nor a full disk the printed result
-        if args.output is not None:
-            report.save(args.output)
+        if len(reports) > 1 and args.report == "summary":
+            print(comparison)
+        elif len(reports) > 1 and args.report == "json":
+            print(json.dumps([report.to_dict() for report in reports], indent=1))
+    finally:
+        compare.save_forms(comparison, args)

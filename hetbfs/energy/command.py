@@ -15,7 +15,7 @@ import threading
 from hetbfs.energy.meter import PATIENCE_SECONDS, Meter, MeterError
 
 _LONGEST_OUTPUT = 1 << 16
-_IPMI_LINE = re.compile(r"Instantaneous power reading\s*:(.*)")
+_IPMI_LINE = re.compile(r"Instantaneous power reading\s*:([^\r\n]*)")
 _READING = re.compile(r"([+-]?(?:\d+[.,]?\d*|\.\d+)(?:[eE][+-]?\d+)?)\s*(mW|[kK][Ww]|[Ww]|(?i:watts?))?")
 _SCALES = {"mw": 1e-3, "kw": 1e3}
 
@@ -45,11 +45,9 @@ class CommandMeter(Meter):
     def __init__(self, command: str, scope: str) -> None:
         self.scope = scope
         self._command = command
-        self._running: subprocess.Popen[bytes] | None = None
+        self._running: set[subprocess.Popen[bytes]] = set()  # an earlier run's reading may still be ending
 
     def read(self) -> float:
-        timer = threading.Timer(PATIENCE_SECONDS, self._interrupt)
-        timer.daemon = True
         with tempfile.TemporaryFile() as errors:
             with subprocess.Popen(
                 self._command,
@@ -59,14 +57,17 @@ class CommandMeter(Meter):
                 stderr=errors,
                 process_group=0 if os.name == "posix" else None,  # so that a whole pipeline can be ended
             ) as process:
-                self._running = process
+                self._running.add(process)
+                timer = threading.Timer(PATIENCE_SECONDS, self._end, [process])
+                timer.daemon = True
                 timer.start()
                 assert process.stdout is not None
                 output = process.stdout.read(_LONGEST_OUTPUT)
                 if endless := len(output) == _LONGEST_OUTPUT:
-                    self._interrupt()
-            interrupted, self._running = self._running is None, None
+                    self._end(process)
             timer.cancel()
+            interrupted = process not in self._running
+            self._running.discard(process)
             errors.seek(0)
             complaint = _decoded(errors.read(_LONGEST_OUTPUT)).rpartition("\n")[2]
         if endless:
@@ -78,8 +79,12 @@ class CommandMeter(Meter):
         return parse_watts(_decoded(output))
 
     def _interrupt(self) -> None:
-        process, self._running = self._running, None
-        if process is not None:
+        for process in list(self._running):
+            self._end(process)
+
+    def _end(self, process: subprocess.Popen[bytes]) -> None:
+        if process in self._running:
+            self._running.discard(process)
             with contextlib.suppress(OSError):
                 if os.name == "posix":
                     os.killpg(process.pid, signal.SIGKILL)

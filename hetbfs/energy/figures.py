@@ -1,11 +1,12 @@
 """From readings to a report's `energy`."""
 
+from collections.abc import Sequence
 from typing import Any, NamedTuple
 
 import numpy as np
-from numpy.typing import ArrayLike, NDArray
+from numpy.typing import NDArray
 
-from hetbfs.energy.meter import COMPONENTS, SYSTEM, WHOLE_SYSTEM, MeterError
+from hetbfs.energy.meter import COMPONENTS, SYSTEM, UNSTATED, WHOLE_SYSTEM, MeterError
 from hetbfs.energy.sampling import Sampler, check_watts
 
 _MOST_TRACE_POINTS = 200
@@ -30,10 +31,10 @@ class Series(NamedTuple):
     @classmethod
     def of(cls, sampler: Sampler, start: float) -> "Series":
         meter, (times, joules) = sampler.meter, np.array(list(sampler.samples)).T
-        covers = WHOLE_SYSTEM if meter.scope == SYSTEM else meter.covers or meter.name
+        covers = WHOLE_SYSTEM if meter.scope == SYSTEM else meter.covers or UNSTATED
         return cls(meter.name, meter.scope, covers, times - start, joules)
 
-    def watts(self, edges: ArrayLike) -> NDArray[np.float64]:
+    def watts(self, edges: Sequence[float]) -> NDArray[np.float64]:
         """The mean power between each edge and the next."""
         return np.diff(np.interp(edges, self.times, self.joules)) / np.diff(edges)
 
@@ -54,7 +55,7 @@ def _trace(window: Window, everything: list[Series]) -> list[dict[str, float]]:
     start, end = window.idle[0], window.seconds
     readings = min(series.readings(start, end) for series in everything)
     edges = np.linspace(start, end, 1 + min(max(readings, 1), _MOST_TRACE_POINTS))
-    watts = np.sum([series.watts(edges) for series in everything], axis=0)
+    watts = np.sum([series.watts(edges.tolist()) for series in everything], axis=0)
     points = np.column_stack([(edges[:-1] + edges[1:]) / 2, watts]).round(4).tolist()
     return [{"time": time, "watts": power} for time, power in points]
 

@@ -11,7 +11,7 @@ from pathlib import Path
 from typing import NamedTuple
 
 from hetbfs.energy import sysfs
-from hetbfs.energy.meter import COMPONENTS, JOULES, SYSTEM, WATTS, Meter, MeterError
+from hetbfs.energy.meter import COMPONENTS, JOULES, SYSTEM, WATTS, WHOLE_SYSTEM, Meter, MeterError
 
 MODULE = "module"  # processor, memory and GPU together
 _GRANT = "sudo chmod a+r /sys/class/hwmon/hwmon*/{,device/}{in,curr,power,energy}*"
@@ -27,7 +27,7 @@ _LEVELS = [
     (r".*/(CPU|SysIO) Power Socket \d+", "processor"),
     (r"apm_xgene/(CPU|IO) power", "processor"),  # Ampere
     (r"amd_energy/Esocket\d+", "processor"),
-    (r"power_meter/.*|macsmc.*/Total System Power", SYSTEM),  # a server's ACPI meter; Apple silicon
+    (r"power_meter/.*|macsmc.*/Total System Power", WHOLE_SYSTEM),  # a server's ACPI meter; Apple silicon
 ]
 
 
@@ -49,7 +49,7 @@ class HwmonMeter(Meter):
 
     def __init__(self, rails: Sequence[Rail], covers: str) -> None:
         self.name = f"hwmon {', '.join(rail.label for rail in rails)}"
-        self.scope, self.covers = (SYSTEM, "") if covers == SYSTEM else (COMPONENTS, covers)
+        self.scope, self.covers = SYSTEM if covers == WHOLE_SYSTEM else COMPONENTS, covers
         self.unit = rails[0].unit
         self._rails = rails
         for rail in rails:
@@ -127,7 +127,7 @@ def find_hwmon(names: Sequence[str] = ()) -> list[Meter]:
         return [_named(rails, names)]
     for pattern, covers in _LEVELS:
         level = [rail for rail in rails if re.fullmatch(pattern, str(rail))]
-        if level and (covers != SYSTEM or len(level) == 1):  # two meters of a system may overlap
+        if level and (covers != WHOLE_SYSTEM or len(level) == 1):  # two meters of a system may overlap
             return [HwmonMeter(_one_unit(level), covers)]
     if rails:
         raise MeterError(

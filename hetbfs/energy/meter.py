@@ -6,8 +6,9 @@ from hetbfs.errors import HetbfsError
 
 SYSTEM, COMPONENTS = SCOPES = ("system", "components")
 WATTS, JOULES = UNITS = ("W", "J")
-WHOLE_SYSTEM, GPU = "whole system", "GPU"  # two things that a meter can cover
+WHOLE_SYSTEM, GPU, UNSTATED = "whole system", "GPU", "unstated"  # some things that a meter can cover
 DEFAULT_SECONDS = 10.0  # of searching under a meter
+NO_METER = "no meter is readable"
 PATIENCE_SECONDS = 5.0  # for one reading
 
 
@@ -20,7 +21,7 @@ class Meter(abc.ABC):
 
     name: str = "custom meter"
     scope: str = COMPONENTS  # "system" if it sees all that the machine draws
-    covers: str = ""  # which components; runs are ranked together only where this is equal
+    covers: str = UNSTATED  # which components; runs are ranked together only where this is equal
     unit: str = WATTS  # or "J"
     period: float = 0.25  # seconds between readings
 

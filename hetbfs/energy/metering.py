@@ -9,7 +9,15 @@ from hetbfs import arguments
 from hetbfs.energy import hwmon, rapl
 from hetbfs.energy.command import CommandMeter
 from hetbfs.energy.declared import DeclaredMeter
-from hetbfs.energy.meter import DEFAULT_SECONDS, SCOPES, SYSTEM, UNITS, WHOLE_SYSTEM, Meter, MeterError
+from hetbfs.energy.meter import (
+    DEFAULT_SECONDS,
+    NO_METER,
+    SCOPES,
+    SYSTEM,
+    UNITS,
+    Meter,
+    MeterError,
+)
 from hetbfs.energy.nvml import NvmlMeter
 from hetbfs.energy.sampling import FEWEST_WATTS, MOST_WATTS
 
@@ -90,7 +98,7 @@ class Metering:
         if pci_bus_id is not None and not any(map(_sees_the_card, host)):
             return host + _card(pci_bus_id)  # without the card's share, a figure would flatter it
         if not host:
-            raise MeterError("no meter is readable")
+            raise MeterError(NO_METER)
         return host
 
 
@@ -130,7 +138,7 @@ def _described(label: str, find: Callable[[], list[Meter]]) -> str:
         meters = find()
     except MeterError as error:
         return f"{label}: unreadable: {error}"
-    parts = (f"{meter.name.partition(' ')[2]} ({meter.covers or WHOLE_SYSTEM})" for meter in meters)
+    parts = (f"{meter.name.partition(' ')[2]} ({meter.covers})" for meter in meters)
     return f"{label}: readable: {', '.join(parts)}"
 
 

@@ -67,7 +67,8 @@ def find_rapl() -> list[Meter]:
             for zone in zones
             if zone.name.startswith(f"{package.name}:") and _name(zone) == "dram" and _counter(zone)
         ]
-    meters = meters or [RaplMeter(zone, "psys", "platform") for zone in zones if _name(zone) == "psys"][:1]
+    if not meters:
+        meters += [RaplMeter(zone, "psys", "platform") for zone in zones if _name(zone) == "psys"][:1]
     if not meters:
         raise MeterError(
             "no counters in /sys/class/powercap; they need Linux on Intel or AMD, "

@@ -1,5 +1,6 @@
 """A report as text: a summary for people, and the lines of the Graph500 reference code."""
 
+import itertools
 import math
 from typing import Any
 
@@ -19,7 +20,7 @@ def figure(value: float) -> str:
     return f"{value:.{max(0, 2 - math.floor(math.log10(value)))}f}" if value else "0"
 
 
-def _duration(seconds: float) -> str:
+def duration(seconds: float) -> str:
     return f"{figure(seconds)} s" if seconds >= 1 else f"{figure(seconds * 1e3)} ms"
 
 
@@ -27,29 +28,47 @@ def counted(count: int, noun: str) -> str:
     return f"{count:,} {noun}{'' if count == 1 else 's'}"
 
 
-def _setup(data: dict[str, Any]) -> list[Line]:
-    graph = data["graph"]
+def distinct(names: list[str]) -> list[str]:
+    """Number the names that repeat an earlier one."""
+    taken: dict[str, None] = {}
+    for name in names:
+        numbered = (f"{name} ({number})" for number in itertools.count(2))
+        taken[next(each for each in itertools.chain([name], numbered) if each not in taken)] = None
+    return list(taken)
+
+
+def describe_graph(graph: dict[str, Any]) -> str:
     name = graph["name"] + ("" if graph["edgefactor"] is None else f", edgefactor {graph['edgefactor']}")
     edges = counted(graph["num_edges"], "directed edge" if graph["directed"] else "undirected edge")
-    workers = counted(data["threads"], "thread")
-    if data["ranks"] > 1:
-        workers = f"{data['ranks']:,} ranks of {workers}"
+    return f"{name}: {graph['num_vertices']:,} vertices, {edges}"
+
+
+def _workers(data: dict[str, Any]) -> str:
+    threads = counted(data["threads"], "thread")
+    return f"{data['ranks']:,} ranks of {threads}" if data["ranks"] > 1 else threads
+
+
+def describe_setting(data: dict[str, Any]) -> str:
+    return data["device"] if data["device"].startswith("gpu") else f"{data['device']}, {_workers(data)}"
+
+
+def _setup(data: dict[str, Any]) -> list[Line]:
     lines = [
-        ("Graph", f"{name}: {graph['num_vertices']:,} vertices, {edges}"),
-        ("Device", f"{data['device']} ({data['device_name']}), {workers}"),
+        ("Graph", describe_graph(data["graph"])),
+        ("Device", f"{data['device']} ({data['device_name']}), {_workers(data)}"),
     ]
     if data["generation_time"] is not None:
-        lines.append(("Generation", _duration(data["generation_time"])))
-    return [*lines, ("Construction", _duration(data["construction_time"]))]
+        lines.append(("Generation", duration(data["generation_time"])))
+    return [*lines, ("Construction", duration(data["construction_time"]))]
 
 
 def _outcome(data: dict[str, Any]) -> list[Line]:
     searches, times, teps = data["searches"], data["statistics"]["time"], data["statistics"]["teps"]
-    mean, fastest, slowest = (_duration(times[key]) for key in ("mean", "min", "max"))
+    mean, fastest, slowest = (duration(times[key]) for key in ("mean", "min", "max"))
     harmonic, median = figure(data["harmonic_mean_teps"] / 1e9), figure(teps["median"] / 1e9)
     lines = [("Searches", f"{counted(len(searches), 'root')}, mean {mean} ({fastest} to {slowest})")]
     if copying := sum(search["copy_time"] for search in searches):
-        lines.append(("Copy to host", f"mean {_duration(copying / len(searches))}, outside the timer"))
+        lines.append(("Copy to host", f"mean {duration(copying / len(searches))}, outside the timer"))
     passed = "passed: every search validated by all five rules"
     return [
         *lines,
@@ -63,6 +82,10 @@ def coverage(energy: dict[str, Any]) -> list[str]:
     if energy["scope"] == SYSTEM:
         return [WHOLE_SYSTEM]
     return list(dict.fromkeys(part["covers"] for part in energy["parts"]))
+
+
+def origin(energy: dict[str, Any]) -> str:
+    return "declared, not measured" if energy["declared"] else "measured"
 
 
 def energy_doubts(energy: dict[str, Any] | None) -> list[str]:
@@ -88,11 +111,10 @@ def _energy(data: dict[str, Any]) -> list[Line]:
         ]
     seen = " + ".join(coverage(energy))
     scope = seen if energy["scope"] == SYSTEM else f"components only: {seen}"
-    origin = "declared, not measured" if energy["declared"] else "measured"
     idle = "" if energy["idle_watts"] is None else f" (idle {figure(energy['idle_watts'])} W)"
-    searches = f"{energy['searches']:,} in {_duration(energy['seconds'])}"
+    searches = f"{energy['searches']:,} in {duration(energy['seconds'])}"
     lines = [
-        ("Energy", f"{figure(energy['mteps_per_watt'])} MTEPS/W ({origin}; {scope})"),
+        ("Energy", f"{figure(energy['mteps_per_watt'])} MTEPS/W ({origin(energy)}; {scope})"),
         ("Power", f"{figure(energy['watts'])} W{idle}, {figure(energy['joules_per_search'])} J a search"),
         ("Energy loop", f"{figure(energy['teps'] / 1e9)} GTEPS; searches: {searches}"),
     ]
@@ -118,10 +140,15 @@ def _green(data: dict[str, Any]) -> list[Line]:
     return lines
 
 
-def _notes(data: dict[str, Any]) -> list[Line]:
+def tiny_roots(data: dict[str, Any]) -> int:
     nedges = [search["nedge"] for search in data["searches"]]
-    notes, floor = [], _TINY_COMPONENT * max(nedges)
-    if tiny := sum(nedge < floor for nedge in nedges):
+    floor = _TINY_COMPONENT * max(nedges)
+    return sum(nedge < floor for nedge in nedges)
+
+
+def _notes(data: dict[str, Any]) -> list[Line]:
+    notes = []
+    if tiny := tiny_roots(data):
         notes.append(f"{counted(tiny, 'root')} in a tiny component lowered the harmonic mean: see the median")
     if data["graph"]["scale"] is not None:
         notes.append(f"vertex numbers have {data['vertex_bits']} bits; the specification asks for 48")

@@ -1,0 +1,98 @@
+"""A machine of known power: sysfs trees on disk, and a clock that only a search or a sleep moves."""
+
+from pathlib import Path
+
+from hetbfs.energy import loop, rapl, sampling
+from hetbfs.search.searcher import Searcher
+
+RAPL_RANGE = 262_143_328_850
+
+
+def write(folder, **attributes):
+    folder.mkdir(parents=True, exist_ok=True)
+    for name, value in attributes.items():
+        (folder / name).write_text(f"{value}\n")
+
+
+class Machine:
+    """Every sensor shows its full power while a search runs, and a fifth of it at rest."""
+
+    SEARCH_SECONDS = 0.125
+
+    def __init__(self, root: Path, monkeypatch):
+        self.root, self.now, self.searches = root, 0.0, 0
+        self.load = 0.2
+        self.work = 0.0  # the load's integral: a sensor's joules for each of its watts
+        self.sensors, self._due = [], {}
+        search = Searcher.bfs
+
+        def searching(engine, root):
+            self.search(root)
+            return search(engine, root)
+
+        monkeypatch.setenv("HETBFS_SYSFS", str(root))
+        monkeypatch.setattr(Searcher, "bfs", searching)
+        monkeypatch.setattr(sampling.Sampler, "start", lambda sampler, stop: self._watch(sampler, stop))
+        for module in (loop, rapl, sampling):
+            monkeypatch.setattr(module, "time", self)
+
+    def perf_counter(self):
+        return self.now
+
+    monotonic = perf_counter
+
+    def sleep(self, seconds):
+        self._pass(seconds, 0.2)
+
+    def search(self, root):
+        self.searches += 1
+        self._pass(self.SEARCH_SECONDS, 1)
+
+    def _watch(self, sampler, stop):
+        self._due[sampler] = self.now, stop
+
+    def _pass(self, seconds, load):
+        end, self.load = self.now + seconds, load
+        assert end < 1000, "the loop does not end"
+        while True:
+            waiting = {sampler: due for sampler, (due, stop) in self._due.items() if not stop.is_set()}
+            moment = min([end, *waiting.values()])
+            self.work, self.now = self.work + load * (moment - self.now), moment
+            if due := [sampler for sampler in waiting if waiting[sampler] == moment]:
+                self.refresh()
+            for sampler in due:
+                sampler.sample()
+                self._due[sampler] = moment + sampler.period, self._due[sampler][1]
+            if moment == end:
+                return
+
+    def refresh(self):
+        for path, value in self.sensors:
+            path.write_text(f"{round(value())}\n")
+
+    def _add(self, path, value):
+        path.parent.mkdir(parents=True, exist_ok=True)
+        self.sensors.append((path, value))
+        self.refresh()
+
+    def zone(self, folder, name, watts, start=10**9, span=RAPL_RANGE):
+        path = self.root / "class" / "powercap" / folder
+        write(path, name=name, max_energy_range_uj=span)
+        self._add(path / "energy_uj", lambda: (start + watts * 1e6 * self.work) % span)
+        return path
+
+    def chip(self, folder, attribute, watts, **fixed):
+        """A current is in mA at 5 V."""
+        path = self.root / "class" / "hwmon" / folder
+        write(path, **fixed)
+        if attribute.startswith("energy"):
+            self._add(path / attribute, lambda: 10**9 + watts * 1e6 * self.work)
+        else:
+            self._add(path / attribute, lambda: watts * self.load * (200 if "curr" in attribute else 1e6))
+        return path
+
+    def ina3221(self, folder, **rails):
+        for n, (label, watts) in enumerate(rails.items(), 1):
+            fixed = {f"in{n}_label": label, f"in{n}_input": 5000, f"in{n + 3}_input": 40}
+            self.chip(folder, f"curr{n}_input", watts, name="ina3221", **fixed)
+        write(self.root / "class" / "hwmon" / folder, curr4_input=9999, in7_label="sum of shunt voltages")
