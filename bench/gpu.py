@@ -1,7 +1,7 @@
 """What a search asks of a card, and on a real one how long it takes beside the CPU and cuGraph.
 
     python -m bench.gpu [--device gpu:N] [--scale 22] [--roots 16]
-    python -m bench.gpu --emulate [--scale 16] [--roots 4]
+    python -m bench.gpu --emulate [--scale 16] [--roots 16]
 
 With --emulate the kernels run on the host, with the launch sizes of a large card, so there are counts
 but no times. Loading and preparing are outside every timer. Each peer's depths are compared with ours.
@@ -37,7 +37,8 @@ class Workload(NamedTuple):
 def workloads(scale: int, count: int) -> Iterator[Workload]:
     random = np.random.default_rng(0)
     src, dst = hetbfs.kronecker(scale)
-    yield Workload(f"Kronecker, scale {scale}", src, dst, random.choice(src[src != dst], count).tolist())
+    connected = np.union1d(src[src != dst], dst[src != dst])
+    yield Workload(f"Kronecker, scale {scale}", src, dst, random.choice(connected, count).tolist())
     side = 1 << scale // 2
     cells = np.arange(side * side).reshape(side, side)
     src, dst = np.append(cells[:-1], cells[:, :-1]), np.append(cells[1:], cells[:, 1:])
@@ -116,23 +117,25 @@ def main(argv: list[str] | None = None) -> None:
     parser.add_argument("--device", default="gpu")
     parser.add_argument("--emulate", action="store_true", help="needs g++ and the test extra")
     parser.add_argument("--scale", type=int)
-    parser.add_argument("--roots", type=int)
+    parser.add_argument("--roots", type=int, default=16)
     options = parser.parse_args(argv)
     if not options.device.startswith("gpu"):
         parser.error("--device must be gpu or gpu:N")
-    scale, roots = (16, 4) if options.emulate else (22, 16)
     if options.emulate:
         import pytest
 
         from tests.gpu import standin
 
-        standin.install(pytest.MonkeyPatch(), memories=(40 << 30,), **standin.LARGE_CARD)
+        try:
+            standin.install(pytest.MonkeyPatch(), memories=(40 << 30,), **standin.LARGE_CARD)
+        except pytest.skip.Exception as missing:
+            parser.exit(2, f"{missing}\n")
     try:
         hetbfs.prepare(hetbfs.Graph.from_edges([0], [1]), options.device)
     except hetbfs.DeviceUnavailableError as error:
         parser.exit(2, f"{error}\nWith --emulate, the counts need no card.\n")
 
-    for work in workloads(options.scale or scale, options.roots or roots):
+    for work in workloads(options.scale or (16 if options.emulate else 22), options.roots):
         graph = hetbfs.Graph.from_edges(work.src, work.dst)
         engine = hetbfs.prepare(graph, options.device, peel=work.peel)
         engine._backend.warm_up()

@@ -250,3 +250,15 @@ def test_a_forked_child(card):
     assert in_a_fork(lambda: (automatic.bfs(3).depths[0], automatic.info["device"])) == (3, "cpu")
     assert "forked" in in_a_fork(lambda: hetbfs.prepare(graph).info["fallback_reason"])
     assert (automatic.bfs(3).depths[0], automatic.info["device"]) == (3, "gpu:0")
+
+
+@pytest.mark.parametrize("directed", [False, True])
+def test_memory_is_as_documented(machine, directed):
+    graph = make_case("hubs", 6000, 1, directed, seed=10).graph()
+    info = (engine := hetbfs.prepare(graph, "gpu", peel="trees")).info
+    assert min(info["isolated"], info["peeled"]) > 100
+    vertices = (68.25 + 8 * directed) * (info["core"] + info["peeled"]) + 8 * info["peeled"]
+    documented = 8 * graph.num_edges + vertices + 16 * info["isolated"]
+    held = sum(len(memory._bytes) for memory in machine.allocations)
+    assert held == engine._backend.nbytes
+    assert 0 <= held - documented < 5000  # the counter block, and padding
