@@ -1,10 +1,9 @@
 """The saved graph: its ids, and either its rows or a prepared layout, from which the rows follow."""
 
-import dataclasses
 import json
 import os
 import re
-from typing import Any, NamedTuple
+from typing import Any, NamedTuple, get_args, get_type_hints
 
 import numpy as np
 from numpy.typing import NDArray
@@ -14,15 +13,27 @@ from hetbfs.ids import Ids
 from hetbfs.io import tensors
 from hetbfs.io.soundness import check_layout
 from hetbfs.io.source import Source
-from hetbfs.layout import hot
 from hetbfs.layout.layout import Layout
 from hetbfs.rows import Rows
 from hetbfs.workers import Team
 
+
+def _element(array_type: Any) -> Any:
+    """NDArray[T] is an alias either of T or of a shape and dtype[T], by NumPy's version."""
+    inner = get_args(array_type)
+    return _element(inner[-1]) if inner else array_type
+
+
 VERSION = 1
 _START = re.compile(rb'.{8}\{"__metadata__":\{"format":"hetbfs","version":"(\d{1,9})"', re.DOTALL)
-_SETTINGS = {"reverse": bool, "core": int, "kind": str, "order": str, "rcm_fraction": float, "peel": str}
-_LAYOUT_ARRAYS = ("positions", "vertices", "hot", "tree_starts")
+# Every field of Layout but the direction and the rows is an array or a setting, of the type it is declared.
+_FIELDS = {
+    name: kind
+    for name, kind in get_type_hints(Layout).items()
+    if name not in ("directed", "outgoing", "incoming")
+}
+_SETTINGS = {name: kind for name, kind in _FIELDS.items() if kind in (bool, int, float, str)}
+_ARRAYS = {name: _element(kind) for name, kind in _FIELDS.items() if name not in _SETTINGS}
 
 Path = str | os.PathLike[str]
 
@@ -69,9 +80,7 @@ def save_rows(path: Path, ids: Ids, directed: bool, outgoing: Rows) -> None:
 def save_prepared(path: Path, ids: Ids, layout: Layout) -> None:
     if layout.kind == "unknown":
         return save_rows(path, ids, layout.directed, layout.outgoing)
-    arrays = _rows_arrays("outgoing", layout.outgoing) | {
-        name: getattr(layout, name) for name in _LAYOUT_ARRAYS
-    }
+    arrays = _rows_arrays("outgoing", layout.outgoing) | {name: getattr(layout, name) for name in _ARRAYS}
     if layout.directed and layout.incoming is not None:
         arrays |= _rows_arrays("incoming", layout.incoming)
     settings = {name: kind(getattr(layout, name)) for name, kind in _SETTINGS.items()}
@@ -119,13 +128,11 @@ def _read_layout(graph: dict[str, Any], arrays: dict[str, NDArray], team: Team) 
         directed=graph["directed"],
         outgoing=outgoing,
         incoming=_read_rows("incoming", arrays) if graph["directed"] else outgoing,
-        default_parents=np.empty(0, np.int32),
-        **{name: _typed(name, arrays[name], np.uint32) for name in _LAYOUT_ARRAYS},
+        **{name: _typed(name, arrays[name], kind) for name, kind in _ARRAYS.items()},
         **{name: _typed(name, graph["layout"][name], kind) for name, kind in _SETTINGS.items()},
     )
     check_layout(layout, graph["vertices"], team)
-    parents = hot.default_parents(layout.hot, layout.positions, layout.vertices, team)
-    return dataclasses.replace(layout, default_parents=parents)
+    return layout
 
 
 def _read(source: Source, team: Team) -> Saved:

@@ -6,6 +6,7 @@ from hetbfs import compressed
 from hetbfs.layout.layout import Layout
 from hetbfs.rows import Rows
 from hetbfs.workers import Team
+from hetbfs_kernels.cpu import checking as kernels
 
 _CHOICES = {
     "kind": ("skewed", "deep", "flat"),
@@ -21,36 +22,30 @@ def _require(condition: object, what: str) -> None:
 
 
 def _check_numbering(layout: Layout, team: Team) -> None:
-    positions, vertices, size = layout.positions, layout.vertices, layout.size
+    vertices, parents, size = layout.vertices, layout.default_parents, layout.size
+
+    def left_out(part: slice) -> int:
+        return int(np.count_nonzero((vertices[part] == size) & (parents[part] == -1)))
 
     def inverse(part: slice) -> bool:
-        if positions[part].max() >= len(vertices):
-            return False
-        return np.array_equal(
-            vertices.take(positions[part]), np.arange(part.start, part.stop, dtype=np.uint32)
-        )
+        return kernels.is_inverse(part.start, part.stop, layout.positions, vertices, layout.hot, parents)
 
-    left_out = np.count_nonzero(vertices == size)
-    _require(left_out == len(vertices) - size and all(team.sweep(inverse, size, _ROWS_A_TASK)), "positions")
+    _require(len(parents) == len(vertices), "default parents")
+    _require(sum(team.sweep(left_out, len(vertices))) == len(vertices) - size, "positions")
+    _require(all(team.sweep(inverse, size, _ROWS_A_TASK)), "positions and default parents")
 
 
-def _check_trees(layout: Layout, directions: list[Rows], team: Team) -> None:
-    core, size, starts, hot = layout.core, layout.size, layout.tree_starts, layout.hot
+def _check_trees(layout: Layout, rows: Rows, team: Team) -> None:
+    core, size, starts = layout.core, layout.size, layout.tree_starts
     if core == size and not len(starts):
         return
     _require(len(starts) == core + 1 and starts[0] == core and starts[-1] == size, "trees")
     _require((starts[1:] >= starts[:-1]).all(), "trees")
 
     def sound(part: slice) -> bool:
-        block = slice(core + part.start, core + part.stop)
-        members, parents = np.arange(block.start, block.stop, dtype=np.uint32), hot[block]
-        anchors = np.searchsorted(starts, members, "right") - 1
-        if not ((parents == anchors) | ((starts[anchors] <= parents) & (parents < members))).all():
-            return False
-        arcs = (rows.arcs(block) for rows in directions)
-        return all(((hot[t] == h) | ((h >= core) & (hot[h] == t))).all() for t, h in arcs)
+        return kernels.are_trees(part.start, part.stop, starts, layout.hot, rows.offsets, rows.neighbours)
 
-    _require(all(team.sweep(sound, size - core, _ROWS_A_TASK)), "trees")
+    _require(all(team.sweep(sound, core, _ROWS_A_TASK)), "trees")
 
 
 def check_layout(layout: Layout, num_positions: int, team: Team) -> None:
@@ -66,4 +61,5 @@ def check_layout(layout: Layout, num_positions: int, team: Team) -> None:
     outward = compressed.check_rows(outgoing, team) if layout.directed else inward
     _require(outward.forward == inward.backward and outgoing.num_arcs == incoming.num_arcs, "two directions")
     _check_numbering(layout, team)
-    _check_trees(layout, [outgoing, incoming] if layout.directed else [outgoing], team)
+    for rows in (outgoing, incoming) if layout.directed else (outgoing,):
+        _check_trees(layout, rows, team)

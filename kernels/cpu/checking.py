@@ -2,9 +2,11 @@
 
 from numpy.typing import NDArray
 
-from .jit import helper, kernel, u32, u64
+from .intrinsics import prefetch
+from .jit import helper, i64, kernel, u32, u64
 
 SOUND, OUT_OF_RANGE, UNSORTED, SELF_LOOP, HOT_IS_NO_NEIGHBOUR = range(5)
+_AHEAD = 24
 
 
 @kernel
@@ -57,3 +59,42 @@ def check_rows(
         forward = u32(forward + u32(2 * vertex + 1) * mixed)
         backward = u32(backward + _mixed(own, key) * u32(2 * plain + u32(len(row))))
     return SOUND, forward, backward
+
+
+@kernel
+def is_inverse(
+    begin: int, end: int, positions: NDArray, vertices: NDArray, hot: NDArray, parents: NDArray
+) -> bool:
+    """Whether the position of each vertex leads back to it, and has its hot neighbour's as its parent.
+
+    `hot` must be in range.
+    """
+    for vertex in range(begin, end):
+        later = min(i64(positions[u64(min(vertex + _AHEAD, end - 1))]), len(vertices) - 1)
+        prefetch(vertices, later)
+        prefetch(parents, later)
+        position = positions[u64(vertex)]
+        if position >= len(vertices) or vertices[position] != vertex:
+            return False
+        if parents[position] != positions[hot[u64(vertex)]]:
+            return False
+    return True
+
+
+@kernel
+def are_trees(
+    begin: int, end: int, starts: NDArray, hot: NDArray, offsets: NDArray, neighbours: NDArray
+) -> bool:
+    """Whether what hangs from anchors begin..end-1 comes after its parent, and has only a tree's arcs."""
+    core = len(starts) - 1
+    for anchor in range(begin, end):
+        first = i64(starts[anchor])
+        for member in range(first, i64(starts[anchor + 1])):
+            parent = hot[member]
+            if parent != anchor and not first <= parent < member:
+                return False
+            for arc in range(offsets[member], offsets[member + 1]):
+                other = neighbours[arc]
+                if other != parent and (other < core or hot[other] != member):
+                    return False
+    return True

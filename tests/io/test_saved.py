@@ -1,0 +1,135 @@
+"""The saved graph."""
+
+import dataclasses
+import gzip
+import json
+import pickle
+
+import networkx as nx
+import numpy as np
+import pytest
+from hypothesis import given, settings
+from hypothesis import strategies as st
+
+import hetbfs
+from hetbfs.layout import ordering
+from hetbfs.layout.layout import Layout
+from tests import oracle
+from tests.io.edges import arcs, both_ways
+from tests.io.fuzz import resealed
+from tests.strategies import cases, make_case
+
+
+@pytest.fixture
+def prepared(tmp_path):
+    """A saved layout that has a core, trees and vertices that were left out."""
+    graph = make_case("hubs", 90, 1, False, seed=1).graph()
+    engine = hetbfs.prepare(graph, "cpu", order="degree", peel="trees")
+    assert min(engine.info[key] for key in ("core", "peeled", "isolated")) > 2
+    engine.save(tmp_path / "prepared.hetbfs")
+    return tmp_path / "prepared.hetbfs"
+
+
+@settings(max_examples=25)
+@given(
+    case=cases(200),
+    order=st.sampled_from(["auto", "none", "degree", "rcm"]),
+    peel=st.sampled_from(["none", "leaves", "trees"]),
+    saved_reverse=st.booleans(),
+)
+def test_a_saved_layout_serves_every_query(device, tmp_path, case, order, peel, saved_reverse):
+    hetbfs.prepare(case.graph(), device, reverse=saved_reverse, order=order, peel=peel).save(tmp_path / "g")
+    graph, matrix, source = hetbfs.load(tmp_path / "g"), case.matrix(), case.count // 2
+    assert graph.num_edges == case.graph().num_edges
+    oracle.assert_is_search_tree(matrix, [source], hetbfs.bfs(graph, source, device=device))
+    for reverse, expected in ((False, matrix), (True, matrix.T.tocsr())):
+        result = hetbfs.prepare(graph, device, reverse=reverse).bfs(source)
+        oracle.assert_is_search_tree(expected, [source], result)
+        hetbfs.validate(graph, result)
+    assert arcs(graph) == arcs(case.graph())
+    assert arcs(hetbfs.load(tmp_path / "g", directed=False)) == both_ways(arcs(graph))
+
+
+def test_reordering_is_paid_once(prepared, monkeypatch):
+    graph = hetbfs.load(prepared)
+    assert hetbfs.prepare(graph, order="rcm").info["order"] == "rcm"
+    monkeypatch.delattr(ordering, "order_vertices")
+    assert hetbfs.prepare(graph).info["order"] == "degree"
+    assert hetbfs.prepare(prepared, order="degree", peel="trees").info["peel"] == "trees"
+
+
+@pytest.mark.parametrize(
+    "nodes", [["a", "é\n", "\ud800"], [(0, 1), (1, ("x", 2)), 2.5], [-1, 2**64, 7], [2**63, 1, 5]]
+)
+def test_ids_keep_their_types(tmp_path, nodes):
+    graph = hetbfs.Graph.from_networkx(nx.path_graph(nodes))
+    graph.save(tmp_path / "g")
+    assert hetbfs.bfs(tmp_path / "g", nodes[0]).path_to(nodes[2]) == nodes
+
+
+def test_ids_that_need_pickle_are_refused(tmp_path):
+    with pytest.raises(TypeError, match="without pickle"):
+        hetbfs.Graph.from_networkx(nx.path_graph([frozenset(), 1])).save(tmp_path / "g")
+    assert not list(tmp_path.iterdir())
+
+
+def test_a_mapped_graph_can_be_compressed_pickled_and_saved_over_itself(prepared, load):
+    graph = hetbfs.load(prepared)
+    expected = arcs(load(gzip.compress(prepared.read_bytes())))
+    graph.save(prepared)
+    assert arcs(pickle.loads(pickle.dumps(graph))) == arcs(hetbfs.load(prepared)) == expected
+
+
+def test_the_container_is_safetensors(prepared):
+    data = prepared.read_bytes()
+    start = 8 + int.from_bytes(data[:8], "little")
+    entries, at = json.loads(data[8:start]), 0
+    assert {type(value) for value in entries.pop("__metadata__").values()} == {str}
+    for entry in entries.values():
+        size = entry["shape"][0] * int(entry["dtype"][1:]) // 8
+        assert entry["data_offsets"] == [at, at + size]
+        at += size
+    assert start + at == len(data)
+
+
+def test_any_cut_or_changed_byte_is_an_error(prepared, load):
+    data = prepared.read_bytes()
+    for at in range(24, len(data), 23):
+        for damaged in (data[:at], data[:at] + bytes([data[at] ^ 1]) + data[at + 1 :]):
+            with pytest.raises(hetbfs.GraphFormatError, match=r"damaged|upgrade"):
+                load(damaged)
+
+
+def test_a_later_version_asks_for_an_upgrade(prepared, load):
+    with pytest.raises(hetbfs.GraphFormatError, match=r"version 2 .* upgrade"):
+        load(prepared.read_bytes().replace(b'"version":"1"', b'"version":"2"'))
+
+
+@pytest.mark.parametrize("field", [field.name for field in dataclasses.fields(Layout)])
+def test_every_field_of_a_layout_is_checked(tmp_path, load, field):
+    """The checksum is right here, so a new field fails this until check_layout covers it."""
+    hetbfs.prepare(make_case("forest", 90, 9, True, seed=1).graph(), "cpu", peel="trees").save(tmp_path / "g")
+
+    def change(description, arrays):
+        stored = [array for name, array in arrays.items() if name in (field, f"{field}.neighbours")]
+        settings = description if field in description else description["layout"]
+        if stored:
+            stored[0][0] = 1_000_000
+        else:
+            settings[field] = {int: 10**6, float: -1.0, str: "?", bool: "no"}[type(settings[field])]
+
+    assert load(resealed(tmp_path / "g", lambda *_: None)).num_vertices == 90
+    with pytest.raises(hetbfs.GraphFormatError, match="damaged"):
+        load(resealed(tmp_path / "g", change))
+
+
+def test_a_cycle_cannot_pass_for_a_tree(tmp_path, load):
+    graph = hetbfs.Graph.from_edges([0, 0, 1], [1, 2, 2])
+    hetbfs.prepare(graph, "cpu", order="none", peel="none").save(tmp_path / "g")
+
+    def change(description, arrays):
+        description["layout"] |= {"core": 1, "peel": "trees"}
+        arrays["tree_starts"] = np.array([1, 3], np.uint32)
+
+    with pytest.raises(hetbfs.GraphFormatError, match="trees"):
+        load(resealed(tmp_path / "g", change))
