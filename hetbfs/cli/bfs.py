@@ -77,9 +77,11 @@ def execute(args: argparse.Namespace) -> None:
         arguments.integer("--max-depth", args.max_depth, 0)
     if args.output is not None:
         common.check_output(args.output, args)
-    graph = common.load_graph(args)
+    loaded = common.read_file(args)
+    graph = loaded.graph
     sources = [graph._ids.spelt(text, "source") for text in args.source]
     target = None if args.target is None else graph._ids.spelt(args.target, "target")
+    common.note_assumptions(args, loaded)
     with progress.phase("Searching"):
         if tuning or args.reverse:
             engine = hetbfs.prepare(graph, args.device, args.threads, reverse=args.reverse, **tuning)

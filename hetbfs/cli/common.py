@@ -51,23 +51,27 @@ def add_file_flags(parser: argparse.ArgumentParser) -> None:
 
 
 def read_file(args: argparse.Namespace) -> "Loaded":
-    """Read `args.file` under the flags of `add_file_flags`, and say what had to be assumed."""
+    """Read `args.file` under the flags of `add_file_flags`."""
     from hetbfs.io import loading
 
     flags = args.format, args.directed, args.columns, args.delimiter, args.encoding
     try:
-        loaded = loading.read_file(args.file, *flags, getattr(args, "threads", None))
+        return loading.read_file(args.file, *flags, getattr(args, "threads", None))
     except OSError as error:
         raise OSError(f"cannot read {args.file}: {error.strerror or error}") from None
+
+
+def note_assumptions(args: argparse.Namespace, loaded: "Loaded") -> None:
     for each in loaded.notes:
         note(each)
     if args.directed is None and not loaded.declares_direction:
         note("the file declares no direction, so it was read as undirected; --directed makes edges one-way")
-    return loaded
 
 
 def load_graph(args: argparse.Namespace) -> "Graph":
-    return read_file(args).graph
+    loaded = read_file(args)
+    note_assumptions(args, loaded)
+    return loaded.graph
 
 
 def describe(graph: "Graph") -> str:

@@ -20,10 +20,12 @@ def execute(args: argparse.Namespace) -> None:
     if args.plot is not None:
         common.check_output(args.plot, args)
         density.check_picture(args.plot)
-    graph, format, *_ = common.read_file(args)
+    loaded = common.read_file(args)
+    common.note_assumptions(args, loaded)
+    graph = loaded.graph
     count, degrees = graph.num_vertices, graph._outgoing.degrees()
     rows = {
-        "format": format,
+        "format": loaded.format,
         "direction": "directed" if graph.directed else "undirected",
         "vertices": f"{count:,}",
         "edges": f"{graph.num_edges:,}",
