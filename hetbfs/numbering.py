@@ -41,7 +41,11 @@ def _number_close(blocks: list[NDArray], low: int, high: int, team: Team) -> tup
     def shifted(block: NDArray) -> NDArray[np.intp]:
         return np.subtract(block, low, dtype=np.intp, casting="unsafe")
 
-    team.map(lambda index: present.put(shifted(blocks[index]), True), len(blocks))
+    def mark(index: int) -> None:
+        places = shifted(blocks[index])
+        present.put(places[~present.take(places)], True)  # threads that only read share their cache lines
+
+    team.map(mark, len(blocks))
     if present.all():
         return Ids(range(low, high + 1)), lambda block: shifted(block).astype(np.uint32)
     ids = np.flatnonzero(present)
