@@ -18,7 +18,7 @@ _FAULTS = {
     kernels.SELF_LOOP: "a vertex is its own neighbour",
     kernels.HOT_IS_NO_NEIGHBOUR: "a likeliest parent is no neighbour",
 }
-_KEY = int.from_bytes(os.urandom(4)) | 0x40000001
+KEY = int.from_bytes(os.urandom(4)) | 0x40000001  # ranks that check one file together agree on one
 
 
 class Digest(NamedTuple):
@@ -61,7 +61,7 @@ def check_rows(rows: Rows, team: Team, hot: NDArray = NO_HOT) -> Digest:
         raise ValueError("the neighbours are not padded")
     parts, arrays = rows.blocks(), (rows.offsets, rows.neighbours)
     checked = team.map(
-        lambda i: kernels.check_rows(*arrays, parts[i].start, parts[i].stop, hot, _KEY), len(parts)
+        lambda i: kernels.check_rows(*arrays, parts[i].start, parts[i].stop, hot, KEY), len(parts)
     )
     for fault, _, _ in checked:
         if fault != kernels.SOUND:

@@ -28,7 +28,7 @@ def narrowed(values: NDArray) -> NDArray:
     return values.astype(np.uint32) if fits else np.ascontiguousarray(values)
 
 
-def _distinct(blocks: Sequence[NDArray], dtype: type) -> NDArray:
+def distinct(blocks: Sequence[NDArray], dtype: type) -> NDArray:
     values: NDArray = np.concatenate(blocks, dtype=dtype, casting="unsafe")
     values.sort()
     return np.concatenate([values[:1], values[1:][values[1:] != values[:-1]]])
@@ -59,7 +59,7 @@ def _number_scattered(blocks: list[NDArray], dtype: type, team: Team) -> tuple[I
     limits.require_memory(12 * sum(map(len, blocks)), "numbering the vertices")
 
     def merged(parts: list[NDArray], step: int) -> list[NDArray]:
-        return team.sweep(lambda group: _distinct(parts[group], dtype), len(parts), step)
+        return team.sweep(lambda group: distinct(parts[group], dtype), len(parts), step)
 
     parts = merged(blocks, 2)
     while len(parts) > 1:

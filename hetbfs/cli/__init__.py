@@ -11,6 +11,7 @@ import sys
 from collections.abc import Sequence
 
 import hetbfs
+from hetbfs.cli import mpi
 from hetbfs.cli.common import note
 
 _COMMANDS = {
@@ -36,14 +37,18 @@ def _parser() -> argparse.ArgumentParser:
         module = importlib.import_module(f"hetbfs.cli.{name}")
         command = commands.add_parser(name, help=summary, description=summary, allow_abbrev=False)
         module.configure(command)
+        if name in mpi.COMMANDS:
+            mpi.add_flag(command)
         command.set_defaults(execute=module.execute)
     return parser
 
 
 def main(argv: Sequence[str] | None = None) -> int:
+    mpi.speak_once_a_node(sys.argv[1:] if argv is None else argv)
     try:
         args = _parser().parse_args(argv)
-        args.execute(args)
+        with mpi.job(args):
+            args.execute(args)
         sys.stdout.flush()
     except hetbfs.ValidationError as error:
         note(f"validation failed: {error}")

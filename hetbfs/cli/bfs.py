@@ -6,7 +6,7 @@ from typing import TYPE_CHECKING, Any
 
 import hetbfs
 from hetbfs import arguments, progress
-from hetbfs.cli import common
+from hetbfs.cli import common, mpi
 from hetbfs.options import Options
 
 if TYPE_CHECKING:
@@ -72,9 +72,11 @@ def execute(args: argparse.Namespace) -> None:
     from hetbfs.backends.devices import check_device
 
     tuning = common.tuning_keywords(args)
-    check_device(args.device, Options(**tuning))
     if args.max_depth is not None:
         arguments.integer("--max-depth", args.max_depth, 0)
+    if args.mpi:
+        return report(args, *mpi.search(args))
+    check_device(args.device, Options(**tuning))
     if args.output is not None:
         common.check_output(args.output, args)
     loaded = common.read_file(args)

@@ -54,11 +54,14 @@ def read_file(args: argparse.Namespace) -> "Loaded":
     """Read `args.file` under the flags of `add_file_flags`."""
     from hetbfs.io import loading
 
-    flags = args.format, args.directed, args.columns, args.delimiter, args.encoding
     try:
-        return loading.read_file(args.file, *flags, getattr(args, "threads", None))
+        return loading.read_file(args.file, *file_flags(args), getattr(args, "threads", None))
     except OSError as error:
         raise OSError(f"cannot read {args.file}: {error.strerror or error}") from None
+
+
+def file_flags(args: argparse.Namespace) -> tuple[Any, Any, Any, Any, Any]:
+    return args.format, args.directed, args.columns, args.delimiter, args.encoding
 
 
 def note_assumptions(args: argparse.Namespace, loaded: "Loaded") -> None:

@@ -7,7 +7,7 @@ from typing import TYPE_CHECKING
 
 import hetbfs
 from hetbfs import files
-from hetbfs.cli import common, compare
+from hetbfs.cli import common, compare, mpi
 from hetbfs.energy.meter import DEFAULT_SECONDS, NO_METER, SCOPES
 
 if TYPE_CHECKING:
@@ -112,9 +112,9 @@ def _settings(args: argparse.Namespace) -> list["Setting"]:
     from hetbfs.graph500.setting import Setting
 
     tuning, counts = common.tuning_keywords(args), args.threads or [None]
-    settings = []
+    settings, checked = [], args.cluster.setting if args.mpi else Setting.checked
     for device in args.device:
-        each = [Setting.checked(device, threads, **tuning) for threads in counts]
+        each = [checked(device, threads, **tuning) for threads in counts]
         settings += [max(each, key=lambda setting: setting.team.size)] if device.startswith("gpu") else each
     return settings
 
@@ -157,8 +157,9 @@ def execute(args: argparse.Namespace) -> None:
     metering = Metering.checked(
         args.energy, args.energy_seconds, args.power_command, args.watts, args.power_scope
     )
-    outputs, several = _outputs(args, settings), len(settings) > 1
-    workload, reports = _workload(args), []
+    with mpi.checked_by_rank_0(args):
+        outputs, several = _outputs(args, settings), len(settings) > 1
+    workload, reports = mpi.workload(args, settings[0]) if args.mpi else _workload(args), []
     for index, setting in enumerate(settings):
         reports.append(report := measure(workload, setting, roots, args.validate, metering))
         try:

@@ -1,7 +1,9 @@
 """The Graph500 protocol, written once for every workload: build, warm up, time each root, validate, meter."""
 
+import contextlib
 import datetime
 import time
+from collections.abc import Iterator
 from dataclasses import asdict
 from typing import Any
 
@@ -15,8 +17,7 @@ from hetbfs.graph500 import machine, statistics
 from hetbfs.graph500.generator import DEFAULT_EDGEFACTOR
 from hetbfs.graph500.roots import Roots, check_roots
 from hetbfs.graph500.setting import Setting
-from hetbfs.graph500.workloads import Built, GraphWorkload, Judge, KroneckerWorkload, Workload
-from hetbfs.io.loading import as_graph
+from hetbfs.graph500.workloads import Built, Judge, Site, Workload
 from hetbfs.report.green import green_section
 from hetbfs.report.report import Report
 from hetbfs.report.schema import FORMAT_VERSION
@@ -41,6 +42,7 @@ def run(
     power_command: str | None = None,
     watts: float | None = None,
     power_scope: str | None = None,
+    comm: Any = None,
     **tuning: Any,
 ) -> Report:
     """Run the Graph500 benchmark on the Kronecker graph of `scale` (default 20), or on `graph`.
@@ -48,19 +50,34 @@ def run(
     `roots` is a count or a list of ids. A search that fails validation raises ValidationError, and there
     is no report. The roots are then repeated for `energy_seconds` under a meter: the one that `energy`
     names or is, a `power_command` that prints watts, or declared `watts`. A meter that fails costs the
-    energy figure alone. The other keywords are those of `prepare`.
+    energy figure alone. With `comm`, an mpi4py communicator whose ranks all make this call, they share
+    the graph. The other keywords are those of `prepare`.
     """
-    setting = Setting.checked(device, threads, **tuning)
-    roots, validate = check_roots(roots), arguments.flag("validate", validate)
-    metering = Metering.checked(energy, energy_seconds, power_command, watts, power_scope)
-    workload: Workload
-    if graph is None:
-        workload = KroneckerWorkload(DEFAULT_SCALE if scale is None else scale, edgefactor)
-    elif scale is not None or edgefactor != DEFAULT_EDGEFACTOR:
-        raise ValueError("scale and edgefactor describe a generated graph: give them or a graph, not both")
-    else:
-        workload = GraphWorkload(as_graph(graph), graph)
-    return measure(workload, setting, roots, validate, metering)
+    with _site(comm) as site:
+        setting = site.setting(device, threads, **tuning)
+        roots, validate = check_roots(roots), arguments.flag("validate", validate)
+        metering = Metering.checked(energy, energy_seconds, power_command, watts, power_scope)
+        if graph is None:
+            workload = site.kronecker(DEFAULT_SCALE if scale is None else scale, edgefactor)
+        elif scale is not None or edgefactor != DEFAULT_EDGEFACTOR:
+            raise ValueError(
+                "scale and edgefactor describe a generated graph: give them or a graph, not both"
+            )
+        else:
+            workload = site.graph(graph, setting)
+        return measure(workload, setting, roots, validate, metering)
+
+
+@contextlib.contextmanager
+def _site(comm: Any) -> Iterator[Site]:
+    if comm is None:
+        yield Site()
+        return
+    from hetbfs.distributed.cluster import joined
+    from hetbfs.distributed.workloads import ClusterSite
+
+    with joined(comm) as cluster:
+        yield ClusterSite(cluster)
 
 
 def measure(workload: Workload, setting: Setting, roots: Roots, validate: bool, metering: Metering) -> Report:
@@ -88,7 +105,7 @@ def _search_all(built: Built, judge: Judge, validate: bool) -> list[dict[str, An
     searches = []
     with progress.phase("Searching", len(built.roots), timed=True) as phase:
         for root in built.roots:
-            searches.append(_search(built.engine, root, judge, validate))
+            searches.append(built.combine(_search(built.engine, root, judge, validate)))
             phase.advance()
     return searches
 

@@ -3,6 +3,7 @@
 import hashlib
 import os
 import time
+from collections.abc import Callable
 from pathlib import Path
 from typing import Any, NamedTuple, Protocol
 
@@ -18,8 +19,11 @@ from hetbfs.graph500.roots import Roots, choose_roots, root_positions
 from hetbfs.graph500.setting import Setting
 from hetbfs.graph500.validation import Edges, Validator
 from hetbfs.ids import Ids
+from hetbfs.io.loading import as_graph
+from hetbfs.rows import Rows
 from hetbfs.search.result import Result
 from hetbfs.workers import Team
+from hetbfs_kernels.cpu.digest import digest_arcs
 from hetbfs_kernels.cpu.rows import count_arcs
 
 _LARGEST_SCALE = 30
@@ -36,6 +40,7 @@ class Built(NamedTuple):
     construction_time: float
     ranks: int = 1
     peers: Peers = Peers()
+    combine: Callable[[dict[str, Any]], dict[str, Any]] = dict  # one entry of `searches` from every rank's
 
 
 class Judge(Protocol):
@@ -52,7 +57,7 @@ class Workload(Protocol):
     def judge(self, built: Built, setting: Setting, validate: bool) -> Judge: ...
 
 
-def _sum_over_reached(weights: NDArray, result: Result, team: Team) -> int:
+def sum_over_reached(weights: NDArray, result: Result, team: Team) -> int:
     def task(part: slice) -> int:
         return int(np.einsum("i,i", weights[part], result.parents[part] >= 0, dtype=np.int64))
 
@@ -119,19 +124,29 @@ class KroneckerWorkload:
                 lambda part: count_arcs(*generator.edge_block(self._scale, part.start, part.stop), leaving),
                 self._tuples,
             )
-        return lambda result: _sum_over_reached(leaving, result, team)
+        return lambda result: sum_over_reached(leaving, result, team)
 
 
-def _fingerprint(graph: Graph, team: Team) -> str:
-    """A digest of the arcs between positions, whatever file or array they came from."""
-    rows, digest = graph._outgoing, hashlib.sha256(b"directed" if graph.directed else b"undirected")
+def digest_rows(rows: Rows, team: Team, *positions: NDArray[np.uint32]) -> int:
+    """A hash of the arcs, whose ends two tables may turn into positions. The hashes of shares add up."""
+    blocks = rows.blocks()
 
-    def digests(array: NDArray) -> list[bytes]:
-        return team.sweep(lambda part: hashlib.sha256(array[part].data).digest(), len(array))
+    def task(index: int) -> int:
+        arcs = rows.arcs(blocks[index])
+        return digest_arcs(*(map(np.take, positions, arcs) if positions else arcs))
 
     with progress.phase("Fingerprinting the graph"):
-        digest.update(b"".join(digests(rows.offsets) + digests(rows.neighbours[: rows.num_arcs])))
-    return digest.hexdigest()[:32]
+        return sum(team.map(task, len(blocks)))
+
+
+def fingerprint(directed: bool, vertices: int, digest: int) -> str:
+    """Of the arcs between positions, whatever file or array they came from."""
+    return hashlib.sha256(f"{directed} {vertices} {digest % 2**64}".encode()).hexdigest()[:32]
+
+
+def graph_name(origin: object) -> str:
+    """A file's name without its folders, which may name a user."""
+    return Path(origin).name if isinstance(origin, str | os.PathLike) else "graph"
 
 
 class GraphWorkload:
@@ -139,8 +154,7 @@ class GraphWorkload:
 
     def __init__(self, graph: Graph, origin: object = None) -> None:
         self._graph = graph
-        # A file's name without its folders, which may name a user.
-        self._name = Path(origin).name if isinstance(origin, str | os.PathLike) else "graph"
+        self._name = graph_name(origin)
 
     def _leaving(self, setting: Setting) -> NDArray[np.int32]:
         graph = self._graph
@@ -153,7 +167,8 @@ class GraphWorkload:
         started = time.perf_counter()
         engine = setting.prepare(graph)
         construction_time = time.perf_counter() - started
-        identity = {"name": self._name, "fingerprint": _fingerprint(graph, setting.team)}
+        digest = digest_rows(graph._outgoing, setting.team)
+        identity = {"name": self._name, "fingerprint": fingerprint(graph.directed, len(graph._ids), digest)}
         generated = dict.fromkeys(("scale", "edgefactor", "num_tuples"))
         return Built(engine, chosen, identity | generated | _counts(graph), None, construction_time)
 
@@ -164,4 +179,17 @@ class GraphWorkload:
             validator, edges = Validator(graph._ids, team), Edges.of_graph(graph, setting.reverse)
             return lambda result: validator.check(result, edges) // arcs_an_edge
         leaving = self._leaving(setting)
-        return lambda result: _sum_over_reached(leaving, result, team) // arcs_an_edge
+        return lambda result: sum_over_reached(leaving, result, team) // arcs_an_edge
+
+
+class Site:
+    """Where a run takes place: in this process, unless a subclass shares it among ranks."""
+
+    def setting(self, device: str, threads: int | None, **tuning: Any) -> Setting:
+        return Setting.checked(device, threads, **tuning)
+
+    def kronecker(self, scale: int, edgefactor: int) -> Workload:
+        return KroneckerWorkload(scale, edgefactor)
+
+    def graph(self, graph: Any, setting: Setting) -> Workload:
+        return GraphWorkload(as_graph(graph), graph)

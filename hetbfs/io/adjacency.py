@@ -80,9 +80,9 @@ def read(text: Text, request: Request) -> Contents:
         )
     if numeric:
         try:
-            blocks = joined(text.scan(integers, dialect=dialect))
-            return Contents("adjacency", numbering.number_integers(blocks, text.team), blocks, notes=notes)
+            blocks = joined(text.scan_share(integers, dialect=dialect))
+            return Contents("adjacency", text.number_integers(blocks), blocks, notes=notes)
         except _NotIntegers:
             pass
-    blocks = joined(text.scan(encoded, dialect=dialect))
+    blocks = joined(text.scan_share(encoded, dialect=dialect))
     return Contents("adjacency", names.number_names(text, blocks, request, notes), blocks, notes=notes)

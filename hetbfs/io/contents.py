@@ -53,9 +53,5 @@ def require_count(
         raise source.error(f"{declared:,} {what} declared, {found:,} found{cause}{advice}", line)
 
 
-def count_edges(blocks: list[NDArray]) -> int:
-    return sum(map(len, blocks[::2]))
-
-
 def joined(pairs: list[tuple[NDArray, NDArray]]) -> list[NDArray]:
     return [block for pair in pairs for block in pair]

@@ -1,6 +1,7 @@
 """Tell a file's format from its content, and hand it to that format's reader."""
 
 import contextlib
+from collections.abc import Callable
 
 from hetbfs.errors import CapacityError, GraphFormatError
 from hetbfs.io import (
@@ -47,11 +48,11 @@ def _read_text(text: Text, request: Request) -> Contents:
     return (adjacency if adjacency.recognises(text) else edge_list).read(text, request)
 
 
-def read(source: Source, request: Request, team: Team) -> Contents:
+def read(source: Source, request: Request, team: Team, open_text: Callable[..., Text] = Text) -> Contents:
     for name, reader in _BINARY.items():
         if READERS[request.format] == name if request.format else reader.recognises(source):
             return reader.read(source, request)
     strangers.refuse_binary(source)
     if b"\0" in source.start[:256] and not (request.encoding or wide_encoding(source.start)):
         raise source.error("this is neither text nor a binary format that is read; it may be damaged")
-    return _read_text(Text(source, request.encoding, team), request)
+    return _read_text(open_text(source, request.encoding, team), request)

@@ -8,7 +8,7 @@ from numpy.typing import NDArray
 
 from hetbfs import numbering
 from hetbfs.ids import Ids
-from hetbfs.io.contents import Contents, Request, count_edges, counts, joined, require_count, require_room
+from hetbfs.io.contents import Contents, Request, counts, joined, require_count, require_room
 from hetbfs.io.text import Fields, Line, Text, quoted
 from hetbfs_kernels.cpu.fields import NUMBER, WORD
 
@@ -53,11 +53,9 @@ def _without_problem_line(text: Text, letter: str) -> Contents:
         fields.refuse(np.minimum(tails, heads) <= NUMBER, "expected a vertex number")
         return numbering.narrowed(tails), numbering.narrowed(heads)
 
-    blocks = joined(text.scan(ends))
+    blocks = joined(text.scan_share(ends))
     notes = ["there is no 'p' line, so the vertices are those that the edges name"]
-    return Contents(
-        "dimacs", numbering.number_integers(blocks, text.team), blocks, letter == "a", notes=notes
-    )
+    return Contents("dimacs", text.number_integers(blocks), blocks, letter == "a", notes=notes)
 
 
 def read(text: Text, request: Request) -> Contents:
@@ -85,8 +83,8 @@ def read(text: Text, request: Request) -> Contents:
         fields = _edge_rows(fields, letter)
         return fields.positions(len(letter), vertices), fields.positions(len(letter) + 1, vertices)
 
-    blocks = joined(text.scan(ends, line + 1))
-    found_edges, notes = count_edges(blocks), []
+    blocks = joined(text.scan_share(ends, line + 1))
+    found_edges, notes = text.count_edges(blocks), []
     # The colouring benchmarks disagree on whether an edge counts once or twice.
     if letter == "e" and edges >= _LARGE and (edges == 2 * found_edges or found_edges == 2 * edges):
         notes.append(f"line {line} declares {edges:,} edges, and {found_edges:,} are listed")

@@ -11,7 +11,7 @@ from numpy.typing import NDArray
 from hetbfs import numbering
 from hetbfs.ids import Ids
 from hetbfs.io import headers, names, size_line
-from hetbfs.io.contents import Contents, Request, count_edges, joined, require_count, require_room
+from hetbfs.io.contents import Contents, Request, joined, require_count, require_room
 from hetbfs.io.declarations import Declared, declarations
 from hetbfs.io.table import Table, examine
 from hetbfs.io.text import PLAIN, Fields, Text
@@ -59,7 +59,7 @@ def _integer_blocks(text: Text, table: Table) -> list[NDArray]:
             raise _NotPlainIntegers
         return numbering.narrowed(tails), numbering.narrowed(heads)
 
-    return joined(text.scan(integers, table.first_line, table.dialect))
+    return joined(text.scan_share(integers, table.first_line, table.dialect))
 
 
 def _refuse_fractions(fields: Fields, chosen: NDArray) -> None:
@@ -99,16 +99,18 @@ def _name_blocks(text: Text, table: Table, numeric: bool, as_asked: bool) -> lis
             _refuse_second_header(fields, table)
         return fields.names(tails), fields.names(heads)
 
-    return joined(text.scan(encoded, table.first_line, table.dialect))
+    return joined(text.scan_share(encoded, table.first_line, table.dialect))
 
 
 def _question_first_row(text: Text, table: Table, blocks: list[NDArray], request: Request) -> None:
     """Two names that never come again are likely to be a header that nothing else gave away."""
-    if table.header or count_edges(blocks) < 2 or not table.rows[0].starts_with_text:
+    if table.header or text.count_edges(blocks) < 2 or not table.rows[0].starts_with_text:
         return
-    first = next(index for index, block in enumerate(blocks) if len(block))
-    tail, head = blocks[first][0], blocks[first + 1][0]
-    if sum(np.count_nonzero((block == tail) | (block == head)) for block in blocks) > 2:
+    firsts = (
+        (tails[0], heads[0]) for tails, heads in zip(blocks[::2], blocks[1::2], strict=True) if len(tails)
+    )
+    tail, head = next(filter(None, text.from_all(next(firsts, None))))
+    if sum(text.from_all(sum(np.count_nonzero((block == tail) | (block == head)) for block in blocks))) > 2:
         return
     row = table.rows[0]
     pair = [row.words[column] for column in table.columns]
@@ -130,12 +132,12 @@ def _number_side(text: Text, blocks: list[NDArray], first: int, count: int | Non
     """The `count` vertices from `first` on, if that is declared and true; else the ids that appear."""
     if count is not None:
         require_room(count)
-        low, high = numbering.extremes(blocks)
+        low, high = text.extremes(blocks)
         if low > high or first <= low <= high < first + count:
             for index, block in enumerate(blocks):
                 blocks[index] = (block - first).astype(np.uint32, copy=False)
             return Ids(range(first, first + count))
-    return numbering.number_integers(blocks, text.team)
+    return text.number_integers(blocks)
 
 
 def _number_two_sides(
@@ -156,7 +158,7 @@ def _number_two_sides(
 def _number_listed(text: Text, blocks: list[NDArray], vertices: list[NDArray]) -> Ids:
     edges = len(blocks)
     blocks += vertices
-    ids = numbering.number_integers(blocks, text.team)
+    ids = text.number_integers(blocks)
     listed = np.zeros(len(ids), np.bool_)
     while len(blocks) > edges:
         listed[blocks.pop()] = True
@@ -194,9 +196,9 @@ def read(text: Text, request: Request) -> Contents:
     declared = declarations(text, request)
     table = examine(text, request) if text.opening or declared.format == "edgelist" else Table(PLAIN, [], 1)
     blocks, named = _read_below_sizes(text, table, declared, request)
-    if count_edges(blocks) < declared.edges and request.format not in ("edgelist", "names"):
+    if text.count_edges(blocks) < declared.edges and request.format not in ("edgelist", "names"):
         advice = " (--format edgelist reads what is there)"
-        require_count(text.source, "edges", declared.edges, count_edges(blocks), declared.line, advice)
+        require_count(text.source, "edges", declared.edges, text.count_edges(blocks), declared.line, advice)
     if declared.bipartite or request.format == "bipartite":
         ids = _number_two_sides(text, blocks, declared, request, table, named)
     elif named:

@@ -8,6 +8,7 @@ from hetbfs.io.source import PIECE, Source
 from hetbfs.workers import Team
 
 _EDGE = np.dtype([("low", "<u4", 2), ("high", "<u2", 2)])
+EDGE_BYTES = _EDGE.itemsize
 
 
 def recognises(source: Source) -> bool:

@@ -56,7 +56,7 @@ def _checked_encoding(encoding: Any) -> str:
     return codecs.lookup(encoding).name
 
 
-def _from_saved(stored: saved.Saved, directed: bool | None, team: Team) -> Graph:
+def from_saved(stored: saved.Saved, directed: bool | None, team: Team) -> Graph:
     if isinstance(stored.body, Rows):
         graph = Graph(stored.body, stored.ids, stored.directed)
     else:
@@ -69,23 +69,22 @@ def _from_saved(stored: saved.Saved, directed: bool | None, team: Team) -> Graph
 
 def _read_source(source: Source, request: Request, team: Team) -> Loaded:
     if request.format == "hetbfs" or (request.format is None and saved.recognises(source)):
-        return Loaded(_from_saved(saved.read(source, team), request.directed, team), "hetbfs", True, [])
+        return Loaded(from_saved(saved.read(source, team), request.directed, team), "hetbfs", True, [])
     found = detection.read(source, request, team)
     one_way = bool(found.directed if request.directed is None else request.directed)
     graph = Graph._from_blocks(found.blocks, found.ids, one_way, team, found.mirrored)
     return Loaded(graph, found.format, found.directed is not None, found.notes)
 
 
-def read_file(
-    path: Any,
+def checked_request(
     format: str | None = None,
     directed: bool | None = None,
     columns: Any = None,
     delimiter: str | None = None,
     encoding: str | None = None,
     threads: int | None = None,
-) -> Loaded:
-    request = Request(
+) -> Request:
+    return Request(
         None if format is None else arguments.choice("format", format, list(READERS)),
         None if directed is None else arguments.flag("directed", directed),
         None if columns is None else _checked_columns(columns),
@@ -93,12 +92,21 @@ def read_file(
         None if encoding is None else _checked_encoding(encoding),
         threads,
     )
-    team = Team(threads)
+
+
+def check_columns(request: Request, source: Source, format: str) -> None:
+    if request.columns is not None and READERS[format] not in _TABLES:
+        raise source.error(f"--columns applies to tables of edges, and this is in the {format} format")
+
+
+def read_file(path: Any, *options: Any, **keywords: Any) -> Loaded:
+    """Takes what `checked_request` does."""
+    request = checked_request(*options, **keywords)
+    team = Team(request.threads)
     with progress.phase("Loading"):
         source = containers.open_source(path)
         loaded = _read_source(source, request, team)
-    if columns is not None and READERS[loaded.format] not in _TABLES:
-        raise source.error(f"--columns applies to tables of edges, and this is in the {loaded.format} format")
+    check_columns(request, source, loaded.format)
     return loaded
 
 

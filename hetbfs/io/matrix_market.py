@@ -6,7 +6,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from hetbfs.ids import Ids
-from hetbfs.io.contents import Contents, Request, count_edges, counts, joined, require_count, require_room
+from hetbfs.io.contents import Contents, Request, counts, joined, require_count, require_room
 from hetbfs.io.text import Fields, Line, Text, quoted
 
 _BANNER = re.compile(r"%+\s*MatrixMarket", re.IGNORECASE)
@@ -70,8 +70,8 @@ def read(text: Text, request: Request) -> Contents:
         fields.refuse(fields.widths > 4, "expected a row, a column and at most two values")
         return fields.positions(0, rows), fields.positions(1, columns)
 
-    blocks = joined(text.scan(entries_of, line + 1))
-    require_count(text.source, "entries", entries, count_edges(blocks), line)
+    blocks = joined(text.scan_share(entries_of, line + 1))
+    require_count(text.source, "entries", entries, text.count_edges(blocks), line)
     if two_sided:
         if symmetric:
             blocks += joined(list(zip(blocks[1::2], blocks[::2], strict=True)))

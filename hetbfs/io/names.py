@@ -38,7 +38,7 @@ def _decode(text: Text, raw: list[bytes], notes: list[str]) -> list[str]:
 def number_names(text: Text, blocks: list[Any], request: Request, notes: list[str]) -> Ids:
     """Replace each block of `Fields.names` by its positions."""
     known = len(notes)
-    written = _decode(text, numbering.number_strings(blocks, text.team), notes)
+    written = _decode(text, text.number_strings(blocks), notes)
     names = written if request.format == "names" else list(map(usual_spelling, written))
     if all(map(_INTEGER.fullmatch, names)):
         ids, positions = numbering.number_labels(map(int, names))

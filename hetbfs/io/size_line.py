@@ -5,8 +5,7 @@ from typing import NamedTuple
 import numpy as np
 from numpy.typing import NDArray
 
-from hetbfs import numbering
-from hetbfs.io.contents import Request, count_edges, counts, require_count
+from hetbfs.io.contents import Request, counts, require_count
 from hetbfs.io.declarations import Declared
 from hetbfs.io.table import Table
 from hetbfs.io.text import Text
@@ -57,7 +56,7 @@ def suspect(text: Text, table: Table, request: Request, bipartite: bool) -> Size
 
 def settle(text: Text, sizes: Sizes, blocks: list[NDArray], declared: Declared, notes: list[str]) -> None:
     """Note the counts in `declared` if they fit the edges below; else put the line back among `blocks`."""
-    found, count = count_edges(blocks), max(sizes.sides)
+    found, count = text.count_edges(blocks), max(sizes.sides)
     if sizes.as_edge is None and sizes.edges is not None:
         require_count(
             text.source,
@@ -67,7 +66,7 @@ def settle(text: Text, sizes: Sizes, blocks: list[NDArray], declared: Declared, 
             sizes.line,
             " (--format edgelist reads that line as an edge)",
         )
-    low, high = numbering.extremes(blocks) if sizes.edges in (found, None) else (-1, -1)
+    low, high = text.extremes(blocks) if sizes.edges in (found, None) else (-1, -1)
     fits = low >= 0 and high <= count - (low == 0)
     if sizes.as_edge is None and not fits:
         raise text.error(f"{count:,} vertices declared, but the ids run from {low} to {high}", sizes.line)

@@ -12,8 +12,9 @@ from typing import Any, NamedTuple, TypeVar
 import numpy as np
 from numpy.typing import NDArray
 
-from hetbfs import limits, progress
+from hetbfs import limits, numbering, progress
 from hetbfs.errors import GraphFormatError
+from hetbfs.ids import Ids
 from hetbfs.io.source import PIECE, Source
 from hetbfs.workers import Team
 from hetbfs_kernels.cpu import fields as kernels
@@ -338,6 +339,32 @@ class Text:
             if isinstance(outcome, Exception):
                 raise outcome
         return [outcome for outcome in outcomes if outcome is not _NOTHING]
+
+    # Under MPI a rank has only some of the blocks that `scan_share` gives. These look at every rank's.
+
+    def scan_share(
+        self, action: Callable[[Fields], Value], first_line: int = 1, dialect: Dialect = PLAIN
+    ) -> list[Value]:
+        """`scan`, for edges whose lines can each be read without the others."""
+        return self.scan(action, first_line, dialect)
+
+    def from_all(self, value: Value) -> list[Value]:
+        return [value]
+
+    def count_edges(self, blocks: list[NDArray]) -> int:
+        return sum(self.from_all(sum(map(len, blocks[::2]))))
+
+    def extremes(self, blocks: list[NDArray]) -> tuple[int, int]:
+        ends = [
+            end for pair in self.from_all(numbering.extremes(blocks)) if pair[0] <= pair[1] for end in pair
+        ]
+        return min(ends, default=0), max(ends, default=-1)
+
+    def number_integers(self, blocks: list[NDArray]) -> Ids:
+        return numbering.number_integers(blocks, self.team)
+
+    def number_strings(self, blocks: list[Any]) -> list:
+        return numbering.number_strings(blocks, self.team)
 
     def _require_room(self, done: float) -> None:
         """Rows will take about half the bytes of their text, so give up while that much is still free."""

@@ -12,6 +12,13 @@ _LIGHT = 128
 _LAST_RANK = np.iinfo(np.uint16).max
 
 
+def degree_ranks(by_degree: NDArray[np.uint32], count: int) -> NDArray[np.uint16]:
+    """By position, its index in `by_degree`, as far as 16 bits count."""
+    ranks = np.full(count, _LAST_RANK, np.uint16)
+    ranks[by_degree[:_LAST_RANK]] = np.arange(min(len(by_degree), _LAST_RANK))
+    return ranks
+
+
 def group_by_hot(
     by_degree: NDArray[np.uint32], degrees: NDArray[np.int32], incoming: Rows, team: Team
 ) -> NDArray[np.uint32]:
@@ -19,13 +26,19 @@ def group_by_hot(
 
     A whole word of them then stands or falls by a few adjacent bits of the visited bitmap.
     """
-    ranks = np.full(len(incoming), _LAST_RANK, np.uint16)
-    ranks[by_degree[:_LAST_RANK]] = np.arange(min(len(by_degree), _LAST_RANK))
+    ranks = degree_ranks(by_degree, len(incoming))
     best, blocks, rows = np.empty_like(ranks), incoming.blocks(), (incoming.offsets, incoming.neighbours)
     team.map(
         lambda i: best_neighbour_ranks(blocks[i].start, blocks[i].stop, *rows, ranks, _LIGHT, best),
         len(blocks),
     )
+    return group_by_best(by_degree, degrees, best)
+
+
+def group_by_best(
+    by_degree: NDArray[np.uint32], degrees: NDArray[np.int32], best: NDArray[np.uint16]
+) -> NDArray[np.uint32]:
+    """`best` is the lowest of the `degree_ranks` among each position's in-neighbours."""
     heavy, light = np.split(by_degree, [np.count_nonzero(degrees > _LIGHT)])
     light = light[np.argsort(best[light], kind="stable")]
     return np.concatenate([heavy, light[np.argsort(~degrees[light].astype(np.uint8), kind="stable")]])

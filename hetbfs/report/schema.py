@@ -8,6 +8,7 @@ from hetbfs.errors import HetbfsError
 
 FORMAT_VERSION = 1
 QUARTILES = ("min", "firstquartile", "median", "thirdquartile", "max")
+MPI_PHASES = ("compute", "communication", "barrier", "allreduce")
 _LARGEST = 1e100  # far past any real figure, yet safe to add and square
 
 
@@ -50,6 +51,7 @@ _SEARCH = {
     "validate_time": Nullable(AMOUNT),
     "steps": OrEmpty([_STEP]),
 }
+_OVER_MPI = {"searches": [{"breakdown": dict.fromkeys(MPI_PHASES, AMOUNT), "bytes_sent": COUNT}]}
 _GRAPH = {
     "name": TEXT,
     "fingerprint": TEXT,
@@ -135,5 +137,7 @@ def check_report(data: Any) -> None:
         )
     try:
         _check(data, _REPORT, "report")
+        if "breakdown" in data["searches"][0]:
+            _check(data, _OVER_MPI, "report")
     except ReportError as error:
         raise ReportError(f"the report is damaged: {error}") from None

@@ -2,10 +2,12 @@
 
 import itertools
 import math
+from statistics import fmean
 from typing import Any
 
 from hetbfs.energy.meter import GPU, SYSTEM, WHOLE_SYSTEM
-from hetbfs.report.schema import QUARTILES
+from hetbfs.limits import format_bytes
+from hetbfs.report.schema import MPI_PHASES, QUARTILES
 from hetbfs.text import printable
 
 _TINY_COMPONENT = 0.01  # of the most edges that any root reaches
@@ -62,6 +64,15 @@ def _setup(data: dict[str, Any]) -> list[Line]:
     return [*lines, ("Construction", duration(data["construction_time"]))]
 
 
+def _between_ranks(searches: list[dict[str, Any]]) -> list[Line]:
+    means = {phase: fmean(search["breakdown"][phase] for search in searches) for phase in MPI_PHASES}
+    sent = fmean(search["bytes_sent"] for search in searches)
+    return [
+        ("Breakdown", ", ".join(f"{phase} {duration(seconds)}" for phase, seconds in means.items())),
+        ("Sent", f"{format_bytes(sent)} a search, by all ranks together"),
+    ]
+
+
 def _outcome(data: dict[str, Any]) -> list[Line]:
     searches, times, teps = data["searches"], data["statistics"]["time"], data["statistics"]["teps"]
     mean, fastest, slowest = (duration(times[key]) for key in ("mean", "min", "max"))
@@ -69,6 +80,8 @@ def _outcome(data: dict[str, Any]) -> list[Line]:
     lines = [("Searches", f"{counted(len(searches), 'root')}, mean {mean} ({fastest} to {slowest})")]
     if copying := sum(search["copy_time"] for search in searches):
         lines.append(("Copy to host", f"mean {duration(copying / len(searches))}, outside the timer"))
+    if "breakdown" in searches[0]:
+        lines += _between_ranks(searches)
     passed = "passed: every search validated by all five rules"
     return [
         *lines,

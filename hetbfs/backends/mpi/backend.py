@@ -1,0 +1,224 @@
+"""The steps of a search over MPI, with global bitmaps (Peng et al.).
+
+Every rank holds the whole visited bitmap and the rows of its own vertices. Top-down tests each arc
+against that bitmap, and sends the owner one parent for each new vertex. Bottom-up reads the bitmap and
+sends no edges. After either, the ranks share the new frontier: as a bitmap, or as a list if that is
+shorter. All ranks return the same Step, so each one's level loop takes the same turns.
+"""
+
+import time
+
+import numpy as np
+from numpy.typing import NDArray
+
+from hetbfs import buffers
+from hetbfs.backends.cpu import schedule
+from hetbfs.backends.cpu.backend import _BATCH, _EDGES_A_WORKER, _POSITIONS_A_TASK, _SMALL_SEARCH
+from hetbfs.backends.cpu.processor import processor_name
+from hetbfs.backends.cpu.trail import Trail
+from hetbfs.backends.mpi.partition import Shard
+from hetbfs.backends.mpi.world import World
+from hetbfs.layout.hot import hot_windows
+from hetbfs.options import Options
+from hetbfs.search.protocol import NO_TARGET, Step, Tree
+from hetbfs.workers import Team
+from hetbfs_kernels.cpu import bitmaps, bottom_up, exchange, parents, top_down
+
+PHASES = ("compute", "communication", "barrier", "allreduce")
+_LIST_BITS = 32  # what a vertex costs in a list
+_NOTHING = np.empty(0, np.uint32)
+
+
+class MpiBackend:
+    """`finish` gives the parents and depths of `shard.owned` alone, unless `gathers` is set."""
+
+    device = "cpu"
+    gathers = False
+
+    def __init__(self, shard: Shard, options: Options, team: Team, world: World) -> None:
+        self.name = processor_name()
+        self.threads = team.size
+        self._shard, self._team, self._world = shard, team, world
+        self._own = own = shard.own
+        assert own.incoming is not None
+        self._outgoing, self._incoming = own.outgoing, own.incoming
+        size, ranks = shard.partition.size, world.size
+
+        words = buffers.bitmap_words(64 * shard.partition.words)
+        self._visited = buffers.aligned_zeros(words * ranks, np.uint64)
+        self._seen = buffers.aligned_zeros((team.size, words * ranks), np.uint64)
+        self._frontiers = np.empty((ranks, shard.partition.words), np.uint64)
+        self._claimants = np.empty(size, np.int32)
+        self._claims = np.empty(size, np.uint64)
+        # From here on, by row.
+        self._settled = buffers.aligned_zeros(words, np.uint64)
+        self._found = buffers.aligned_zeros(words, np.uint64)
+        self._row_positions = shard.owned[own.positions]
+        self._windows = hot_windows(own.hot)
+        edges = np.diff(own.outgoing.offsets[np.minimum(64 * np.arange(words + 1), own.size)])
+        self._word_degrees = np.minimum(edges // 4, 2**31 - 1).astype(np.int32)
+        self._outputs = buffers.Recycler(own.num_positions, np.int32)
+        self._queues = buffers.Recycler(own.size + 1, np.uint32)
+        self._batches = list(buffers.aligned_zeros((team.size, 4, _BATCH), np.uint32))
+
+        if options.schedule == "static":
+            self._schedule = schedule.round_robin(own.size, team.size)
+        else:
+            self._schedule = schedule.stealing(own.incoming.offsets, team.nodes, options.partition_factor)
+        self._tickets = self._schedule.tickets()
+        held = self._visited, self._seen, self._frontiers, self._claimants, self._claims, self._row_positions
+        self.nbytes = sum(array.nbytes for array in (*held, shard.owned, own.positions, own.vertices))
+
+    def start(self, sources: NDArray[np.uint32], target: int) -> Step:
+        self.seconds = dict.fromkeys(PHASES, 0.0)
+        self._clock, self._bytes_before = time.perf_counter(), self._world.bytes_sent
+        self._target, self._visits, self._own_visits, self._tail = target, 0, 0, 0
+        self._dense_size = 0  # of this rank's frontier, while that is in `_found` alone
+        self._trail = Trail([])
+        self._queue = self._queues.take()
+        self._spans = self._schedule.spans.copy()
+        self._visited.fill(0)
+        self._settled.fill(0)
+        output, defaults = self._outputs.take(), self._own.default_parents
+        self._team.sweep(lambda part: np.copyto(output[part], defaults[part]), len(output), _POSITIONS_A_TASK)
+        self._output = output
+
+        partition = self._shard.partition
+        rows = partition.rows_of(sources[partition.owners_of(sources) == self._world.rank])
+        self._accept(rows.astype(np.uint64) << 32 | self._row_positions[rows])
+        return self._share_frontier()
+
+    def top_down(self, scope: int, max_levels: int, edge_budget: int) -> Step:
+        claims, counts = self._push()
+        self._lap("compute")
+        coming = self._world.announce(counts)
+        self._lap("barrier")
+        claims = self._world.deliver(claims, counts, *coming)
+        self._lap("communication")
+        self._accept(claims)
+        return self._share_frontier()
+
+    def bottom_up(self, scope: int, split: int) -> Step:
+        self._keep_dense_frontier()
+        self._found.fill(0)
+        self._pull()
+        return self._share_frontier()
+
+    def finish(self, scope: int) -> Tree:
+        own, team, trail, outputs, output = self._own, self._team, self._trail, self._outputs, self._output
+        self._keep_dense_frontier()
+        queue = self._queue[: self._tail]
+        if self._tail == self._own_visits and self._tail * _SMALL_SEARCH < own.size:
+            slots = own.positions[queue]
+            reached = output[slots]
+            output.fill(-1)
+            output[slots] = reached
+        else:
+            parents.clear_unreached(self._settled, own.size, own.positions, _NOTHING, output)
+        self._lap("compute")
+        self._world.barrier()  # so that the timer of the rank that began first covers every rank's work
+        self._lap("barrier")
+        self.bytes_sent = self._world.bytes_sent - self._bytes_before
+        tree = Tree(output, lambda: trail.depths(own, queue, own.size, team, outputs.take()), self._visits)
+        return self.gathered(tree) if self.gathers else tree
+
+    def by_position(self, own: NDArray) -> NDArray:
+        """On every rank, the whole of an array of which each has its own positions."""
+        whole = np.full(len(self._shard.vertices), np.iinfo(own.dtype).min, own.dtype)
+        whole[self._shard.owned] = own
+        return self._world.reduce(whole, "max")
+
+    def gathered(self, tree: Tree) -> Tree:
+        depths = self.by_position(tree.depths())
+        return Tree(self.by_position(tree.parents), lambda: depths, tree.num_reached)
+
+    def warm_up(self) -> None:
+        self.start(_NOTHING, NO_TARGET)
+        self.top_down(0, 1, 0)
+        self.bottom_up(0, 0)
+        self._frontiers.fill(0)
+        exchange.visit_bitmaps(self._frontiers, self._visited)
+        parents.clear_unreached(self._settled, 0, self._own.positions, _NOTHING, self._output)
+        self.finish(0).depths()
+
+    def _lap(self, phase: str) -> None:
+        before, self._clock = self._clock, time.perf_counter()
+        self.seconds[phase] += self._clock - before
+
+    def _workers(self, work: int) -> int:
+        return max(1, min(self.threads, work // _EDGES_A_WORKER))
+
+    def _push(self) -> tuple[NDArray[np.uint64], NDArray[np.int64]]:
+        """The claims on unvisited vertices that this rank's frontier makes, and how many for each owner."""
+        self._queue_frontier()
+        frontier, rows = self._queue[self._tail - self._trail.queued[-1] : self._tail], self._outgoing
+        sums, counts = np.empty(len(frontier) + 1, np.int64), np.empty(self._world.size, np.int64)
+        top_down.sum_degrees(frontier, rows.offsets, sums)
+        workers = self._workers(int(sums[-1]))
+        self._tickets[0] = 0
+        arcs = frontier, sums, rows.offsets, rows.neighbours, _NOTHING
+        level = self._visited, self._visited, 0, self._shard.partition.size, self._tickets
+        self._team.run(
+            lambda w: top_down.top_down(*arcs, *level, self._seen[w], self._batches[w], self._claimants),
+            workers,
+        )
+        filled = exchange.pack_claims(
+            self._seen[:workers], self._visited, self._claimants, self._row_positions, counts, self._claims
+        )
+        return self._claims[:filled], counts
+
+    def _accept(self, claims: NDArray) -> None:
+        self._found.fill(0)
+        exchange.accept_claims(claims, self._own.positions, self._found, self._output)
+
+    def _pull(self) -> None:
+        own, plan = self._own, self._schedule
+        workers = self._workers(2 * (own.size - self._own_visits) + len(self._found))
+        reach = plan.reach if workers == self.threads else len(plan.queues) - 1
+        self._tickets.fill(0)
+        claim: tuple = self._spans, self._tickets, plan.queues
+        rows: tuple = self._incoming.offsets, self._incoming.neighbours, own.hot, self._windows, own.positions
+        level: tuple = self._shard.positions, self._settled, self._visited, own.size, own.size, self._found
+        self._team.run(
+            lambda w: bottom_up.bottom_up(
+                *claim, plan.homes[w], reach, *rows, *level, self._batches[w], self._output
+            ),
+            workers,
+        )
+
+    def _queue_frontier(self) -> None:
+        if self._dense_size:
+            bitmaps.bitmap_to_queue(self._found, self._outgoing.offsets, self._queue[self._tail :])
+            self._tail += self._dense_size
+            self._trail.queued[-1], self._dense_size = self._dense_size, 0
+
+    def _keep_dense_frontier(self) -> None:
+        if self._dense_size:
+            own_words = self._found[: buffers.bitmap_words(self._own.size)]
+            self._trail.bitmaps[len(self._trail.queued) - 1] = own_words.copy()
+
+    def _share_frontier(self) -> Step:
+        """Make the rows in `_found` the next frontier, and mark every rank's in the global bitmap."""
+        world, found, partition = self._world, self._found, self._shard.partition
+        count, edges = bitmaps.merge_level(self._settled, found[None], 0, len(found), self._word_degrees)
+        self._dense_size = count
+        self._own_visits += count
+        self._trail.queued.append(0)
+        if count * _LIST_BITS <= 64 * partition.words:
+            self._queue_frontier()
+        self._lap("compute")
+        tallies = world.all_gather(np.array([count, edges], np.int64))
+        self._lap("barrier")
+        size, edges = tallies.sum(axis=0).tolist()
+        if size * _LIST_BITS <= partition.size:
+            self._queue_frontier()
+            counts = tallies[:, 0].copy()
+            rows = world.concatenate(self._queue[self._tail - count : self._tail], counts)
+            exchange.visit_rows(rows, counts, self._visited)
+        else:
+            exchange.visit_bitmaps(world.all_gather(found[: partition.words], self._frontiers), self._visited)
+        self._lap("allreduce")
+        self._visits += size
+        target = self._target
+        found_target = target != NO_TARGET and bool(self._visited.item(target >> 6) >> (target & 63) & 1)
+        return Step([size], edges, edges, found_target)

@@ -1,0 +1,157 @@
+"""From a file, or a Graph that every rank holds, to this rank's Share of it."""
+
+import contextlib
+import functools
+import io
+import os
+from collections.abc import Callable
+from pathlib import Path
+from typing import Any, NamedTuple
+
+import numpy as np
+from numpy.typing import NDArray
+
+from hetbfs import compressed
+from hetbfs.backends.mpi.world import World
+from hetbfs.distributed.construction import Share
+from hetbfs.distributed.text import SharedText, unite_integers
+from hetbfs.graph import Graph
+from hetbfs.graph500.validation import Edges
+from hetbfs.ids import Ids
+from hetbfs.io import containers, detection, graph500, loading, saved
+from hetbfs.io.contents import Contents, Request
+from hetbfs.io.source import Source
+from hetbfs.rows import Arcs, Rows
+from hetbfs.workers import Team, Value
+
+_CONVERT = "`hetbfs convert` writes a .hetbfs file, of which a rank reads only its share"
+
+
+class SharedFile(NamedTuple):
+    """As `loading.Loaded`."""
+
+    graph: Share
+    format: str
+    declares_direction: bool
+    notes: list[str]
+
+
+class _Ranks(Team):
+    """A team whose `map` is shared among all ranks, for tasks that only return something small."""
+
+    def __init__(self, team: Team, world: World) -> None:
+        super().__init__(team.size)
+        self._world = world
+
+    def map(self, task: Callable[[int], Value], count: int) -> list[Value]:
+        part = self._world.part(count)
+        with self._world.together(ValueError):
+            own = super().map(lambda index: task(part[index]), len(part))
+        return [value for values in self._world.gather(own) for value in values]
+
+
+def _of_rows(graph: Graph, directed: bool | None, world: World) -> Share:
+    layout = graph._stored_layout
+    rows: Rows = graph._outgoing if layout is None else layout.incoming if layout.reverse else layout.outgoing
+    blocks = rows.blocks()
+    part = world.part(len(blocks))
+
+    def block(index: int) -> Arcs:
+        tails, heads = rows.arcs(blocks[part[index]])
+        return (tails, heads) if layout is None else (layout.positions[tails], layout.positions[heads])
+
+    directed = graph.directed if directed is None else directed
+    edges = Edges(block, len(part), two_way=graph.directed and not directed)
+    return Share(graph._ids, edges, directed, symmetric=not (directed and graph.directed))
+
+
+def share_of_graph(graph: Graph, world: World) -> Share:
+    world.require_same("graph", graph)
+    return _of_rows(graph, None, world)
+
+
+def _read_saved(source: Source, request: Request, world: World, team: Team) -> SharedFile:
+    """The file is mapped, so a rank reads the pages that it checks and those that it sends."""
+    compressed.KEY = world.gather(compressed.KEY)[0]
+    graph = loading.from_saved(saved.read(source, _Ranks(team, world)), None, team)
+    notes = (
+        [] if source.path else [f"each rank unpacks all of {source.name}; unpack it first to spare memory"]
+    )
+    return SharedFile(_of_rows(graph, request.directed, world), "hetbfs", True, notes)
+
+
+def _read_tuples(source: Source, request: Request, world: World, team: Team) -> Contents:
+    part, own = (
+        world.part((source.size or 0) // graph500.EDGE_BYTES),
+        Contents("graph500", Ids(range(0)), [], False),
+    )
+
+    class Stretch(io.RawIOBase):
+        def __init__(self, stack: contextlib.ExitStack) -> None:
+            self._file, self._left = source.open(stack), len(part) * graph500.EDGE_BYTES
+            self._file.seek(part.start * graph500.EDGE_BYTES)
+
+        def read(self, size: int = -1) -> bytes:
+            data = self._file.read(min(size, self._left))
+            self._left -= len(data)
+            return data
+
+    with world.together():
+        if part:
+            own = graph500.read(Source(source.name, "", Stretch, len(part) * graph500.EDGE_BYTES), request)
+    own.ids = unite_integers(own.ids, own.blocks, world, team)
+    return own
+
+
+def _is_whole_tuples(source: Source, request: Request) -> bool:
+    named = request.format == "graph500" or (request.format is None and graph500.recognises(source))
+    return (
+        named
+        and source.path is not None
+        and bool(source.size)
+        and not (source.size or 0) % graph500.EDGE_BYTES
+    )
+
+
+def _read_contents(source: Source, request: Request, world: World, team: Team) -> Contents:
+    if _is_whole_tuples(source, request):
+        return _read_tuples(source, request, world, team)
+    text = functools.cache(lambda: SharedText(source, request.encoding, team, world))
+    found = detection.read(source, request, team, lambda *_: text())
+    if not text().was_shared:
+        part = world.part(len(found.blocks) // 2)
+        found.blocks = [block.copy() for block in found.blocks[2 * part.start : 2 * part.stop]]
+        found.notes.append(f"each rank read all of this {found.format} file; {_CONVERT}")
+    return found
+
+
+def _open(path: Any, world: World) -> Source:
+    with world.together(ValueError):
+        on_disk = Path(os.path.expanduser(path))  # noqa: PTH111
+        if path == "-" or (on_disk.exists() and not on_disk.is_file() and not on_disk.is_dir()):
+            raise ValueError("with MPI the graph must be a file that every rank can open, not a pipe")
+        source = containers.open_source(path)
+        identity = source.size, hash(tuple(source.start))
+    world.require_same(f"the size and first bytes of {source.name}", identity)
+    return source
+
+
+def _edges(blocks: list[NDArray], two_way: bool) -> Edges:
+    for index, block in enumerate(blocks):
+        blocks[index] = np.require(block, np.uint32, ("C", "A", "W"))
+    return Edges(lambda index: (blocks[2 * index], blocks[2 * index + 1]), len(blocks) // 2, two_way)
+
+
+def read_share(path: Any, request: Request, world: World, team: Team) -> SharedFile:
+    """Every rank raises what `hetbfs.load` would, or gets the same ids and its own edges."""
+    source = _open(path, world)
+    if request.format == "hetbfs" or (request.format is None and saved.recognises(source)):
+        read = _read_saved(source, request, world, team)
+    else:
+        found = _read_contents(source, request, world, team)
+        directed = bool(found.directed if request.directed is None else request.directed)
+        two_way = found.mirrored or not directed
+        share = Share(found.ids, _edges(found.blocks, two_way), directed, two_way)
+        read = SharedFile(share, found.format, found.directed is not None, found.notes)
+    loading.check_columns(request, source, read.format)
+    return read

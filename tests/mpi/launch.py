@@ -1,0 +1,55 @@
+"""Start ranks. They are slow to start and spin while they wait, so one launch runs many jobs."""
+
+import os
+import pickle
+import shutil
+import subprocess
+import sys
+from importlib.util import find_spec
+from pathlib import Path
+
+import pytest
+
+MPIEXEC = shutil.which("mpiexec", path=f"{Path(sys.executable).parent}{os.pathsep}{os.environ['PATH']}")
+needs_mpi = pytest.mark.skipif(not (MPIEXEC and find_spec("mpi4py")), reason="mpi4py or mpiexec is absent")
+
+ROOT = Path(__file__).resolve().parents[2]
+HETBFS = [sys.executable, "-m", "hetbfs"]
+LOOPBACK_TCP = {
+    "MPIR_CVAR_NOLOCAL": "1",
+    "MPIR_CVAR_CH4_NETMOD": "ofi",
+    "FI_PROVIDER": "tcp",
+    "FI_TCP_IFACE": "lo",
+}
+_HANG_SECONDS = 900
+
+
+def mpiexec(ranks, *command, env=None):
+    """MPICH is told to yield while it waits, since there may be more ranks than cores."""
+    settings = {"MPIR_CVAR_ENABLE_HEAVY_YIELD": "1", "MPIEXEC_TIMEOUT": str(_HANG_SECONDS + 10)}
+    return subprocess.run(
+        [MPIEXEC, "-n", str(ranks), *map(str, command)],
+        env={**os.environ, **settings, **(env or {})},
+        cwd=ROOT,
+        stdin=subprocess.DEVNULL,
+        capture_output=True,
+        text=True,
+        timeout=_HANG_SECONDS,
+    )
+
+
+def run_jobs(ranks, jobs, folder, env=None):
+    """`jobs` maps a name to a function of tests.mpi.jobs and its keywords. Returns each rank's outcomes."""
+    path = Path(folder) / "jobs.pickle"
+    path.write_bytes(pickle.dumps(jobs))
+    done = mpiexec(ranks, sys.executable, "-m", "tests.mpi.jobs", path, env=env)
+    assert done.returncode == 0, done.stdout + done.stderr
+    return pickle.loads(path.read_bytes())
+
+
+def values(outcomes):
+    """Every rank's value, unless one of them is an error."""
+    for outcome in outcomes:
+        if isinstance(outcome, BaseException):
+            raise outcome
+    return outcomes
