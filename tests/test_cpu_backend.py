@@ -15,7 +15,14 @@ from tests import oracle
 from tests.strategies import cases, make_case
 from tests.test_search import tunings
 
-EAGER = {"_SERIAL_EDGES": 0, "_EDGES_A_WORKER": 1, "_WORDS_A_TASK": 8, "_POSITIONS_A_TASK": 500}
+EAGER = {
+    "_EDGES_A_CALL": 200,
+    "_PARENTS_A_WORKER": 0,
+    "_SERIAL_EDGES": 0,
+    "_EDGES_A_WORKER": 1,
+    "_WORDS_A_TASK": 8,
+    "_POSITIONS_A_TASK": 500,
+}
 
 
 @pytest.fixture

@@ -19,6 +19,7 @@ def short_row_slots(layout: Layout, team: Team) -> NDArray[np.uint32]:
         return np.empty(0, np.uint32)
     slots = buffers.aligned_zeros(SLOTS * layout.size, np.uint32)
     team.sweep(
-        lambda part: fill_slots(part.start, part.stop, rows.offsets, rows.neighbours, slots), layout.size
+        lambda part: fill_slots(part.start, part.stop, rows.offsets, rows.neighbours, layout.core, slots),
+        layout.size,
     )
     return slots

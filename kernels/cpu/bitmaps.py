@@ -2,7 +2,7 @@
 
 from numpy.typing import NDArray
 
-from .intrinsics import lowest_bit, popcount
+from .intrinsics import has_bit, lowest_bit, popcount
 from .jit import helper, i64, kernel, u64
 
 
@@ -14,6 +14,17 @@ def set_bit(bitmap: NDArray, vertex: int) -> None:
 @helper
 def get_bit(bitmap: NDArray, vertex: int) -> int:
     return i64((bitmap[u64(vertex >> 6)] >> u64(vertex & 63)) & u64(1))
+
+
+@helper
+def find_arc(bitmap: NDArray, wanted: bool, neighbours: NDArray, arc: int, end: int) -> int:
+    """The first arc before `end` whose head's bit is `wanted`, else `end`.
+
+    An arc at a time: most searches end within a few, and on many processors a gather costs as much as 8.
+    """
+    while arc < end and has_bit(bitmap, neighbours[u64(arc)]) != wanted:
+        arc += 1
+    return arc
 
 
 @helper

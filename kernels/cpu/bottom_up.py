@@ -8,10 +8,10 @@ Algorithm 6). A partition is whole cache lines of `found`, so writing it needs n
 
 from numpy.typing import NDArray
 
-from .bitmaps import append_bits, get_bit, low_bits, set_bit
+from .bitmaps import append_bits, find_arc, get_bit, low_bits, set_bit
 from .intrinsics import fetch_add, lowest_bit, popcount, prefetch
 from .jit import helper, kernel, u64
-from .lanes import LANES, probe, probe_half
+from .lanes import LANES, probe
 from .parents import write_parents
 
 BATCH = 2048
@@ -58,15 +58,11 @@ def _scan_rows(
         prefetch(neighbours, coming)
         prefetch(neighbours, coming + LANES - 1)
         vertex = rows[index]
-        start, end = offsets[vertex], offsets[u64(vertex + 1)]
-        while start < end:
-            mask = probe_half(visited, neighbours, start)
-            if mask:
-                start += lowest_bit(mask)
-                children[u64(hits)], parents[u64(hits)] = vertex, neighbours[u64(start)]
-                hits += start < end  # lanes past the row's end belong to other rows
-                break
-            start += LANES // 2
+        end = offsets[u64(vertex + 1)]
+        arc = find_arc(visited, True, neighbours, offsets[vertex], end)
+        if arc < end:
+            children[u64(hits)], parents[u64(hits)] = vertex, neighbours[u64(arc)]
+            hits += 1
     for index in range(hits):
         set_bit(found, children[index])
     return hits

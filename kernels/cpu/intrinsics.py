@@ -56,3 +56,16 @@ def fetch_add(typing: Any, array: Any, index: Any, amount: Any) -> Any:
         return builder.atomic_rmw("add", pointer, args[2], "monotonic")
 
     return array.dtype(array, types.int64, array.dtype), emit
+
+
+@intrinsic
+def has_bit(typing: Any, bitmap: Any, vertex: Any) -> Any:
+    """Test a bit of a bitmap in 32-bit arithmetic, which numba would widen at a cost."""
+
+    def emit(context: Any, builder: Any, signature: Any, args: Any) -> Any:
+        word = builder.zext(builder.lshr(args[1], I32(6)), I64)
+        bits = builder.load(address(context, builder, bitmap, args[0], word, span=1))
+        mask = builder.shl(I64(1), builder.and_(builder.zext(args[1], I64), I64(63)))
+        return builder.icmp_unsigned("!=", builder.and_(bits, mask), I64(0))
+
+    return types.boolean(bitmap, types.uint32), emit

@@ -57,25 +57,18 @@ def gather(context: Any, builder: Any, array_type: Any, array: Any, indices: Any
     return call_llvm(builder, name, indices.type, pointers, I32(4), everywhere, unused)
 
 
-def _prober(lanes: int) -> Any:
-    @intrinsic
-    def probe(typing: Any, bitmap: Any, ids: Any, start: Any) -> Any:
-        """A mask whose bit i is the bitmap's bit for ids[start + i]."""
+@intrinsic
+def probe(typing: Any, bitmap: Any, ids: Any, start: Any) -> Any:
+    """A mask whose bit i is the bitmap's bit for ids[start + i]."""
 
-        def emit(context: Any, builder: Any, signature: Any, args: Any) -> Any:
-            vector = load(context, builder, ids, args[1], args[2], lanes)
-            five, last_bit, zero = (splat(builder, I32(value), lanes) for value in (5, 31, 0))
-            words = gather(context, builder, bitmap, args[0], builder.lshr(vector, five))
-            on_top = builder.shl(words, builder.and_(builder.not_(vector), last_bit))
-            return to_mask(builder, builder.icmp_signed("<", on_top, zero))
+    def emit(context: Any, builder: Any, signature: Any, args: Any) -> Any:
+        vector = load(context, builder, ids, args[1], args[2])
+        five, last_bit, zero = (splat(builder, I32(value)) for value in (5, 31, 0))
+        words = gather(context, builder, bitmap, args[0], builder.lshr(vector, five))
+        on_top = builder.shl(words, builder.and_(builder.not_(vector), last_bit))
+        return to_mask(builder, builder.icmp_signed("<", on_top, zero))
 
-        return types.uint64(bitmap, ids, types.int64), emit
-
-    return probe
-
-
-probe = _prober(LANES)
-probe_half = _prober(LANES // 2)
+    return types.uint64(bitmap, ids, types.int64), emit
 
 
 def store(context: Any, builder: Any, array_type: Any, array: Any, start: Any, vector: Any) -> Any:

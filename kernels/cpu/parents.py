@@ -20,6 +20,8 @@ def write_parents(
 ) -> None:
     last = len(children) - 1
     for index in range(len(children)):
+        if len(child_positions):
+            prefetch(child_positions, children[u64(min(index + 3 * _AHEAD, last))])
         prefetch(out, position_of(children[u64(min(index + _AHEAD, last))], child_positions))
         out[position_of(children[index], child_positions)] = position_of(parents[index], positions)
 

@@ -7,7 +7,7 @@ pieces of equal edges so that a hub is shared among workers (after Jiang et al.,
 import numpy as np
 from numpy.typing import NDArray
 
-from .bitmaps import get_bit, low_bits, out_edges, set_bit
+from .bitmaps import find_arc, get_bit, low_bits, out_edges, set_bit
 from .intrinsics import fetch_add, lowest_bit, popcount, prefetch
 from .jit import helper, kernel, u64
 from .lanes import LANES, below, copy_lanes, fill_lanes, probe
@@ -17,7 +17,8 @@ PIECE_EDGES = 4096
 SLOTS = 4
 OVERFLOW = 0xFFFFFFFF
 _SIFT_AT = 496
-_SHORT_ROWS = 6
+
+Queues = tuple[NDArray, NDArray, NDArray]  # the visited bitmap, the queue, and its vertices' parents
 
 
 @helper
@@ -30,18 +31,9 @@ def _visit(vertex: int, parent: int, seen: NDArray, found: NDArray, parents: NDA
 
 
 @helper
-def _sift(
-    count: int,
-    batch: NDArray,
-    wanted_next: NDArray,
-    scope: int,
-    seen: NDArray,
-    found: NDArray,
-    parents: NDArray,
-    tail: int,
-) -> int:
+def _sift(count: int, batch: NDArray, wanted_next: NDArray, scope: int, seen: NDArray, tail: int) -> int:
     """Visit along the arcs batch[1, i] -> batch[0, i], after vector probes have ruled out most."""
-    heads, tails = batch[0], batch[1]
+    heads, tails, found, parents = batch[0], batch[1], batch[2], batch[3]
     for first in range(0, count, 64):
         fresh = u64(0)
         for lane in range(0, min(64, count - first), LANES):
@@ -67,16 +59,14 @@ def _expand(
     scope: int,
     seen: NDArray,
     batch: NDArray,
-    found: NDArray,
-    parents: NDArray,
-    tail: int,
 ) -> int:
     """Push along `quota` of the frontier's arcs, after the first `skip`, to vertices in floor..scope-1.
 
     Rows are packed end to end before they are probed, so short ones waste no lanes. They ascend, so each
     is read from its end and left at the floor. `wanted_next` is prefetched for each vertex found.
+    Lists those in batch[2] and their parents in batch[3], and returns their count.
     """
-    index = begin = end = vertex = 0
+    index = begin = end = vertex = tail = 0
     last = len(frontier) - 1
     while quota or end > begin:
         count = 0
@@ -102,43 +92,53 @@ def _expand(
             fill_lanes(vertex, batch[1], count)
             count += end - start
             end = start
-        tail = _sift(count, batch, wanted_next, scope, seen, found, parents, tail)
+        tail = _sift(count, batch, wanted_next, scope, seen, tail)
     return tail
 
 
 @helper
-def _expand_short_rows(
-    head: int,
-    tail: int,
-    offsets: NDArray,
-    neighbours: NDArray,
-    slots: NDArray,
-    positions: NDArray,
-    scope: int,
-    visited: NDArray,
-    queue: NDArray,
-    parents: NDArray,
+def _push_row(
+    vertex: int, offsets: NDArray, neighbours: NDArray, scope: int, queues: Queues, tail: int
 ) -> int:
-    """Push from queue[head:tail] an arc at a time. slots[v], if given, is v's row padded with v."""
-    for index in range(head, tail):
+    visited, queue, parents = queues
+    arc, end = offsets[vertex], offsets[u64(vertex + 1)]
+    while True:
+        arc = find_arc(visited, False, neighbours, arc, end)
+        if arc == end or neighbours[u64(arc)] >= scope:
+            return tail
+        prefetch(offsets, neighbours[u64(arc)])
+        queue[u64(tail)], parents[u64(tail)] = neighbours[u64(arc)], vertex
+        set_bit(visited, neighbours[u64(arc)])
+        tail += 1
+        arc += 1
+
+
+@helper
+def _push_rows(head: int, end: int, offsets: NDArray, neighbours: NDArray, scope: int, queues: Queues) -> int:
+    queue, tail = queues[1], end
+    for index in range(head, end):
+        coming = offsets[queue[u64(min(index + 8, end - 1))]]
+        prefetch(neighbours, coming)
+        prefetch(neighbours, coming + LANES - 1)
+        tail = _push_row(queue[u64(index)], offsets, neighbours, scope, queues, tail)
+    return tail
+
+
+@helper
+def _push_slots(
+    head: int, end: int, offsets: NDArray, neighbours: NDArray, slots: NDArray, scope: int, queues: Queues
+) -> int:
+    """slots[SLOTS * v:] is v's row, padded with v."""
+    (visited, queue, parents), tail = queues, end
+    for index in range(head, end):
+        prefetch(slots, SLOTS * queue[u64(min(index + 16, len(queue) - 1))])
         vertex = queue[u64(index)]
-        soon, later = queue[u64(min(index + 8, tail - 1))], queue[u64(min(index + 16, tail - 1))]
-        prefetch(positions, min(later, len(positions)))
-        if len(slots):
-            prefetch(slots, SLOTS * later)
-            row = u64(SLOTS * vertex)
-            if slots[row] != OVERFLOW:
-                for slot in range(SLOTS):
-                    neighbour = slots[row + u64(slot)]
-                    tail = _visit(
-                        neighbour if neighbour < scope else vertex, vertex, visited, queue, parents, tail
-                    )
-                continue
-        else:
-            prefetch(neighbours, offsets[soon])
-        for arc in range(offsets[vertex], offsets[u64(vertex + 1)]):
-            neighbour = neighbours[u64(arc)]
-            tail = _visit(neighbour if neighbour < scope else vertex, vertex, visited, queue, parents, tail)
+        row = u64(SLOTS * vertex)
+        if slots[row] == OVERFLOW:
+            tail = _push_row(vertex, offsets, neighbours, scope, queues, tail)
+            continue
+        for slot in range(SLOTS):
+            tail = _visit(slots[row + u64(slot)], vertex, visited, queue, parents, tail)
     return tail
 
 
@@ -158,7 +158,6 @@ def top_down_levels(
     offsets: NDArray,
     neighbours: NDArray,
     slots: NDArray,
-    positions: NDArray,
     visited: NDArray,
     queue: NDArray,
     parents: NDArray,
@@ -168,47 +167,22 @@ def top_down_levels(
     edge_budget: int,
     work_budget: int,
     target: int,
-    batch: NDArray,
     sizes: NDArray,
-    out: NDArray,
 ) -> tuple[int, int, int]:
     """Expand queue[head:tail] for up to len(sizes) levels; parents[i] is the parent of queue[i].
 
-    Writes the parents to `out` too, unless that is empty. Returns the levels run, the last one's
-    out-edges, and the out-edges of them all: estimates, for a graph whose rows fit its slots.
+    Returns the levels run, the last one's out-edges, and the out-edges of them all: estimates, if there
+    are slots.
     """
     levels = total = 0
-    edges = out_edges(queue[head:tail], offsets)
+    queues = visited, queue, parents
     while True:
-        end = tail
-        if len(slots) or edges < _SHORT_ROWS * (end - head):
-            tail = _expand_short_rows(
-                head, end, offsets, neighbours, slots, positions, scope, visited, queue, parents
-            )
+        if len(slots):
+            head, tail = tail, _push_slots(head, tail, offsets, neighbours, slots, scope, queues)
+            edges = (tail - head) * len(neighbours) // len(offsets)
         else:
-            tail = _expand(
-                queue[head:end],
-                0,
-                edges,
-                offsets,
-                neighbours,
-                offsets,
-                0,
-                scope,
-                visited,
-                batch,
-                queue,
-                parents,
-                end,
-            )
-        head = end
-        if len(out):
-            write_parents(queue[head:tail], parents[head:tail], positions, positions, out)
-        edges = (
-            (tail - head) * len(neighbours) // len(offsets)
-            if len(slots)
-            else out_edges(queue[head:tail], offsets)
-        )
+            head, tail = tail, _push_rows(head, tail, offsets, neighbours, scope, queues)
+            edges = out_edges(queue[head:tail], offsets)
         total += edges
         sizes[levels] = tail - head
         levels += 1
@@ -266,7 +240,5 @@ def top_down(
             return
         row = _row_of_edge(sums, first)
         rows, skip, quota = frontier[row:], first - sums[row], min(PIECE_EDGES, edges - first)
-        count = _expand(
-            rows, skip, quota, offsets, neighbours, wanted_next, floor, scope, seen, batch, found, parents, 0
-        )
+        count = _expand(rows, skip, quota, offsets, neighbours, wanted_next, floor, scope, seen, batch)
         write_parents(found[:count], parents, positions, positions, out)

@@ -22,15 +22,17 @@ from hetbfs.workers import Team
 from hetbfs_kernels.cpu import bitmaps, bottom_up, parents, top_down
 
 _SERIAL_EDGES = 32768  # below this, and the cost of passing over the bitmaps, the queue is faster
-_EDGES_A_WORKER = 32768  # the least work that repays waking a thread
+_DEEP_FACTOR = 8  # a deep graph's rows are short, and most of their arcs lead nowhere new
+_EDGES_A_WORKER = 65536  # the least work that repays waking a thread
+_PARENTS_A_WORKER = 32768
 _WORDS_A_TASK = 1 << 18
 _POSITIONS_A_TASK = 1 << 19
 _DENSE = 128  # a level of more than 1 in this many vertices stays a bitmap
 _SMALL_SEARCH = 32  # a search is small until it has reached 1 in this many
 _LEVELS_A_CALL = 4096
-_EDGES_A_CALL = 1 << 24
+_EDGES_A_CALL = 1 << 18
 _BATCH = top_down.PIECE_EDGES + 272  # not a multiple of a page, at which rows would alias in the cache
-_NO_TREES = np.empty(0, np.uint32)
+_NOTHING = np.empty(0, np.uint32)
 _UNOPENED = np.empty(0, np.int32)
 
 
@@ -73,6 +75,7 @@ class CpuBackend:
         self._head, self._tail = 0, len(sources)
         self._dense_size = 0  # of a frontier that is in `_found` alone
         self._visits = 0
+        self._written = 0  # how much of the queue has its parents in the output
         self._trail = Trail([len(sources)])
         self._output = _UNOPENED
         self._spans[:] = self._schedule.spans
@@ -81,30 +84,20 @@ class CpuBackend:
 
     def top_down(self, scope: int, max_levels: int, edge_budget: int) -> Step:
         self._queue_frontier()
-        serial_budget = _SERIAL_EDGES + self._words
+        serial_budget = _SERIAL_EDGES * (_DEEP_FACTOR if self._layout.kind == "deep" else 1) + self._words
         if self._edges > serial_budget:
             self._found.fill(0)
             return self._merge(self._push(0, scope, self._edges))
-        if self._tail * _SMALL_SEARCH > self._size:
+        slots = self._tables.slots if scope == self._layout.core else _NOTHING
+        rows = self._offsets, self._neighbours, slots
+        queue = self._visited, self._queue, self._queue_parents, self._head, self._tail
+        stops = min(edge_budget, serial_budget), _EDGES_A_CALL, self._target, self._sizes[:max_levels]
+        # While the caller searches on, a helper writes the parents that the last call found.
+        steps = lambda: top_down.top_down_levels(*rows, *queue, scope, *stops), self._write_queued
+        behind = self._tail * _SMALL_SEARCH > self._size and self._tail - self._written > _PARENTS_A_WORKER
+        if behind:
             self._open_output()
-        levels, edges, total = top_down.top_down_levels(
-            self._offsets,
-            self._neighbours,
-            self._tables.slots,
-            self._tables.positions,
-            self._visited,
-            self._queue,
-            self._queue_parents,
-            self._head,
-            self._tail,
-            scope,
-            min(edge_budget, serial_budget),
-            _EDGES_A_CALL if len(self._output) else self._size // _SMALL_SEARCH + _SERIAL_EDGES,
-            self._target,
-            self._batches[0],
-            self._sizes[:max_levels],
-            self._output,
-        )
+        levels, edges, total = self._team.run(lambda w: steps[w](), min(self.threads, 1 + behind))[0]
         sizes = self._sizes[:levels].tolist()
         self._tail += sum(sizes)
         self._head = self._tail - sizes[-1]
@@ -123,10 +116,12 @@ class CpuBackend:
         layout, team, trail, outputs = self._layout, self._team, self._trail, self._outputs
         self._keep_dense_frontier()
         from_defaults = len(layout.default_parents) and (len(self._output) or scope < self._size)
-        output, self._output = self._open_output(bool(from_defaults)), _UNOPENED
+        output = self._open_output(bool(from_defaults))
+        self._write_queued()
+        self._output = _UNOPENED
         num_reached = self._visits
         if from_defaults:
-            trees = layout.tree_starts if scope < self._size else _NO_TREES
+            trees = layout.tree_starts if scope < self._size else _NOTHING
             num_reached = self._size - parents.clear_unreached(
                 self._visited, scope, self._tables.positions, trees, output
             )
@@ -145,6 +140,7 @@ class CpuBackend:
         if self._layout.incoming is not None:
             self.bottom_up(0, 0)
         self.finish(self._size)
+        parents.write_queue_parents(_NOTHING, _NOTHING, _NOTHING, _UNOPENED)
 
     def _step(self, sizes: list[int], frontier_edges: int, edges: int) -> Step:
         self._edges = frontier_edges
@@ -165,14 +161,19 @@ class CpuBackend:
                 )
             else:
                 self._team.sweep(lambda part: output[part].fill(-1), len(output), _POSITIONS_A_TASK)
-            parents.write_queue_parents(
-                self._queue[: self._tail], self._queue_parents, self._tables.positions, output
-            )
             self._output = output
         return self._output
 
+    def _write_queued(self) -> None:
+        if self._written < self._tail:
+            part, self._written = slice(self._written, self._tail), self._tail
+            found = self._queue[part], self._queue_parents[part]
+            parents.write_queue_parents(*found, self._tables.positions, self._output)
+
     def _queue_frontier(self) -> None:
         if self._dense_size:
+            self._write_queued()
+            self._written += self._dense_size
             self._edges = bitmaps.bitmap_to_queue(self._found, self._offsets, self._queue[self._tail :])
             self._head, self._tail = self._tail, self._tail + self._dense_size
             self._trail.queued[-1], self._dense_size = self._dense_size, 0
