@@ -42,10 +42,10 @@ def _bars(ranking: Ranking, unit: str, colour: str) -> tuple[str, str]:
 
 def _efficiency(ranking: Ranking) -> Iterator[str]:
     declared = ranking.runs[0].energy["declared"]
-    ranked = _bars(ranking, "MTEPS/W from declared watts" if declared else "MTEPS/W", charts.GREEN)
-    traced = [run for run in ranking.runs if run.energy["trace"]]
     yield _table(tables.efficiency_table(ranking))
-    yield _charts([ranked, *((f"Power over time: {run.name}", charts.power(run.energy)) for run in traced)])
+    yield _charts([_bars(ranking, "MTEPS/W from declared watts" if declared else "MTEPS/W", charts.GREEN)])
+    if traced := [run for run in ranking.runs if run.energy["trace"]]:
+        yield _charts((f"Power over time: {run.name}", charts.power(run.energy)) for run in traced)
 
 
 def _levels(run: Run) -> tuple[str, str]:
