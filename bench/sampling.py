@@ -1,6 +1,7 @@
 """What reading a meter costs the search: blocks of searches with and without it, in turn.
 
-A block lasts one of the meter's periods, so it holds one reading, as each period of the energy loop does.
+A block holds one reading, as each of a meter's periods does, and the time lost is taken as a share of that
+period. Blocks are far shorter than periods, because a shared machine's noise would hide so small a loss.
 RAPL's files are plain ones here, read by the real code; this machine's own meter is added, if any.
 """
 
@@ -43,16 +44,19 @@ def search_seconds(engine: hetbfs.Engine, roots: list[int], meters: list[Meter],
             if (elapsed := time.perf_counter() - started) >= seconds:
                 break
         if unread := [sampler for sampler in samplers if not sampler.samples]:
-            raise RuntimeError(unread[0].failure or "the meter took longer than a period")
+            raise RuntimeError(unread[0].failure or "the meter took longer than --block")
     return elapsed / count
 
 
-def costs(engine: hetbfs.Engine, roots: list[int], meters: list[Meter], seconds: float) -> Iterator[float]:
+def costs(
+    engine: hetbfs.Engine, roots: list[int], meters: list[Meter], seconds: float, block: float
+) -> Iterator[float]:
     """Without, with, with, without: a drift in the machine's speed cancels."""
     period = min((meter.period for meter in meters), default=Meter.period)
-    for _ in range(max(2, round(seconds / period / 4))):
-        a, b, c, d = (search_seconds(engine, roots, each, 0.95 * period) for each in ([], meters, meters, []))
-        yield (b + c) / (a + d) - 1
+    block = min(block, 0.95 * period)
+    for _ in range(max(2, round(seconds / block / 4))):
+        a, b, c, d = (search_seconds(engine, roots, each, block) for each in ([], meters, meters, []))
+        yield ((b + c) / (a + d) - 1) * block / period
 
 
 def processor_share(meters: list[Meter], readings: int = 50) -> float:
@@ -66,7 +70,10 @@ def processor_share(meters: list[Meter], readings: int = 50) -> float:
 def main() -> None:
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("graph", nargs="?", default="kronecker:18", help=graphs.USAGE)
-    parser.add_argument("--seconds", type=float, default=50, help="for each meter (default: 50)")
+    parser.add_argument("--seconds", type=float, default=25, help="for each meter (default: 25)")
+    parser.add_argument(
+        "--block", type=float, default=0.1, help="seconds; must outlast a reading (default: 0.1)"
+    )
     parser.add_argument("--power-command", default="echo 42 | cat")
     args = parser.parse_args()
     graph = graphs.make(args.graph)
@@ -77,9 +84,9 @@ def main() -> None:
     print("| Meter | Search slower by | Standard error | Time spent reading |\n|---|--:|--:|--:|")
     with tempfile.TemporaryDirectory() as folder:
         for name, meters in meter_sets(Path(folder), args.power_command).items():
-            values = list(costs(engine, roots, meters, args.seconds))
+            values = list(costs(engine, roots, meters, args.seconds, args.block))
             mean, error = statistics.fmean(values), statistics.stdev(values) / len(values) ** 0.5
-            print(f"| {name} | {mean:+.1%} | {error:.1%} | {processor_share(meters):.2%} |", flush=True)
+            print(f"| {name} | {mean:+.2%} | {error:.2%} | {processor_share(meters):.2%} |", flush=True)
 
 
 if __name__ == "__main__":

@@ -11,6 +11,7 @@ from markdown_it import MarkdownIt
 import hetbfs
 from hetbfs.cli import main
 from hetbfs.graph500 import benchmark, generator
+from hetbfs.graph500.setting import Setting
 from hetbfs.report import charts
 from tests.test_report import SAVED, saved
 
@@ -232,6 +233,28 @@ def test_the_harness_runs_each_setting_on_one_graph_and_the_same_roots(device, t
     assert len({str([(s["root"], s["nedge"]) for s in data["searches"]]) for data in reports.values()}) == 1
     assert len(re.findall(r"^ +\d  [cg]pu", capsys.readouterr().out, re.MULTILINE)) == len(expected)
     assert len((tmp_path / "t").read_text().splitlines()) == 1 + len(expected)
+
+
+def test_each_setting_on_a_file_pays_for_its_own_construction(tmp_path, monkeypatch, capsys):
+    (tmp_path / "g.txt").write_text("1 2\n2 3\n")
+    cached, prepare = [], Setting.prepare
+
+    def watched(setting, graph):
+        if graph.num_vertices == 3:
+            cached.append(graph._incoming is not None)
+        return prepare(setting, graph)
+
+    monkeypatch.setattr(Setting, "prepare", watched)
+    assert main(["run", str(tmp_path / "g.txt"), "--directed", "--threads", "1,2"]) == 0
+    assert cached == [False, False]
+    assert capsys.readouterr().out.count("g.txt: 3 vertices, 2 directed edges") == 3
+
+
+def test_a_terminal_that_lacks_a_names_letters(tmp_path, monkeypatch):
+    report(device_name="Zo\xeb").save(tmp_path / "r.json")
+    monkeypatch.setattr(sys, "stdout", io.TextIOWrapper(printed := io.BytesIO(), "ascii"))
+    assert main(["compare", str(tmp_path / "r.json")]) == 0
+    assert rb"Zo\xeb" in printed.getvalue()
 
 
 def test_several_settings_print_one_json_list(capsys):

@@ -38,6 +38,17 @@ def test_a_report_saved_by_another_program(tmp_path, encoding):
     assert hetbfs.Report.load(tmp_path / "r.json").to_dict() == saved()
 
 
+def test_the_saved_report_has_the_keys_of_a_new_one():
+    def keys(value):
+        if isinstance(value, list):
+            return keys(value[0])
+        return (
+            {key: keys(value[key]) for key in value if key != "engine"} if isinstance(value, dict) else None
+        )
+
+    assert keys(hetbfs.run(scale=6, watts=50, energy_seconds=0.01).to_dict()) == keys(saved())
+
+
 def test_the_references_lines():
     report = hetbfs.Report.load(SAVED)
     lines, quartiles = (
@@ -78,6 +89,9 @@ def test_the_summary_keeps_names_as_text_and_owns_up():
         (json.dumps(saved(searches=[])), "searches"),
         (json.dumps(saved(searches=[{"root": 1}])), r"searches\[0\].time is missing"),
         (json.dumps(saved(energy={"meter": "x"})), "energy.scope"),
+        (json.dumps(saved(energy=saved()["energy"] | {"joules": 0})), "energy.joules"),
+        (json.dumps(saved(energy=saved()["energy"] | {"scope": "wall"})), "energy.scope"),
+        (json.dumps(saved(energy=saved()["energy"] | {"watts": 2**64})), "energy.watts"),
         (json.dumps(saved(graph=None)), "graph"),
     ],
     ids=lambda value: value if len(value) < 40 else "",

@@ -5,7 +5,7 @@ Each command is a module with `configure(parser)` and `execute(args)`. They impo
 """
 
 import argparse
-import importlib.util
+import importlib
 import os
 import sys
 from collections.abc import Sequence
@@ -32,8 +32,6 @@ def _parser() -> argparse.ArgumentParser:
     parser.add_argument("--version", action="version", version=f"hetbfs {hetbfs.__version__}")
     commands = parser.add_subparsers(required=True, metavar="COMMAND")
     for name, summary in _COMMANDS.items():
-        if not importlib.util.find_spec(f"hetbfs.cli.{name}"):
-            continue
         module = importlib.import_module(f"hetbfs.cli.{name}")
         command = commands.add_parser(name, help=summary, description=summary, allow_abbrev=False)
         module.configure(command)

@@ -21,6 +21,12 @@ def note(message: str) -> None:
     print(f"hetbfs: {printable(message)}", file=sys.stderr)
 
 
+def show(text: str) -> None:
+    """Print for a person, spelling out what the terminal's encoding lacks."""
+    encoding = sys.stdout.encoding or "utf-8"
+    print(text.encode(encoding, "backslashreplace").decode(encoding), flush=True)
+
+
 def add_file_argument(parser: argparse.ArgumentParser, metavar: str = "FILE") -> None:
     parser.add_argument(
         "file", metavar=metavar, help="a graph file, plain or compressed; - is standard input"

@@ -7,6 +7,7 @@ from typing import TYPE_CHECKING
 
 import hetbfs
 from hetbfs import files
+from hetbfs.cli import common
 
 if TYPE_CHECKING:
     from hetbfs.report.comparison import Comparison
@@ -60,6 +61,6 @@ def execute(args: argparse.Namespace) -> None:
     check_forms(args, args.reports)
     comparison = hetbfs.compare(args.reports)
     try:
-        print(comparison)
+        common.show(str(comparison))
     finally:
         save_forms(comparison, args)

@@ -39,7 +39,11 @@ def configure(parser: argparse.ArgumentParser) -> None:
         help="auto (default), cpu, gpu or gpu:N; cpu,gpu compares",
     )
     parser.add_argument(
-        "--threads", type=_counts, metavar="N", help="for every phase (default: all cores); 1,2,4 compares"
+        "--threads",
+        dest="thread_counts",
+        type=_counts,
+        metavar="N",
+        help="for every phase (default: all cores); 1,2,4 compares",
     )
     parser.add_argument("--roots", type=int, default=64, metavar="N", help="searches to time (default: 64)")
     parser.add_argument(
@@ -111,7 +115,7 @@ def _settings(args: argparse.Namespace) -> list["Setting"]:
     """Each device at each thread count. Threads do not search on a card, so it runs once, with the most."""
     from hetbfs.graph500.setting import Setting
 
-    tuning, counts = common.tuning_keywords(args), args.threads or [None]
+    tuning, counts = common.tuning_keywords(args), args.thread_counts or [None]
     settings, checked = [], args.cluster.setting if args.mpi else Setting.checked
     for device in args.device:
         each = [checked(device, threads, **tuning) for threads in counts]
@@ -143,7 +147,7 @@ def _show(report: "Report", form: str, several: bool) -> None:
         common.note(f"energy was not measured: {reason}")
     if not (several and form == "json"):
         shown = {"summary": report.summary, "graph500": report.graph500, "json": report.to_json}[form]()
-        print(shown, end="\n\n" if several else "\n", flush=True)
+        common.show(f"{shown}\n" if several else shown)
 
 
 def execute(args: argparse.Namespace) -> None:
@@ -154,6 +158,7 @@ def execute(args: argparse.Namespace) -> None:
     from hetbfs.graph500.roots import check_roots
 
     settings, roots = _settings(args), check_roots(args.roots)
+    args.threads = max(setting.team.size for setting in settings)  # for reading the file
     metering = Metering.checked(
         args.energy, args.energy_seconds, args.power_command, args.watts, args.power_scope
     )
@@ -176,7 +181,7 @@ def _conclude(args: argparse.Namespace, reports: list["Report"], outputs: list[s
         common.note(f"saved {', '.join(outputs)}")
     try:
         if len(reports) > 1 and args.report == "summary":
-            print(comparison)
+            common.show(str(comparison))
         elif len(reports) > 1 and args.report == "json":
             print(json.dumps([report.to_dict() for report in reports], indent=1))
     finally:

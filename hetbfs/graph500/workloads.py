@@ -1,5 +1,6 @@
 """What a run searches: the Kronecker graph or a user's own, behind one seam."""
 
+import copy
 import hashlib
 import os
 import time
@@ -165,7 +166,7 @@ class GraphWorkload:
         chosen = choose_roots(roots, graph._ids, self._leaving(setting) > 0)
         setting.warm_up(graph.directed, any_kind=True)
         started = time.perf_counter()
-        engine = setting.prepare(graph)
+        engine = setting.prepare(copy.copy(graph))  # or in-edges built now would be free to the next setting
         construction_time = time.perf_counter() - started
         digest = digest_rows(graph._outgoing, setting.team)
         identity = {"name": self._name, "fingerprint": fingerprint(graph.directed, len(graph._ids), digest)}

@@ -9,7 +9,7 @@ from hetbfs.errors import HetbfsError
 FORMAT_VERSION = 1
 QUARTILES = ("min", "firstquartile", "median", "thirdquartile", "max")
 MPI_PHASES = ("compute", "communication", "barrier", "allreduce")
-_LARGEST = 1e100  # far past any real figure, yet safe to add and square
+_LARGEST = 1e18  # far past any real figure, yet it fits in 64 bits
 
 
 class ReportError(HetbfsError, ValueError):

@@ -19,7 +19,9 @@ Line = tuple[str, str]
 
 def figure(value: float) -> str:
     """Three significant digits, or more where an exponent would be needed."""
-    return f"{value:.{max(0, 2 - math.floor(math.log10(value)))}f}" if value else "0"
+    if not 1e-9 <= value < 1e12:
+        return f"{value:.3g}"
+    return f"{value:.{max(0, 2 - math.floor(math.log10(value)))}f}"
 
 
 def duration(seconds: float) -> str:
