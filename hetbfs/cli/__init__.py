@@ -11,7 +11,7 @@ import sys
 from collections.abc import Sequence
 
 import hetbfs
-from hetbfs.cli import mpi
+from hetbfs.cli import interrupts, mpi
 from hetbfs.cli.common import note
 
 _COMMANDS = {
@@ -24,7 +24,7 @@ _COMMANDS = {
     "devices": "list the devices and power meters of this machine",
     "compare": "lay saved reports side by side",
 }
-_FAILED_VALIDATION, _BAD_INPUT, _INTERRUPTED, _BROKEN_PIPE = 1, 2, 130, 141
+_FAILED_VALIDATION, _BAD_INPUT, _BROKEN_PIPE = 1, 2, 141
 
 
 def _parser() -> argparse.ArgumentParser:
@@ -45,7 +45,7 @@ def main(argv: Sequence[str] | None = None) -> int:
     mpi.speak_once_a_node(sys.argv[1:] if argv is None else argv)
     try:
         args = _parser().parse_args(argv)
-        with mpi.job(args):
+        with interrupts.enforced(), mpi.job(args):
             args.execute(args)
         sys.stdout.flush()
     except hetbfs.ValidationError as error:
@@ -59,5 +59,5 @@ def main(argv: Sequence[str] | None = None) -> int:
         return _BAD_INPUT
     except KeyboardInterrupt:
         note("interrupted")
-        return _INTERRUPTED
+        return interrupts.EXIT_STATUS
     return 0
