@@ -32,6 +32,7 @@ from hetbfs.workers import Team
 BYTES_A_VERTEX = 32  # that every rank holds at its peak, for each vertex of the whole graph
 GRACE_SECONDS = 5.0  # for the other ranks to meet the same error
 _ABORT_STATUS, _INTERRUPTED = 2, 130
+_UNSPOKEN = {MemoryError: "out of memory", KeyboardInterrupt: "interrupted"}
 _POSSIBLE = {
     "device": ("auto", "cpu"),
     "order": ("auto", "degree"),
@@ -117,7 +118,7 @@ def _abort(world: World, error: BaseException) -> None:
     stream, interrupted = sys.__stderr__, isinstance(error, KeyboardInterrupt)
     if not interrupted and not isinstance(error, HetbfsError | ValueError | OSError | MemoryError):
         traceback.print_exception(error, file=stream)
-    cause = printable(str(error) or type(error).__name__)
+    cause = printable(str(error) or _UNSPOKEN.get(type(error), type(error).__name__))
     print(f"hetbfs: error on rank {world.rank}, which ends the job: {cause}", file=stream, flush=True)
     time.sleep(0.2)  # a launcher drops the output that it has not yet passed on
     world.abort(_INTERRUPTED if interrupted else _ABORT_STATUS)

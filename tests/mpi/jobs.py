@@ -120,9 +120,9 @@ def run_tampered(fault, **keywords):
         return run(**keywords)
 
 
-def command(argv):
+def command(argv, folder):
     out, err = io.StringIO(), io.StringIO()
-    with contextlib.redirect_stdout(out), contextlib.redirect_stderr(err):
+    with contextlib.chdir(folder), contextlib.redirect_stdout(out), contextlib.redirect_stderr(err):
         return cli.main(list(map(str, argv))), out.getvalue(), err.getvalue()
 
 
@@ -134,14 +134,13 @@ def fail_in_a_search(how, through):
             os.kill(os.getpid(), signal.SIGKILL)
         raise {"memory": MemoryError(), "bug": ZeroDivisionError("a bug")}[how]
 
+    with joined(COMM) as cluster:
+        cluster.warm_up()
     if COMM.rank == COMM.size - 1:
-        MpiBackend.bottom_up = lambda self, scope, split: fail() if scope > 64 else pull(self, scope, split)
+        MpiBackend.bottom_up = fail
     if through == "cli":
         sys.exit(cli.main(["run", "--scale", "10", "--mpi"]))
     return run(scale=10)
-
-
-pull = MpiBackend.bottom_up
 
 
 def _outcome(name, keywords):

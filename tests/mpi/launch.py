@@ -53,3 +53,9 @@ def values(outcomes):
         if isinstance(outcome, BaseException):
             raise outcome
     return outcomes
+
+
+def essentials(report):
+    """What a run must share with the same run in one process."""
+    found = [(search["root"], search["nedge"], search["reached"]) for search in report["searches"]]
+    return report["graph"], report["validated"], found

@@ -7,7 +7,7 @@ import pytest
 
 import hetbfs
 from tests import oracle
-from tests.mpi.launch import LOOPBACK_TCP, needs_mpi, run_jobs, values
+from tests.mpi.launch import LOOPBACK_TCP, essentials, needs_mpi, run_jobs, values
 
 pytestmark = needs_mpi
 
@@ -131,11 +131,6 @@ def launch(request):
 @pytest.fixture(scope="module")
 def outcomes(launch, tmp_path_factory):
     return run_jobs(launch[0], jobs(), tmp_path_factory.mktemp("jobs"), LOOPBACK_TCP if launch[1] else None)
-
-
-def essentials(report):
-    found = [(search["root"], search["nedge"], search["reached"]) for search in report["searches"]]
-    return report["graph"], report["validated"], found
 
 
 def alone(**keywords):

@@ -210,15 +210,20 @@ class MpiBackend:
         tallies = world.all_gather(np.array([count, edges], np.int64))
         self._lap("barrier")
         size, edges = tallies.sum(axis=0).tolist()
-        if size * _LIST_BITS <= partition.size:
-            self._queue_frontier()
-            counts = tallies[:, 0].copy()
-            rows = world.concatenate(self._queue[self._tail - count : self._tail], counts)
-            exchange.visit_rows(rows, counts, self._visited)
-        else:
-            exchange.visit_bitmaps(world.all_gather(found[: partition.words], self._frontiers), self._visited)
+        self._visit_everywhere(tallies[:, 0].copy())
         self._lap("allreduce")
         self._visits += size
         target = self._target
         found_target = target != NO_TARGET and bool(self._visited.item(target >> 6) >> (target & 63) & 1)
         return Step([size], edges, edges, found_target)
+
+    def _visit_everywhere(self, counts: NDArray[np.int64]) -> None:
+        """counts[r] is the size of rank r's frontier."""
+        world, partition = self._world, self._shard.partition
+        if counts.sum() * _LIST_BITS <= partition.size:
+            self._queue_frontier()
+            rows = world.concatenate(self._queue[self._tail - counts[world.rank] : self._tail], counts)
+            exchange.visit_rows(rows, counts, self._visited)
+        else:
+            frontiers = world.all_gather(self._found[: partition.words], self._frontiers)
+            exchange.visit_bitmaps(frontiers, self._visited)

@@ -1,0 +1,120 @@
+"""The command line under mpiexec: one voice, and no hang."""
+
+import json
+import os
+import subprocess
+import sys
+
+import pytest
+
+from hetbfs import cli
+from tests.mpi.launch import HETBFS, ROOT, mpiexec, needs_mpi, run_jobs, values
+
+pytestmark = needs_mpi
+
+GRAPH = "from,to\nann,bob\nbob,cy\ncy,di\ndi,ed\nflo,ann\ngus,gus\n"
+QUERIES = {
+    "directed": ["--directed", "--source", "ann"],
+    "isolated source too": ["--source", "gus", "--source", "ed", "--max-depth", "2"],
+    "reversed to a target": ["--directed", "--reverse", "--source", "ed", "--target", "bob"],
+}
+MISTAKES = {
+    "source 'zed' is not a vertex": ["bfs", "g.csv", "--source", "zed"],
+    "there is no folder": ["run", "--scale", "4", "--output", "nowhere/r.json"],
+    "is the file being read": ["bfs", "g.csv", "--source", "ann", "--output", "g.csv"],
+    "with MPI, device must be": ["run", "--device", "gpu"],
+    "absent.txt": ["run", "absent.txt"],
+}
+
+
+@pytest.fixture(scope="module")
+def folder(tmp_path_factory):
+    folder = tmp_path_factory.mktemp("command")
+    (folder / "g.csv").write_text(GRAPH)
+    return folder
+
+
+@pytest.fixture(scope="module")
+def outcomes(folder):
+    commands = {
+        **{name: ["bfs", "g.csv", *flags, "--output", f"{name}.csv"] for name, flags in QUERIES.items()},
+        **MISTAKES,
+        "file": ["run", "g.csv", "--directed", "--report", "graph500"],
+    }
+    jobs = {
+        name: ("command", {"argv": [*argv, "--mpi"], "folder": folder}) for name, argv in commands.items()
+    }
+    return run_jobs(2, jobs, folder)
+
+
+def test_a_run_prints_one_validated_report(tmp_path):
+    flags = "--scale", 10, "--roots", 4, "--mpi", "--report", "json", "--output", tmp_path / "r.json"
+    done = mpiexec(2, *HETBFS, "run", *flags, "--energy", "none")
+    assert (done.returncode, done.stderr) == (0, "")
+    report = json.loads(done.stdout)
+    assert report == json.loads((tmp_path / "r.json").read_text())
+    assert (report["ranks"], report["validated"]) == (2, True)
+    assert report["threads"] == max(1, report["machine"]["cores"] // 2)
+    found = [(search["root"], search["nedge"]) for search in report["searches"]]
+    assert found == [(root, 16239) for root in (458, 214, 220, 966)]  # the reference code's
+
+
+@pytest.mark.parametrize("name", QUERIES)
+def test_bfs_prints_and_writes_what_one_process_does(outcomes, folder, name, capsys, monkeypatch):
+    monkeypatch.chdir(folder)
+    assert cli.main(["bfs", "g.csv", *QUERIES[name], "--output", "alone.csv"]) == 0
+    assert values(outcomes[name]) == [(0, *capsys.readouterr()), (0, "", "")]
+    assert (folder / f"{name}.csv").read_text() == (folder / "alone.csv").read_text()
+
+
+def test_a_run_on_a_file(outcomes):
+    (status, printed, _), other = values(outcomes["file"])
+    assert (status, other) == (0, (0, "", ""))
+    assert "num_mpi_processes:              2\n" in printed
+
+
+@pytest.mark.parametrize("cause", MISTAKES)
+def test_a_mistake_is_told_once(outcomes, cause):
+    (status, printed, told), other = values(outcomes[cause])
+    assert (status, printed, other) == (2, "", (2, "", ""))
+    assert told.count("hetbfs: error:") == 1
+    assert cause in told
+
+
+@pytest.mark.parametrize("command", [["run"], ["bfs", "g.csv", "--source", "1"]])
+def test_mpiexec_without_the_flag_says_what_to_do(command):
+    done = mpiexec(2, *HETBFS, *command)
+    assert (done.returncode, done.stdout) == (2, "")
+    assert done.stderr.count("add --mpi") == 1
+
+
+def test_the_flag_without_mpi4py_says_what_to_do():
+    program = "import sys; sys.modules['mpi4py'] = None; from hetbfs.cli import main; sys.exit(main())"
+    done = mpiexec(2, sys.executable, "-c", program, "run", "--mpi")
+    assert (done.returncode, done.stdout) == (2, "")
+    assert done.stderr.count("pip install 'hetbfs[mpi]'") == 1
+    assert "Traceback" not in done.stderr
+
+
+def test_another_librarys_launcher_is_found_out():
+    env = {**os.environ, "OMPI_COMM_WORLD_SIZE": "4"}
+    done = subprocess.run([*HETBFS, "run", "--mpi"], env=env, cwd=ROOT, capture_output=True, text=True)
+    assert done.returncode == 2
+    assert "MPI sees each alone" in done.stderr
+
+
+@pytest.mark.slow
+@pytest.mark.parametrize(
+    ("how", "through", "message"),
+    [
+        ("memory", "cli", "error on rank 1, which ends the job: out of memory"),
+        ("bug", "api", "ZeroDivisionError: a bug"),
+        ("kill", "cli", "signal 9"),
+    ],
+)
+def test_the_failure_of_one_rank_ends_the_job(how, through, message):
+    program = f"from tests.mpi import jobs; jobs.fail_in_a_search({how!r}, {through!r})"
+    done = mpiexec(2, sys.executable, "-c", program)
+    assert done.returncode != 0
+    assert message in done.stdout + done.stderr
+    assert "GTEPS" not in done.stdout
