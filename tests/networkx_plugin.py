@@ -7,6 +7,7 @@ import os
 from pathlib import Path
 
 from hetbfs import limits
+from hetbfs.nx import conversion
 from hetbfs.nx.info import FUNCTIONS
 from hetbfs.nx.interface import Interface
 
@@ -22,8 +23,23 @@ def counted(name, function):
     return staticmethod(call)
 
 
+def remembering(convert):
+    """Under test NetworkX caches no conversion, and would have the same tiny graph prepared many times."""
+    last = {}
+
+    def snapshot(graph):
+        key = graph.is_directed(), tuple((node, type(node), *row) for node, row in graph.adjacency())
+        if key not in last:
+            last.clear()
+            last[key] = convert(graph)
+        return last[key]
+
+    return snapshot
+
+
 def pytest_configure(config):
-    limits.usable_cores = functools.cache(limits.usable_cores)  # 15,000 tiny graphs are prepared
+    limits.usable_cores = functools.cache(limits.usable_cores)
+    conversion.Snapshot = remembering(conversion.Snapshot)
     for name in FUNCTIONS:
         setattr(Interface, name, counted(name, getattr(Interface, name)))
 
