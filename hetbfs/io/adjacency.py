@@ -21,8 +21,15 @@ class _NotIntegers(Exception):
     pass
 
 
-def _has_colons(text: Text) -> bool:
-    return all(_LABEL.match(line.text) for line in text.opening)
+def _has_commas(text: Text) -> bool:
+    """A vertex, a blank and "2,3,4", where the commas cannot all be those of thousands."""
+    lines = [line.text for line in text.opening]
+    listed = all(re.fullmatch(r"\d+(\s+\d+(, ?\d+)*,?)?", line) for line in lines)
+    return listed and any(re.search(r",(?!\d{3}\b)", line) for line in lines)
+
+
+def _is_punctuated(text: Text) -> bool:
+    return _has_commas(text) or all(_LABEL.match(line.text) for line in text.opening)
 
 
 def recognises(text: Text) -> bool:
@@ -31,6 +38,8 @@ def recognises(text: Text) -> bool:
     if len(comments) == 2 and comments[1].startswith("# GMT "):
         return True
     if len(text.opening) > 1 and all(re.fullmatch(r"\d+ ?:( [\d\s,]*)?", line.text) for line in text.opening):
+        return True
+    if _has_commas(text):
         return True
     rows = sample_rows(text, PLAIN)
     widths = [len(row.values) for row in rows]
@@ -41,9 +50,9 @@ def recognises(text: Text) -> bool:
     return distinct and uneven > 1 and max(widths) > 2 and not set(widths) <= {2, 3}
 
 
-def _arcs(fields: Fields, colons: bool, dialect: Dialect) -> tuple[Fields, NDArray, NDArray]:
+def _arcs(fields: Fields, punctuated: bool, dialect: Dialect) -> tuple[Fields, NDArray, NDArray]:
     """The fields at the two ends of each arc. Each vertex gets a self loop, so that a lone one is kept."""
-    if colons:
+    if punctuated:
         data = _COLON.sub(rb"\1 ", fields.data).replace(b",", b" ")
         fields = split(fields.source, data, fields.first_line, dialect)
     fields = fields.filled()
@@ -55,12 +64,12 @@ def _arcs(fields: Fields, colons: bool, dialect: Dialect) -> tuple[Fields, NDArr
 
 
 def read(text: Text, request: Request) -> Contents:
-    colons, notes = _has_colons(text), list[str]()
-    dialect = Dialect(BLANKS if colons else choose_delimiter(text, request), padded_is_name=True)
-    numeric = colons or all(min(row.values) > NUMBER for row in sample_rows(text, dialect))
+    punctuated, notes = _is_punctuated(text), list[str]()
+    dialect = Dialect(BLANKS if punctuated else choose_delimiter(text, request), padded_is_name=True)
+    numeric = punctuated or all(min(row.values) > NUMBER for row in sample_rows(text, dialect))
 
     def integers(fields: Fields) -> tuple[NDArray, NDArray]:
-        fields, tails, heads = _arcs(fields, colons, dialect)
+        fields, tails, heads = _arcs(fields, punctuated, dialect)
         wrong = heads[fields.values[heads] <= NUMBER]
         if len(wrong) and request.format:
             raise _NotIntegers
@@ -68,7 +77,7 @@ def read(text: Text, request: Request) -> Contents:
         return numbering.narrowed(fields.values[tails]), numbering.narrowed(fields.values[heads])
 
     def encoded(fields: Fields) -> tuple[Any, Any]:
-        fields, tails, heads = _arcs(fields, colons, dialect)
+        fields, tails, heads = _arcs(fields, punctuated, dialect)
         ends = fields.names(heads)
         return ends.take(np.searchsorted(heads, tails)), ends
 

@@ -12,7 +12,7 @@ from hetbfs.io.contents import Contents, Request, counts, joined, require_count,
 from hetbfs.io.text import Fields, Line, Text, quoted
 from hetbfs_kernels.cpu.fields import NUMBER, WORD
 
-_PROBLEM = re.compile(r"p(\s+[A-Za-z]\S*)((?:\s+\d+){2,4})")
+_PROBLEM = re.compile(r"p(\s+[A-Za-z]\S*|)((?:\s+\d+){2,4})")
 _EDGE = re.compile(r"e\s+\d+\s+\d+(\s+\S+)?|a\s+\d+\s+\d+\s+\S+")
 _MOST_COMMENTS = 100_000
 _LARGE = 100
@@ -30,8 +30,10 @@ def recognises(text: Text) -> bool:
     if not text.opening or text.opening[0].text[0] not in "cpea":
         return False
     lines = _first_lines(text, 20)
-    if lines and _PROBLEM.fullmatch(lines[0].text):
-        return True
+    if lines and (problem := _PROBLEM.fullmatch(lines[0].text)):
+        if problem[1]:
+            return True
+        del lines[0]  # with no kind, only the lines below can tell
     return len(lines) > 1 and all(_EDGE.fullmatch(line.text) for line in lines)
 
 

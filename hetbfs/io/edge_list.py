@@ -195,6 +195,8 @@ def _read_below_sizes(
 def read(text: Text, request: Request) -> Contents:
     declared = declarations(text, request)
     table = examine(text, request) if text.opening or declared.format == "edgelist" else Table(PLAIN, [], 1)
+    if declared.format != "edgelist" and request.format != "names":  # their ids are integers: 007 is 7
+        table.dialect = table.dialect._replace(padded_is_name=False)
     blocks, named = _read_below_sizes(text, table, declared, request)
     if text.count_edges(blocks) < declared.edges and request.format not in ("edgelist", "names"):
         advice = " (--format edgelist reads what is there)"

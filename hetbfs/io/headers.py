@@ -14,6 +14,10 @@ _ROLES = [
 ]
 _ENDINGS = (("1", "2"), ("0", "1"), ("a", "b"), ("u", "v"), ("i", "j"), ("x", "y"), ("start", "end"))
 _VERTEX_WORDS = {"id", "node", "vertex", "name", "user", "station"}
+_HEADING_WORDS = _VERTEX_WORDS | set(
+    """account actor author character city employee friend gene item manager member page paper person
+    protein""".split()  # noqa: SIM905
+)
 _ATTRIBUTE = re.compile(
     r"(edge )?(weights?|w|values?|costs?|length|distance|capacity|counts?|score|rating|sign|amount|strength"
     r"|time|t|ts|timestamp|time stamp|date|datetime|year|since|label|type|kind|relation|relationship|key)"
@@ -54,6 +58,11 @@ def by_ending(header: Sequence[str]) -> tuple[int, int] | None:
             if _VERTEX_WORDS & set(rest) or (rest and [first, second] == others[:2]):
                 return first, second
     return None
+
+
+def are_headings(names: Sequence[str]) -> bool:
+    """Whether each name says what a vertex is, as in "user,friend" or "Employee ID,Manager ID"."""
+    return all(_words(name) and set(_words(name)) <= _HEADING_WORDS for name in names)
 
 
 def _is_extra(names: list[list[str]], index: int) -> bool:

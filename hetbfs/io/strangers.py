@@ -25,6 +25,8 @@ _TEXT = {
     r"<\?xml|<!--|<graphml|<gexf": f"XML, such as GraphML or GEXF, {_THROUGH_NETWORKX}",
     r'\{\s*["}]|\[\s*[\[{\]]|\[\s*\d+\s*,': f"JSON, {_THROUGH_NETWORKX}",
     r"((creator|version) [^\n]*\n)*graph\s*\[": f"GML, {_THROUGH_NETWORKX}",
+    r"\([^()\n]*,[^()\n]*\),?(\n|$)": "a list of tuples; remove the brackets, or pass the list in Python",
+    r"(t [^\n]*\n)?(v \d+ \S[^\n]*\n){2}": "a list of 'v' and 'e' lines; keep only the 'e' lines",
     r"\*(vertices|network)\b": f"a Pajek file, {_THROUGH_NETWORKX}",
     r"(strict\s+)?(di)?graph\b[^\n{]{0,80}\s?\{(?![}'])": f"a Graphviz file, {_THROUGH_NETWORKX}",
     r">>(graph|sparse|digraph)6<<|nodedef>|dl\s+n\s*=|33D32945|section graph\n": (

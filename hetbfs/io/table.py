@@ -132,6 +132,8 @@ def _is_header(first: Row, rest: list[Row]) -> bool:
         for i, value in enumerate(first.values[:100])
     ):
         return True
+    if headers.are_headings(first.words[:2]):
+        return True
     pair = headers.by_ending(first.words)
     stem = first.words[pair[0]].rstrip("01")[:4] if pair else ""
     return bool(rest) and len(stem) > 1 and not any(word.startswith(stem) for word in later)

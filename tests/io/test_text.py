@@ -102,6 +102,9 @@ def test_any_encoding_and_line_end(load, encoding, line_end, last):
         '"","from","to" / "1",1,2 / "2",2,3 / "3",3,4',  # R: write.csv, write.csv2, write.table
         '"";"V1";"V2" / "1";1;2 / "2";2;3 / "3";3;4',
         '"V1" "V2" / "1" 1 2 / "2" 2 3 / "3" 3 4',
+        "# Nodes: 4 Edges: 3 / 0001 2 / 0002 3 / 3 04",
+        "p 4 3 / e 1 2 / e 2 3 / e 3 4",
+        "1\t2,1 / 2\t3 / 3\t3,4 / 4",
         "4 / 1 2 / 2 3 / 3 4",
         "4 4 3 / 1 2 / 2 3 / 3 4",
         "1: 2 / 2: 3 / 3: 4 / 4:",
@@ -121,6 +124,7 @@ def test_as_the_clean_file(load, content):
         "Zoë\tJosé\nJosé\tAnn Lee\nAnn Lee\tBo\n",
         'Zoë José\nJosé "Ann Lee"\n"Ann Lee" Bo\n',
         "from, to\nZoë , José\nJosé\u00a0, Ann Lee\n Ann Lee,Bo \n",
+        "Employee Name,manager\nZoë,José\nJosé,Ann Lee\nAnn Lee,Bo\n",
         "person,friend,weight\nZoë,José,1\nJosé,Ann Lee,2\nAnn Lee,Bo,3\n",
     ],
 )
@@ -215,6 +219,9 @@ def test_multiline_adjacency_is_not_misread(tmp_path):
         ("a,b,c / 1,2,3 / 4,5,6", None, "--columns"),
         ("0 1 0 1 / 1 0 1 0 / 0 1 0 1 / 1 0 1 0", 1, "adjacency matrix"),
         (",a,b,c / a,0,1,0 / b,1,0,1 / c,0,1,0", None, "--columns"),
+        ("(0, 1) / (1, 2)", 1, "tuples"),
+        ("t 2 1 / v 0 5 / v 1 5 / e 0 1", 1, "'e' lines"),
+        ("ann,bob / cy,di / di,ed", 1, "header or an edge"),
         ("1 knows 2 / 2 knows 3", 1, "--columns"),
         ("from\tto / \tcity 1 / \tcity 2", 2, "missing"),
         ("Москва,Тверь".encode("cp1251"), None, "--encoding"),
