@@ -7,6 +7,7 @@ from numpy.typing import NDArray
 
 import hetbfs
 from hetbfs import rows
+from hetbfs.graph500.setting import Setting
 from hetbfs.ids import Ids
 from hetbfs.workers import Team
 
@@ -46,3 +47,14 @@ def label(spec: str) -> str:
 
 def random_roots(graph: hetbfs.Graph, count: int) -> list[int]:
     return np.random.default_rng(2).choice(np.flatnonzero(graph._outgoing.degrees()), count).tolist()
+
+
+def of_layout(engine: hetbfs.Engine) -> hetbfs.Graph:
+    """The graph as the engine has numbered it."""
+    return hetbfs.Graph(engine._layout.outgoing, Ids(range(engine._layout.size)), False)
+
+
+def warm_up() -> None:
+    """Load the kernels of construction, so that no timer holds a compilation."""
+    for order in ("auto", "rcm"):
+        Setting.checked("cpu", order=order).warm_up(directed=False, any_kind=True)
