@@ -58,6 +58,9 @@ class _Chosen(Text):
     def chunks(self, first_line: int = 1, quotes_span_lines: bool = False) -> Iterator[tuple[int, bytes]]:
         yield from self._chunks(first_line, quotes_span_lines)
 
+    def _likely_size(self) -> float:
+        return 0  # the whole file need not fit in one rank
+
 
 def _union(*arrays: NDArray) -> NDArray:
     """Of ids that all fit in int64, or all in uint64."""

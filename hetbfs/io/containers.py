@@ -58,12 +58,18 @@ def _on_disk(path: Path) -> Source:
 
 def _decompressed(outer: Source, opener: Callable[[Any], Any]) -> Source:
     filename = re.sub(r"\.(gz|bz2|xz)$", "", outer.filename, flags=re.IGNORECASE)
-    return Source(
-        outer.name,
-        filename,
-        lambda stack: stack.enter_context(opener(outer.open(stack))),
-        sibling=outer.sibling,
-    )
+    streams: list[Any] = []
+
+    def opened(stack: contextlib.ExitStack) -> Any:
+        packed = outer.open(stack)
+        streams[:] = packed, stack.enter_context(opener(packed))
+        stack.callback(streams.clear)
+        return streams[1]
+
+    def likely_size() -> float:
+        return (outer.size or 0) * streams[1].tell() / max(streams[0].tell(), 1) if streams else 0
+
+    return Source(outer.name, filename, opened, sibling=outer.sibling, likely_size=likely_size)
 
 
 Members = tuple[dict[str, int], Callable[[contextlib.ExitStack, str], Any]]

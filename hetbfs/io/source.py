@@ -27,6 +27,7 @@ class Source:
     size: int | None = None  # None inside a compressed stream
     path: Path | None = None  # if the bytes are a whole file on disk
     sibling: Callable[[str], "Source | None"] = lambda filename: None
+    likely_size: Callable[[], float] = lambda: 0  # where `size` is None: by the ratio of the pass under way
 
     def error(self, cause: str, line: int | None = None) -> GraphFormatError:
         return GraphFormatError(self.name, None if line is None else int(line), cause)
@@ -53,15 +54,16 @@ class Source:
             return stream.read(4096)
 
     def whole(self) -> bytearray:
-        return gather(self.pieces(), self.name)
+        return gather(self.pieces(), self.name, lambda: self.size or self.likely_size())
 
 
-def gather(pieces: Iterator[bytes], name: str) -> bytearray:
+def gather(pieces: Iterator[bytes], name: str, likely_size: Callable[[], float] = lambda: 0) -> bytearray:
     """Join pieces whose number nobody knows, giving up before memory runs out."""
     data, checked = bytearray(), 0
     for piece in pieces:
         data += piece
         if len(data) > checked + _CHECK_MEMORY_EVERY:
             checked = len(data)
-            limits.require_memory(len(data), f"going on with {name}, after {limits.format_bytes(checked)},")
+            rest = likely_size() - checked
+            limits.require_memory(rest if rest > 0 else checked, f"reading the rest of {name}")
     return data

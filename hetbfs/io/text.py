@@ -34,6 +34,7 @@ _MARKS = {
     codecs.BOM_UTF16_BE: "utf-16",
 }
 _INVISIBLES = [char.encode() for char in "\N{NO-BREAK SPACE}\N{ZERO WIDTH SPACE}\N{BYTE ORDER MARK}"]
+_NOTHING = object()
 _EDGES = b" \t\n,;|"
 _FILLED_LINE = re.compile(rb"[^ \t\n][^\n]*")
 
@@ -207,6 +208,10 @@ def _without_invisibles(data: bytes) -> bytes:
     return re.sub(b"(?:%b)+" % b"|".join(_INVISIBLES), spaced, data)
 
 
+def _nbytes(outcome: Any) -> int:
+    return sum(map(_nbytes, outcome)) if isinstance(outcome, tuple) else getattr(outcome, "nbytes", 0)
+
+
 class Text:
     def __init__(self, source: Source, encoding: str | None, team: Team) -> None:
         self.source = source
@@ -313,7 +318,7 @@ class Text:
         """Apply `action` to each chunk, in parallel. Of several errors, the first in the file is raised."""
         chunks, lock = self.chunks(first_line, dialect.delimiter != BLANKS), threading.Lock()
         outcomes: list[Any] = []
-        stopped = threading.Event()
+        stopped, kept = threading.Event(), [0] * self.team.size
 
         def drain(worker: int) -> None:
             try:
@@ -322,12 +327,13 @@ class Text:
                         index, chunk = len(outcomes), None
                         outcomes.append(_NOTHING)
                         chunk = next(chunks, None)
-                    if chunk is None:
-                        return
-                    if index % _CHECK_MEMORY_EVERY == _CHECK_MEMORY_EVERY - 1:
-                        self._require_room(phase.done)
+                        if chunk is None:
+                            return
+                        if index % _CHECK_MEMORY_EVERY == _CHECK_MEMORY_EVERY - 1:
+                            self._require_room(phase.done, sum(kept))
                     outcomes[index] = action(split(self.source, chunk[1], chunk[0], dialect))
                     phase.advance(len(chunk[1]))
+                    kept[worker] += _nbytes(outcomes[index])
             except Exception as error:
                 outcomes[index] = error
             finally:
@@ -366,12 +372,12 @@ class Text:
     def number_strings(self, blocks: list[Any]) -> list:
         return numbering.number_strings(blocks, self.team)
 
-    def _require_room(self, done: float) -> None:
-        """Rows will take about half the bytes of their text, so give up while that much is still free."""
-        ahead = (2 * _CHECK_MEMORY_EVERY + _BYTES_A_CHARACTER * self.team.size) * PIECE
-        limits.require_memory(
-            done / 2 + ahead, f"going on with {self.source.name}, after {limits.format_bytes(done)},"
-        )
+    def _likely_size(self) -> float:
+        """Of the text that `scan` goes through, as UTF-8: a low guess, and 0 if nothing is known."""
+        return (self.source.size or self.source.likely_size()) / (4 if self._encoding else 1)
 
-
-_NOTHING = object()
+    def _require_room(self, done: float, kept: int) -> None:
+        """Foresee the whole file's edges from those `kept` so far. Rows take at least half as much again."""
+        whole = kept * max(1, self._likely_size() / max(done, 1))
+        scratch = (2 * _CHECK_MEMORY_EVERY + _BYTES_A_CHARACTER * self.team.size) * PIECE
+        limits.require_memory(1.5 * whole - kept + scratch, f"reading the rest of {self.source.name}")

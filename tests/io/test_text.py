@@ -297,10 +297,13 @@ def test_a_line_past_the_limit(load, monkeypatch):
         load(b"1 2\n" + b"7" * (5 << 20))
 
 
-def test_text_that_unpacks_past_memory(load, monkeypatch):
-    monkeypatch.setattr(limits, "available_memory", lambda: 50_000_000)
-    with pytest.raises(hetbfs.CapacityError, match="50 MB is available"):
-        load(gzip.compress(b"100000 200000\n" * 100_000) * 10_000)
+@pytest.mark.parametrize("format", [None, "parquet"])
+@pytest.mark.parametrize("container", ["gz", "xz"])
+def test_what_unpacks_past_memory_is_refused_early(load, monkeypatch, container, format):
+    """7 GB of text, where the free memory never shrinks: only foresight can refuse it."""
+    monkeypatch.setattr(limits, "available_memory", lambda: 500_000_000)
+    with pytest.raises(hetbfs.CapacityError, match="GB of memory, and 500 MB is available"):
+        load(CONTAINERS[container](b"100000 200000\n" * 100_000) * 5000, format=format, threads=2)
 
 
 @pytest.mark.parametrize("wrap", CONTAINERS.values(), ids=CONTAINERS)
