@@ -23,6 +23,7 @@ class RaplMeter(Meter):
     """One domain."""
 
     unit = JOULES
+    period = 0.5  # a counter misses nothing between readings, and a server has many of them
 
     def __init__(self, zone: Path, domain: str, covers: str) -> None:
         self.name, self.covers = f"rapl {domain}", covers
