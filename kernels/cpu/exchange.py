@@ -6,7 +6,7 @@ A pair is one 64-bit item: a row of the rank that receives it, above a 32-bit va
 
 from numpy.typing import NDArray
 
-from .bitmaps import set_bit
+from .bitmaps import get_bit, set_bit
 from .intrinsics import fetch_add, lowest_bit, prefetch
 from .jit import helper, i64, kernel, u32, u64
 
@@ -106,6 +106,59 @@ def accept_claims(pairs: NDArray, slots: NDArray, found: NDArray, out: NDArray) 
         row = i64(_row(pairs[index]))
         set_bit(found, row)
         out[slots[u64(row)]] = u32(pairs[index])
+
+
+@kernel
+def claim_few(
+    frontier: NDArray,
+    offsets: NDArray,
+    neighbours: NDArray,
+    positions: NDArray,
+    visited: NDArray,
+    counts: NDArray,
+    unsorted: NDArray,
+    pairs: NDArray,
+) -> int:
+    """A top-down step and `pack_claims` in one, with no pass over a bitmap. It marks `visited` early."""
+    ranks, filled = len(counts), 0
+    for owner in range(ranks):
+        counts[owner] = 0
+    for row in frontier:
+        for arc in range(offsets[row], offsets[u64(row + 1)]):
+            vertex = i64(neighbours[u64(arc)])
+            if not get_bit(visited, vertex):
+                set_bit(visited, vertex)
+                unsorted[u64(filled)] = _pair(vertex, positions[row])
+                counts[(vertex >> 6) % ranks] += 1
+                filled += 1
+    start = 0
+    for owner in range(ranks):
+        counts[owner], start = start, start + counts[owner]
+    for pair in unsorted[:filled]:
+        vertex = i64(_row(pair))
+        own_word, owner = divmod(vertex >> 6, ranks)
+        pairs[u64(counts[owner])] = _pair(own_word << 6 | vertex & 63, u32(pair))
+        counts[owner] += 1
+    for owner in range(ranks - 1, 0, -1):
+        counts[owner] -= counts[owner - 1]
+    return filled
+
+
+@kernel
+def accept_few(
+    pairs: NDArray, slots: NDArray, degrees: NDArray, settled: NDArray, queue: NDArray, out: NDArray
+) -> tuple[int, int]:
+    """`accept_claims` and `merge_level` in one, which lists the rows and passes over no bitmap."""
+    count = edges = 0
+    for pair in pairs:
+        row = i64(_row(pair))
+        if not get_bit(settled, row):
+            set_bit(settled, row)
+            out[slots[u64(row)]] = u32(pair)
+            queue[u64(count)] = row
+            count += 1
+            edges += degrees[u64(row >> 6)]
+    return count, edges >> 4
 
 
 @kernel

@@ -39,6 +39,7 @@ SEARCHES = {
     "sparse": ("sparse", False, {}),
     "directed": ("dense", True, {}),
     "reversed": ("sparse", True, {"reverse": True}),
+    "threads top-down": ("wide", False, {"threads": 2, "method": "top-down"}),
     "threads": ("wide", False, {"threads": 3}),
     "static": ("wide", True, {"threads": 2, "schedule": "static", "alpha": 2}),
     "grid": ("grid", False, {}),

@@ -26,6 +26,7 @@ from hetbfs_kernels.cpu import bitmaps, bottom_up, exchange, parents, top_down
 
 PHASES = ("compute", "communication", "barrier", "allreduce")
 _LIST_BITS = 32  # what a vertex costs in a list
+_FEW_ARCS = 4096  # with the words of a bitmap: below this, passing over bitmaps is the larger cost
 _NOTHING = np.empty(0, np.uint32)
 
 
@@ -50,6 +51,7 @@ class MpiBackend:
         self._frontiers = np.empty((ranks, shard.partition.words), np.uint64)
         self._claimants = np.empty(size, np.int32)
         self._claims = np.empty(size, np.uint64)
+        self._few_claims = np.empty(_FEW_ARCS + words, np.uint64)
         # From here on, by row.
         self._settled = buffers.aligned_zeros(words, np.uint64)
         self._found = buffers.aligned_zeros(words, np.uint64)
@@ -85,8 +87,7 @@ class MpiBackend:
 
         partition = self._shard.partition
         rows = partition.rows_of(sources[partition.owners_of(sources) == self._world.rank])
-        self._accept(rows.astype(np.uint64) << 32 | self._row_positions[rows])
-        return self._share_frontier()
+        return self._accept(rows.astype(np.uint64) << 32 | self._row_positions[rows])
 
     def top_down(self, scope: int, max_levels: int, edge_budget: int) -> Step:
         claims, counts = self._push()
@@ -95,14 +96,13 @@ class MpiBackend:
         self._lap("barrier")
         claims = self._world.deliver(claims, counts, *coming)
         self._lap("communication")
-        self._accept(claims)
-        return self._share_frontier()
+        return self._accept(claims)
 
     def bottom_up(self, scope: int, split: int) -> Step:
         self._keep_dense_frontier()
         self._found.fill(0)
         self._pull()
-        return self._share_frontier()
+        return self._merge()
 
     def finish(self, scope: int) -> Tree:
         own, team, trail, outputs, output = self._own, self._team, self._trail, self._outputs, self._output
@@ -137,6 +137,9 @@ class MpiBackend:
         self.top_down(0, 1, 0)
         self.bottom_up(0, 0)
         self._frontiers.fill(0)
+        self._push_many(self._queue[:0], np.zeros(1, np.int64), np.empty(self._world.size, np.int64))
+        exchange.accept_claims(self._claims[:0], self._own.positions, self._found, self._output)
+        bitmaps.bitmap_to_queue(self._found, self._outgoing.offsets, self._queue)
         exchange.visit_bitmaps(self._frontiers, self._visited)
         parents.clear_unreached(self._settled, 0, self._own.positions, _NOTHING, self._output)
         self.finish(0).depths()
@@ -148,28 +151,47 @@ class MpiBackend:
     def _workers(self, work: int) -> int:
         return max(1, min(self.threads, work // _EDGES_A_WORKER))
 
+    def _frontier(self) -> NDArray[np.uint32]:
+        """This rank's rows in the last level."""
+        self._queue_frontier()
+        return self._queue[self._tail - self._trail.queued[-1] : self._tail]
+
     def _push(self) -> tuple[NDArray[np.uint64], NDArray[np.int64]]:
         """The claims on unvisited vertices that this rank's frontier makes, and how many for each owner."""
-        self._queue_frontier()
-        frontier, rows = self._queue[self._tail - self._trail.queued[-1] : self._tail], self._outgoing
+        frontier, rows = self._frontier(), self._outgoing
         sums, counts = np.empty(len(frontier) + 1, np.int64), np.empty(self._world.size, np.int64)
         top_down.sum_degrees(frontier, rows.offsets, sums)
+        if sums[-1] > len(self._few_claims):
+            return self._claims[: self._push_many(frontier, sums, counts)], counts
+        arcs = frontier, rows.offsets, rows.neighbours, self._row_positions
+        filled = exchange.claim_few(*arcs, self._visited, counts, self._few_claims, self._claims)
+        return self._claims[:filled], counts
+
+    def _push_many(self, frontier: NDArray, sums: NDArray, counts: NDArray) -> int:
         workers = self._workers(int(sums[-1]))
         self._tickets[0] = 0
-        arcs = frontier, sums, rows.offsets, rows.neighbours, _NOTHING
+        arcs = frontier, sums, self._outgoing.offsets, self._outgoing.neighbours, _NOTHING
         level = self._visited, self._visited, 0, self._shard.partition.size, self._tickets
         self._team.run(
             lambda w: top_down.top_down(*arcs, *level, self._seen[w], self._batches[w], self._claimants),
             workers,
         )
-        filled = exchange.pack_claims(
+        return exchange.pack_claims(
             self._seen[:workers], self._visited, self._claimants, self._row_positions, counts, self._claims
         )
-        return self._claims[:filled], counts
 
-    def _accept(self, claims: NDArray) -> None:
-        self._found.fill(0)
-        exchange.accept_claims(claims, self._own.positions, self._found, self._output)
+    def _accept(self, claims: NDArray) -> Step:
+        """Make the claimed rows the next frontier."""
+        slots, output = self._own.positions, self._output
+        if len(claims) > len(self._few_claims):
+            self._found.fill(0)
+            exchange.accept_claims(claims, slots, self._found, output)
+            return self._merge()
+        queue = self._queue[self._tail :]
+        count, edges = exchange.accept_few(claims, slots, self._word_degrees, self._settled, queue, output)
+        self._tail += count
+        self._trail.queued.append(count)
+        return self._share_frontier(count, edges)
 
     def _pull(self) -> None:
         own, plan = self._own, self._schedule
@@ -197,17 +219,21 @@ class MpiBackend:
             own_words = self._found[: buffers.bitmap_words(self._own.size)]
             self._trail.bitmaps[len(self._trail.queued) - 1] = own_words.copy()
 
-    def _share_frontier(self) -> Step:
-        """Make the rows in `_found` the next frontier, and mark every rank's in the global bitmap."""
-        world, found, partition = self._world, self._found, self._shard.partition
+    def _merge(self) -> Step:
+        """Make the rows in `_found` the next frontier."""
+        found = self._found
         count, edges = bitmaps.merge_level(self._settled, found[None], 0, len(found), self._word_degrees)
         self._dense_size = count
-        self._own_visits += count
         self._trail.queued.append(0)
-        if count * _LIST_BITS <= 64 * partition.words:
+        if count * _LIST_BITS <= self._own.size:
             self._queue_frontier()
+        return self._share_frontier(count, edges)
+
+    def _share_frontier(self, count: int, edges: int) -> Step:
+        """Mark every rank's frontier in the global bitmap."""
+        self._own_visits += count
         self._lap("compute")
-        tallies = world.all_gather(np.array([count, edges], np.int64))
+        tallies = self._world.all_gather(np.array([count, edges], np.int64))
         self._lap("barrier")
         size, edges = tallies.sum(axis=0).tolist()
         self._visit_everywhere(tallies[:, 0].copy())
@@ -221,9 +247,10 @@ class MpiBackend:
         """counts[r] is the size of rank r's frontier."""
         world, partition = self._world, self._shard.partition
         if counts.sum() * _LIST_BITS <= partition.size:
-            self._queue_frontier()
-            rows = world.concatenate(self._queue[self._tail - counts[world.rank] : self._tail], counts)
-            exchange.visit_rows(rows, counts, self._visited)
-        else:
-            frontiers = world.all_gather(self._found[: partition.words], self._frontiers)
-            exchange.visit_bitmaps(frontiers, self._visited)
+            exchange.visit_rows(world.concatenate(self._frontier(), counts), counts, self._visited)
+            return
+        if not self._dense_size:
+            self._found.fill(0)
+            exchange.visit_rows(self._frontier(), counts[world.rank : world.rank + 1], self._found)
+        frontiers = world.all_gather(self._found[: partition.words], self._frontiers)
+        exchange.visit_bitmaps(frontiers, self._visited)
