@@ -102,6 +102,12 @@ def _push_row(
 ) -> int:
     visited, queue, parents = queues
     arc, end = offsets[vertex], offsets[u64(vertex + 1)]
+    if end - arc <= SLOTS:  # half of a short row's arcs lead somewhere new, so no branch could guess
+        for each in range(arc, end):
+            neighbour = neighbours[u64(each)]
+            prefetch(offsets, neighbour)
+            tail = _visit(neighbour if neighbour < scope else vertex, vertex, visited, queue, parents, tail)
+        return tail
     while True:
         arc = find_arc(visited, False, neighbours, arc, end)
         if arc == end or neighbours[u64(arc)] >= scope:
