@@ -107,7 +107,9 @@ def from_arcs(
     cursors = starts[:-1] + cursors.cumsum(axis=0) - cursors
     limits.require_memory(8 * count + 4 * int(starts[-1]), f"a graph of {starts[-1]:,} arcs")
     neighbours = np.empty(starts[-1] + PADDING, np.uint32)
-    each_arc(lambda hand, *arcs: kernels.deal_keys(*arcs, shift, id_bits, cursors[hand], neighbours))
+    each_arc(
+        lambda hand, tails, heads: kernels.deal_keys(tails, heads, shift, id_bits, cursors[hand], neighbours)
+    )
 
     offsets, blocks = np.zeros(count + 1, np.int64), _blocks(starts)
 
@@ -132,12 +134,16 @@ def from_arcs(
     return Rows(offsets, neighbours[: filled + PADDING])
 
 
+def _plain(ids: NDArray) -> NDArray[np.uint32]:
+    return np.require(ids, np.uint32, ["C", "A", "W"])
+
+
 def from_edges(
     count: int, tails: NDArray[np.uint32], heads: NDArray[np.uint32], two_way: bool, team: Team
 ) -> Rows:
     def block(index: int) -> Arcs:
         part = slice(index * _BLOCK, (index + 1) * _BLOCK)
-        return np.require(tails[part], np.uint32, "CAW"), np.require(heads[part], np.uint32, "CAW")
+        return _plain(tails[part]), _plain(heads[part])
 
     return from_arcs(count, block, -(-len(tails) // _BLOCK), two_way, team)
 

@@ -40,7 +40,7 @@ def tuning_roots(graph: Graph, count: int) -> list[Any]:
     """Random roots, none of them the benchmark's: no search may learn from another of the same run."""
     usable = graph._outgoing.degrees() > 0
     ids = graph._ids
-    usable[[ids.find(root) for root in choose_roots(_BENCHMARK_ROOTS, ids, usable)]] = False
+    usable[[ids.position(root, "root") for root in choose_roots(_BENCHMARK_ROOTS, ids, usable)]] = False
     if not usable.any():
         raise ValueError("the graph is too small to tune: the benchmark's own roots are all that it has")
     others = np.flatnonzero(usable)

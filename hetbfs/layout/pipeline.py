@@ -31,7 +31,7 @@ def _automatic_order(kind: str, outgoing: Rows) -> str:
 
 def _few_to_remove(degrees: NDArray[np.int32]) -> bool:
     """Whether dropping and peeling would save less than they cost: a cache miss for each parent written."""
-    return len(degrees) >= _BEYOND_THE_CACHE and np.count_nonzero(degrees <= 1) < _FEW * len(degrees)
+    return len(degrees) >= _BEYOND_THE_CACHE and int(np.count_nonzero(degrees <= 1)) < _FEW * len(degrees)
 
 
 def _serves(stored: Layout, options: Options, reverse: bool) -> bool:

@@ -29,8 +29,8 @@ def _growth(rows: Rows, centre: int) -> float:
 def classify(rows: Rows, degrees: NDArray[np.int32]) -> str:
     """A graph is "skewed" if it has hubs, else "deep" if it grows slowly, as roads do, else "flat"."""
     arcs = float(degrees.sum())
-    mean_at_an_edge = np.einsum("i,i", degrees, degrees, dtype=np.float64) / max(arcs, 1)
-    if mean_at_an_edge > _SKEW * arcs / max(np.count_nonzero(degrees), 1):
+    mean_at_an_edge = np.einsum("i,i", degrees, degrees, dtype=np.float64) / (arcs or 1)
+    if mean_at_an_edge > _SKEW * arcs / (int(np.count_nonzero(degrees)) or 1):
         return "skewed"
     if len(rows) < _BALL or not rows.num_arcs:
         return "flat"

@@ -69,10 +69,11 @@ def tropical_product(
     distances: NDArray,
     finished: NDArray,
     found: NDArray,
-    best: NDArray,
+    batch: NDArray,
     out: NDArray,
 ) -> None:
     """Reach the rows below `scope` that have a neighbour at `depth`, skipping the finished chunks."""
+    best = batch[0]
     while True:
         partition = take_partition(tickets, queues, home, reach)
         if partition < 0:

@@ -89,15 +89,15 @@ class CpuBackend:
             self._found.fill(0)
             return self._merge(self._push(0, scope, self._edges))
         slots = self._tables.slots if scope == self._layout.core else _NOTHING
-        rows = self._offsets, self._neighbours, slots
-        queue = self._visited, self._queue, self._queue_parents, self._head, self._tail
-        stops = min(edge_budget, serial_budget), _EDGES_A_CALL, self._target, self._sizes[:max_levels]
+        rows = self._offsets, self._neighbours, slots, self._visited, self._queue, self._queue_parents
+        budgets = min(edge_budget, serial_budget), _EDGES_A_CALL
+        level = self._head, self._tail, scope, *budgets, self._target, self._sizes[:max_levels]
         # While the caller searches on, a helper writes the parents that the last call found.
-        steps = lambda: top_down.top_down_levels(*rows, *queue, scope, *stops), self._write_queued
-        behind = self._tail * _SMALL_SEARCH > self._size and self._tail - self._written > _PARENTS_A_WORKER
-        if behind:
+        steps: list[Callable] = [lambda: top_down.top_down_levels(*rows + level)]
+        if self._tail * _SMALL_SEARCH > self._size and self._tail - self._written > _PARENTS_A_WORKER:
             self._open_output()
-        levels, edges, total = self._team.run(lambda w: steps[w](), min(self.threads, 1 + behind))[0]
+            steps.append(self._write_queued)
+        levels, edges, total = self._team.run(lambda w: steps[w](), min(self.threads, len(steps)))[0]
         sizes = self._sizes[:levels].tolist()
         self._tail += sum(sizes)
         self._head = self._tail - sizes[-1]
@@ -196,21 +196,20 @@ class CpuBackend:
         return workers
 
     def _pull(self, split: int, scope: int) -> None:
-        incoming, tables, output = self._layout.incoming, self._tables, self._open_output()
+        incoming, tables = self._layout.incoming, self._tables
         assert incoming is not None
         rows = incoming.offsets, incoming.neighbours, self._layout.hot, tables.windows, tables.positions
         level = tables.positions, self._visited, self._visited, split, scope, self._found
-        self._share_partitions(
-            lambda claim, batch: bottom_up.bottom_up(*claim, *rows, *level, batch, output),
-            2 * (scope - self._visits) + self._words,
-        )
+        self._share_partitions(bottom_up.bottom_up, rows + level, 2 * (scope - self._visits) + self._words)
 
-    def _share_partitions(self, scan: Callable[[tuple, NDArray], None], work: int) -> None:
-        plan, workers = self._schedule, self._workers(work)
+    def _share_partitions(self, scan: Callable[..., None], arguments: tuple, work: int) -> None:
+        plan, workers, output = self._schedule, self._workers(work), self._open_output()
         reach = plan.reach if workers == self.threads else len(plan.queues) - 1  # or a queue would be missed
         self._tickets.fill(0)
         claim = self._spans, self._tickets, plan.queues
-        self._team.run(lambda w: scan((*claim, plan.homes[w], reach), self._batches[w]), workers)
+        self._team.run(
+            lambda w: scan(*claim, plan.homes[w], reach, *arguments, self._batches[w], output), workers
+        )
 
     def _merge(self, pushers: int) -> Step:
         """Make the marked vertices the next frontier."""

@@ -31,9 +31,6 @@ class SlimSellBackend(CpuBackend):
         return super().start(sources, target)
 
     def _pull(self, split: int, scope: int) -> None:
-        output, depth = self._open_output(), len(self._trail.queued) - 1
+        depth = len(self._trail.queued) - 1
         level = self._tables.positions, depth, scope, self._distances, self._finished, self._found
-        self._share_partitions(
-            lambda claim, batch: tropical_product(*claim, *self._chunks, *level, batch[0], output),
-            len(self._chunks.columns),
-        )
+        self._share_partitions(tropical_product, (*self._chunks, *level), len(self._chunks.columns))
