@@ -13,6 +13,7 @@ from hetbfs_kernels.cpu import numbering as kernels
 
 BLOCK = 1 << 20
 _MERGED_AT_ONCE = 16
+_DICTIONARIES_AT_ONCE = 64
 
 Lookup = Callable[[NDArray], NDArray[np.uint32]]
 
@@ -99,21 +100,29 @@ def number_integers(blocks: list[NDArray], team: Team) -> Ids:
     return ids
 
 
-def number_strings(blocks: list[Any], team: Team) -> list:
-    """Replace each dictionary-encoded Arrow array by its positions, and return the distinct values."""
+def _merged(dictionaries: list[Any], team: Team) -> tuple[Any, list[NDArray[np.uint32]]]:
+    """The distinct values in order of appearance, and where each dictionary's are among them."""
     import pyarrow as pa
 
+    if len(dictionaries) > _DICTIONARIES_AT_ONCE:
+        groups = team.sweep(
+            lambda part: _merged(dictionaries[part], team), len(dictionaries), _DICTIONARIES_AT_ONCE
+        )
+        names, places = _merged([names for names, _ in groups], team)
+        return names, [
+            outer.take(codes) for outer, (_, inner) in zip(places, groups, strict=True) for codes in inner
+        ]
+    encoded = pa.concat_arrays(dictionaries).dictionary_encode()
+    return encoded.dictionary, np.split(_indices(encoded), np.cumsum(list(map(len, dictionaries)))[:-1])
+
+
+def number_strings(blocks: list[Any], team: Team) -> list:
+    """Replace each dictionary-encoded Arrow array by its positions, and return the distinct values."""
     if not blocks:
         return []
     limits.require_memory(3 * sum(block.dictionary.nbytes for block in blocks), "numbering the vertices")
-    merged = pa.chunked_array([block.dictionary for block in blocks]).dictionary_encode()
-    if not len(merged):
-        blocks[:] = [np.empty(0, np.uint32) for _ in blocks]
-        return []
-    codes = np.concatenate([_indices(chunk) for chunk in merged.chunks])
-    starts = np.cumsum([0, *(len(block.dictionary) for block in blocks)])
-    team.map(lambda i: blocks.__setitem__(i, codes[starts[i] :].take(_indices(blocks[i]))), len(blocks))
-    names = merged.chunks[-1].dictionary
+    names, codes = _merged([block.dictionary for block in blocks], team)
+    team.map(lambda index: blocks.__setitem__(index, codes[index].take(_indices(blocks[index]))), len(blocks))
     limits.require_memory(names.nbytes + 200 * len(names), f"holding {len(names):,} names")
     return [name for at in range(0, len(names), BLOCK) for name in names[at : at + BLOCK].to_pylist()]
 
