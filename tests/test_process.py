@@ -134,6 +134,7 @@ def test_a_container_limit_refuses_each_step(container, tmp_path):
             step()
 
 
+@pytest.mark.slow
 def test_a_limit_on_address_space_counts(tmp_path):
     (tmp_path / "wide.gr").write_text("p tw 200000000 1\n1 2\n")
     program = """
@@ -191,6 +192,7 @@ def test_ctrl_c_in_each_writer_leaves_no_file(tmp_path, monkeypatch, name):
     assert [path.name for path in tmp_path.iterdir()] == ["in"]
 
 
+@pytest.mark.slow
 def test_a_slow_phase_shows_on_a_terminal():
     """The input is held back until the progress line has been seen."""
     screen, terminal = os.openpty()

@@ -60,6 +60,7 @@ def test_any_column(ids, column):
 @pytest.mark.parametrize("name", [int, lambda v: 3 * v - 50, lambda v: v << 40, "n{}".format])
 def test_columns_of_many_blocks(monkeypatch, name):
     monkeypatch.setattr(numbering, "BLOCK", 3)
+    monkeypatch.setattr(numbering, "_DICTIONARIES_AT_ONCE", 4)
     src, dst = (list(map(name, ends.tolist())) for ends in (CASE.src, CASE.dst))
     graph = Graph.from_edges(pa.array(src), pa.array(dst), directed=True)
     assert arcs(graph) == {(tail, head) for tail, head in zip(src, dst, strict=True) if tail != head}
@@ -162,6 +163,17 @@ def test_networkx(kind, name):
 )
 def test_calls_take_edges_directly(edges):
     assert hetbfs.bfs(edges, 8).path_to(5) == hetbfs.prepare(edges).bfs(8).path_to(5) == [8, 7, 6, 5]
+
+
+def test_a_run_takes_a_matrix_and_the_roots_that_it_has():
+    searches = hetbfs.run(oracle.adjacency(1000, [0, 1], [1, 2], False), roots=64).to_dict()["searches"]
+    assert sorted(search["root"] for search in searches) == [0, 1, 2]
+
+
+@pytest.mark.parametrize(("max_depth", "depths"), [(0, [0, -1, -1, -1, -1]), (2, [0, 1, 2, -1, -1])])
+def test_a_single_search_stops_at_its_limit(device, max_depth, depths):
+    result = hetbfs.bfs(sparse.eye_array(5, k=1), 0, max_depth, device=device)
+    assert (result.depths.tolist(), len(result.levels)) == (depths, max_depth + 1)
 
 
 @pytest.mark.parametrize("value", [np.eye(3), np.eye(2), 7, {1: [2]}, sparse.csr_array((2, 3))])

@@ -10,7 +10,7 @@ from tests.oracle import SHARED_GRAPHS, needs_shared
 
 pytestmark = needs_shared
 
-LARGE = ("pace/NE.gr.xz", "metis/wave.graph.bz2")
+LARGE = ("pace/", "metis/wave", "edgelist/gowalla", "snap/soc", "snap/email", "csv/")
 # These declare a direction, which must be found with no flag. Email-Enron says "Directed", and lists both.
 DECLARING = (
     "snap/",
@@ -30,7 +30,8 @@ def expectations():
     with (SHARED_GRAPHS / "expected.tsv").open() as file:
         rows = list(csv.DictReader(file, delimiter="\t"))
     return [
-        pytest.param(row, id=row["path"], marks=[pytest.mark.slow] * (row["path"] in LARGE)) for row in rows
+        pytest.param(row, id=row["path"], marks=[pytest.mark.slow] * row["path"].startswith(LARGE))
+        for row in rows
     ]
 
 

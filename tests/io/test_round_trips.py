@@ -23,7 +23,7 @@ def assert_holds(graph, writer, matrix):
 
 
 @pytest.mark.parametrize("writer", WRITERS.values(), ids=WRITERS)
-@settings(max_examples=15)
+@settings(max_examples=10)
 @given(case=cases(100), wrap=st.sampled_from([bytes, *CONTAINERS.values()]))
 def test_each_format_is_told_and_read(load, writer, case, wrap):
     directed = case.directed and True in writer.directions

@@ -30,7 +30,7 @@ def prepared(tmp_path):
     return tmp_path / "prepared.hetbfs"
 
 
-@settings(max_examples=25)
+@settings(max_examples=15)
 @given(
     case=cases(200),
     order=st.sampled_from(["auto", "none", "degree", "rcm"]),

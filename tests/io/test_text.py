@@ -140,9 +140,16 @@ def test_names_that_look_the_same_are_one(load):
     assert load(content, format="names").num_vertices == 4
 
 
-@pytest.mark.parametrize("shape", [nx.path_graph, nx.cycle_graph, lambda count: nx.star_graph(200 * count)])
-def test_metis_with_even_or_very_long_lines(load, shape):
-    network = shape(1000)
+@pytest.mark.parametrize(
+    ("shape", "count"),
+    [
+        (nx.path_graph, 1000),
+        (nx.cycle_graph, 1000),
+        pytest.param(nx.star_graph, 200_000, marks=pytest.mark.slow),
+    ],
+)
+def test_metis_with_even_or_very_long_lines(load, shape, count):
+    network = shape(count)
     rows = (" ".join(str(head + 1) for head in heads) for _, heads in network.adjacency())
     graph = load("\n".join([f"{len(network)} {network.size()}", *rows]))
     assert (graph.num_vertices, graph.num_edges) == (len(network), network.size())
