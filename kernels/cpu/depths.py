@@ -2,8 +2,11 @@
 
 from numpy.typing import NDArray
 
+from .intrinsics import prefetch
 from .jit import kernel, u64
-from .lanes import fill_where
+from .lanes import LANES, fill_where
+
+_AHEAD = 64
 
 
 @kernel
@@ -35,5 +38,13 @@ def stamp_trees(hot: NDArray, core: int, size: int, depths: NDArray, largest: in
 
 @kernel
 def depths_by_position(depths: NDArray, vertices: NDArray, out: NDArray) -> None:
-    for position in range(len(out)):
+    """The table's misses starve the hardware's prefetch of the two streams, so all three are prefetched."""
+    whole_lines = max(len(out) - _AHEAD, 0) // LANES * LANES
+    for line in range(0, whole_lines, LANES):
+        prefetch(vertices, line + 16 * _AHEAD)
+        prefetch(out, line + 16 * _AHEAD)
+        for position in range(line, line + LANES):
+            prefetch(depths, vertices[u64(position + _AHEAD)])
+            out[u64(position)] = depths[vertices[u64(position)]]
+    for position in range(whole_lines, len(out)):
         out[position] = depths[vertices[position]]
