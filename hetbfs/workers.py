@@ -7,8 +7,11 @@ by all teams, and start afresh in a forked child.
 """
 
 import contextlib
+import ctypes
+import functools
 import os
 import queue
+import sys
 import threading
 import time
 from collections.abc import Callable, Sequence
@@ -47,9 +50,37 @@ class _Share:
             self.task = None
 
 
-_inboxes: dict[tuple[int, frozenset[int]], queue.SimpleQueue[_Share]] = {}
+class _Helper:
+    def __init__(self, worker: int, cpus: frozenset[int]) -> None:
+        self._inbox: queue.SimpleQueue[_Share] = queue.SimpleQueue()
+        self._cpus = cpus
+        self._avoided = -1
+        self._thread = threading.Thread(target=self._serve, name=f"hetbfs-{worker}", daemon=True)
+        self._thread.start()
+
+    def _serve(self) -> None:
+        while True:
+            self._inbox.get().complete()
+
+    def give(self, share: _Share, callers_cpu: int) -> None:
+        """Linux often wakes a thread on its waker's CPU, where the two only take turns: so rule that out."""
+        if callers_cpu != self._avoided and self._thread.native_id:
+            self._avoided = callers_cpu
+            with contextlib.suppress(OSError):
+                cpus = self._cpus or os.sched_getaffinity(0)
+                os.sched_setaffinity(self._thread.native_id, cpus - {callers_cpu} or cpus)
+        self._inbox.put(share)
+
+
+_helpers: dict[tuple[int, frozenset[int]], _Helper] = {}
 if hasattr(os, "register_at_fork"):
-    os.register_at_fork(after_in_child=_inboxes.clear)
+    os.register_at_fork(after_in_child=_helpers.clear)
+
+
+@functools.cache
+def _cpu_finder() -> Callable[[], int]:
+    """A function that gives this thread's CPU, or -1 on a system that does not say."""
+    return ctypes.PyDLL(None).sched_getcpu if sys.platform == "linux" else lambda: -1
 
 
 def _move_to(cpus: frozenset[int]) -> frozenset[int]:
@@ -62,18 +93,8 @@ def _move_to(cpus: frozenset[int]) -> frozenset[int]:
     return frozenset()
 
 
-def _serve(inbox: queue.SimpleQueue[_Share], cpus: frozenset[int]) -> None:
-    _move_to(cpus)
-    while True:
-        inbox.get().complete()
-
-
-def _inbox(worker: int, cpus: frozenset[int]) -> queue.SimpleQueue[_Share]:
-    inbox = _inboxes.get((worker, cpus))
-    if inbox is None:
-        inbox = _inboxes[worker, cpus] = queue.SimpleQueue()
-        threading.Thread(target=_serve, args=(inbox, cpus), name=f"hetbfs-{worker}", daemon=True).start()
-    return inbox
+def _helper(worker: int, cpus: frozenset[int]) -> _Helper:
+    return _helpers.get((worker, cpus)) or _helpers.setdefault((worker, cpus), _Helper(worker, cpus))
 
 
 class Team:
@@ -104,8 +125,9 @@ class Team:
         shares = [_Share(task, worker) for worker in range(1, workers)]
         callers_cpus = _move_to(self.cpus[0])
         try:
+            here = _cpu_finder()()
             for share in shares:
-                _inbox(share.worker, self.cpus[share.worker]).put(share)
+                _helper(share.worker, self.cpus[share.worker]).give(share, here)
             values = [task(0)]
             for share in shares:
                 while pinned and share.task is not None:

@@ -8,6 +8,7 @@ import numpy as np
 import pytest
 
 import hetbfs
+from hetbfs import workers
 from hetbfs.backends.cpu import backend, numa, schedule
 from hetbfs.workers import Team
 from hetbfs_kernels.cpu.bottom_up import take_partition
@@ -20,11 +21,13 @@ FIRST, SECOND = frozenset([100, 101, 102, 103, 108, 109, 110, 111]), frozenset(r
 
 @pytest.fixture
 def describe(tmp_path, monkeypatch):
-    def affinity(_):
-        return getattr(threading.current_thread(), "described_cpus", ALLOWED)
+    described = {}
 
-    def set_affinity(_, cpus):
-        threading.current_thread().described_cpus = cpus
+    def affinity(thread):
+        return described.get(thread or threading.get_native_id(), ALLOWED)
+
+    def set_affinity(thread, cpus):
+        described[thread or threading.get_native_id()] = cpus
 
     def write(*cpu_lists):
         for node, cpus in enumerate(cpu_lists):
@@ -32,6 +35,8 @@ def describe(tmp_path, monkeypatch):
             (tmp_path / f"node{node}" / "cpulist").write_text(cpus + "\n")
 
     monkeypatch.setattr(numa, "_NODES", tmp_path)
+    monkeypatch.setattr(workers, "_helpers", {})
+    monkeypatch.setattr(workers, "_cpu_finder", lambda: lambda: 0)
     monkeypatch.setattr(os, "sched_getaffinity", affinity, raising=False)
     monkeypatch.setattr(os, "sched_setaffinity", set_affinity, raising=False)
     return write
@@ -59,6 +64,12 @@ def test_workers_run_on_their_nodes_and_the_caller_is_freed(describe):
     team = pinned_team(3)
     assert team.run(lambda worker: os.sched_getaffinity(0), pinned=True) == [FIRST, FIRST, SECOND]
     assert os.sched_getaffinity(0) == ALLOWED
+
+
+def test_a_helper_keeps_off_the_callers_cpu(describe, monkeypatch):
+    for cpu in (100, 105):
+        monkeypatch.setattr(workers, "_cpu_finder", lambda cpu=cpu: lambda: cpu)
+        assert Team(2).run(lambda worker: os.sched_getaffinity(0), pinned=True) == [ALLOWED, ALLOWED - {cpu}]
 
 
 def test_each_node_first_touches_the_rows_that_it_scans(describe):

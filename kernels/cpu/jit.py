@@ -43,7 +43,8 @@ class _Cache(FunctionCache):
 
     def load_overload(self, signature: Any, context: Any) -> Any:
         try:
-            return super().load_overload(signature, context)
+            # numba would first import all that it can compile, which takes a second and is not needed here.
+            return self._load_overload(signature, context)
         except Exception:  # a damaged entry can fail in any way; compiling again is always right
             with contextlib.suppress(OSError):
                 self.flush()
