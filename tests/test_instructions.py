@@ -25,7 +25,7 @@ EXPECTED = {
 
 @pytest.fixture(scope="module")
 def assembly():
-    """A kernel from the cache cannot be inspected, so each is compiled afresh for the types it was given."""
+    """A kernel from the cache cannot be inspected, so it is compiled afresh for the types it was given."""
     graph, texts = make_case("hubs", 300, 4, False, seed=1).graph(), {}
     for method in ("bottom-up", "slimsell"):
         engine = hetbfs.prepare(graph, "cpu", method=method)
@@ -34,9 +34,11 @@ def assembly():
 
     def of(kernel):
         if kernel not in texts:
-            options = {name: value for name, value in kernel.targetoptions.items() if name != "nopython"}
-            fresh = numba.njit(kernel.signatures[0], **options)(kernel.py_func)
-            texts[kernel] = fresh.inspect_asm(kernel.signatures[0])
+            signature, fresh = kernel.signatures[0], kernel
+            if kernel.stats.cache_hits:
+                options = {name: value for name, value in kernel.targetoptions.items() if name != "nopython"}
+                fresh = numba.njit(signature, **options)(kernel.py_func)
+            texts[kernel] = fresh.inspect_asm(signature)
         return texts[kernel]
 
     return of
@@ -54,3 +56,4 @@ def test_loop_is_vector_code(assembly, loop):
     if not on_arm and not has_avx2():
         pytest.skip("this processor has neither AVX2 nor NEON")
     assert re.search(neon if on_arm else avx2, assembly(kernel))
+    assert "NRT_" not in assembly(kernel)  # cached kernels are loaded without numba's runtime
