@@ -4,9 +4,10 @@ import argparse
 import contextlib
 import os
 import sys
+import time
 from collections.abc import Iterator, Sequence
 from pathlib import Path
-from typing import TYPE_CHECKING, Any
+from typing import TYPE_CHECKING, Any, NamedTuple, NoReturn
 
 from hetbfs.cli import common
 from hetbfs.errors import DeviceUnavailableError
@@ -17,6 +18,7 @@ if TYPE_CHECKING:
     from hetbfs.graph500.workloads import Workload
     from hetbfs.search.result import Result
 
+_PATIENCE_SECONDS, _FLUSH_SECONDS = 5.0, 0.2
 COMMANDS = ("run", "bfs")
 _FILES_WRITTEN = ("output", "html", "csv", "markdown")
 # What launchers tell a process: how many were started, and its number on its own node.
@@ -33,12 +35,17 @@ def add_flag(parser: argparse.ArgumentParser) -> None:
     )
 
 
-def _launch() -> tuple[int, bool]:
-    """How many processes were started, and whether this is the first on its node."""
+class _Launch(NamedTuple):
+    processes: int
+    first_on_node: bool
+    variable: str
+
+
+def _launch() -> _Launch:
     for size, local_rank in _LAUNCHERS.items():
         if os.environ.get(size, "").isdecimal():
-            return int(os.environ[size]), os.environ.get(local_rank, "0") == "0"
-    return 1, True
+            return _Launch(int(os.environ[size]), os.environ.get(local_rank, "0") == "0", size)
+    return _Launch(1, True, "")
 
 
 def _fall_silent() -> None:
@@ -47,30 +54,49 @@ def _fall_silent() -> None:
 
 def speak_once_a_node(argv: Sequence[str]) -> None:
     """Until MPI has started, nodes cannot know whether they all meet the same error."""
-    if argv and argv[0] in COMMANDS and not _launch()[1]:
+    if argv and argv[0] in COMMANDS and not _launch().first_on_node:
         _fall_silent()
+
+
+def _end_unstarted(error: DeviceUnavailableError, launch: _Launch) -> NoReturn:
+    """This process cannot start MPI, and others that can may be waiting for it."""
+    if not launch.first_on_node:
+        time.sleep(_PATIENCE_SECONDS)  # the node's first rank is likely to say the same, and end the job
+        sys.stderr = sys.__stderr__
+    common.note(f"error: {error}")
+    if os.environ.get("PMI_FD", "").isdecimal():  # MPICH's launcher overlooks an exit before MPI_Init
+        time.sleep(_FLUSH_SECONDS)
+        with contextlib.suppress(OSError):
+            os.write(int(os.environ["PMI_FD"]), b"cmd=abort exitcode=2\n")
+            time.sleep(_FLUSH_SECONDS)
+    raise SystemExit(2)
 
 
 @contextlib.contextmanager
 def job(args: argparse.Namespace) -> Iterator[None]:
     """Set `args.cluster`, which is None without --mpi. Only rank 0 prints or writes."""
-    args.cluster, launched = None, _launch()[0]
+    args.cluster, launch = None, _launch()
     if not getattr(args, "mpi", False):
-        if launched > 1 and hasattr(args, "mpi"):
+        if launch.processes > 1 and hasattr(args, "mpi"):
             raise ValueError(
-                f"this is one of {launched} processes that were started together, and each would do all "
-                "the work: add --mpi to share it, or start one process"
+                f"{launch.processes} processes were started together, and each would do all the work: "
+                f"add --mpi to share it, or unset {launch.variable} if each is meant to work alone"
             )
         yield
         return
 
-    from hetbfs.backends.mpi.world import MPI
+    try:
+        from hetbfs.backends.mpi.world import MPI
+    except DeviceUnavailableError as error:
+        if launch.processes == 1:
+            raise
+        _end_unstarted(error, launch)
     from hetbfs.distributed.cluster import joined
 
-    if launched > 1 and MPI.COMM_WORLD.size == 1:
+    if launch.processes > 1 and MPI.COMM_WORLD.size == 1:
         raise DeviceUnavailableError(
-            f"{launched} processes were started, but MPI sees each alone: use the mpiexec of the MPI library "
-            "that mpi4py loads (`python -m mpi4py --mpi-library`), or give srun the right --mpi=TYPE"
+            f"{launch.processes} processes were started, but MPI sees each alone: use the mpiexec of the "
+            "library that mpi4py loads, or give srun the right --mpi=TYPE"
         )
     with joined(MPI.COMM_WORLD) as args.cluster:
         if args.cluster.world.rank:
@@ -116,6 +142,7 @@ def search(args: argparse.Namespace) -> tuple[Any, "Result", Any]:
     share = _read(args, setting)
     sources = [share.ids.spelt(text, "source") for text in args.source]
     target = None if args.target is None else share.ids.spelt(args.target, "target")
+    cluster.require_memory(len(share.ids), 0, args.file)
     cluster.warm_up()
     engine = cluster.prepare(share, setting)[0]
     return engine, engine.whole_bfs(sources, args.max_depth, target), target

@@ -33,6 +33,8 @@ from hetbfs.io.contents import Request
 from hetbfs.io.loading import as_graph
 from hetbfs.search.result import Result
 
+_BYTES_A_TUPLE = 20  # at the peak: the tuple, its two arcs, and what goes with a rank's own vertices
+
 
 def _by_slot(engine: ClusterEngine, by_row: NDArray) -> NDArray:
     return np.append(by_row, by_row.dtype.type(0))[engine.shard.own.vertices]
@@ -56,6 +58,7 @@ def _built(
 
 def _judge(cluster: Cluster, engine: Any, setting: Setting, edges: Edges | None, leaving: NDArray) -> Judge:
     """`leaving` is by row. Without `edges`, nothing is validated."""
+    cluster.world.require_same("validate", edges is not None)
     team, weights = setting.team, _by_slot(engine, leaving)
     validator = edges and ClusterValidator(engine._ids, team, cluster.world)
 
@@ -81,7 +84,7 @@ class SharedKronecker(KroneckerWorkload):
         world.require_same("scale, edgefactor and roots", (self._scale, self._edgefactor, roots))
         if isinstance(roots, list):
             root_positions(roots, ids)
-        cluster.require_memory(len(ids), 16 * self._tuples, f"scale {self._scale}")
+        cluster.require_memory(len(ids), _BYTES_A_TUPLE * self._tuples, f"scale {self._scale}")
         cluster.warm_up()
 
         started = time.perf_counter()

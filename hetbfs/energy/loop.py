@@ -96,7 +96,9 @@ def _open(metering: Metering, work: Work, peers: Peers) -> list[Meter]:
         meters = metering.open(work.pci_bus_id) if peers.reads_meters else []
     except MeterError as error:
         failure = str(error)
-    _raise_first(peers.gather(failure))
+    outcomes = peers.gather((peers.reads_meters, failure))
+    everywhere = {each for reads, each in outcomes if reads}  # what is true of every node blames no rank
+    _raise_first(list(everywhere) if len(everywhere) == 1 else [each for _, each in outcomes])
     return meters
 
 

@@ -88,11 +88,17 @@ def test_mpiexec_without_the_flag_says_what_to_do(command):
     assert done.stderr.count("add --mpi") == 1
 
 
-def test_the_flag_without_mpi4py_says_what_to_do():
-    program = "import sys; sys.modules['mpi4py'] = None; from hetbfs.cli import main; sys.exit(main())"
-    done = mpiexec(2, sys.executable, "-c", program, "run", "--mpi")
+WITHOUT_MPI4PY = "import sys; sys.modules['mpi4py'] = None; from hetbfs.cli import main; sys.exit(main())"
+
+
+@pytest.mark.parametrize(
+    "others", [[], pytest.param([*HETBFS, "run", "--mpi", ":", "-n", 1], marks=pytest.mark.slow)]
+)
+def test_the_flag_without_mpi4py_says_what_to_do(others):
+    """On every rank, or on the last alone while the others wait for it to start."""
+    done = mpiexec(2, *others, sys.executable, "-c", WITHOUT_MPI4PY, "run", "--mpi")
     assert (done.returncode, done.stdout) == (2, "")
-    assert done.stderr.count("pip install 'hetbfs[mpi]'") == 1
+    assert "pip install 'hetbfs[mpi]'" in done.stderr
     assert "Traceback" not in done.stderr
 
 

@@ -189,7 +189,7 @@ class MpiBackend:
             return self._merge()
         queue = self._queue[self._tail :]
         count, edges = exchange.accept_few(claims, slots, self._word_degrees, self._settled, queue, output)
-        self._tail += count
+        self._tail, self._dense_size = self._tail + count, 0
         self._trail.queued.append(count)
         return self._share_frontier(count, edges)
 

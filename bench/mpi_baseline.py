@@ -1,0 +1,86 @@
+"""The same search with no global bitmaps: a rank knows only which of its own vertices are visited.
+
+Top-down sends every arc of the frontier to the owner of its head. Bottom-up asks the owners about a row's
+neighbours, hubs first, in rounds that double in width, and stops at the first yes. A question is 4 bytes
+and an answer 1. That is far less than Peng et al.'s baseline, which sends all of a row's edges.
+"""
+
+from typing import Any
+
+import numpy as np
+from numpy.typing import NDArray
+
+from hetbfs.backends.mpi.backend import MpiBackend
+from hetbfs.distributed.cluster import joined
+from hetbfs.distributed.workloads import SharedKronecker
+from hetbfs.graph500.benchmark import timed_search
+from hetbfs.rows import Rows
+from hetbfs.search.protocol import Step
+
+
+def _arcs(rows: Rows, chosen: NDArray, skip: int, width: int) -> tuple[NDArray, NDArray]:
+    """Arcs skip..skip + width - 1 of each chosen row."""
+    starts = rows.offsets[chosen] + skip
+    lengths = (rows.offsets[chosen + 1] - starts).clip(0, width)
+    indices = np.arange(lengths.sum()) + np.repeat(starts + lengths - lengths.cumsum(), lengths)
+    return np.repeat(chosen, lengths), rows.neighbours[indices]
+
+
+class WithoutBitmaps(MpiBackend):
+    def _visited_rows(self) -> NDArray[np.bool_]:
+        return np.unpackbits(self._settled.view(np.uint8), bitorder="little")[: self._own.size].view(np.bool_)
+
+    def _by_owner(self, vertices: NDArray) -> tuple[NDArray, NDArray]:
+        owners = self._shard.partition.owners_of(vertices).astype(np.uint16)
+        return np.argsort(owners, kind="stable"), np.bincount(owners, minlength=self._world.size)
+
+    def _claim(self, rows: NDArray, parents: NDArray) -> NDArray:
+        return rows.astype(np.uint64) << 32 | parents
+
+    def top_down(self, scope: int, max_levels: int, edge_budget: int) -> Step:
+        world = self._world
+        tails, heads = _arcs(self._outgoing, self._frontier(), 0, 2**31)
+        order, counts = self._by_owner(heads)
+        claims = self._claim(self._shard.partition.rows_of(heads), self._row_positions[tails])[order]
+        claims = world.deliver(claims, counts, *world.announce(counts))
+        return self._accept(claims[~self._visited_rows()[claims >> 32]])
+
+    def bottom_up(self, scope: int, split: int) -> Step:
+        world, rows = self._world, self._incoming
+        self._keep_dense_frontier()
+        visited, degrees = self._visited_rows(), rows.degrees()
+        waiting, claims, skip = np.flatnonzero(~visited), [np.empty(0, np.uint64)], 0
+        while world.total(len(waiting)):
+            children, parents = _arcs(rows, waiting, skip, max(skip, 1))
+            order, counts = self._by_owner(parents)
+            children, parents = children[order], parents[order]
+            coming, longest = world.announce(counts)
+            asked = world.deliver(self._shard.partition.rows_of(parents), counts, coming, longest)
+            yes = world.deliver(visited[asked], coming, counts, longest)
+            claims.append(self._claim(children[yes], self._shard.positions[parents[yes]]))
+            skip += max(skip, 1)
+            degrees[children[yes]] = 0
+            waiting = waiting[degrees[waiting] > skip]
+        return self._accept(np.concatenate(claims))
+
+    def _visit_everywhere(self, counts: NDArray[np.int64]) -> None:
+        """The ranks share only the frontier's size."""
+
+
+def with_and_without_bitmaps(comm: Any, scale: int, roots: int) -> dict[str, Any]:
+    """Each root's costs under both back ends, on one graph. Every search is validated."""
+    with joined(comm) as cluster:
+        setting, workload = cluster.setting(threads=1), SharedKronecker(scale, 16, cluster)
+        built = workload.build(setting, roots)
+        engine: Any = built.engine
+        judge, seen, levels = workload.judge(built, setting, validate=True), {}, []
+        for key, kind in (("ours", MpiBackend), ("baseline", WithoutBitmaps)):
+            engine._backend, seen[key] = kind(engine.shard, setting.options, setting.team, cluster.world), []
+            for root in built.roots:
+                result, seconds = timed_search(engine, root)
+                judge(result)
+                seen[key].append(engine.with_costs({"time": seconds}))
+                levels.append(result.levels)
+        if levels[:roots] != levels[roots:]:
+            raise AssertionError("the two searches took different directions")
+        return seen
