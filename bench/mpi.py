@@ -64,19 +64,14 @@ def _header(*names: str) -> None:
     print("|---" * len(names) + "|")
 
 
-def _mean_sent(searches: list[dict[str, Any]]) -> float:
-    return fmean(search["bytes_sent"] for search in searches)
-
-
 def traffic(args: argparse.Namespace) -> None:
-    _header("Ranks", "Sent", "Without bitmaps", "Ratio", "Worst root's ratio")
+    _header("Ranks", "Sent", "The paper's baseline", "Ratio", "A frugal baseline", "Ratio")
     for ranks in args.ranks or (2, 4):
-        seen = _launch("traffic", ranks, args, roots=8)
-        ours, baseline = _mean_sent(seen["ours"]), _mean_sent(seen["baseline"])
-        worst = max(
-            a["bytes_sent"] / b["bytes_sent"] for a, b in zip(seen["ours"], seen["baseline"], strict=True)
+        sent = _launch("traffic", ranks, args, roots=64)
+        peers = (
+            (format_bytes(sent[key]), f"{sent['ours'] / sent[key]:.2g}") for key in ("every arc", "frugal")
         )
-        _row(ranks, format_bytes(ours), format_bytes(baseline), f"{ours / baseline:.3f}", f"{worst:.3f}")
+        _row(ranks, format_bytes(sent["ours"]), *(cell for peer in peers for cell in peer))
 
 
 def speed(args: argparse.Namespace) -> None:
@@ -109,7 +104,7 @@ def model(args: argparse.Namespace) -> None:
     _header("Ranks", "Sent", "Model", "Model / sent", "Largest rank's arcs / mean")
     for ranks in args.ranks or (2, 3, 4, 6, 8):
         report = _launch("speed", ranks, args, roots=64)
-        sent, engine = _mean_sent(report["searches"]), report["engine"]
+        sent, engine = fmean(search["bytes_sent"] for search in report["searches"]), report["engine"]
         modelled = mpi_model.bytes_sent(engine["core"], ranks)
         _row(
             ranks,

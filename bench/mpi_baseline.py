@@ -1,10 +1,12 @@
 """The same search with no global bitmaps: a rank knows only which of its own vertices are visited.
 
-Top-down sends every arc of the frontier to the owner of its head. Bottom-up asks the owners about a row's
-neighbours, hubs first, in rounds that double in width, and stops at the first yes. A question is 4 bytes
-and an answer 1. That is far less than Peng et al.'s baseline, which sends all of a row's edges.
+Top-down sends every arc of the frontier to the owner of its head. For bottom-up there are two baselines.
+Peng et al.'s sends each arc of each unvisited row, as 8 bytes: those are counted, less the replies. The
+frugal one is run: it asks the owners about a row's neighbours, hubs first, in rounds that double in
+width, and stops at the first yes. A question is 4 bytes and an answer 1.
 """
 
+import functools
 from typing import Any
 
 import numpy as np
@@ -13,7 +15,6 @@ from numpy.typing import NDArray
 from hetbfs.backends.mpi.backend import MpiBackend
 from hetbfs.distributed.cluster import joined
 from hetbfs.distributed.workloads import SharedKronecker
-from hetbfs.graph500.benchmark import timed_search
 from hetbfs.rows import Rows
 from hetbfs.search.protocol import Step
 
@@ -27,6 +28,15 @@ def _arcs(rows: Rows, chosen: NDArray, skip: int, width: int) -> tuple[NDArray, 
 
 
 class WithoutBitmaps(MpiBackend):
+    every_arc_bytes = 0  # what the paper's baseline would have sent, in all searches so far
+
+    @functools.cached_property
+    def _remote_degrees(self) -> NDArray[np.int64]:
+        rows, degrees = self._incoming, np.zeros(self._own.size, np.int64)
+        for tails, heads in map(rows.arcs, rows.blocks()):
+            np.add.at(degrees, tails[self._shard.partition.owners_of(heads) != self._world.rank], 1)
+        return degrees
+
     def _visited_rows(self) -> NDArray[np.bool_]:
         return np.unpackbits(self._settled.view(np.uint8), bitorder="little")[: self._own.size].view(np.bool_)
 
@@ -42,6 +52,7 @@ class WithoutBitmaps(MpiBackend):
         tails, heads = _arcs(self._outgoing, self._frontier(), 0, 2**31)
         order, counts = self._by_owner(heads)
         claims = self._claim(self._shard.partition.rows_of(heads), self._row_positions[tails])[order]
+        self.every_arc_bytes += 8 * int(counts.sum() - counts[world.rank])
         claims = world.deliver(claims, counts, *world.announce(counts))
         return self._accept(claims[~self._visited_rows()[claims >> 32]])
 
@@ -50,6 +61,7 @@ class WithoutBitmaps(MpiBackend):
         self._keep_dense_frontier()
         visited, degrees = self._visited_rows(), rows.degrees()
         waiting, claims, skip = np.flatnonzero(~visited), [np.empty(0, np.uint64)], 0
+        self.every_arc_bytes += 8 * int(self._remote_degrees[waiting].sum())
         while world.total(len(waiting)):
             children, parents = _arcs(rows, waiting, skip, max(skip, 1))
             order, counts = self._by_owner(parents)
@@ -68,19 +80,28 @@ class WithoutBitmaps(MpiBackend):
 
 
 def with_and_without_bitmaps(comm: Any, scale: int, roots: int) -> dict[str, Any]:
-    """Each root's costs under both back ends, on one graph. Every search is validated."""
+    """The mean bytes of a search. All must agree on depths and directions, and the first is validated."""
     with joined(comm) as cluster:
-        setting, workload = cluster.setting(threads=1), SharedKronecker(scale, 16, cluster)
+        world, setting = cluster.world, cluster.setting(threads=1)
+        workload = SharedKronecker(scale, 16, cluster)
         built = workload.build(setting, roots)
         engine: Any = built.engine
-        judge, seen, levels = workload.judge(built, setting, validate=True), {}, []
-        for key, kind in (("ours", MpiBackend), ("baseline", WithoutBitmaps)):
-            engine._backend, seen[key] = kind(engine.shard, setting.options, setting.team, cluster.world), []
-            for root in built.roots:
-                result, seconds = timed_search(engine, root)
-                judge(result)
-                seen[key].append(engine.with_costs({"time": seconds}))
-                levels.append(result.levels)
-        if levels[:roots] != levels[roots:]:
-            raise AssertionError("the two searches took different directions")
-        return seen
+        judge, sent = workload.judge(built, setting, validate=True), {"ours": 0, "frugal": 0}
+        baseline = WithoutBitmaps(engine.shard, setting.options, setting.team, world)
+        backends = {"ours": engine._backend, "frugal": baseline}
+        for root in built.roots:
+            results = []
+            for key, engine._backend in backends.items():
+                results.append(engine.bfs(root))
+                sent[key] += engine._backend.bytes_sent
+                if root == built.roots[0]:
+                    judge(results[-1])
+            ours, theirs = results
+            if ours._trace.sizes != theirs._trace.sizes or not np.array_equal(ours.depths, theirs.depths):
+                raise AssertionError(f"the searches from {root} found different depths")
+            if [call.direction for call in ours._trace.calls] != [
+                call.direction for call in theirs._trace.calls
+            ]:
+                raise AssertionError(f"the searches from {root} took different directions")
+        sent["every arc"] = baseline.every_arc_bytes
+        return {key: world.total(count) / len(built.roots) for key, count in sent.items()}
