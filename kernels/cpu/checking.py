@@ -21,7 +21,7 @@ def checksum(words: NDArray) -> tuple[int, int]:
 
 @helper
 def _mixed(vertex: int, key: int) -> int:
-    product = u32(u32(vertex) * u32(key))
+    product = u32(u32(vertex + 1) * u32(key))  # never 0, which would hide the arcs of vertex 0
     return u32(product ^ u32(product >> u32(15)))
 
 
