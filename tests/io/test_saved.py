@@ -4,6 +4,7 @@ import dataclasses
 import gzip
 import json
 import pickle
+from pathlib import Path
 
 import networkx as nx
 import numpy as np
@@ -133,3 +134,34 @@ def test_a_cycle_cannot_pass_for_a_tree(tmp_path, load):
 
     with pytest.raises(hetbfs.GraphFormatError, match="trees"):
         load(resealed(tmp_path / "g", change))
+
+
+@pytest.mark.parametrize("head", [0, 3])
+def test_the_two_directions_must_hold_the_same_arcs(tmp_path, load, head):
+    graph = hetbfs.Graph.from_edges([1, 2], [head, 3 - head], directed=True)
+    hetbfs.prepare(graph, "cpu", order="none", peel="none").save(tmp_path / "g")
+
+    def give_the_arc_to_the_next_tail(description, arrays):
+        arrays["outgoing.offsets"][2] = 0
+        arrays["outgoing.neighbours"][:2] = 0, 3
+
+    with pytest.raises(hetbfs.GraphFormatError, match="two directions"):
+        load(resealed(tmp_path / "g", give_the_arc_to_the_next_tail))
+
+
+@pytest.mark.parametrize(
+    ("name", "ids", "directed", "order"),
+    [
+        ("rows", ["a", "b", "c", "d", "e", (1, "é")], False, None),
+        ("prepared", [1, 2, 3, 4, 5, 6], False, "degree"),
+        ("directed", [-5, 0, 7, 8, 2**40, 2**62], True, "rcm"),
+    ],
+)
+def test_version_1_stays_readable(name, ids, directed, order):
+    """Each file holds a triangle, a tail of two and an isolated vertex."""
+    graph = hetbfs.load(Path(__file__).parents[1] / "data" / f"saved-v1-{name}.hetbfs")
+    edges = {(ids[tail], ids[head]) for tail, head in [(0, 1), (1, 2), (2, 0), (2, 3), (3, 4)]}
+    assert (graph.ids.tolist(), graph.directed) == (ids, directed)
+    assert (graph._stored_layout and graph._stored_layout.order) == order
+    assert hetbfs.prepare(graph).bfs(ids[1]).depths.tolist() == [1 + directed, 0, 1, 2, 3, -1]
+    assert arcs(graph) == (edges if directed else both_ways(edges))
