@@ -12,6 +12,7 @@ from hetbfs.io.text import Text
 from hetbfs.text import usual_spelling
 
 _INTEGER = re.compile(r"0|-?[1-9][0-9]{0,400}")
+_GROUPED = re.compile(r"-?[0-9]+([, '][0-9]{3})*")
 # A whole word of another script, a piece of UTF-8, or a byte that Windows-1252 leaves unused.
 _NOT_WESTERN = re.compile(rb"[\x80-\xff]{4}|\xc3[\xa0-\xbf]|[\x81\x8d\x8f\x90\x9d]")
 
@@ -40,6 +41,13 @@ def number_names(text: Text, blocks: list[Any], request: Request, notes: list[st
     known = len(notes)
     written = _decode(text, text.number_strings(blocks), notes)
     names = written if request.format == "names" else list(map(usual_spelling, written))
+    if request.format is None and all(map(_GROUPED.fullmatch, names)):
+        grouped = next((name for name in names if not name.lstrip("-").isdigit()), None)
+        if grouped is not None:
+            raise text.error(
+                f"the id {grouped[:40]!r} looks like a number with thousands separators; "
+                "save the ids without them, or give --format names"
+            )
     if all(map(_INTEGER.fullmatch, names)):
         ids, positions = numbering.number_labels(map(int, names))
     elif len(notes) > known or names != written:  # one name may be spelt in two ways

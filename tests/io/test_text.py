@@ -229,6 +229,7 @@ def test_multiline_adjacency_is_not_misread(tmp_path):
         ("(0, 1) / (1, 2)", 1, "tuples"),
         ("t 2 1 / v 0 5 / v 1 5 / e 0 1", 1, "'e' lines"),
         ("ann,bob / cy,di / di,ed", 1, "header or an edge"),
+        ('source,target / 7,"1,400" / 1400,"2,100"', None, "thousands separators"),
         ("1 knows 2 / 2 knows 3", 1, "--columns"),
         ("from\tto / \tcity 1 / \tcity 2", 2, "missing"),
         ("Москва,Тверь".encode("cp1251"), None, "--encoding"),
