@@ -138,6 +138,7 @@ def fail_in_a_search(how, through):
         cluster.warm_up()
     if COMM.rank == COMM.size - 1:
         MpiBackend.bottom_up = fail
+        mock.patch("hetbfs.distributed.cluster.GRACE_SECONDS", 0.1).start()
     if through == "cli":
         sys.exit(cli.main(["run", "--scale", "10", "--mpi"]))
     return run(scale=10)

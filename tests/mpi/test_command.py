@@ -59,6 +59,7 @@ def test_a_run_prints_one_validated_report(tmp_path):
     assert found == [(root, 16239) for root in (458, 214, 220, 966)]  # the reference code's
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("name", QUERIES)
 def test_bfs_prints_and_writes_what_one_process_does(outcomes, folder, name, capsys, monkeypatch):
     monkeypatch.chdir(folder)
@@ -67,12 +68,14 @@ def test_bfs_prints_and_writes_what_one_process_does(outcomes, folder, name, cap
     assert (folder / f"{name}.csv").read_text() == (folder / "alone.csv").read_text()
 
 
+@pytest.mark.slow
 def test_a_run_on_a_file(outcomes):
     (status, printed, _), other = values(outcomes["file"])
     assert (status, other) == (0, (0, "", ""))
     assert "num_mpi_processes:              2\n" in printed
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("cause", MISTAKES)
 def test_a_mistake_is_told_once(outcomes, cause):
     (status, printed, told), other = values(outcomes[cause])

@@ -11,7 +11,7 @@ from hetbfs.io.source import PIECE
 from tests import oracle
 from tests.mpi.launch import essentials, needs_mpi, run_jobs, values
 
-pytestmark = needs_mpi
+pytestmark = [needs_mpi, pytest.mark.slow]
 
 COUNT, EDGES = 30_000, 240_000  # a file of three pieces, so that each of three ranks has one
 SRC, DST = np.random.default_rng(0).integers(1, COUNT + 1, (2, EDGES))
@@ -132,7 +132,6 @@ def test_the_shares_make_up_the_graph(outcomes, folder, name, directed):
     assert_read_as_by_one_process(outcomes[name, directed], folder / name, directed)
 
 
-@pytest.mark.slow
 @pytest.mark.parametrize(("name", "directed"), MORE_CASES)
 def test_awkward_text_is_shared_too(more_outcomes, folder, name, directed):
     assert_read_as_by_one_process(more_outcomes[name, directed], folder / name, directed)
@@ -157,7 +156,6 @@ def test_a_pipe_is_refused(outcomes):
     assert all("not a pipe" in str(error) for error in outcomes["pipe"])
 
 
-@pytest.mark.slow
 @oracle.needs_shared
 def test_public_files(tmp_path):
     with (oracle.SHARED_GRAPHS / "expected.tsv").open() as table:

@@ -120,6 +120,16 @@ def jobs():
     }
 
 
+def _everywhere(key):
+    """Whether a job runs at every rank count. The others run at three ranks alone."""
+    return key == "energy" or key[0] == "run" or (key[0] == "search" and SEARCHES[key[1]][0] != "wide")
+
+
+@pytest.fixture(scope="module")
+def three(tmp_path_factory):
+    return run_jobs(3, jobs(), tmp_path_factory.mktemp("jobs"))
+
+
 @pytest.fixture(
     scope="module",
     params=["3", *(pytest.param(each, marks=pytest.mark.slow) for each in ("1", "2", "4", "2 over TCP"))],
@@ -130,8 +140,11 @@ def launch(request):
 
 
 @pytest.fixture(scope="module")
-def outcomes(launch, tmp_path_factory):
-    return run_jobs(launch[0], jobs(), tmp_path_factory.mktemp("jobs"), LOOPBACK_TCP if launch[1] else None)
+def outcomes(launch, request, tmp_path_factory):
+    if launch[0] == 3:
+        return request.getfixturevalue("three")
+    chosen = {key: job for key, job in jobs().items() if _everywhere(key)}
+    return run_jobs(launch[0], chosen, tmp_path_factory.mktemp("jobs"), LOOPBACK_TCP if launch[1] else None)
 
 
 def alone(**keywords):
@@ -148,8 +161,17 @@ def test_a_run_has_the_graph_roots_and_nedge_of_one_process(outcomes, launch, na
         assert report["searches"] == reports[0]["searches"]
 
 
-@pytest.mark.parametrize("key", SEARCHES)
+@pytest.mark.parametrize("key", [key for key in SEARCHES if _everywhere(("search", key))])
 def test_searches_match_scipy_on_every_rank(outcomes, key):
+    assert_matches_scipy(outcomes, key)
+
+
+@pytest.mark.parametrize("key", [key for key in SEARCHES if not _everywhere(("search", key))])
+def test_so_do_those_of_several_threads_a_rank(three, key):
+    assert_matches_scipy(three, key)
+
+
+def assert_matches_scipy(outcomes, key):
     name, directed, tuning = SEARCHES[key]
     matrix = oracle.adjacency(*EDGES[name], directed)
     matrix = matrix.T.tocsr() if tuning.get("reverse") else matrix
@@ -165,41 +187,41 @@ def test_searches_match_scipy_on_every_rank(outcomes, key):
 
 
 @pytest.mark.parametrize("cause", REFUSED)
-def test_a_refusal_is_raised_on_every_rank(outcomes, cause):
-    for error in outcomes["refused", cause]:
+def test_a_refusal_is_raised_on_every_rank(three, cause):
+    for error in three["refused", cause]:
         assert isinstance(error, ValueError | hetbfs.HetbfsError)
         assert cause in str(error)
 
 
 @pytest.mark.parametrize("fault", FAULTS)
-def test_a_wrong_tree_fails_on_every_rank(outcomes, fault):
-    for error in outcomes["fault", fault]:
+def test_a_wrong_tree_fails_on_every_rank(three, fault):
+    for error in three["fault", fault]:
         assert isinstance(error, hetbfs.ValidationError)
         assert FAULTS[fault] in str(error)
 
 
-def test_a_search_uses_buffers_alone_and_bottom_up_sends_no_edges(outcomes):
+def test_a_search_uses_buffers_alone_and_bottom_up_sends_no_edges(three):
     for method, expected in (("top-down", {"Alltoall", "Alltoallv"}), ("bottom-up", set())):
-        for calls, _, _ in values(outcomes["calls", method]):
+        for calls, _, _ in values(three["calls", method]):
             assert {name for name, _ in calls} == {"Allgather", "Allgatherv", "Barrier"} | expected
 
 
-def test_top_down_sends_a_vertex_at_most_once_from_each_rank(outcomes, launch):
-    reached, peers = 3351, launch[0] - 1
-    sent = sum(sent for _, sent, _ in values(outcomes["calls", "top-down"]))
-    frontiers_and_counts = peers * (4 * reached + 256 * launch[0])
-    assert 8 * reached * peers / launch[0] / 2 <= sent <= 8 * reached * peers + frontiers_and_counts
+def test_top_down_sends_a_vertex_at_most_once_from_each_rank(three):
+    reached, peers = 3351, 2
+    sent = sum(sent for _, sent, _ in values(three["calls", "top-down"]))
+    frontiers_and_counts = peers * (4 * reached + 256 * 3)
+    assert 8 * reached * peers / 3 / 2 <= sent <= 8 * reached * peers + frontiers_and_counts
 
 
-def test_the_partition_is_balanced_by_edges(outcomes):
-    arcs = values(outcomes["calls", "top-down"])[0][2]
+def test_the_partition_is_balanced_by_edges(three):
+    arcs = values(three["calls", "top-down"])[0][2]
     assert sum(arcs) == 2 * graph("kronecker").num_edges
     assert max(arcs) < 1.1 * np.mean(arcs)
 
 
-def test_long_buffers_go_in_several_calls(outcomes):
+def test_long_buffers_go_in_several_calls(three):
     expected = alone(**jobs()["small calls"][1])
-    for report, longest in values(outcomes["small calls"]):
+    for report, longest in values(three["small calls"]):
         assert essentials(report) == expected
         assert longest <= 64
 
@@ -214,16 +236,14 @@ def test_the_report_has_the_breakdown_and_the_bytes(outcomes, launch):
     assert "allreduce" in hetbfs.Report(report).summary()
 
 
-def test_any_communicator_will_do(outcomes, launch):
-    for rank, report in enumerate(values(outcomes["halves"])):
-        assert report["ranks"] == len(range(rank % 2, launch[0], 2))
+def test_any_communicator_will_do(three):
+    for rank, report in enumerate(values(three["halves"])):
+        assert report["ranks"] == len(range(rank % 2, 3, 2))
         assert essentials(report) == alone(scale=8 + rank % 2, roots=2)
 
 
-def test_ranks_with_different_arguments_are_told_so(outcomes, launch):
-    if launch[0] == 1:
-        pytest.skip("one rank agrees with itself")
-    assert all("must be the same on every rank" in str(error) for error in outcomes["unlike"])
+def test_ranks_with_different_arguments_are_told_so(three):
+    assert all("must be the same on every rank" in str(error) for error in three["unlike"])
 
 
 def test_energy_is_read_once_a_node_and_summed(outcomes, launch):

@@ -59,11 +59,7 @@ class CpuBackend:
         self._sizes = np.empty(_LEVELS_A_CALL, np.int64)
         self._batches = list(buffers.aligned_zeros((team.size, 4, _BATCH), np.uint32))
 
-        if options.schedule == "static":
-            self._schedule = schedule.round_robin(size, team.size)
-        else:
-            offsets = (layout.incoming or layout.outgoing).offsets
-            self._schedule = schedule.stealing(offsets, team.nodes, options.partition_factor)
+        self._schedule = schedule.chosen(options, (layout.incoming or layout.outgoing).offsets, team)
         self._spans = self._schedule.spans.copy()
         self._tickets = self._schedule.tickets()
         held = *self._tables[1:], self._visited, self._marks, self._queue, self._queue_parents
@@ -203,13 +199,12 @@ class CpuBackend:
         self._share_partitions(bottom_up.bottom_up, rows + level, 2 * (scope - self._visits) + self._words)
 
     def _share_partitions(self, scan: Callable[..., None], arguments: tuple, work: int) -> None:
-        plan, workers, output = self._schedule, self._workers(work), self._open_output()
-        reach = plan.reach if workers == self.threads else len(plan.queues) - 1  # or a queue would be missed
-        self._tickets.fill(0)
-        claim = self._spans, self._tickets, plan.queues
-        self._team.run(
-            lambda w: scan(*claim, plan.homes[w], reach, *arguments, self._batches[w], output), workers
-        )
+        output = self._open_output()
+
+        def task(claim: tuple, worker: int) -> None:
+            scan(*claim, *arguments, self._batches[worker], output)
+
+        self._schedule.share(task, self._spans, self._tickets, self._team, self._workers(work))
 
     def _merge(self, pushers: int) -> Step:
         """Make the marked vertices the next frontier."""

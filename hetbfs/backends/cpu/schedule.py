@@ -1,11 +1,14 @@
 """How the words of a bottom-up level are shared among workers."""
 
+from collections.abc import Callable
 from dataclasses import dataclass
 
 import numpy as np
 from numpy.typing import NDArray
 
 from hetbfs import buffers
+from hetbfs.options import Options
+from hetbfs.workers import Team
 from hetbfs_kernels.cpu.bottom_up import TICKET_STRIDE
 
 _LINE_WORDS = 8
@@ -28,6 +31,14 @@ class Schedule:
 
     def tickets(self) -> NDArray[np.int64]:
         return buffers.aligned_zeros(len(self.queues) * TICKET_STRIDE, np.int64)
+
+    def share(
+        self, scan: Callable[[tuple, int], None], spans: NDArray, tickets: NDArray, team: Team, workers: int
+    ) -> None:
+        """Run scan(claim, worker), where `claim` is the arguments by which a kernel takes partitions."""
+        reach = self.reach if workers == team.size else len(self.queues) - 1  # or a queue would be missed
+        tickets.fill(0)
+        team.run(lambda w: scan((spans, tickets, self.queues, self.homes[w], reach), w), workers)
 
 
 def _spans(cuts: NDArray) -> NDArray[np.int64]:
@@ -62,3 +73,9 @@ def round_robin(rows: int, workers: int) -> Schedule:
     spans = _spans(np.append(np.arange(0, lines, max(1, lines // (workers * _STATIC_PARTITIONS))), lines))
     hands = [spans[worker::workers] for worker in range(workers)]
     return Schedule(np.concatenate(hands), np.cumsum([0, *map(len, hands)]), list(range(workers)), 1)
+
+
+def chosen(options: Options, offsets: NDArray[np.int64], team: Team) -> Schedule:
+    if options.schedule == "static":
+        return round_robin(len(offsets) - 1, team.size)
+    return stealing(offsets, team.nodes, options.partition_factor)

@@ -63,10 +63,7 @@ class MpiBackend:
         self._queues = buffers.Recycler(own.size + 1, np.uint32)
         self._batches = list(buffers.aligned_zeros((team.size, 4, _BATCH), np.uint32))
 
-        if options.schedule == "static":
-            self._schedule = schedule.round_robin(own.size, team.size)
-        else:
-            self._schedule = schedule.stealing(own.incoming.offsets, team.nodes, options.partition_factor)
+        self._schedule = schedule.chosen(options, own.incoming.offsets, team)
         self._tickets = self._schedule.tickets()
         held = self._visited, self._seen, self._frontiers, self._claimants, self._claims, self._row_positions
         self.nbytes = sum(array.nbytes for array in (*held, shard.owned, own.positions, own.vertices))
@@ -194,19 +191,16 @@ class MpiBackend:
         return self._share_frontier(count, edges)
 
     def _pull(self) -> None:
-        own, plan = self._own, self._schedule
+        own = self._own
+        rows = self._incoming.offsets, self._incoming.neighbours, own.hot, self._windows, own.positions
+        level = self._shard.positions, self._settled, self._visited, own.size, own.size, self._found
+
+        def task(claim: tuple, worker: int) -> None:
+            arguments: tuple = (*claim, *rows, *level, self._batches[worker], self._output)
+            bottom_up.bottom_up(*arguments)
+
         workers = self._workers(2 * (own.size - self._own_visits) + len(self._found))
-        reach = plan.reach if workers == self.threads else len(plan.queues) - 1
-        self._tickets.fill(0)
-        claim: tuple = self._spans, self._tickets, plan.queues
-        rows: tuple = self._incoming.offsets, self._incoming.neighbours, own.hot, self._windows, own.positions
-        level: tuple = self._shard.positions, self._settled, self._visited, own.size, own.size, self._found
-        self._team.run(
-            lambda w: bottom_up.bottom_up(
-                *claim, plan.homes[w], reach, *rows, *level, self._batches[w], self._output
-            ),
-            workers,
-        )
+        self._schedule.share(task, self._spans, self._tickets, self._team, workers)
 
     def _queue_frontier(self) -> None:
         if self._dense_size:

@@ -174,7 +174,8 @@ class World:
     @contextlib.contextmanager
     def together(self, *also: type[Exception]) -> Iterator[None]:
         """If the block fails on any rank, all raise the lowest one's error. It makes no collective call."""
-        failure, expected = None, (HetbfsError, OSError, *also)
+        expected: tuple[type[Exception], ...] = (HetbfsError, OSError, *also)
+        failure = None
         try:
             yield
         except expected as error:
