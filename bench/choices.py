@@ -3,14 +3,21 @@
 python -m bench.choices auto GRAPH...      "auto" against every order and peel
 python -m bench.choices rcm GRAPH...       our RCM against SciPy's, and against building the rows
 python -m bench.choices threads GRAPH...   two threads against one, also while a process keeps a core busy
+    python -m bench.choices avx2 GRAPH...      code for this processor against code for AVX2 alone
 """
 
 import argparse
 import contextlib
 import itertools
+import multiprocessing
+import os
 import subprocess
 import sys
+import tempfile
 from collections.abc import Iterator
+from multiprocessing.connection import Connection
+from pathlib import Path
+from unittest import mock
 
 import numpy as np
 from scipy.sparse import csgraph
@@ -88,8 +95,34 @@ def threads(graph: hetbfs.Graph, roots: list[int], rounds: int) -> dict:
     }
 
 
+def _serve(pipe: Connection, path: Path, roots: list[int]) -> None:
+    graph = hetbfs.load(path)
+    mean = searches(timing.validated(graph, hetbfs.prepare(graph, "cpu", 1), roots[:1]).bfs, roots)
+    while True:
+        pipe.send(mean())
+        pipe.recv()
+
+
+def avx2(graph: hetbfs.Graph, roots: list[int], rounds: int) -> dict:
+    """numba fixes its target at import, so each kind of code has a process."""
+    targets, entrants = {"native": {}, "avx2": {"NUMBA_CPU_NAME": "haswell", "NUMBA_CPU_FEATURES": ""}}, {}
+    with tempfile.TemporaryDirectory() as folder, contextlib.ExitStack() as children:
+        graph.save(path := Path(folder, "graph.hetbfs"))
+        for name, environment in targets.items():
+            pipe, theirs = multiprocessing.Pipe()
+            child = multiprocessing.get_context("spawn").Process(target=_serve, args=(theirs, path, roots))
+            with mock.patch.dict(os.environ, environment):
+                child.start()
+            children.callback(child.kill)
+            theirs.close()
+            pipe.recv()
+            entrants[name] = lambda pipe=pipe: pipe.send(None) or pipe.recv()
+        times = timing.race(entrants, rounds)
+    return {"This processor's code / AVX2's": f"{times['native'] / times['avx2']:.2f}"}
+
+
 def main() -> None:
-    questions = {"auto": auto, "rcm": rcm, "threads": threads}
+    questions = {"auto": auto, "rcm": rcm, "threads": threads, "avx2": avx2}
     parser = argparse.ArgumentParser(description=__doc__, formatter_class=argparse.RawTextHelpFormatter)
     parser.add_argument("question", choices=questions)
     parser.add_argument("graphs", nargs="+", metavar="GRAPH", help=graphs.USAGE)

@@ -87,7 +87,7 @@ def test_roads_use_slots_and_overflow_them(shuffled):
     src, dst = (np.concatenate([pair[end].ravel() for pair in ends]) for end in (0, 1))
     kept = random.random(len(src)) < 0.75
     engine = hetbfs.prepare(hetbfs.Graph.from_edges(src[kept], dst[kept], num_vertices=side**2), "cpu")
-    assert (engine.info["kind"], engine.info["order"]) == ("deep", "rcm" if shuffled else "none")
+    assert (engine.info["kind"], engine.info["order"]) == ("deep", "rcm")
     assert len(engine._backend._tables.slots)
     matrix = oracle.adjacency(side**2, src[kept], dst[kept], False)
     for source in random.integers(side**2, size=6):

@@ -24,8 +24,8 @@ def _star() -> Arcs:
 
 
 def _ring() -> Arcs:
-    """Deep, of short rows, and numbered at random, so that "auto" takes the stages that roads do."""
-    vertices = np.random.default_rng(0).permutation(_RING).astype(np.uint32)
+    """Deep and of short rows, so that "auto" takes the stages that roads do."""
+    vertices = np.arange(_RING, dtype=np.uint32)
     return vertices, np.roll(vertices, 1)
 
 

@@ -8,12 +8,12 @@ from hetbfs.graph import Graph
 from hetbfs.layout import hot, ordering, peeling, statistics
 from hetbfs.layout.layout import Layout
 from hetbfs.options import Options
-from hetbfs.rows import Rows
 from hetbfs.workers import Team
 
 _NOTHING = np.empty(0, np.uint32)
 _BEYOND_THE_CACHE = 1 << 17
 _FEW = 0.03
+_ORDERS = {"skewed": "degree", "deep": "rcm", "flat": "none"}
 
 
 def total_degrees(graph: Graph, team: Team) -> NDArray[np.int32]:
@@ -21,12 +21,6 @@ def total_degrees(graph: Graph, team: Team) -> NDArray[np.int32]:
     if graph.directed:
         degrees += np.minimum(graph._in_rows(team).degrees(), limits.MAX_VERTICES - degrees)
     return degrees
-
-
-def _automatic_order(kind: str, outgoing: Rows) -> str:
-    if kind == "skewed":
-        return "degree"
-    return "rcm" if kind == "deep" and not statistics.is_local(outgoing) else "none"
 
 
 def _few_to_remove(degrees: NDArray[np.int32]) -> bool:
@@ -59,7 +53,7 @@ def build_layout(graph: Graph, options: Options, team: Team, reverse: bool = Fal
             outgoing, incoming = incoming, outgoing
         degrees = total_degrees(graph, team)
         kind = statistics.classify(outgoing, degrees)
-        order = _automatic_order(kind, outgoing) if options.order == "auto" else options.order
+        order = _ORDERS[kind] if options.order == "auto" else options.order
         in_place = options.order == options.peel == "auto" and order == "none" and _few_to_remove(degrees)
         peel = "none" if in_place else "trees" if options.peel == "auto" else options.peel
         if in_place:

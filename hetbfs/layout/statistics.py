@@ -37,12 +37,3 @@ def classify(rows: Rows, degrees: NDArray[np.int32]) -> str:
     arcs_apart = (2 * np.arange(_SAMPLES) + 1) * rows.num_arcs // (2 * _SAMPLES)
     centres = np.searchsorted(rows.offsets, arcs_apart, "right") - 1
     return "deep" if np.median([_growth(rows, centre) for centre in centres]) < _SLOW_GROWTH else "flat"
-
-
-def is_local(rows: Rows) -> bool:
-    """Whether most arcs join vertices that are numbered close together."""
-    arcs = np.arange(0, rows.num_arcs, max(1, rows.num_arcs // 4096))
-    tails = np.searchsorted(rows.offsets, arcs, "right") - 1
-    return not len(arcs) or bool(
-        np.median(np.abs(tails - rows.neighbours[arcs])) < max(1024, len(rows) / 256)
-    )

@@ -35,16 +35,23 @@ def popcount(typing: Any, word: Any) -> Any:
     return types.int64(types.uint64), lambda context, builder, _, args: builder.ctpop(args[0])
 
 
-@intrinsic
-def prefetch(typing: Any, array: Any, index: Any) -> Any:
-    """Start loading array[index]. An index out of range is harmless."""
+def _prefetcher(locality: int) -> Any:
+    @intrinsic
+    def start_loading(typing: Any, array: Any, index: Any) -> Any:
+        """Start loading array[index]. An index out of range is harmless."""
 
-    def emit(context: Any, builder: Any, signature: Any, args: Any) -> Any:
-        pointer = builder.bitcast(address(context, builder, array, *args), I8.as_pointer())
-        call_llvm(builder, "llvm.prefetch.p0", ir.VoidType(), pointer, I32(0), I32(3), I32(1))
-        return context.get_dummy_value()
+        def emit(context: Any, builder: Any, signature: Any, args: Any) -> Any:
+            pointer = builder.bitcast(address(context, builder, array, *args), I8.as_pointer())
+            call_llvm(builder, "llvm.prefetch.p0", ir.VoidType(), pointer, I32(0), I32(locality), I32(1))
+            return context.get_dummy_value()
 
-    return types.none(array, types.int64), emit
+        return types.none(array, types.int64), emit
+
+    return start_loading
+
+
+prefetch = _prefetcher(3)
+request = _prefetcher(2)  # to the second-level cache, which keeps more misses in flight than the first
 
 
 @intrinsic

@@ -10,10 +10,10 @@ others, in either direction, so there are no atomics.
 from numpy.typing import NDArray
 
 from .bitmaps import low_bits, set_bit
-from .intrinsics import lowest_bit
+from .intrinsics import lowest_bit, request
 from .jit import helper, i64, kernel, u64
 from .lanes import LANES
-from .wide import BITS, Wide, any_bit, every_lane, read, request, write
+from .wide import BITS, Wide, any_bit, every_lane, read, write
 
 _STAGED = 256
 _COUNTER_BITS = 32

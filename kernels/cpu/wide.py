@@ -12,7 +12,7 @@ from llvmlite import ir
 from numba import types
 from numba.extending import intrinsic, lower_builtin, models, register_model, type_callable
 
-from .intrinsics import I8, I32, I64, address, call_llvm
+from .intrinsics import I32, I64, address, call_llvm
 from .lanes import LANES, load, splat
 
 Wide = Any  # for annotations: such a value exists only in compiled code
@@ -79,18 +79,6 @@ def write(typing: Any, array: Any, start: Any, value: Any) -> Any:
         return context.get_dummy_value()
 
     return types.none(array, types.int64, _wide), emit
-
-
-@intrinsic
-def request(typing: Any, array: Any, start: Any) -> Any:
-    """Prefetch to the second-level cache, which keeps more misses in flight than the first."""
-
-    def emit(context: Any, builder: Any, signature: Any, args: Any) -> Any:
-        pointer = builder.bitcast(address(context, builder, array, *args), I8.as_pointer())
-        call_llvm(builder, "llvm.prefetch.p0", ir.VoidType(), pointer, I32(0), I32(2), I32(1))
-        return context.get_dummy_value()
-
-    return types.none(array, types.int64), emit
 
 
 @intrinsic
