@@ -73,7 +73,7 @@ def against_libraries(graph: hetbfs.Graph, roots: list[int], options: argparse.N
     ours = searches(hetbfs.prepare(graph, "cpu", threads).bfs, roots)
     once = searches(functools.partial(hetbfs.bfs, graph, threads=threads), roots)
     for name in options.peers:
-        if graph.num_edges <= options.peer_edges:
+        if graph.num_edges <= options.peer_edges or name == "SciPy":
             search = peers.checked(name, graph, threads, roots[0])
             theirs = fmean(timing.seconds(functools.partial(search, root)) for root in roots)
             del search
@@ -120,7 +120,7 @@ def main() -> None:
     parser.add_argument("--rounds", type=int, default=3)
     parser.add_argument("--peers", type=lambda text: text.split(","), default=peers.INSTALLED)
     parser.add_argument("--peer-roots", type=int, default=3)
-    parser.add_argument("--peer-edges", type=int, default=10**8, help="libraries skip a larger graph")
+    parser.add_argument("--peer-edges", type=int, default=10**8, help="SciPy alone takes a larger graph")
     parser.add_argument("--chart")
     options = parser.parse_args()
 
