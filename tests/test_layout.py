@@ -51,7 +51,7 @@ def test_partial_rcm_places_its_share_and_sorts_the_rest_by_degree(fraction):
 
 
 @oracle.needs_shared
-@pytest.mark.parametrize("name", ["pace/NY.gr.xz", "metis/wave.graph.bz2"])
+@pytest.mark.parametrize("name", ["pace/NE.gr.xz", "pace/NY.gr.xz", "metis/wave.graph.bz2"])
 def test_rcm_bandwidth_is_near_scipys(name):
     graph = hetbfs.load(oracle.SHARED_GRAPHS / name)
     matrix = graph.to_scipy()

@@ -14,14 +14,15 @@ _SAMPLES = 5
 
 def _growth(rows: Rows, centre: int) -> float:
     """The factor by which the levels round a vertex grow, once they are some way out."""
-    ball = frontier = np.array([centre], np.uint32)
-    sizes = [1]
-    while len(frontier) and len(ball) < _BALL and len(sizes) < _BALL_LEVELS:
+    frontier, in_ball, sizes = np.array([centre], np.uint32), np.zeros(len(rows), np.bool_), [1]
+    while len(frontier) and sum(sizes) < _BALL and len(sizes) < _BALL_LEVELS:
+        in_ball[frontier] = True
         starts = rows.offsets[frontier]
         lengths = np.minimum(rows.offsets[frontier + 1] - starts, _BALL)
         arcs = np.arange(lengths.sum()) + np.repeat(starts + lengths - lengths.cumsum(), lengths)
-        frontier = np.setdiff1d(rows.neighbours[arcs], ball)
-        ball = np.concatenate([ball, frontier])
+        heads = rows.neighbours[arcs]
+        heads = np.sort(heads[~in_ball[heads]])
+        frontier = np.concatenate([heads[:1], heads[1:][heads[1:] != heads[:-1]]])  # far faster than unique
         sizes.append(len(frontier))
     return sizes[-1] / sizes[-2]
 

@@ -2,12 +2,12 @@
 
 from numpy.typing import NDArray
 
+from .bitmaps import find_arc, get_bit, set_bit
 from .intrinsics import prefetch
 from .jit import helper, kernel, u64
 
 _INSERTION_SORT_LIMIT = 64
 _WORK_BETWEEN_SIGNALS = 1 << 24
-PLACED = 0xFFFFFFFF
 DIGIT_COUNTS = 256
 
 
@@ -49,6 +49,7 @@ def cuthill_mckee(
     neighbours: NDArray,
     by_degree: NDArray,
     ranks: NDArray,
+    placed: NDArray,
     wanted: int,
     state: tuple[int, int, int],
     order: NDArray,
@@ -57,25 +58,28 @@ def cuthill_mckee(
 ) -> tuple[int, int, int]:
     """Go on with Jiang et al.'s Algorithm 3, towards `wanted` vertices in `order`.
 
-    ranks[v] is v's index in `by_degree`, or PLACED. Only a vertex's new neighbours are sorted, by radix
+    ranks[v] is v's index in `by_degree`. Only a vertex's neighbours not yet `placed` are sorted, by radix
     when many, so the work is linear even at hubs. `state` is (slow, fast, min_index) of the paper.
     """
     slow, fast, lowest = state
     work = 0
     while fast < wanted and work < _WORK_BETWEEN_SIGNALS:
         if slow == fast:
-            while ranks[by_degree[lowest]] == PLACED:
+            while get_bit(placed, by_degree[lowest]):
                 lowest += 1
             order[fast] = by_degree[lowest]
-            ranks[by_degree[lowest]] = PLACED
+            set_bit(placed, by_degree[lowest])
             fast += 1
         prefetch(neighbours, offsets[order[u64(min(slow + 4, fast - 1))]])
         vertex, first = order[u64(slow)], fast
-        for arc in range(offsets[vertex], offsets[vertex + 1]):
-            neighbour = neighbours[u64(arc)]
-            order[u64(fast)] = ranks[neighbour]
-            fast += ranks[neighbour] != PLACED
-            ranks[neighbour] = PLACED
+        arc, end = offsets[vertex], offsets[vertex + 1]
+        while True:
+            arc = find_arc(placed, False, neighbours, arc, end)
+            if arc == end:
+                break
+            set_bit(placed, neighbours[u64(arc)])
+            order[u64(fast)] = ranks[neighbours[u64(arc)]]
+            fast += 1
         _sort(order[first:fast], scratch, counts)
         for index in range(first, fast):
             order[u64(index)] = by_degree[order[u64(index)]]
