@@ -3,9 +3,11 @@
 Kernels are serial and release the GIL, so plain threads run them in parallel and numba's threading
 layers are never used. The caller always takes part, and does any share that a helper has not begun:
 a helper that is busy, asleep or short of a core costs nothing. Helpers start on first use, are shared
-by all teams, and start afresh in a forked child.
+by all teams, and start afresh in a forked child. For work too short to repay a waking, a helper can be
+kept on a duty, which any other errand ends.
 """
 
+import atexit
 import contextlib
 import ctypes
 import functools
@@ -17,9 +19,13 @@ import time
 from collections.abc import Callable, Sequence
 from typing import Any, TypeVar
 
+import numpy as np
+from numpy.typing import NDArray
+
 from hetbfs import arguments, limits
 
 Value = TypeVar("Value")
+Duty = Callable[[NDArray[np.int64], int], None]  # duty(errands, errand) ends if errands[0] moves on
 MAX_THREADS = 4096
 _POLL_SECONDS = 1e-4
 
@@ -27,12 +33,13 @@ _POLL_SECONDS = 1e-4
 class _Share:
     """One worker's part of a job. Whoever takes the lock first does it."""
 
-    __slots__ = ("error", "lock", "task", "value", "worker")
+    __slots__ = ("error", "finished", "lock", "task", "value", "worker")
 
     def __init__(self, task: Callable[[int], Any], worker: int) -> None:
         self.task: Callable[[int], Any] | None = task
         self.worker = worker
         self.lock = threading.Lock()
+        self.finished = False
         self.value: Any = None
         self.error: Exception | None = None
 
@@ -44,6 +51,7 @@ class _Share:
                     self.value = task(self.worker)
                 except Exception as error:
                     self.error = error
+                self.finished = True
 
     def cancel(self) -> None:
         with self.lock:
@@ -55,6 +63,9 @@ class _Helper:
         self._inbox: queue.SimpleQueue[_Share] = queue.SimpleQueue()
         self._cpus = cpus
         self._avoided = -1
+        self._errands = np.zeros(1, np.int64)
+        self._duty: Duty | None = None
+        self._latest = _Share(int, worker)
         self._thread = threading.Thread(target=self._serve, name=f"hetbfs-{worker}", daemon=True)
         self._thread.start()
 
@@ -62,19 +73,45 @@ class _Helper:
         while True:
             self._inbox.get().complete()
 
-    def give(self, share: _Share, callers_cpu: int) -> None:
+    def avoid(self, callers_cpu: int) -> None:
         """Linux often wakes a thread on its waker's CPU, where the two only take turns: so rule that out."""
         if callers_cpu != self._avoided and self._thread.native_id:
             self._avoided = callers_cpu
             with contextlib.suppress(OSError):
                 cpus = self._cpus or os.sched_getaffinity(0)
                 os.sched_setaffinity(self._thread.native_id, cpus - {callers_cpu} or cpus)
+
+    def recall(self) -> int:
+        """End any duty, and number the next errand."""
+        self._duty = None
+        self._errands[0] = errand = self._errands.item() + 1
+        return errand
+
+    def give(self, share: _Share) -> None:
         self._inbox.put(share)
+        self.recall()
+
+    def keep_on(self, duty: Duty) -> None:
+        if self._duty is not duty or self._latest.finished:
+            errand = self.recall()
+            self._duty, self._latest = duty, _Share(lambda _: duty(self._errands, errand), 0)
+            self._inbox.put(self._latest)
+
+    def rest(self) -> None:
+        self.recall()
+        self._latest.cancel()
 
 
 _helpers: dict[tuple[int, frozenset[int]], _Helper] = {}
 if hasattr(os, "register_at_fork"):
     os.register_at_fork(after_in_child=_helpers.clear)
+
+
+@atexit.register
+def _rest_helpers() -> None:
+    """No helper may be in compiled code while the interpreter frees it."""
+    for helper in list(_helpers.values()):
+        helper.rest()
 
 
 @functools.cache
@@ -94,7 +131,9 @@ def _move_to(cpus: frozenset[int]) -> frozenset[int]:
 
 
 def _helper(worker: int, cpus: frozenset[int]) -> _Helper:
-    return _helpers.get((worker, cpus)) or _helpers.setdefault((worker, cpus), _Helper(worker, cpus))
+    helper = _helpers.get((worker, cpus)) or _helpers.setdefault((worker, cpus), _Helper(worker, cpus))
+    helper.avoid(_cpu_finder()())
+    return helper
 
 
 class Team:
@@ -125,9 +164,8 @@ class Team:
         shares = [_Share(task, worker) for worker in range(1, workers)]
         callers_cpus = _move_to(self.cpus[0])
         try:
-            here = _cpu_finder()()
             for share in shares:
-                _helper(share.worker, self.cpus[share.worker]).give(share, here)
+                _helper(share.worker, self.cpus[share.worker]).give(share)
             values = [task(0)]
             for share in shares:
                 while pinned and share.task is not None:
@@ -141,6 +179,16 @@ class Team:
             for share in shares:
                 share.cancel()
             raise
+        finally:
+            _move_to(callers_cpus)
+
+    def attend(self, duties: Sequence[Duty], call: Callable[..., Value], *arguments: Any) -> Value:
+        """Make the call with helper i + 1 on duties[i], or on its way. A duty may outlast the call."""
+        callers_cpus = _move_to(self.cpus[0])
+        try:
+            for worker, duty in enumerate(duties, 1):
+                _helper(worker, self.cpus[worker]).keep_on(duty)
+            return call(*arguments)
         finally:
             _move_to(callers_cpus)
 

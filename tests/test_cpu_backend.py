@@ -9,7 +9,7 @@ from hypothesis import strategies as st
 
 import hetbfs
 from hetbfs import buffers
-from hetbfs.backends.cpu import backend, schedule
+from hetbfs.backends.cpu import backend, crew, schedule
 from hetbfs.search import policy
 from tests import oracle
 from tests.strategies import cases, make_case
@@ -19,9 +19,7 @@ EAGER = {
     "_EDGES_A_CALL": 200,
     "_PARENTS_A_WORKER": 0,
     "_SERIAL_EDGES": 0,
-    "_EDGES_A_WORKER": 1,
     "_WORDS_A_TASK": 8,
-    "_POSITIONS_A_TASK": 500,
 }
 
 
@@ -29,6 +27,8 @@ EAGER = {
 def eager(monkeypatch):
     for name, value in EAGER.items():
         monkeypatch.setattr(backend, name, value)
+    monkeypatch.setattr(crew, "_WORK_A_WORKER", 1)
+    monkeypatch.setattr(crew, "_WORK_TO_ROUSE", 1)
 
 
 @settings(max_examples=120)

@@ -9,7 +9,7 @@ import pytest
 
 import hetbfs
 from hetbfs import workers
-from hetbfs.backends.cpu import backend, numa, schedule
+from hetbfs.backends.cpu import crew, numa, schedule
 from hetbfs.workers import Team
 from hetbfs_kernels.cpu.bottom_up import take_partition
 from tests import oracle
@@ -103,7 +103,8 @@ def test_a_worker_steals_from_its_own_node_first():
 @pytest.mark.parametrize("directed", [False, True])
 def test_searches_on_three_nodes_match_scipy(describe, monkeypatch, directed):
     describe("100-103", "104-107", "108-111")
-    monkeypatch.setattr(backend, "_EDGES_A_WORKER", 1)
+    monkeypatch.setattr(crew, "_WORK_A_WORKER", 1)
+    monkeypatch.setattr(crew, "_WORK_TO_ROUSE", 1)
     case = make_case("hubs", 9000, 6, directed, seed=1)
     engine = hetbfs.prepare(case.graph(), "cpu", 5)
     assert engine.info["numa_nodes"] == 3

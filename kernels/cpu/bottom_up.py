@@ -10,9 +10,10 @@ from numpy.typing import NDArray
 
 from .bitmaps import append_bits, find_arc, get_bit, low_bits, set_bit
 from .intrinsics import fetch_add, lowest_bit, popcount, prefetch
-from .jit import helper, kernel, u64
+from .jit import helper, u64
 from .lanes import LANES, probe
 from .parents import write_parents
+from .sharing import shared
 
 BATCH = 2048
 _AHEAD = 12
@@ -89,12 +90,13 @@ def _shrink(span: NDArray, settled: NDArray) -> None:
     span[0], span[1] = begin, end
 
 
-@kernel
+@shared
 def bottom_up(
+    worker: int,
     spans: NDArray,
     tickets: NDArray,
     queues: NDArray,
-    home: int,
+    homes: NDArray,
     reach: int,
     offsets: NDArray,
     neighbours: NDArray,
@@ -107,7 +109,7 @@ def bottom_up(
     split: int,
     scope: int,
     found: NDArray,
-    batch: NDArray,
+    batches: NDArray,
     out: NDArray,
 ) -> None:
     """Set in the zeroed `found` the rows below `scope` that have a visited neighbour.
@@ -116,8 +118,9 @@ def bottom_up(
     `row_positions` are by row, `visited` and `positions` by neighbour: they differ only for a process
     that holds part of the rows.
     """
+    batch = batches[worker]
     while True:
-        partition = take_partition(tickets, queues, home, reach)
+        partition = take_partition(tickets, queues, homes[worker], reach)
         if partition < 0:
             return
         _shrink(spans[partition], settled)

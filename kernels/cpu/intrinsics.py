@@ -66,6 +66,21 @@ def fetch_add(typing: Any, array: Any, index: Any, amount: Any) -> Any:
 
 
 @intrinsic
+def copy_items(typing: Any, source: Any, target: Any) -> Any:
+    """Fill `target` from `source` by memcpy, which unlike a loop need not read what it overwrites."""
+
+    def emit(context: Any, builder: Any, signature: Any, args: Any) -> Any:
+        views = [
+            context.make_array(kind)(context, builder, arg)
+            for kind, arg in zip(signature.args, args, strict=True)
+        ]
+        cgutils.raw_memcpy(builder, views[1].data, views[0].data, views[1].nitems, views[1].itemsize)
+        return context.get_dummy_value()
+
+    return types.none(source, target), emit
+
+
+@intrinsic
 def has_bit(typing: Any, bitmap: Any, vertex: Any) -> Any:
     """Test a bit of a bitmap in 32-bit arithmetic, which numba would widen at a cost."""
 

@@ -55,11 +55,11 @@ class _Cache(FunctionCache):
             super().save_overload(signature, compiled)
 
 
-def kernel(function: Function) -> Function:
+def kernel(function: Function, cached_as: Callable[..., Any] | None = None) -> Function:
     """Compile a function that Python calls, and cache it where some folder is writable."""
     dispatcher = numba.njit(**_OPTIONS)(function)
     with contextlib.suppress(RuntimeError, OSError):
-        dispatcher._cache = _Cache(function)
+        dispatcher._cache = _Cache(cached_as or function)
     return dispatcher
 
 

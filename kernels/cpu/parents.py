@@ -3,10 +3,12 @@
 from numpy.typing import NDArray
 
 from .bitmaps import low_bits
-from .intrinsics import lowest_bit, prefetch
+from .intrinsics import copy_items, fetch_add, lowest_bit, prefetch
 from .jit import helper, kernel, u32, u64
+from .sharing import shared
 
 _AHEAD = 16
+_PIECE = 1 << 15
 
 
 @helper
@@ -24,6 +26,21 @@ def write_parents(
             prefetch(child_positions, children[u64(min(index + 3 * _AHEAD, last))])
         prefetch(out, position_of(children[u64(min(index + _AHEAD, last))], child_positions))
         out[position_of(children[index], child_positions)] = position_of(parents[index], positions)
+
+
+@shared
+def reset_parents(worker: int, ticket: NDArray, defaults: NDArray, out: NDArray) -> None:
+    """Copy the defaults to `out`, or fill it with -1 if they are empty."""
+    while True:
+        first = fetch_add(ticket, 0, _PIECE)
+        if first >= len(out):
+            return
+        piece = out[first : first + _PIECE]
+        if len(defaults):
+            copy_items(defaults[first : first + _PIECE], piece)
+        else:
+            for index in range(len(piece)):
+                piece[index] = -1
 
 
 @kernel

@@ -19,6 +19,7 @@ from .intrinsics import I64
 from .jit import kernel, u64
 from .lanes import LANES, gather, load, store
 from .parents import position_of
+from .sharing import shared
 
 SIGMA = 512
 UNREACHED = 0xFFFFFFFF
@@ -53,12 +54,13 @@ def fill_chunks(
             arc += 1
 
 
-@kernel
+@shared
 def tropical_product(
+    worker: int,
     spans: NDArray,
     tickets: NDArray,
     queues: NDArray,
-    home: int,
+    homes: NDArray,
     reach: int,
     rows: NDArray,
     starts: NDArray,
@@ -69,13 +71,13 @@ def tropical_product(
     distances: NDArray,
     finished: NDArray,
     found: NDArray,
-    batch: NDArray,
+    batches: NDArray,
     out: NDArray,
 ) -> None:
     """Reach the rows below `scope` that have a neighbour at `depth`, skipping the finished chunks."""
-    best = batch[0]
+    best = batches[worker, 0]
     while True:
-        partition = take_partition(tickets, queues, home, reach)
+        partition = take_partition(tickets, queues, homes[worker], reach)
         if partition < 0:
             return
         for chunk in range(spans[partition, 0] * 64 // LANES, spans[partition, 1] * 64 // LANES):

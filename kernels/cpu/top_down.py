@@ -12,6 +12,7 @@ from .intrinsics import fetch_add, lowest_bit, popcount, prefetch
 from .jit import helper, kernel, u64
 from .lanes import LANES, below, copy_lanes, fill_lanes, probe
 from .parents import write_parents
+from .sharing import shared
 
 PIECE_EDGES = 4096
 SLOTS = 4
@@ -215,8 +216,9 @@ def _row_of_edge(sums: NDArray, edge: int) -> int:
     return low
 
 
-@kernel
+@shared
 def top_down(
+    worker: int,
     frontier: NDArray,
     sums: NDArray,
     offsets: NDArray,
@@ -227,15 +229,16 @@ def top_down(
     floor: int,
     scope: int,
     ticket: NDArray,
-    seen: NDArray,
-    batch: NDArray,
+    marks: NDArray,
+    batches: NDArray,
     out: NDArray,
 ) -> None:
     """Reach the vertices in floor..scope-1 that are neither visited nor already pulled.
 
-    `seen` is this worker's own bitmap, so it needs no atomics. Two workers may both write a vertex's
+    Each worker has its own bitmap in `marks`, so it needs no atomics. Two may both write a vertex's
     parent; either is right.
     """
+    seen, batch = marks[worker], batches[worker]
     for word in range(len(seen)):
         seen[word] = visited[word] | pulled[word]
     found, parents, edges = batch[2], batch[3], sums[len(frontier)]

@@ -12,6 +12,7 @@ from numpy.typing import NDArray
 
 from hetbfs import buffers
 from hetbfs.backends.cpu import schedule
+from hetbfs.backends.cpu.crew import Crew
 from hetbfs.backends.cpu.processor import processor_name
 from hetbfs.backends.cpu.tables import tables_for
 from hetbfs.backends.cpu.trail import Trail
@@ -21,12 +22,12 @@ from hetbfs.search.protocol import NO_TARGET, Step, Tree
 from hetbfs.workers import Team
 from hetbfs_kernels.cpu import bitmaps, bottom_up, parents, top_down
 
-_SERIAL_EDGES = 32768  # below this, and the cost of passing over the bitmaps, the queue is faster
-_DEEP_FACTOR = 8  # a deep graph's rows are short, and most of their arcs lead nowhere new
-_EDGES_A_WORKER = 65536  # the least work that repays waking a thread
+_SERIAL_EDGES = 16384  # below this, and the cost of passing over the bitmaps, the queue is faster
+_SHORT_ROW = 10
+_DEEP_FACTOR = 16  # over a deep graph's short rows the queue stays ahead for longer
 _PARENTS_A_WORKER = 32768
 _WORDS_A_TASK = 1 << 18
-_POSITIONS_A_TASK = 1 << 19
+_POSITIONS_AN_ARC = 8  # copying this many costs what one arc does
 _DENSE = 128  # a level of more than 1 in this many vertices stays a bitmap
 _SMALL_SEARCH = 32  # a search is small until it has reached 1 in this many
 _LEVELS_A_CALL = 4096
@@ -44,8 +45,10 @@ class CpuBackend:
         self.threads = team.size
         self._layout = layout
         self._size = size = layout.size
-        self._team = team
+        self._team, self._crew = team, Crew(team)
         self._offsets, self._neighbours = layout.outgoing.offsets, layout.outgoing.neighbours
+        short_rows = layout.outgoing.num_arcs < _SHORT_ROW * size
+        self._serial_factor = _DEEP_FACTOR if layout.kind == "deep" and short_rows else 1
         self._tables = tables_for(layout, team)
         self._outputs = buffers.Recycler(layout.num_positions, np.int32)
         self._queues = buffers.Recycler(size + 1, np.uint32)
@@ -53,11 +56,11 @@ class CpuBackend:
         self._words = words = buffers.bitmap_words(size)
         self._visited = buffers.aligned_zeros(words, np.uint64)
         self._marks = buffers.aligned_zeros((1 + team.size, words), np.uint64)
-        self._found, *self._seen = self._marks  # the level's bitmap, and each worker's
+        self._found, self._seen = self._marks[0], self._marks[1:]  # the level's bitmap, and each worker's
         self._queue = self._queues.take()
         self._queue_parents = np.empty(size + 1, np.uint32)
         self._sizes = np.empty(_LEVELS_A_CALL, np.int64)
-        self._batches = list(buffers.aligned_zeros((team.size, 4, _BATCH), np.uint32))
+        self._batches = buffers.aligned_zeros((team.size, 4, _BATCH), np.uint32)
 
         self._schedule = schedule.chosen(options, (layout.incoming or layout.outgoing).offsets, team)
         self._spans = self._schedule.spans.copy()
@@ -80,7 +83,7 @@ class CpuBackend:
 
     def top_down(self, scope: int, max_levels: int, edge_budget: int) -> Step:
         self._queue_frontier()
-        serial_budget = _SERIAL_EDGES * (_DEEP_FACTOR if self._layout.kind == "deep" else 1) + self._words
+        serial_budget = _SERIAL_EDGES * self._serial_factor + self._words
         if self._edges > serial_budget:
             self._found.fill(0)
             return self._merge(self._push(0, scope, self._edges))
@@ -145,18 +148,14 @@ class CpuBackend:
         found_target = target != NO_TARGET and bool(self._visited.item(target >> 6) >> (target & 63) & 1)
         return Step(sizes, frontier_edges, edges, found_target)
 
-    def _workers(self, work: int) -> int:
-        return max(1, min(self.threads, work // _EDGES_A_WORKER))
-
     def _open_output(self, from_defaults: bool = True) -> NDArray[np.int32]:
         if self._output is _UNOPENED:
-            output, defaults = self._outputs.take(), self._layout.default_parents
-            if from_defaults and len(defaults):
-                self._team.sweep(
-                    lambda part: np.copyto(output[part], defaults[part]), len(output), _POSITIONS_A_TASK
-                )
-            else:
-                self._team.sweep(lambda part: output[part].fill(-1), len(output), _POSITIONS_A_TASK)
+            output, defaults = (
+                self._outputs.take(),
+                self._layout.default_parents[: None if from_defaults else 0],
+            )
+            self._tickets[0], workers = 0, self._crew.workers(len(output) // _POSITIONS_AN_ARC)
+            self._crew.run(parents.reset_parents, workers, self._tickets, defaults, output)
             self._output = output
         return self._output
 
@@ -180,15 +179,13 @@ class CpuBackend:
 
     def _push(self, floor: int, scope: int, work: int) -> int:
         """Push from the queued frontier. Returns how many workers' bitmaps now hold marks."""
-        frontier, workers = self._queue[self._head : self._tail], self._workers(work)
+        frontier, workers = self._queue[self._head : self._tail], self._crew.workers(work)
         sums, output = np.empty(len(frontier) + 1, np.int64), self._open_output()
         top_down.sum_degrees(frontier, self._offsets, sums)
         self._tickets[0] = 0
         rows = frontier, sums, self._offsets, self._neighbours, self._tables.positions
         level = self._visited, self._found, floor, scope, self._tickets
-        self._team.run(
-            lambda w: top_down.top_down(*rows, *level, self._seen[w], self._batches[w], output), workers
-        )
+        self._crew.run(top_down.top_down, workers, *rows, *level, self._seen, self._batches, output)
         return workers
 
     def _pull(self, split: int, scope: int) -> None:
@@ -198,13 +195,10 @@ class CpuBackend:
         level = tables.positions, self._visited, self._visited, split, scope, self._found
         self._share_partitions(bottom_up.bottom_up, rows + level, 2 * (scope - self._visits) + self._words)
 
-    def _share_partitions(self, scan: Callable[..., None], arguments: tuple, work: int) -> None:
-        output = self._open_output()
-
-        def task(claim: tuple, worker: int) -> None:
-            scan(*claim, *arguments, self._batches[worker], output)
-
-        self._schedule.share(task, self._spans, self._tickets, self._team, self._workers(work))
+    def _share_partitions(self, scan: Callable[..., bool], arguments: tuple, work: int) -> None:
+        output, workers = self._open_output(), self._crew.workers(work)
+        claim = self._schedule.claim(self._spans, self._tickets, workers)
+        self._crew.run(scan, workers, *claim, *arguments, self._batches, output)
 
     def _merge(self, pushers: int) -> Step:
         """Make the marked vertices the next frontier."""

@@ -1,6 +1,5 @@
 """How the words of a bottom-up level are shared among workers."""
 
-from collections.abc import Callable
 from dataclasses import dataclass
 
 import numpy as np
@@ -26,19 +25,17 @@ class Schedule:
 
     spans: NDArray[np.int64]
     queues: NDArray[np.int64]
-    homes: list[int]
+    homes: NDArray[np.int64]
     reach: int
 
     def tickets(self) -> NDArray[np.int64]:
         return buffers.aligned_zeros(len(self.queues) * TICKET_STRIDE, np.int64)
 
-    def share(
-        self, scan: Callable[[tuple, int], None], spans: NDArray, tickets: NDArray, team: Team, workers: int
-    ) -> None:
-        """Run scan(claim, worker), where `claim` is the arguments by which a kernel takes partitions."""
-        reach = self.reach if workers == team.size else len(self.queues) - 1  # or a queue would be missed
+    def claim(self, spans: NDArray, tickets: NDArray, workers: int) -> tuple:
+        """The arguments by which a kernel takes partitions, from the start."""
         tickets.fill(0)
-        team.run(lambda w: scan((spans, tickets, self.queues, self.homes[w], reach), w), workers)
+        reach = self.reach if workers == len(self.homes) else len(self.queues) - 1  # or a queue is missed
+        return spans, tickets, self.queues, self.homes, reach
 
 
 def _spans(cuts: NDArray) -> NDArray[np.int64]:
@@ -58,7 +55,9 @@ def stealing(offsets: NDArray[np.int64], nodes: list[int], factor: int) -> Sched
     marks = np.concatenate([[0], *shares]).cumsum()
     cuts = np.searchsorted(work, marks / marks[-1] * work[-1]).clip(max=len(edges))
     cuts[-1] = len(edges)
-    return Schedule(_spans(cuts), np.concatenate([[0], workers * factor]).cumsum(), nodes, len(workers))
+    return Schedule(
+        _spans(cuts), np.concatenate([[0], workers * factor]).cumsum(), np.array(nodes), len(workers)
+    )
 
 
 def node_stretches(offsets: NDArray[np.int64], nodes: list[int]) -> NDArray[np.int64]:
@@ -72,7 +71,7 @@ def round_robin(rows: int, workers: int) -> Schedule:
     lines = -(-rows // _LINE_VERTICES)
     spans = _spans(np.append(np.arange(0, lines, max(1, lines // (workers * _STATIC_PARTITIONS))), lines))
     hands = [spans[worker::workers] for worker in range(workers)]
-    return Schedule(np.concatenate(hands), np.cumsum([0, *map(len, hands)]), list(range(workers)), 1)
+    return Schedule(np.concatenate(hands), np.cumsum([0, *map(len, hands)]), np.arange(workers), 1)
 
 
 def chosen(options: Options, offsets: NDArray[np.int64], team: Team) -> Schedule:

@@ -13,7 +13,8 @@ from numpy.typing import NDArray
 
 from hetbfs import buffers
 from hetbfs.backends.cpu import schedule
-from hetbfs.backends.cpu.backend import _BATCH, _EDGES_A_WORKER, _POSITIONS_A_TASK, _SMALL_SEARCH
+from hetbfs.backends.cpu.backend import _BATCH, _POSITIONS_AN_ARC, _SMALL_SEARCH
+from hetbfs.backends.cpu.crew import Crew
 from hetbfs.backends.cpu.processor import processor_name
 from hetbfs.backends.cpu.trail import Trail
 from hetbfs.backends.mpi.partition import Shard
@@ -40,6 +41,7 @@ class MpiBackend:
         self.name = processor_name()
         self.threads = team.size
         self._shard, self._team, self._world = shard, team, world
+        self._crew = Crew(team)
         self._own = own = shard.own
         assert own.incoming is not None
         self._outgoing, self._incoming = own.outgoing, own.incoming
@@ -61,7 +63,7 @@ class MpiBackend:
         self._word_degrees = np.minimum(edges // 4, 2**31 - 1).astype(np.int32)
         self._outputs = buffers.Recycler(own.num_positions, np.int32)
         self._queues = buffers.Recycler(own.size + 1, np.uint32)
-        self._batches = list(buffers.aligned_zeros((team.size, 4, _BATCH), np.uint32))
+        self._batches = buffers.aligned_zeros((team.size, 4, _BATCH), np.uint32)
 
         self._schedule = schedule.chosen(options, own.incoming.offsets, team)
         self._tickets = self._schedule.tickets()
@@ -78,9 +80,9 @@ class MpiBackend:
         self._spans = self._schedule.spans.copy()
         self._visited.fill(0)
         self._settled.fill(0)
-        output, defaults = self._outputs.take(), self._own.default_parents
-        self._team.sweep(lambda part: np.copyto(output[part], defaults[part]), len(output), _POSITIONS_A_TASK)
-        self._output = output
+        self._output, defaults = self._outputs.take(), self._own.default_parents
+        self._tickets[0], workers = 0, self._crew.workers(len(defaults) // _POSITIONS_AN_ARC)
+        self._crew.run(parents.reset_parents, workers, self._tickets, defaults, self._output)
 
         partition = self._shard.partition
         rows = partition.rows_of(sources[partition.owners_of(sources) == self._world.rank])
@@ -145,9 +147,6 @@ class MpiBackend:
         before, self._clock = self._clock, time.perf_counter()
         self.seconds[phase] += self._clock - before
 
-    def _workers(self, work: int) -> int:
-        return max(1, min(self.threads, work // _EDGES_A_WORKER))
-
     def _frontier(self) -> NDArray[np.uint32]:
         """This rank's rows in the last level."""
         self._queue_frontier()
@@ -165,14 +164,11 @@ class MpiBackend:
         return self._claims[:filled], counts
 
     def _push_many(self, frontier: NDArray, sums: NDArray, counts: NDArray) -> int:
-        workers = self._workers(int(sums[-1]))
+        workers = self._crew.workers(int(sums[-1]))
         self._tickets[0] = 0
         arcs = frontier, sums, self._outgoing.offsets, self._outgoing.neighbours, _NOTHING
         level = self._visited, self._visited, 0, self._shard.partition.size, self._tickets
-        self._team.run(
-            lambda w: top_down.top_down(*arcs, *level, self._seen[w], self._batches[w], self._claimants),
-            workers,
-        )
+        self._crew.run(top_down.top_down, workers, *arcs, *level, self._seen, self._batches, self._claimants)
         return exchange.pack_claims(
             self._seen[:workers], self._visited, self._claimants, self._row_positions, counts, self._claims
         )
@@ -194,13 +190,9 @@ class MpiBackend:
         own = self._own
         rows = self._incoming.offsets, self._incoming.neighbours, own.hot, self._windows, own.positions
         level = self._shard.positions, self._settled, self._visited, own.size, own.size, self._found
-
-        def task(claim: tuple, worker: int) -> None:
-            arguments: tuple = (*claim, *rows, *level, self._batches[worker], self._output)
-            bottom_up.bottom_up(*arguments)
-
-        workers = self._workers(2 * (own.size - self._own_visits) + len(self._found))
-        self._schedule.share(task, self._spans, self._tickets, self._team, workers)
+        workers = self._crew.workers(2 * (own.size - self._own_visits) + len(self._found))
+        claim = self._schedule.claim(self._spans, self._tickets, workers)
+        self._crew.run(bottom_up.bottom_up, workers, *claim, *rows, *level, self._batches, self._output)
 
     def _queue_frontier(self) -> None:
         if self._dense_size:

@@ -1,0 +1,148 @@
+"""Hand a kernel's shares to threads that stand by in compiled code, where they need neither GIL nor waking.
+
+Each helper watches a seat, a cache line of its own. The caller posts there the address of the function
+and of its arguments, which stay on the caller's stack: so it leaves only when every seat is empty again.
+It takes back and does any share that no helper has begun, and so never waits for an absent one.
+"""
+
+import sys
+from collections.abc import Callable
+from typing import Any
+
+from llvmlite import ir
+from numba import types
+from numba.core import cgutils
+from numba.extending import intrinsic
+from numpy.typing import NDArray
+
+from .intrinsics import I32, I64, address, call_llvm
+from .jit import helper, kernel
+
+SEAT = 16  # words; two cache lines, which processors fetch as a pair
+_STATE, _ENTRY, _FRAME = range(3)
+_EMPTY, _POSTED, _RUNNING, _DONE, _FAILED = range(5)
+_PATIENCE = 1000  # looks at an empty seat, of about a microsecond each, before a helper goes to sleep
+_PAUSES = 8
+_ENTRY_TYPES = types.int64, types.int64  # the arguments' address, and the worker
+
+
+@intrinsic
+def _acquire(typing: Any, array: Any, index: Any) -> Any:
+    def emit(context: Any, builder: Any, signature: Any, args: Any) -> Any:
+        return builder.load_atomic(address(context, builder, array, args[0], args[1], span=1), "acquire", 8)
+
+    return types.int64(array, types.int64), emit
+
+
+@intrinsic
+def _move(typing: Any, seat: Any, before: Any, after: Any) -> Any:
+    """Change the seat's state if it is `before`, and say if it was. This orders all other accesses."""
+
+    def emit(context: Any, builder: Any, signature: Any, args: Any) -> Any:
+        pointer = address(context, builder, seat, args[0], I64(_STATE), span=1)
+        return builder.extract_value(builder.cmpxchg(pointer, args[1], args[2], "acq_rel", "acquire"), 1)
+
+    return types.boolean(seat, types.int64, types.int64), emit
+
+
+@intrinsic
+def _give_way(typing: Any) -> Any:
+    """Spare a thread on the same core, then let any other that wants this CPU have it."""
+
+    def emit(context: Any, builder: Any, signature: Any, args: Any) -> Any:
+        for _ in range(_PAUSES if builder.module.triple.startswith("x86") else 0):
+            call_llvm(builder, "llvm.x86.sse2.pause", ir.VoidType())
+        call_llvm(builder, "SwitchToThread" if sys.platform == "win32" else "sched_yield", I32)
+        return context.get_dummy_value()
+
+    return types.none(), emit
+
+
+@intrinsic
+def _call(typing: Any, entry: Any, frame: Any, worker: Any) -> Any:
+    """False if the share raised, as only a bounds check can."""
+
+    def emit(context: Any, builder: Any, signature: Any, args: Any) -> Any:
+        convention = context.call_conv
+        function = builder.inttoptr(
+            args[0], convention.get_function_type(types.none, _ENTRY_TYPES).as_pointer()
+        )
+        status, _ = convention.call_function(builder, function, types.none, _ENTRY_TYPES, args[1:])
+        return status.is_ok
+
+    return types.boolean(types.int64, *_ENTRY_TYPES), emit
+
+
+def _packer(share: Any) -> Any:
+    @intrinsic
+    def pack(typing: Any, arguments: Any) -> Any:
+        """The addresses that `_call` needs to run share(worker, *arguments)."""
+        callee = types.Dispatcher(share)
+        call = typing.resolve_function_type(callee, (types.int64, *arguments), {})
+
+        def emit(context: Any, builder: Any, signature: Any, args: Any) -> Any:
+            frame, convention = cgutils.alloca_once_value(builder, args[0]), context.call_conv
+            kind = convention.get_function_type(types.none, _ENTRY_TYPES)
+            entry = ir.Function(builder.module, kind, builder.module.get_unique_name("share"))
+            entry.linkage = "internal"
+            inner = ir.IRBuilder(entry.append_basic_block())
+            where, worker = convention.get_arguments(entry)
+            values = cgutils.unpack_tuple(inner, inner.load(inner.inttoptr(where, frame.type)))
+            context.get_function(callee, call)(inner, [worker, *values])
+            convention.return_native_none(inner)
+            addresses = [builder.ptrtoint(pointer, I64) for pointer in (entry, frame)]
+            return context.make_tuple(builder, signature.return_type, addresses)
+
+        return types.UniTuple(types.int64, 2)(arguments), emit
+
+    return pack
+
+
+@helper
+def _lead(seats: NDArray, entry: int, frame: int) -> bool:
+    for index in range(len(seats)):
+        seat = seats[index]
+        seat[_ENTRY], seat[_FRAME] = entry, frame
+        _move(seat, seat[_STATE], _POSTED)  # from any state: a fork may have copied a seat in use
+    sound, helped = _call(entry, frame, 0), False
+    for index in range(len(seats)):
+        if _move(seats[index], _POSTED, _DONE):
+            sound &= _call(entry, frame, index + 1)
+        else:
+            helped = True
+    for index in range(len(seats)):
+        while _acquire(seats[index], _STATE) == _RUNNING:
+            _give_way()
+        sound &= _move(seats[index], _DONE, _EMPTY)
+    if not sound:
+        raise IndexError("a shared kernel failed its bounds check")
+    return helped
+
+
+@kernel
+def stand_by(seat: NDArray, worker: int, errands: NDArray, errand: int) -> None:
+    """Do the shares posted at `seat`, until none comes for a while or errands[0] moves on from `errand`."""
+    idle = 0
+    while idle < _PATIENCE and _acquire(errands, 0) == errand:
+        if _acquire(seat, _STATE) == _POSTED and _move(seat, _POSTED, _RUNNING):
+            _move(seat, _RUNNING, _DONE if _call(seat[_ENTRY], seat[_FRAME], worker) else _FAILED)
+            idle = 0
+        else:
+            _give_way()
+            idle += 1
+
+
+def shared(share: Callable[..., None]) -> Callable[..., bool]:
+    """Make share(worker, *arguments) into kernel(seats, *arguments), for 1 + len(seats) workers.
+
+    That returns whether any helper took part.
+    """
+    pack = _packer(helper(share))
+
+    def lead(seats: NDArray, *arguments: Any) -> bool:
+        entry, frame = pack(arguments)
+        return _lead(seats, entry, frame)
+
+    # Compiled symbols are named after the function, and those from different runs' caches must not clash.
+    lead.__module__, lead.__qualname__ = share.__module__, f"{share.__qualname__}_lead"
+    return kernel(lead, cached_as=share)
