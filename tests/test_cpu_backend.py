@@ -11,6 +11,7 @@ import hetbfs
 from hetbfs import buffers
 from hetbfs.backends.cpu import backend, crew, schedule
 from hetbfs.search import policy
+from hetbfs_kernels.cpu.bottom_up import COLUMNS
 from tests import oracle
 from tests.strategies import cases, make_case
 from tests.test_search import tunings
@@ -59,6 +60,18 @@ def test_a_level_is_right_wherever_it_is_split(eager, monkeypatch, split, direct
     engine = hetbfs.prepare(case.graph(), "cpu", 3, method="bottom-up")
     for source in case.src[:3]:
         oracle.assert_is_search_tree(case.matrix(), [source], engine.bfs(source))
+
+
+@pytest.mark.parametrize("degree", range(COLUMNS - 1, COLUMNS + 4))
+def test_a_pull_finds_a_parent_at_any_place_in_a_row(degree):
+    """Vertex 0 has its word's longest row. Its hot neighbour, the hub, is first, in the middle or last."""
+    row = np.arange(64, 64 + degree)
+    for hub in row[[0, 3, -1]]:
+        src = np.concatenate([np.repeat([0, hub], [degree, 200]), np.arange(1, 64)])
+        graph = hetbfs.Graph.from_edges(src, np.concatenate([row, np.arange(128, 391)]))
+        engine = hetbfs.prepare(graph, "cpu", 1, method="bottom-up", order="none", peel="none")
+        assert engine._layout.hot[0] == hub
+        assert [engine.bfs(source, max_depth=1).parents[0] for source in row] == row.tolist()
 
 
 def test_racing_workers_count_each_vertex_once():

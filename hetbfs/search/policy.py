@@ -17,7 +17,7 @@ _ALPHA = {"skewed": 32.0, "flat": 10.0, "deep": 2.0, "unknown": 10.0}
 _ALPHA_WITH_SPLIT = 128.0
 _BETA = 8.0
 # Costs, in pushed edges: scanning one row bottom-up, and opening one frontier row top-down.
-_PULL_ROW_COST = 4.5
+_PULL_ROW_COST = 3.5
 _PUSH_ROW_COST = 16.0
 _VERTICES_A_ROW = 256  # passing over this many visited vertices costs what one row does
 

@@ -191,7 +191,8 @@ class CpuBackend:
     def _pull(self, split: int, scope: int) -> None:
         incoming, tables = self._layout.incoming, self._tables
         assert incoming is not None
-        rows = incoming.offsets, incoming.neighbours, self._layout.hot, tables.windows, tables.positions
+        likely = self._layout.hot, tables.windows, tables.column_starts, tables.columns
+        rows = incoming.offsets, incoming.neighbours, *likely, tables.positions
         level = tables.positions, self._visited, self._visited, split, scope, self._found
         self._share_partitions(bottom_up.bottom_up, rows + level, 2 * (scope - self._visits) + self._words)
 

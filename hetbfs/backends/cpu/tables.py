@@ -9,6 +9,7 @@ from numpy.typing import NDArray
 from hetbfs import buffers
 from hetbfs.layout.hot import hot_windows
 from hetbfs.layout.layout import Layout
+from hetbfs.layout.runners_up import runners_up
 from hetbfs.layout.slots import short_row_slots
 from hetbfs.workers import Team
 
@@ -17,6 +18,8 @@ class Tables(NamedTuple):
     positions: NDArray[np.uint32]  # empty where each vertex is its own position, which saves a cache miss
     slots: NDArray[np.uint32]
     windows: NDArray[np.uint64]
+    column_starts: NDArray[np.int64]
+    columns: NDArray[np.uint32]
     word_degrees: NDArray[np.int32]  # each word's mean out-degree, times 16
 
 
@@ -32,6 +35,7 @@ def tables_for(layout: Layout, team: Team) -> Tables:
             layout.positions[: 0 if in_place else None],
             short_row_slots(layout, team),
             hot_windows(layout.hot),
+            *runners_up(layout, team),
             np.minimum(np.diff(layout.outgoing.offsets[firsts]) // 4, 2**31 - 1).astype(np.int32),
         )
     return _known[layout]

@@ -20,6 +20,7 @@ from hetbfs.backends.cpu.trail import Trail
 from hetbfs.backends.mpi.partition import Shard
 from hetbfs.backends.mpi.world import World
 from hetbfs.layout.hot import hot_windows
+from hetbfs.layout.runners_up import runners_up
 from hetbfs.options import Options
 from hetbfs.search.protocol import NO_TARGET, Step, Tree
 from hetbfs.workers import Team
@@ -58,7 +59,7 @@ class MpiBackend:
         self._settled = buffers.aligned_zeros(words, np.uint64)
         self._found = buffers.aligned_zeros(words, np.uint64)
         self._row_positions = shard.owned[own.positions]
-        self._windows = hot_windows(own.hot)
+        self._windows, self._runners_up = hot_windows(own.hot), runners_up(own, team)
         edges = np.diff(own.outgoing.offsets[np.minimum(64 * np.arange(words + 1), own.size)])
         self._word_degrees = np.minimum(edges // 4, 2**31 - 1).astype(np.int32)
         self._outputs = buffers.Recycler(own.num_positions, np.int32)
@@ -188,7 +189,8 @@ class MpiBackend:
 
     def _pull(self) -> None:
         own = self._own
-        rows = self._incoming.offsets, self._incoming.neighbours, own.hot, self._windows, own.positions
+        likely = own.hot, self._windows, *self._runners_up
+        rows = self._incoming.offsets, self._incoming.neighbours, *likely, own.positions
         level = self._shard.positions, self._settled, self._visited, own.size, own.size, self._found
         workers = self._crew.workers(2 * (own.size - self._own_visits) + len(self._found))
         claim = self._schedule.claim(self._spans, self._tickets, workers)
