@@ -2,7 +2,7 @@
 
 from numpy.typing import NDArray
 
-from .bitmaps import find_arc, get_bit, set_bit
+from .bitmaps import get_bit, set_bit
 from .intrinsics import prefetch
 from .jit import helper, kernel, u64
 
@@ -49,6 +49,7 @@ def cuthill_mckee(
     neighbours: NDArray,
     by_degree: NDArray,
     ranks: NDArray,
+    starts: NDArray,
     placed: NDArray,
     wanted: int,
     state: tuple[int, int, int],
@@ -59,31 +60,31 @@ def cuthill_mckee(
     """Go on with Jiang et al.'s Algorithm 3, towards `wanted` vertices in `order`.
 
     ranks[v] is v's index in `by_degree`. Only a vertex's neighbours not yet `placed` are sorted, by radix
-    when many, so the work is linear even at hubs. `state` is (slow, fast, min_index) of the paper.
+    when many, so the work is linear even at hubs. `state` is (slow, fast, min_index) of the paper,
+    and each component begins at the first of its vertices in `starts`.
     """
     slow, fast, lowest = state
     work = 0
     while fast < wanted and work < _WORK_BETWEEN_SIGNALS:
         if slow == fast:
-            while get_bit(placed, by_degree[lowest]):
+            while get_bit(placed, starts[lowest]):
                 lowest += 1
-            order[fast] = by_degree[lowest]
-            set_bit(placed, by_degree[lowest])
+            order[fast] = starts[lowest]
+            set_bit(placed, starts[lowest])
             fast += 1
         prefetch(neighbours, offsets[order[u64(min(slow + 4, fast - 1))]])
         vertex, first = order[u64(slow)], fast
-        arc, end = offsets[vertex], offsets[vertex + 1]
-        while True:
-            arc = find_arc(placed, False, neighbours, arc, end)
-            if arc == end:
-                break
-            set_bit(placed, neighbours[u64(arc)])
-            order[u64(fast)] = ranks[neighbours[u64(arc)]]
-            fast += 1
-        _sort(order[first:fast], scratch, counts)
-        for index in range(first, fast):
-            order[u64(index)] = by_degree[order[u64(index)]]
-            prefetch(offsets, order[u64(index)])
+        for arc in range(offsets[vertex], offsets[vertex + 1]):
+            order[u64(fast)] = neighbour = neighbours[u64(arc)]
+            fast += 1 - get_bit(placed, neighbour)
+            set_bit(placed, neighbour)
+            prefetch(offsets, neighbour)
+        if fast - first > 1:
+            for index in range(first, fast):
+                order[u64(index)] = ranks[order[u64(index)]]
+            _sort(order[first:fast], scratch, counts)
+            for index in range(first, fast):
+                order[u64(index)] = by_degree[order[u64(index)]]
         work += 1 + offsets[vertex + 1] - offsets[vertex]
         slow += 1
     return slow, fast, lowest
