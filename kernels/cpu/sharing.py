@@ -21,8 +21,7 @@ from .jit import helper, kernel
 SEAT = 16  # words; two cache lines, which processors fetch as a pair
 _STATE, _ENTRY, _FRAME = range(3)
 _EMPTY, _POSTED, _RUNNING, _DONE, _FAILED = range(5)
-_PATIENCE = 1000  # looks at an empty seat, of about a microsecond each, before a helper goes to sleep
-_PAUSES = 8
+_PATIENCE = 4000  # looks at an empty seat before a helper goes to sleep: about a millisecond
 _ENTRY_TYPES = types.int64, types.int64  # the arguments' address, and the worker
 
 
@@ -47,11 +46,9 @@ def _move(typing: Any, seat: Any, before: Any, after: Any) -> Any:
 
 @intrinsic
 def _give_way(typing: Any) -> Any:
-    """Spare a thread on the same core, then let any other that wants this CPU have it."""
+    """Let any other thread that wants this CPU have it."""
 
     def emit(context: Any, builder: Any, signature: Any, args: Any) -> Any:
-        for _ in range(_PAUSES if builder.module.triple.startswith("x86") else 0):
-            call_llvm(builder, "llvm.x86.sse2.pause", ir.VoidType())
         call_llvm(builder, "SwitchToThread" if sys.platform == "win32" else "sched_yield", I32)
         return context.get_dummy_value()
 
