@@ -10,6 +10,7 @@ from hypothesis import strategies as st
 import hetbfs
 from hetbfs import buffers
 from hetbfs.backends.cpu import backend, crew, schedule
+from hetbfs.layout import statistics
 from hetbfs.search import policy
 from hetbfs_kernels.cpu.bottom_up import COLUMNS
 from tests import oracle
@@ -108,6 +109,26 @@ def test_roads_use_slots_and_overflow_them(shuffled):
         oracle.assert_is_search_tree(matrix, [source], engine.bfs(source, max_depth=40), 40)
 
 
+@pytest.mark.parametrize("directed", [False, True])
+@pytest.mark.parametrize("threads", [1, 3])
+def test_a_deep_search_keeps_its_visits_between_narrow_and_wide_levels(monkeypatch, threads, directed):
+    """Beads on a string: each bead's middle level is wide, and its ends go through the queue."""
+    monkeypatch.setattr(backend, "_SERIAL_EDGES", 1)
+    fans = np.arange(200, 200 + 3 * 400).reshape(3, -1)
+    ends = np.array([40, 100, 160]).repeat(400)
+    string = np.setdiff1d(np.arange(199), ends)
+    src = np.concatenate([string, ends, fans.ravel(), string + 1])
+    dst = np.concatenate([string + 1, fans.ravel(), ends + 1, string])
+    monkeypatch.setattr(statistics, "classify", lambda *_: "deep")
+    engine = hetbfs.prepare(hetbfs.Graph.from_edges(src, dst, directed), "cpu", threads, peel="none")
+    assert engine.info["kind"] == "deep"
+    matrix, result = oracle.adjacency(1400, src, dst, directed), engine.bfs(0)
+    assert len(result._trace.calls) > 6
+    oracle.assert_is_search_tree(matrix, [0], result)
+    for target, depth in [(30, 30), (200, 41), (41, 42), (120, 122)]:
+        oracle.assert_is_search_tree(matrix, [0], engine.bfs(0, target=target), depth)
+
+
 def test_a_large_uniform_graph_stays_in_place():
     case = make_case("uniform", 140_000, 4, False, seed=6)
     engine, matrix = hetbfs.prepare(case.graph(), "cpu"), case.matrix()
@@ -127,7 +148,7 @@ def test_slimsell_reports_occupancy_and_pads_in_bounds():
 
 def test_bitmaps_lie_on_cache_lines():
     cpu = hetbfs.prepare(make_case("hubs", 777, 3, False, seed=7).graph(), "cpu", 3)._backend
-    assert {bitmap.ctypes.data % buffers.CACHE_LINE for bitmap in (cpu._visited, *cpu._marks)} == {0}
+    assert {bitmap.ctypes.data % buffers.CACHE_LINE for bitmap in (cpu._visited.bits(), *cpu._marks)} == {0}
 
 
 def test_stolen_partitions_fall_in_size_and_cover_every_word():

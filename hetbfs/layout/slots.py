@@ -6,8 +6,8 @@ from numpy.typing import NDArray
 from hetbfs import buffers
 from hetbfs.layout.layout import Layout
 from hetbfs.workers import Team
+from hetbfs_kernels.cpu.narrow import SLOTS
 from hetbfs_kernels.cpu.packing import fill_slots
-from hetbfs_kernels.cpu.top_down import SLOTS
 
 _MOST = 0.9
 

@@ -17,6 +17,15 @@ def get_bit(bitmap: NDArray, vertex: int) -> int:
 
 
 @helper
+def visit(vertex: int, parent: int, seen: NDArray, found: NDArray, parents: NDArray, tail: int) -> int:
+    """List the vertex and mark it. With no branch to mispredict: the next one overwrites a repeat."""
+    found[u64(tail)], parents[u64(tail)] = vertex, parent
+    tail += 1 - get_bit(seen, vertex)
+    set_bit(seen, vertex)
+    return tail
+
+
+@helper
 def find_arc(bitmap: NDArray, wanted: bool, neighbours: NDArray, arc: int, end: int) -> int:
     """The first arc before `end` whose head's bit is `wanted`, else `end`.
 

@@ -4,7 +4,7 @@ from numpy.typing import NDArray
 
 from .intrinsics import prefetch
 from .jit import kernel, u64
-from .top_down import OVERFLOW, SLOTS
+from .narrow import OVERFLOW, SLOTS
 
 
 @kernel

@@ -1,13 +1,13 @@
-"""Top-down steps: frontier vertices push along their out-edges.
+"""One wide top-down level: frontier vertices push along their out-edges.
 
-`top_down_levels` is the serial queue for small frontiers. `top_down` runs one wide level, cut into
-pieces of equal edges so that a hub is shared among workers (after Jiang et al., Algorithm 4).
+It is cut into pieces of equal edges, so that a hub is shared among workers (after Jiang et al.,
+Algorithm 4).
 """
 
 import numpy as np
 from numpy.typing import NDArray
 
-from .bitmaps import find_arc, get_bit, low_bits, out_edges, set_bit
+from .bitmaps import low_bits, visit
 from .intrinsics import fetch_add, lowest_bit, popcount, prefetch
 from .jit import helper, kernel, u64
 from .lanes import LANES, below, copy_lanes, fill_lanes, probe
@@ -15,20 +15,7 @@ from .parents import write_parents
 from .sharing import shared
 
 PIECE_EDGES = 4096
-SLOTS = 4
-OVERFLOW = 0xFFFFFFFF
 _SIFT_AT = 496
-
-Queues = tuple[NDArray, NDArray, NDArray]  # the visited bitmap, the queue, and its vertices' parents
-
-
-@helper
-def _visit(vertex: int, parent: int, seen: NDArray, found: NDArray, parents: NDArray, tail: int) -> int:
-    """List the vertex and mark it. With no branch to mispredict: the next one overwrites a repeat."""
-    found[u64(tail)], parents[u64(tail)] = vertex, parent
-    tail += 1 - get_bit(seen, vertex)
-    set_bit(seen, vertex)
-    return tail
 
 
 @helper
@@ -43,7 +30,7 @@ def _sift(count: int, batch: NDArray, wanted_next: NDArray, scope: int, seen: ND
         while fresh:
             arc = u64(first + lowest_bit(fresh))
             prefetch(wanted_next, heads[arc])
-            tail = _visit(heads[arc], tails[arc], seen, found, parents, tail)
+            tail = visit(heads[arc], tails[arc], seen, found, parents, tail)
             fresh &= fresh - u64(1)
     return tail
 
@@ -95,107 +82,6 @@ def _expand(
             end = start
         tail = _sift(count, batch, wanted_next, scope, seen, tail)
     return tail
-
-
-@helper
-def _push_row(
-    vertex: int, offsets: NDArray, neighbours: NDArray, scope: int, queues: Queues, tail: int
-) -> int:
-    visited, queue, parents = queues
-    arc, end = offsets[vertex], offsets[u64(vertex + 1)]
-    if end - arc <= SLOTS:  # half of a short row's arcs lead somewhere new, so no branch could guess
-        for each in range(arc, end):
-            neighbour = neighbours[u64(each)]
-            prefetch(offsets, neighbour)
-            tail = _visit(neighbour if neighbour < scope else vertex, vertex, visited, queue, parents, tail)
-        return tail
-    while True:
-        arc = find_arc(visited, False, neighbours, arc, end)
-        if arc == end or neighbours[u64(arc)] >= scope:
-            return tail
-        prefetch(offsets, neighbours[u64(arc)])
-        queue[u64(tail)], parents[u64(tail)] = neighbours[u64(arc)], vertex
-        set_bit(visited, neighbours[u64(arc)])
-        tail += 1
-        arc += 1
-
-
-@helper
-def _push_rows(head: int, end: int, offsets: NDArray, neighbours: NDArray, scope: int, queues: Queues) -> int:
-    queue, tail = queues[1], end
-    for index in range(head, end):
-        coming = offsets[queue[u64(min(index + 8, end - 1))]]
-        prefetch(neighbours, coming)
-        prefetch(neighbours, coming + LANES - 1)
-        tail = _push_row(queue[u64(index)], offsets, neighbours, scope, queues, tail)
-    return tail
-
-
-@helper
-def _push_slots(
-    head: int, end: int, offsets: NDArray, neighbours: NDArray, slots: NDArray, scope: int, queues: Queues
-) -> int:
-    """slots[SLOTS * v:] is v's row, padded with v."""
-    (visited, queue, parents), tail = queues, end
-    for index in range(head, end):
-        prefetch(slots, SLOTS * queue[u64(min(index + 16, len(queue) - 1))])
-        vertex = queue[u64(index)]
-        row = u64(SLOTS * vertex)
-        if slots[row] == OVERFLOW:
-            tail = _push_row(vertex, offsets, neighbours, scope, queues, tail)
-            continue
-        for slot in range(SLOTS):
-            tail = _visit(slots[row + u64(slot)], vertex, visited, queue, parents, tail)
-    return tail
-
-
-@kernel
-def start_search(
-    sources: NDArray, offsets: NDArray, visited: NDArray, queue: NDArray, parents: NDArray
-) -> int:
-    for word in range(len(visited)):
-        visited[word] = 0
-    for index in range(len(sources)):
-        _visit(sources[index], sources[index], visited, queue, parents, index)
-    return out_edges(sources, offsets)
-
-
-@kernel
-def top_down_levels(
-    offsets: NDArray,
-    neighbours: NDArray,
-    slots: NDArray,
-    visited: NDArray,
-    queue: NDArray,
-    parents: NDArray,
-    head: int,
-    tail: int,
-    scope: int,
-    edge_budget: int,
-    work_budget: int,
-    target: int,
-    sizes: NDArray,
-) -> tuple[int, int, int]:
-    """Expand queue[head:tail] for up to len(sizes) levels; parents[i] is the parent of queue[i].
-
-    Returns the levels run, the last one's out-edges, and the out-edges of them all: estimates, if there
-    are slots.
-    """
-    levels = total = 0
-    queues = visited, queue, parents
-    while True:
-        if len(slots):
-            head, tail = tail, _push_slots(head, tail, offsets, neighbours, slots, scope, queues)
-            edges = (tail - head) * len(neighbours) // len(offsets)
-        else:
-            head, tail = tail, _push_rows(head, tail, offsets, neighbours, scope, queues)
-            edges = out_edges(queue[head:tail], offsets)
-        total += edges
-        sizes[levels] = tail - head
-        levels += 1
-        spent = levels == len(sizes) or edges > edge_budget or total > work_budget
-        if spent or head == tail or (target >= 0 and get_bit(visited, target)):
-            return levels, edges, total
 
 
 @kernel

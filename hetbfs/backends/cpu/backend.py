@@ -16,15 +16,16 @@ from hetbfs.backends.cpu.crew import Crew
 from hetbfs.backends.cpu.processor import processor_name
 from hetbfs.backends.cpu.tables import tables_for
 from hetbfs.backends.cpu.trail import Trail
+from hetbfs.backends.cpu.visited import Visited
 from hetbfs.layout.layout import Layout
 from hetbfs.options import Options
 from hetbfs.search.protocol import NO_TARGET, Step, Tree
 from hetbfs.workers import Team
-from hetbfs_kernels.cpu import bitmaps, bottom_up, parents, top_down
+from hetbfs_kernels.cpu import bitmaps, bottom_up, narrow, parents, top_down
 
 _SERIAL_EDGES = 16384  # below this, and the cost of passing over the bitmaps, the queue is faster
 _SHORT_ROW = 10
-_DEEP_FACTOR = 16  # over a deep graph's short rows the queue stays ahead for longer
+_DEEP_FACTOR = 16  # on a deep graph the queue stays ahead for longer: of two workers, or over short rows
 _PARENTS_A_WORKER = 32768
 _WORDS_A_TASK = 1 << 18
 _POSITIONS_AN_ARC = 8  # copying this many costs what one arc does
@@ -47,14 +48,15 @@ class CpuBackend:
         self._size = size = layout.size
         self._team, self._crew = team, Crew(team)
         self._offsets, self._neighbours = layout.outgoing.offsets, layout.outgoing.neighbours
-        short_rows = layout.outgoing.num_arcs < _SHORT_ROW * size
-        self._serial_factor = _DEEP_FACTOR if layout.kind == "deep" and short_rows else 1
+        self._deep = layout.kind == "deep"
+        queue_leads = self._deep and (team.size <= 2 or layout.outgoing.num_arcs < _SHORT_ROW * size)
+        self._serial_factor = _DEEP_FACTOR if queue_leads else 1
         self._tables = tables_for(layout, team)
         self._outputs = buffers.Recycler(layout.num_positions, np.int32)
         self._queues = buffers.Recycler(size + 1, np.uint32)
 
         self._words = words = buffers.bitmap_words(size)
-        self._visited = buffers.aligned_zeros(words, np.uint64)
+        self._visited = Visited(words)
         self._marks = buffers.aligned_zeros((1 + team.size, words), np.uint64)
         self._found, self._seen = self._marks[0], self._marks[1:]  # the level's bitmap, and each worker's
         self._queue = self._queues.take()
@@ -65,7 +67,7 @@ class CpuBackend:
         self._schedule = schedule.chosen(options, (layout.incoming or layout.outgoing).offsets, team)
         self._spans = self._schedule.spans.copy()
         self._tickets = self._schedule.tickets()
-        held = *self._tables[1:], self._visited, self._marks, self._queue, self._queue_parents
+        held = *self._tables[1:], self._visited.bits(), self._marks, self._queue, self._queue_parents
         self.nbytes = sum(array.nbytes for array in held)
         self.notes: dict[str, float] = {"numa_nodes": 1 + max(team.nodes)}
 
@@ -78,7 +80,8 @@ class CpuBackend:
         self._trail = Trail([len(sources)])
         self._output = _UNOPENED
         self._spans[:] = self._schedule.spans
-        edges = top_down.start_search(sources, self._offsets, self._visited, self._queue, self._queue_parents)
+        visited = self._visited.stale_bits()
+        edges = narrow.start_search(sources, self._offsets, visited, self._queue, self._queue_parents)
         return self._step([len(sources)], edges, edges)
 
     def top_down(self, scope: int, max_levels: int, edge_budget: int) -> Step:
@@ -88,11 +91,12 @@ class CpuBackend:
             self._found.fill(0)
             return self._merge(self._push(0, scope, self._edges))
         slots = self._tables.slots if scope == self._layout.core else _NOTHING
-        rows = self._offsets, self._neighbours, slots, self._visited, self._queue, self._queue_parents
+        visited = self._visited.for_queue(self._deep)
+        rows = self._offsets, self._neighbours, slots, *visited, self._queue, self._queue_parents
         budgets = min(edge_budget, serial_budget), _EDGES_A_CALL
         level = self._head, self._tail, scope, *budgets, self._target, self._sizes[:max_levels]
         # While the caller searches on, a helper writes the parents that the last call found.
-        steps: list[Callable] = [lambda: top_down.top_down_levels(*rows + level)]
+        steps: list[Callable] = [lambda: narrow.push_levels(*rows + level)]
         if self._tail * _SMALL_SEARCH > self._size and self._tail - self._written > _PARENTS_A_WORKER:
             self._open_output()
             steps.append(self._write_queued)
@@ -122,7 +126,7 @@ class CpuBackend:
         if from_defaults:
             trees = layout.tree_starts if scope < self._size else _NOTHING
             num_reached = self._size - parents.clear_unreached(
-                self._visited, scope, self._tables.positions, trees, output
+                self._visited.bits(), scope, self._tables.positions, trees, output
             )
         queue = self._queue[: self._tail]
         if self._tail * _SMALL_SEARCH > self._size:
@@ -144,8 +148,7 @@ class CpuBackend:
     def _step(self, sizes: list[int], frontier_edges: int, edges: int) -> Step:
         self._edges = frontier_edges
         self._visits += sum(sizes)
-        target = self._target
-        found_target = target != NO_TARGET and bool(self._visited.item(target >> 6) >> (target & 63) & 1)
+        found_target = self._target != NO_TARGET and self._target in self._visited
         return Step(sizes, frontier_edges, edges, found_target)
 
     def _open_output(self, from_defaults: bool = True) -> NDArray[np.int32]:
@@ -184,16 +187,16 @@ class CpuBackend:
         top_down.sum_degrees(frontier, self._offsets, sums)
         self._tickets[0] = 0
         rows = frontier, sums, self._offsets, self._neighbours, self._tables.positions
-        level = self._visited, self._found, floor, scope, self._tickets
+        level = self._visited.bits(), self._found, floor, scope, self._tickets
         self._crew.run(top_down.top_down, workers, *rows, *level, self._seen, self._batches, output)
         return workers
 
     def _pull(self, split: int, scope: int) -> None:
-        incoming, tables = self._layout.incoming, self._tables
+        incoming, tables, visited = self._layout.incoming, self._tables, self._visited.bits()
         assert incoming is not None
         likely = self._layout.hot, tables.windows, tables.column_starts, tables.columns
         rows = incoming.offsets, incoming.neighbours, *likely, tables.positions
-        level = tables.positions, self._visited, self._visited, split, scope, self._found
+        level = tables.positions, visited, visited, split, scope, self._found
         self._share_partitions(bottom_up.bottom_up, rows + level, 2 * (scope - self._visits) + self._words)
 
     def _share_partitions(self, scan: Callable[..., bool], arguments: tuple, work: int) -> None:
@@ -203,11 +206,11 @@ class CpuBackend:
 
     def _merge(self, pushers: int) -> Step:
         """Make the marked vertices the next frontier."""
-        marks = self._marks[: 1 + pushers]
+        visited, marks = self._visited.bits(), self._marks[: 1 + pushers]
         size = self._edges = 0
         for count, edges in self._team.sweep(
             lambda part: bitmaps.merge_level(
-                self._visited, marks, part.start, part.stop, self._tables.word_degrees
+                visited, marks, part.start, part.stop, self._tables.word_degrees
             ),
             self._words,
             _WORDS_A_TASK // len(marks),
