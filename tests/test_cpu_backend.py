@@ -9,7 +9,7 @@ from hypothesis import strategies as st
 
 import hetbfs
 from hetbfs import buffers
-from hetbfs.backends.cpu import backend, crew, schedule
+from hetbfs.backends.cpu import backend, crew, schedule, trail
 from hetbfs.layout import statistics
 from hetbfs.search import policy
 from hetbfs_kernels.cpu.bottom_up import COLUMNS
@@ -29,6 +29,7 @@ EAGER = {
 def eager(monkeypatch):
     for name, value in EAGER.items():
         monkeypatch.setattr(backend, name, value)
+    monkeypatch.setattr(trail, "_TREE_VERTICES_A_TASK", 7)
     monkeypatch.setattr(crew, "_WORK_A_WORKER", 1)
     monkeypatch.setattr(crew, "_WORK_TO_ROUSE", 1)
 

@@ -25,10 +25,10 @@ def stamp_bitmap(bitmap: NDArray, depth: int, depths: NDArray) -> None:
 
 
 @kernel
-def stamp_trees(hot: NDArray, core: int, size: int, depths: NDArray, largest: int) -> bool:
+def stamp_trees(hot: NDArray, begin: int, end: int, depths: NDArray, largest: int) -> bool:
     """Give each unvisited tree vertex its parent's depth plus 1. False if that would pass `largest`."""
     deepest = 0
-    for vertex in range(core, size):
+    for vertex in range(begin, end):
         own, above = depths[u64(vertex)], depths[hot[u64(vertex)]]
         depth = above + 1 if (own < 0) & (above >= 0) else own
         depths[u64(vertex)] = depth

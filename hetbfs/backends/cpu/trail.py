@@ -10,6 +10,18 @@ from hetbfs.layout.layout import Layout
 from hetbfs.workers import Team
 from hetbfs_kernels.cpu import depths as kernels
 
+_TREE_VERTICES_A_TASK = 1 << 17
+
+
+def _stamp_trees(layout: Layout, team: Team, depths: NDArray, largest: int) -> bool:
+    """Tasks are cut between trees, so that none reads a depth which another writes."""
+    starts = layout.tree_starts
+    marks = np.arange(layout.core, layout.size, _TREE_VERTICES_A_TASK, dtype=starts.dtype)
+    cuts = [*starts[starts.searchsorted(marks)].tolist(), layout.size]
+    return all(
+        team.map(lambda i: kernels.stamp_trees(layout.hot, cuts[i], cuts[i + 1], depths, largest), len(marks))
+    )
+
 
 @dataclass
 class Trail:
@@ -30,7 +42,7 @@ class Trail:
             kernels.stamp_queue(queue, np.array(self.queued, np.int64), by_vertex)
             for depth, bitmap in self.bitmaps.items():
                 kernels.stamp_bitmap(bitmap, depth, by_vertex)
-            if kernels.stamp_trees(layout.hot, scope, layout.size, by_vertex, largest):
+            if scope == layout.size or _stamp_trees(layout, team, by_vertex, largest):
                 break
         team.sweep(
             lambda part: kernels.depths_by_position(by_vertex, layout.vertices[part], out[part]),
