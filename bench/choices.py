@@ -3,7 +3,7 @@
 python -m bench.choices auto GRAPH...      "auto" against every order and peel
 python -m bench.choices rcm GRAPH...       our RCM against SciPy's, and against building the rows
 python -m bench.choices threads GRAPH...   two threads against one, also while a process keeps a core busy
-    python -m bench.choices avx2 GRAPH...      code for this processor against code for AVX2 alone
+python -m bench.choices avx2 GRAPH...      code for this processor against code for AVX2 alone
 """
 
 import argparse
