@@ -12,7 +12,7 @@ _BITMAP_LEVELS = 2.3  # in a search
 _LISTED = 0.01  # of the connected vertices: those in frontiers that travel as lists
 _COUNT_EXCHANGES = 12
 _BYTES_A_TUPLE, _BYTES_A_VERTEX = 19, 30
-_CORE_SECONDS_A_VERTEX = 12.5e-9  # 2 ranks x 15 ms of compute, for 2.4 million connected vertices
+_CORE_SECONDS_A_VERTEX = 5.3e-9  # 2 ranks x 6.39 ms of compute, for 2.4 million connected vertices
 
 # The machine that the table assumes, with one rank a node.
 _SCALE, _CORES, _BYTES_A_SECOND = 30, 32, 12.5e9
