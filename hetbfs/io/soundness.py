@@ -33,6 +33,7 @@ def _check_numbering(layout: Layout, team: Team) -> None:
     _require(len(parents) == len(vertices), "default parents")
     _require(sum(team.sweep(left_out, len(vertices))) == len(vertices) - size, "positions")
     _require(all(team.sweep(inverse, size, _ROWS_A_TASK)), "positions and default parents")
+    _require(not layout.in_place or (vertices[1:] > vertices[:-1]).all(), "order and positions")
 
 
 def _check_trees(layout: Layout, rows: Rows, team: Team) -> None:

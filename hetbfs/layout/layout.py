@@ -48,6 +48,11 @@ class Layout:
         return len(self.vertices)
 
     @property
+    def in_place(self) -> bool:
+        """Whether each vertex is its own position."""
+        return self.order == "none" and self.core == self.num_positions
+
+    @property
     def nbytes(self) -> int:
         arrays = (self.positions, self.vertices, self.hot, self.default_parents, self.tree_starts)
         incoming = self.incoming.nbytes if self.directed and self.incoming is not None else 0

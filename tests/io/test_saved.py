@@ -2,6 +2,7 @@
 
 import dataclasses
 import gzip
+import itertools
 import json
 import pickle
 from pathlib import Path
@@ -122,6 +123,22 @@ def test_every_field_of_a_layout_is_checked(tmp_path, load, field):
     assert load(resealed(tmp_path / "g", lambda *_: None)).num_vertices == 90
     with pytest.raises(hetbfs.GraphFormatError, match="damaged"):
         load(resealed(tmp_path / "g", change))
+
+
+@pytest.mark.parametrize("order", ["none", "degree", "rcm"])
+@pytest.mark.parametrize("peel", ["none", "trees"])
+def test_a_layout_under_other_labels_is_refused_or_searched_rightly(tmp_path, load, order, peel):
+    graph = hetbfs.Graph.from_networkx(nx.barabasi_albert_graph(300, 1 + (peel == "none"), seed=1))
+    hetbfs.prepare(graph, "cpu", order=order, peel=peel).save(tmp_path / "g")
+    for values in itertools.product(["none", "degree", "rcm"], ["none", "trees"], ["skewed", "deep", "flat"]):
+        labels = dict(zip(("order", "peel", "kind"), values, strict=True))
+        data = resealed(tmp_path / "g", lambda stored, _, labels=labels: stored["layout"].update(labels))
+        try:
+            engine = hetbfs.prepare(load(data, "-".join(values)), "cpu")
+        except hetbfs.GraphFormatError:
+            assert labels["order"] != order
+        else:
+            oracle.assert_is_search_tree(graph.to_scipy(), [7], engine.bfs(7))
 
 
 def test_a_cycle_cannot_pass_for_a_tree(tmp_path, load):

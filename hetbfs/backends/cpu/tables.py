@@ -29,10 +29,9 @@ _known: weakref.WeakKeyDictionary[Layout, Tables] = weakref.WeakKeyDictionary()
 def tables_for(layout: Layout, team: Team) -> Tables:
     """Made once for a layout, however many back ends search it."""
     if layout not in _known:
-        in_place = layout.order == "none" and layout.core == layout.num_positions
         firsts = np.minimum(64 * np.arange(buffers.bitmap_words(layout.size) + 1), layout.size)
         _known[layout] = Tables(
-            layout.positions[: 0 if in_place else None],
+            layout.positions[: 0 if layout.in_place else None],
             short_row_slots(layout, team),
             hot_windows(layout.hot),
             *runners_up(layout, team),
