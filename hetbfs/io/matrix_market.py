@@ -56,6 +56,8 @@ def read(text: Text, request: Request) -> Contents:
     banner = _banner(text)
     symmetric = banner is not None and _is_symmetric(text, banner)
     line, (rows, columns, entries) = _size_line(text, banner)
+    if rows != columns and symmetric:
+        raise text.error(f"the matrix is declared symmetric, but {rows:,} by {columns:,} is not square", line)
     if rows != columns and request.format != "bipartite":
         raise text.error(
             f"a {rows:,} by {columns:,} matrix is not square; "

@@ -36,6 +36,8 @@ _MARKS = {
 _INVISIBLES = [char.encode() for char in "\N{NO-BREAK SPACE}\N{ZERO WIDTH SPACE}\N{BYTE ORDER MARK}"]
 _NOTHING = object()
 _EDGES = b" \t\n,;|"
+# Windows-1252's no-break space, among only delimiters and digits: there it cannot be part of a character.
+_LEGACY_SPACES = re.compile(rb"\xa0(?<![^%b\d]\xa0)\xa0*+(?=[%b\d])" % (_EDGES, _EDGES))
 _FILLED_LINE = re.compile(rb"[^ \t\n][^\n]*")
 
 
@@ -108,8 +110,8 @@ class Fields:
         return self.first_line + int(self.lines[row])
 
     def error(self, row: int, cause: str) -> GraphFormatError:
-        line = self.data.split(b"\n", self.lines[row] + 1)[self.lines[row]]
-        return self.source.error(f"{cause}: {quoted(legacy_text(line[:400]).strip())}", self.line(row))
+        line = self.data.split(b"\n", self.lines[row] + 1)[self.lines[row]].strip(b" \t")
+        return self.source.error(f"{cause}: {quoted(legacy_text(line[:400]))}", self.line(row))
 
     def refuse(self, bad: NDArray[np.bool_], cause: str) -> None:
         """Raise for the first row that is `bad`."""
@@ -203,7 +205,10 @@ def _without_invisibles(data: bytes) -> bytes:
 
     if data.endswith(b"\x1a\n"):  # DOS's end mark
         data = data[:-2] + b"\n"
-    if data.isascii() or not any(mark in data for mark in _INVISIBLES):
+    if data.isascii():
+        return data
+    data = _LEGACY_SPACES.sub(b" ", data)
+    if not any(mark in data for mark in _INVISIBLES):
         return data
     return re.sub(b"(?:%b)+" % b"|".join(_INVISIBLES), spaced, data)
 
@@ -302,10 +307,10 @@ class Text:
         return self._opening[1]
 
     def sample(self, dialect: Dialect = PLAIN) -> Fields:
-        """The first rows that are not blank."""
+        """The first rows that are not blank: none if there is no `opening`, to which more is blank."""
         first = self.opening[0].number if self.opening else 1
         data = b""
-        for _, chunk in self.chunks(first):
+        for _, chunk in self.chunks(first) if self.opening else ():
             data += chunk
             if len(data) > _OPENING_BYTES:
                 break

@@ -132,6 +132,19 @@ def test_names(load, content, encoding):
     assert arcs(load(content.encode(encoding), directed=True)) == PEOPLE
 
 
+@pytest.mark.parametrize("encoding", ["utf-8", "cp1252"])
+def test_no_break_spaces_are_blank_in_a_code_page_too(load, encoding):
+    numbers, names = "1\xa0,2\n\xa0\n2,\xa03\n\xa0,\xa0\n3,4\xa0\n", "from,to\nà,Zoë\n\xa0,\xa0\xa0\n"
+    assert arcs(load(numbers.encode(encoding), directed=True)) == PATH
+    assert load(names.encode(encoding)).ids.tolist() == ["à", "Zoë"]
+
+
+@pytest.mark.parametrize("sizes", ["9 5 1 / 7 2", "5 9 1 / 2 7"])
+def test_a_symmetric_matrix_is_square_even_if_bipartite(load, sizes):
+    with pytest.raises(hetbfs.GraphFormatError, match="symmetric, but"):
+        load(f"{MM} symmetric / {sizes}", format="bipartite")
+
+
 def test_names_that_look_the_same_are_one(load):
     content = 'source,target / Zoe\u0308,Ann Lee / "Ann\u00a0Lee"," Zoë "'
     graph = load(content)
@@ -242,6 +255,10 @@ def test_multiline_adjacency_is_not_misread(tmp_path):
         ("graph [ / node [ / id 0 / ] / ]", 1, "GML"),
         (b"", None, "no edges"),
         ("# nothing", None, "no edges"),
+        ("# nothing / \f / \f", None, "no edges"),
+        ("# nothing / \u2028# more / \u2028# and more", None, "no edges"),
+        ("1 2 / 2 3 / \f3 4", 3, r"'\\x0c3 4'"),
+        (f"{MM} symmetric / 9 5 1 / 7 2", 2, "symmetric, but 9 by 5"),
         (b"1 2\n" * 100 + b"\0" * 50, 101, "zero byte"),
     ],
 )
