@@ -307,10 +307,11 @@ class Text:
         return self._opening[1]
 
     def sample(self, dialect: Dialect = PLAIN) -> Fields:
-        """The first rows that are not blank: none if there is no `opening`, to which more is blank."""
-        first = self.opening[0].number if self.opening else 1
-        data = b""
-        for _, chunk in self.chunks(first) if self.opening else ():
+        """The first rows that are not blank."""
+        if not self.opening:  # `split` would make rows of form feeds and the like, which `lines` skips
+            return split(self.source, b"", 1)
+        first, data = self.opening[0].number, b""
+        for _, chunk in self.chunks(first):
             data += chunk
             if len(data) > _OPENING_BYTES:
                 break
