@@ -3,7 +3,7 @@
 import json
 import os
 import re
-from typing import Any, NamedTuple, get_args, get_type_hints
+from typing import Any, NamedTuple
 
 import numpy as np
 from numpy.typing import NDArray
@@ -17,23 +17,24 @@ from hetbfs.layout.layout import Layout
 from hetbfs.rows import Rows
 from hetbfs.workers import Team
 
-
-def _element(array_type: Any) -> Any:
-    """NDArray[T] is an alias either of T or of a shape and dtype[T], by NumPy's version."""
-    inner = get_args(array_type)
-    return _element(inner[-1]) if inner else array_type
-
-
 VERSION = 1
 _START = re.compile(rb'.{8}\{"__metadata__":\{"format":"hetbfs","version":"(\d{1,9})"', re.DOTALL)
-# Every field of Layout but the direction and the rows is an array or a setting, of the type it is declared.
-_FIELDS = {
-    name: kind
-    for name, kind in get_type_hints(Layout).items()
-    if name not in ("directed", "outgoing", "incoming")
+# The names in a file are constants of the format. Each maps to a field of Layout, and has a type.
+_ARRAYS: dict[str, tuple[str, type]] = {
+    "positions": ("positions", np.uint32),
+    "vertices": ("vertices", np.uint32),
+    "hot": ("hot", np.uint32),
+    "default_parents": ("default_parents", np.int32),
+    "tree_starts": ("tree_starts", np.uint32),
 }
-_SETTINGS = {name: kind for name, kind in _FIELDS.items() if kind in (bool, int, float, str)}
-_ARRAYS = {name: _element(kind) for name, kind in _FIELDS.items() if name not in _SETTINGS}
+_SETTINGS: dict[str, tuple[str, type]] = {
+    "reverse": ("reverse", bool),
+    "core": ("core", int),
+    "kind": ("kind", str),
+    "order": ("order", str),
+    "rcm_fraction": ("rcm_fraction", float),
+    "peel": ("peel", str),
+}
 
 Path = str | os.PathLike[str]
 
@@ -80,10 +81,11 @@ def save_rows(path: Path, ids: Ids, directed: bool, outgoing: Rows) -> None:
 def save_prepared(path: Path, ids: Ids, layout: Layout) -> None:
     if layout.kind == "unknown":
         return save_rows(path, ids, layout.directed, layout.outgoing)
-    arrays = _rows_arrays("outgoing", layout.outgoing) | {name: getattr(layout, name) for name in _ARRAYS}
+    arrays = _rows_arrays("outgoing", layout.outgoing)
+    arrays |= {name: getattr(layout, field) for name, (field, _) in _ARRAYS.items()}
     if layout.directed and layout.incoming is not None:
         arrays |= _rows_arrays("incoming", layout.incoming)
-    settings = {name: kind(getattr(layout, name)) for name, kind in _SETTINGS.items()}
+    settings = {name: kind(getattr(layout, field)) for name, (field, kind) in _SETTINGS.items()}
     _write(path, ids, {"directed": layout.directed, "layout": settings}, arrays)
 
 
@@ -128,8 +130,8 @@ def _read_layout(graph: dict[str, Any], arrays: dict[str, NDArray], team: Team) 
         directed=graph["directed"],
         outgoing=outgoing,
         incoming=_read_rows("incoming", arrays) if graph["directed"] else outgoing,
-        **{name: _typed(name, arrays[name], kind) for name, kind in _ARRAYS.items()},
-        **{name: _typed(name, graph["layout"][name], kind) for name, kind in _SETTINGS.items()},
+        **{field: _typed(name, arrays[name], kind) for name, (field, kind) in _ARRAYS.items()},
+        **{field: _typed(name, graph["layout"][name], kind) for name, (field, kind) in _SETTINGS.items()},
     )
     check_layout(layout, graph["vertices"], team)
     return layout

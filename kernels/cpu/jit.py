@@ -1,15 +1,13 @@
 """The decorators that compile every CPU kernel."""
 
 import contextlib
-import functools
-import hashlib
-import re
 from collections.abc import Callable
-from pathlib import Path
 from typing import Any, TypeVar
 
 import numba
 from numba.core.caching import FunctionCache
+
+from .sources import source_digest
 
 Function = TypeVar("Function", bound=Callable[..., Any])
 
@@ -23,22 +21,11 @@ i64: Any = numba.int64
 _OPTIONS = {"nogil": True, "_nrt": False, "error_model": "numpy", "no_cfunc_wrapper": True}
 
 
-def _sources(path: Path) -> set[Path]:
-    siblings = re.findall(r"^from \.(\w+) import", path.read_text("utf-8"), re.MULTILINE)
-    return {path}.union(*(_sources(path.with_name(f"{name}.py")) for name in siblings))
-
-
-@functools.cache
-def _digest(filename: str) -> str:
-    texts = (path.read_bytes() for path in sorted(_sources(Path(filename))))
-    return hashlib.sha256(b"".join(texts)).hexdigest()
-
-
 class _Cache(FunctionCache):
     """numba's cache, keyed on every kernel file that a function can reach, and never fatal."""
 
     def _index_key(self, signature: Any, codegen: Any) -> Any:
-        sources = _digest(self._py_func.__code__.co_filename)
+        sources = source_digest(self._py_func.__code__.co_filename)
         return (*super()._index_key(signature, codegen), sources, numba.config.BOUNDSCHECK)
 
     def load_overload(self, signature: Any, context: Any) -> Any:

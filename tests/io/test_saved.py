@@ -182,3 +182,10 @@ def test_version_1_stays_readable(name, ids, directed, order):
     assert (graph._stored_layout and graph._stored_layout.order) == order
     assert hetbfs.prepare(graph).bfs(ids[1]).depths.tolist() == [1 + directed, 0, 1, 2, 3, -1]
     assert arcs(graph) == (edges if directed else both_ways(edges))
+
+
+@pytest.mark.parametrize("name", ["prepared", "directed", "rows"])
+def test_version_1_is_written_with_the_names_of_the_released_files(tmp_path, name):
+    released = Path(__file__).parents[1] / "data" / f"saved-v1-{name}.hetbfs"
+    hetbfs.load(released).save(tmp_path / "again")
+    assert (tmp_path / "again").read_bytes() == released.read_bytes()
