@@ -1,1 +1,0 @@
-"""The devices that carry out the steps of `hetbfs.search.protocol`."""

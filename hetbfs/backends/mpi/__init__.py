@@ -1,1 +1,0 @@
-"""The MPI back end. Only `world` imports mpi4py."""
