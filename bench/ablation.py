@@ -55,7 +55,7 @@ def checked_rung(graph: hetbfs.Graph, name: str, threads: int, root: int) -> tup
 def first_neighbour_hits(graph: hetbfs.Graph, roots: list[int]) -> float:
     """Of the vertices that bottom-up levels found, the share whose hot neighbour is a level above them."""
     engine, hits, found = hetbfs.prepare(graph, "cpu", order="degree", peel="none"), 0, 0
-    hot = engine._layout.default_parents
+    hot = engine._inner.layout.default_parents
     for result in map(engine.bfs, roots):
         pulled = [depth + 1 for depth, level in enumerate(result.levels) if level.direction == "bottom-up"]
         among = np.isin(result.depths, pulled)
@@ -94,7 +94,7 @@ def main() -> None:
                 )
         del rungs
     timing.print_table(list(rows.values()))
-    classes = count_classes(graph._outgoing, graph._outgoing)
+    classes = count_classes(graph._inner.outgoing, graph._inner.outgoing)
     shares = {name: f"{count / graph.num_vertices:.2%}" for name, count in classes.items()}
     timing.print_table([shares | {"first-neighbour hits": f"{first_neighbour_hits(graph, roots):.1%}"}])
     if options.chart:

@@ -2,7 +2,7 @@
 
 from itertools import cycle
 
-from hetbfs.backends.cpu.processor import processor_name
+from hetbfs.devices.cpu.processor import processor_name
 
 
 def dots(ratios: dict[str, dict[str, float]], meaning: str, path: str) -> None:

@@ -11,7 +11,7 @@ import hetbfs
 
 def write_graph(graph: hetbfs.Graph, path: Path) -> None:
     """An undirected graph in GAP's .sg format."""
-    rows = graph._outgoing
+    rows = graph._inner.outgoing
     with path.open("wb") as file:
         file.write(struct.pack("<?qq", False, rows.num_arcs, len(rows)))
         rows.offsets.tofile(file)

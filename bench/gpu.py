@@ -19,7 +19,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 import hetbfs
-from hetbfs.graph500.benchmark import timed_search
+from hetbfs.benchmark.harness import timed_search
 
 SEARCH_WAITS = "  before the output's copy"
 COUNTED = "launches", "fills", "synchronisations", SEARCH_WAITS, "bytes to the card", "bytes from the card"
@@ -48,10 +48,10 @@ def workloads(scale: int, count: int) -> Iterator[Workload]:
 
 
 def show_counts(engine: hetbfs.Engine, roots: list[int]) -> None:
-    counts, totals = engine._backend.stream.counts, Counter[str]()  # type: ignore[attr-defined]
+    counts, totals = engine._inner.backend.stream.counts, Counter[str]()  # type: ignore[attr-defined]
     for root in roots:
         counts.clear()
-        levels = len(engine.bfs(root)._trace.sizes)
+        levels = len(engine.bfs(root)._inner.trace.sizes)
         totals.update(counts, levels=levels)
         totals[SEARCH_WAITS] += counts["synchronisations"] - 1
     print(f"  {'levels':<28}{totals['levels'] / len(roots):14,.1f} a search")
@@ -98,14 +98,14 @@ def show_times(work: Workload, graph: hetbfs.Graph, engine: hetbfs.Engine) -> No
     hetbfs.validate(graph, first)
     assert np.array_equal(cpu.bfs(work.roots[0]).depths, first.depths)
     timers = {
-        "parents left on the card": lambda root: timed_search(engine, root)[1],
+        "parents left on the card": lambda root: timed_search(engine._inner, root)[1],
         "parents on the host": elapsed(engine.bfs),
         f"CPU, {cpu.info['threads']} threads": elapsed(cpu.bfs),
     }
     if importlib.util.find_spec("cugraph"):
         card = int(engine.info["device"].partition(":")[2])
         timers["cuGraph"] = elapsed(cugraph_search(work, card, graph, first.depths))
-    cpu._backend.warm_up()
+    cpu._inner.backend.warm_up()
     medians = {name: statistics.median(map(timer, work.roots)) for name, timer in timers.items()}
     for name, seconds in medians.items():
         ratio = seconds / medians["parents left on the card"]
@@ -124,7 +124,7 @@ def main(argv: list[str] | None = None) -> None:
     if options.emulate:
         import pytest
 
-        from tests.gpu import standin
+        from tests.devices.cuda import standin
 
         try:
             standin.install(pytest.MonkeyPatch(), memories=(40 << 30,), **standin.LARGE_CARD)
@@ -138,7 +138,7 @@ def main(argv: list[str] | None = None) -> None:
     for work in workloads(options.scale or (16 if options.emulate else 22), options.roots):
         graph = hetbfs.Graph.from_edges(work.src, work.dst)
         engine = hetbfs.prepare(graph, options.device, peel=work.peel)
-        engine._backend.warm_up()
+        engine._inner.backend.warm_up()
         print(f"{work.name}: {graph.num_vertices:,} vertices on {engine.info['device_name']}")
         show_counts(engine, work.roots)
         if not options.emulate:

@@ -6,18 +6,23 @@ import numpy as np
 from numpy.typing import NDArray
 
 import hetbfs
-from hetbfs import rows
-from hetbfs.graph500.setting import Setting
-from hetbfs.ids import Ids
-from hetbfs.workers import Team
+from hetbfs.algorithms.bfs.setting import Setting
+from hetbfs.graph import csr
+from hetbfs.graph.graph import CSRGraph
+from hetbfs.graph.ids import Ids
+from hetbfs.runtime.threads import ThreadPool
 
 USAGE = "kronecker:SCALE, uniform:SCALE, FILE or shuffled:FILE"
+
+
+def _wrapped(rows: csr.CSR, directed: bool = False) -> hetbfs.Graph:
+    return hetbfs.Graph(CSRGraph(rows, Ids(range(len(rows))), directed))
 
 
 def renumbered(graph: hetbfs.Graph, new_to_old: NDArray) -> hetbfs.Graph:
     old = new_to_old.astype(np.uint32)
     new = np.argsort(old).astype(np.uint32)
-    return hetbfs.Graph(rows.relabelled(graph._outgoing, old, new, Team()), Ids(range(len(old))), False)
+    return _wrapped(csr.relabelled(graph._inner.outgoing, old, new, ThreadPool()))
 
 
 def make(spec: str) -> hetbfs.Graph:
@@ -35,7 +40,7 @@ def make(spec: str) -> hetbfs.Graph:
         graph = make(rest)
         return renumbered(graph, random.permutation(graph.num_vertices))
     graph = hetbfs.load(spec, directed=False)
-    return hetbfs.Graph(graph._outgoing, Ids(range(graph.num_vertices)), False)
+    return _wrapped(graph._inner.outgoing)
 
 
 def label(spec: str) -> str:
@@ -46,12 +51,12 @@ def label(spec: str) -> str:
 
 
 def random_roots(graph: hetbfs.Graph, count: int) -> list[int]:
-    return np.random.default_rng(2).choice(np.flatnonzero(graph._outgoing.degrees()), count).tolist()
+    return np.random.default_rng(2).choice(np.flatnonzero(graph._inner.outgoing.degrees()), count).tolist()
 
 
 def of_layout(engine: hetbfs.Engine) -> hetbfs.Graph:
     """The graph as the engine has numbered it."""
-    return hetbfs.Graph(engine._layout.outgoing, Ids(range(engine._layout.size)), False)
+    return _wrapped(engine._inner.layout.outgoing)
 
 
 def warm_up() -> None:

@@ -20,7 +20,7 @@ import numpy as np
 
 import hetbfs
 from bench import gap
-from hetbfs import limits
+from hetbfs.runtime import limits
 
 Timed = tuple[float, int]  # seconds, and a count on which the peers must agree
 

@@ -18,7 +18,7 @@ from typing import Any
 import numpy as np
 
 import hetbfs
-from hetbfs.backends.cpu.processor import processor_name
+from hetbfs.devices.cpu.processor import processor_name
 
 REPEATS = 5
 

@@ -15,7 +15,7 @@ from typing import Any
 
 import hetbfs
 from bench import mpi_model
-from hetbfs.limits import format_bytes
+from hetbfs.runtime.limits import format_bytes
 
 
 def _peak_bytes() -> int:

@@ -12,14 +12,14 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
-from hetbfs.backends.mpi.backend import MpiBackend
-from hetbfs.distributed.cluster import joined
-from hetbfs.distributed.workloads import SharedKronecker
-from hetbfs.rows import Rows
-from hetbfs.search.protocol import Step
+from hetbfs.algorithms.bfs.loop import Step
+from hetbfs.benchmark.mpi_workloads import SharedKronecker
+from hetbfs.graph.csr import CSR
+from hetbfs.mpi.bfs import MpiBackend
+from hetbfs.mpi.cluster import joined
 
 
-def _arcs(rows: Rows, chosen: NDArray, skip: int, width: int) -> tuple[NDArray, NDArray]:
+def _arcs(rows: CSR, chosen: NDArray, skip: int, width: int) -> tuple[NDArray, NDArray]:
     """Arcs skip..skip + width - 1 of each chosen row."""
     starts = rows.offsets[chosen] + skip
     lengths = (rows.offsets[chosen + 1] - starts).clip(0, width)
@@ -47,16 +47,16 @@ class WithoutBitmaps(MpiBackend):
     def _claim(self, rows: NDArray, parents: NDArray) -> NDArray:
         return rows.astype(np.uint64) << 32 | parents
 
-    def top_down(self, scope: int, max_levels: int, edge_budget: int) -> Step:
+    def top_down(self, vertex_limit: int, max_levels: int, edge_budget: int) -> Step:
         world = self._world
         tails, heads = _arcs(self._outgoing, self._frontier(), 0, 2**31)
         order, counts = self._by_owner(heads)
         claims = self._claim(self._shard.partition.rows_of(heads), self._row_positions[tails])[order]
         self.every_arc_bytes += 8 * int(counts.sum() - counts[world.rank])
-        claims = world.deliver(claims, counts, *world.announce(counts))
+        claims = world.alltoallv(claims, counts, *world.exchange_counts(counts))
         return self._accept(claims[~self._visited_rows()[claims >> 32]])
 
-    def bottom_up(self, scope: int, split: int) -> Step:
+    def bottom_up(self, vertex_limit: int, split: int) -> Step:
         world, rows = self._world, self._incoming
         self._keep_dense_frontier()
         visited, degrees = self._visited_rows(), rows.degrees()
@@ -66,9 +66,9 @@ class WithoutBitmaps(MpiBackend):
             children, parents = _arcs(rows, waiting, skip, max(skip, 1))
             order, counts = self._by_owner(parents)
             children, parents = children[order], parents[order]
-            coming, longest = world.announce(counts)
-            asked = world.deliver(self._shard.partition.rows_of(parents), counts, coming, longest)
-            yes = world.deliver(visited[asked], coming, counts, longest)
+            coming, longest = world.exchange_counts(counts)
+            asked = world.alltoallv(self._shard.partition.rows_of(parents), counts, coming, longest)
+            yes = world.alltoallv(visited[asked], coming, counts, longest)
             claims.append(self._claim(children[yes], self._shard.positions[parents[yes]]))
             skip += max(skip, 1)
             degrees[children[yes]] = 0
@@ -86,21 +86,21 @@ def with_and_without_bitmaps(comm: Any, scale: int, roots: int) -> dict[str, Any
         workload = SharedKronecker(scale, 16, cluster)
         built = workload.build(setting, roots)
         engine: Any = built.engine
-        judge, sent = workload.judge(built, setting, validate=True), {"ours": 0, "frugal": 0}
-        baseline = WithoutBitmaps(engine.shard, setting.options, setting.team, world)
-        backends = {"ours": engine._backend, "frugal": baseline}
+        verifier, sent = workload.verifier(built, setting, validate=True), {"ours": 0, "frugal": 0}
+        baseline = WithoutBitmaps(engine.shard, setting.options, setting.pool, world)
+        backends = {"ours": engine.backend, "frugal": baseline}
         for root in built.roots:
             results = []
-            for key, engine._backend in backends.items():
+            for key, engine.backend in backends.items():
                 results.append(engine.bfs(root))
-                sent[key] += engine._backend.bytes_sent
+                sent[key] += engine.backend.bytes_sent
                 if root == built.roots[0]:
-                    judge(results[-1])
+                    verifier(results[-1])
             ours, theirs = results
-            if ours._trace.sizes != theirs._trace.sizes or not np.array_equal(ours.depths, theirs.depths):
+            if ours.trace.sizes != theirs.trace.sizes or not np.array_equal(ours.depths, theirs.depths):
                 raise AssertionError(f"the searches from {root} found different depths")
-            if [call.direction for call in ours._trace.calls] != [
-                call.direction for call in theirs._trace.calls
+            if [call.direction for call in ours.trace.calls] != [
+                call.direction for call in theirs.trace.calls
             ]:
                 raise AssertionError(f"the searches from {root} took different directions")
         sent["every arc"] = baseline.every_arc_bytes

@@ -5,7 +5,7 @@ Its constants were fitted at scale 22: the traffic's at 2, 4 and 8 ranks, the me
 
 import math
 
-from hetbfs.limits import format_bytes
+from hetbfs.runtime.limits import format_bytes
 
 _CONNECTED = 0.57  # of all vertices; it falls slowly with the scale
 _BITMAP_LEVELS = 2.3  # in a search

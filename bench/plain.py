@@ -6,9 +6,9 @@ import numba
 import numpy as np
 
 import hetbfs
-from hetbfs.workers import Team
-from hetbfs_kernels.cpu.bitmaps import append_bits, get_bit, low_bits, set_bit
-from hetbfs_kernels.cpu.intrinsics import lowest_bit
+from hetbfs.runtime.threads import ThreadPool
+from hetbfs_kernels.cpu.support.bitmaps import append_bits, get_bit, low_bits, set_bit
+from hetbfs_kernels.cpu.support.intrinsics import lowest_bit
 
 ALPHA, BETA = 15, 18
 PARTITIONS_A_THREAD = 16
@@ -80,13 +80,18 @@ class PlainSearch:
     """With `tuning`, it searches that layout of the product's, and puts the parents back in the timer."""
 
     def __init__(self, graph: hetbfs.Graph, techniques: Techniques, threads: int, **tuning: object) -> None:
-        self.techniques, self.team, self.rows, self.layout = techniques, Team(threads), graph._outgoing, None
+        self.techniques, self.pool, self.rows, self.layout = (
+            techniques,
+            ThreadPool(threads),
+            graph._inner.outgoing,
+            None,
+        )
         self.seconds = 0.0
         if tuning:
             engine = hetbfs.prepare(graph, "cpu", threads, peel="none", **tuning)
             self.layout, self.rows, self.seconds = (
-                engine._layout,
-                engine._layout.outgoing,
+                engine._inner.layout,
+                engine._inner.layout.outgoing,
                 engine.info["seconds"],
             )
         self.degrees = self.rows.degrees()
@@ -95,7 +100,7 @@ class PlainSearch:
         self.output = np.empty(graph.num_vertices, np.int32)
 
     def bfs(self, root: int) -> np.ndarray:
-        root = root if self.layout is None else int(self.layout.vertices[root])
+        root = root if self.layout is None else int(self.layout.old_to_new[root])
         count, words = len(self.rows), -(-len(self.rows) // 64)
         self.parents.fill(-1)
         frontier = np.zeros(words, np.uint64)
@@ -115,23 +120,23 @@ class PlainSearch:
             pulling = pulling and (size >= before or size * BETA > count)
         if self.layout is None:
             return self.parents
-        vertices, positions, output = self.layout.vertices, self.layout.positions, self.output
-        self.team.sweep(lambda s: to_input_ids(self.parents, vertices[s], positions, output[s]), len(output))
+        vertices, positions, output = self.layout.old_to_new, self.layout.new_to_old, self.output
+        self.pool.sweep(lambda s: to_input_ids(self.parents, vertices[s], positions, output[s]), len(output))
         return output
 
     def _push(self, queue: np.ndarray, edges: np.ndarray, words: int) -> np.ndarray:
-        shares = np.arange(1, self.team.size) / self.team.size
+        shares = np.arange(1, self.pool.size) / self.pool.size
         cuts = np.searchsorted(edges, shares * edges[-1]) if self.techniques.balanced else shares * len(queue)
-        parts, found = np.split(queue, cuts.astype(int)), np.zeros((self.team.size, words), np.uint64)
-        self.team.run(
+        parts, found = np.split(queue, cuts.astype(int)), np.zeros((self.pool.size, words), np.uint64)
+        self.pool.run(
             lambda w: push(parts[w], self.rows.offsets, self.rows.neighbours, self.parents, found[w])
         )
         return np.bitwise_or.reduce(found)
 
     def _pull(self, frontier: np.ndarray, visited: np.ndarray) -> np.ndarray:
-        parts = self.team.size * (PARTITIONS_A_THREAD if self.techniques.balanced else 1)
+        parts = self.pool.size * (PARTITIONS_A_THREAD if self.techniques.balanced else 1)
         found, cuts = np.zeros_like(frontier), np.linspace(0, len(frontier), parts + 1).astype(int).tolist()
         rows = self.rows.offsets, self.rows.neighbours, self.firsts
         level = frontier, visited, self.techniques.block_search, self.parents, found
-        self.team.map(lambda part: pull(cuts[part], cuts[part + 1], *rows, *level), parts)
+        self.pool.map(lambda part: pull(cuts[part], cuts[part + 1], *rows, *level), parts)
         return found

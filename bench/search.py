@@ -17,16 +17,20 @@ import numpy as np
 import hetbfs
 from bench import charts, gap, graphs, peers, timing
 from bench.timing import figure, searches
-from hetbfs.workers import Team
+from hetbfs.runtime.threads import ThreadPool
 
 
 def floor(graph: hetbfs.Graph, reached: int, threads: int) -> float:
     """The seconds to stream what any search must: a parent out for each vertex, an id in for each reached."""
-    parents, ids, team = np.zeros(graph.num_vertices, np.int32), np.ones(reached, np.int32), Team(threads)
+    parents, ids, pool = (
+        np.zeros(graph.num_vertices, np.int32),
+        np.ones(reached, np.int32),
+        ThreadPool(threads),
+    )
 
     def stream(_: int) -> None:
-        team.sweep(lambda part: parents[part].fill(-1), len(parents))
-        team.sweep(lambda part: ids[part].max(), len(ids))
+        pool.sweep(lambda part: parents[part].fill(-1), len(parents))
+        pool.sweep(lambda part: ids[part].max(), len(ids))
 
     return searches(stream, range(8))()
 
@@ -58,10 +62,11 @@ def against_gap(spec: str, graph: hetbfs.Graph, folder: Path, options: argparse.
                 gap.write_graph(graphs.of_layout(engine), reordered)
             few = roots[: options.peer_roots]
             theirs = [
-                gap.root_seconds(binary, reordered, int(engine._layout.vertices[r]), threads) for r in few
+                gap.root_seconds(binary, reordered, int(engine._inner.layout.old_to_new[r]), threads)
+                for r in few
             ]
             row["reordered ratio"] = fmean(theirs) / searches(engine.bfs, few)()
-        memory = engine.info["bytes"] / graph._outgoing.nbytes
+        memory = engine.info["bytes"] / graph._inner.outgoing.nbytes
         rows.append(row | engine.info | {"graph": graphs.label(spec), "memory": memory, "roots": roots})
         del engine, entrants
     return rows

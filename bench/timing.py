@@ -6,7 +6,7 @@ from collections.abc import Callable, Hashable, Sequence
 from typing import Any, TypeVar
 
 import hetbfs
-from hetbfs.backends.cpu.processor import processor_name
+from hetbfs.devices.cpu.processor import processor_name
 
 Key = TypeVar("Key", bound=Hashable)
 
@@ -34,7 +34,7 @@ def race(contestants: dict[Key, Callable[[], float]], rounds: int) -> dict[Key, 
 
 
 def validated(graph: hetbfs.Graph, engine: hetbfs.Engine, roots: Sequence[int]) -> hetbfs.Engine:
-    engine._backend.warm_up()
+    engine._inner.backend.warm_up()
     for root in roots:
         hetbfs.validate(graph, engine.bfs(root))
     return engine

@@ -13,35 +13,33 @@ from hetbfs.errors import (
 )
 
 if TYPE_CHECKING:
-    from hetbfs.api import bfs, prepare, reorder
+    from hetbfs.api.engine import Engine
+    from hetbfs.api.functions import bfs, prepare, reorder, validate
+    from hetbfs.api.graph import Graph, load
+    from hetbfs.api.result import Result
+    from hetbfs.benchmark.generator import kronecker
+    from hetbfs.benchmark.harness import run
     from hetbfs.energy.meter import Meter
-    from hetbfs.engine import Engine
-    from hetbfs.graph import Graph
-    from hetbfs.graph500.benchmark import run
-    from hetbfs.graph500.generator import kronecker
-    from hetbfs.graph500.validation import validate
-    from hetbfs.io.loading import load
     from hetbfs.report.comparison import compare
     from hetbfs.report.report import Report
-    from hetbfs.search.result import Result
 
 __version__ = "0.1.0"
 
 # Loaded on first use, so that `import hetbfs` loads neither numba nor CuPy.
 _HOMES = {
-    "Engine": "engine",
-    "Graph": "graph",
+    "Engine": "api.engine",
+    "Graph": "api.graph",
     "Meter": "energy.meter",
     "Report": "report.report",
-    "Result": "search.result",
-    "bfs": "api",
+    "Result": "api.result",
+    "bfs": "api.functions",
     "compare": "report.comparison",
-    "kronecker": "graph500.generator",
-    "load": "io.loading",
-    "prepare": "api",
-    "reorder": "api",
-    "run": "graph500.benchmark",
-    "validate": "graph500.validation",
+    "kronecker": "benchmark.generator",
+    "load": "api.graph",
+    "prepare": "api.functions",
+    "reorder": "api.functions",
+    "run": "benchmark.harness",
+    "validate": "api.functions",
 }
 
 __all__ = [

@@ -5,8 +5,8 @@ import pytest
 from hypothesis import HealthCheck, Phase, settings
 
 from hetbfs import DeviceUnavailableError
-from hetbfs.backends.gpu.cards import find_cards
-from tests.gpu import standin
+from hetbfs.devices.cuda.device import find_cards
+from tests.devices.cuda import standin
 
 # No shrinking: a kernel that fails to compile would be compiled again for each attempt.
 settings.register_profile(

@@ -6,10 +6,10 @@ import json
 import os
 from pathlib import Path
 
-from hetbfs import limits
 from hetbfs.nx import conversion
 from hetbfs.nx.info import FUNCTIONS
 from hetbfs.nx.interface import Interface
+from hetbfs.runtime import limits
 
 calls = collections.Counter()
 

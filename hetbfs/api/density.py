@@ -7,10 +7,13 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
-from hetbfs import api, files, progress
 from hetbfs.errors import HetbfsError
-from hetbfs.graph import Graph
-from hetbfs.rows import Rows
+from hetbfs.graph.csr import CSR
+from hetbfs.graph.graph import CSRGraph
+from hetbfs.layout import pipeline
+from hetbfs.runtime import files, progress
+from hetbfs.runtime.options import Options
+from hetbfs.runtime.threads import ThreadPool
 
 _CELLS = 300
 _KINDS = ("png", "svg", "pdf", "jpg", "jpeg")
@@ -26,7 +29,7 @@ def check_picture(path: str | os.PathLike[str]) -> None:
         raise HetbfsError("drawing needs matplotlib: pip install 'hetbfs[plot]'") from None
 
 
-def measure(rows: Rows, numbers: NDArray[np.int64]) -> tuple[NDArray[np.int64], int]:
+def measure(rows: CSR, numbers: NDArray[np.int64]) -> tuple[NDArray[np.int64], int]:
     """The arcs in each cell of a grid over the matrix, and its bandwidth, with vertex v as numbers[v]."""
     count = max(len(rows), 1)
     cells = min(_CELLS, count)
@@ -54,13 +57,13 @@ def _figure(panels: dict[str, tuple[NDArray, int]], count: int) -> Any:
     return picture
 
 
-def draw(graph: Graph, path: str | os.PathLike[str]) -> tuple[int, int]:
+def draw(graph: CSRGraph, path: str | os.PathLike[str]) -> tuple[int, int]:
     """Returns the bandwidth before and after."""
     with progress.phase("Drawing"):
         as_read = np.arange(graph.num_vertices)
         reordered = np.empty_like(as_read)
-        reordered[api.reorder(graph, "rcm")] = as_read
-        before, after = (measure(graph._outgoing, numbers) for numbers in (as_read, reordered))
+        reordered[pipeline.permutation(graph, Options(order="rcm"), ThreadPool())] = as_read
+        before, after = (measure(graph.outgoing, numbers) for numbers in (as_read, reordered))
         picture = _figure({"As read": before, "After RCM": after}, graph.num_vertices)
         with files.replacing(path) as temporary:
             picture.savefig(temporary, format=Path(path).suffix.lower()[1:])

@@ -12,11 +12,11 @@ from typing import BinaryIO
 
 import numpy as np
 
-from hetbfs import files, limits, progress
+from hetbfs.benchmark import generator
 from hetbfs.errors import CapacityError
-from hetbfs.graph500 import generator
-from hetbfs.rows import Arcs
-from hetbfs.workers import Team
+from hetbfs.graph.csr import Arcs
+from hetbfs.runtime import files, limits, progress
+from hetbfs.runtime.threads import ThreadPool
 
 _BLOCK = 1 << 17
 _BLOCKS_A_WORKER = 2
@@ -51,22 +51,22 @@ _ENCODERS = {"edgelist": _as_text, "graph500": _as_records}
 class EdgeFile:
     """The bytes of one generated graph. `suffix` is the file name's, and may ask for compression."""
 
-    def __init__(self, scale: int, edgefactor: int, format: str, suffix: str, team: Team) -> None:
+    def __init__(self, scale: int, edgefactor: int, format: str, suffix: str, pool: ThreadPool) -> None:
         self._count = generator.count_tuples(scale, edgefactor)
         self._scale = scale
         self._encode = _ENCODERS[format]
         self._compress = _COMPRESSORS.get(suffix.lower(), bytes)
-        self._team = team
+        self._pool = pool
 
     def _block(self, start: int) -> bytes:
         arcs = generator.edge_block(self._scale, start, min(start + _BLOCK, self._count))
         return self._compress(self._encode(arcs))
 
     def _blocks(self, starts: range) -> list[bytes]:
-        return self._team.map(lambda index: self._block(starts[index]), len(starts))
+        return self._pool.map(lambda index: self._block(starts[index]), len(starts))
 
     def write(self, output: BinaryIO) -> None:
-        starts, step = range(0, self._count, _BLOCK), _BLOCKS_A_WORKER * self._team.size
+        starts, step = range(0, self._count, _BLOCK), _BLOCKS_A_WORKER * self._pool.size
         with progress.phase("Writing the edges", len(starts)) as phase:
             for first in range(0, len(starts), step):
                 output.writelines(self._blocks(starts[first : first + step]))

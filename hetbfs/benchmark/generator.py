@@ -6,12 +6,12 @@ import itertools
 import numpy as np
 from numpy.typing import NDArray
 
-from hetbfs import arguments, limits, progress
+from hetbfs.benchmark import stream
 from hetbfs.errors import CapacityError
-from hetbfs.graph500 import stream
-from hetbfs.rows import Arcs
-from hetbfs.workers import Team
-from hetbfs_kernels.cpu import kronecker as kernels
+from hetbfs.graph.csr import Arcs
+from hetbfs.runtime import arguments, limits, progress
+from hetbfs.runtime.threads import ThreadPool
+from hetbfs_kernels.cpu.benchmark import kronecker as kernels
 
 DEFAULT_EDGEFACTOR = 16
 MAX_SCALE = 32
@@ -61,8 +61,8 @@ def edge_block(scale: int, start: int, stop: int) -> Arcs:
     return tails, heads
 
 
-def edge_range(scale: int, start: int, stop: int, team: Team) -> Arcs:
-    """Tuples start..stop-1, made by a team."""
+def edge_range(scale: int, start: int, stop: int, pool: ThreadPool) -> Arcs:
+    """Tuples start..stop-1, made by a pool."""
     tails, heads = np.empty(stop - start, np.uint32), np.empty(stop - start, np.uint32)
     with progress.phase("Generating the edges", stop - start) as phase:
 
@@ -70,7 +70,7 @@ def edge_range(scale: int, start: int, stop: int, team: Team) -> Arcs:
             _fill(scale, start + part.start, tails[part], heads[part])
             phase.advance(part.stop - part.start)
 
-        team.sweep(task, stop - start)
+        pool.sweep(task, stop - start)
     return tails, heads
 
 
@@ -78,7 +78,7 @@ def kronecker(
     scale: int, edgefactor: int = DEFAULT_EDGEFACTOR, *, threads: int | None = None
 ) -> tuple[NDArray[np.int32], NDArray[np.int32]]:
     """The edgefactor x 2^scale Graph500 tuples, repeats and self loops included, as two int32 columns."""
-    count, team = count_tuples(scale, edgefactor, max_scale=31), Team(threads)
+    count, pool = count_tuples(scale, edgefactor, max_scale=31), ThreadPool(threads)
     limits.require_memory(8 * count, f"scale {scale}")
-    tails, heads = edge_range(int(scale), 0, count, team)
+    tails, heads = edge_range(int(scale), 0, count, pool)
     return tails.view(np.int32), heads.view(np.int32)

@@ -7,22 +7,24 @@ from collections.abc import Iterator
 from dataclasses import asdict
 from typing import Any
 
-from hetbfs import arguments, progress
+from hetbfs.algorithms.bfs.protocol import Trace
+from hetbfs.algorithms.bfs.result import SearchResult
+from hetbfs.algorithms.bfs.searcher import Searcher
+from hetbfs.algorithms.bfs.setting import Setting
+from hetbfs.api.engine import Engine
+from hetbfs.api.wrapper import unwrap
+from hetbfs.benchmark import machine, statistics
+from hetbfs.benchmark.generator import DEFAULT_EDGEFACTOR
+from hetbfs.benchmark.roots import Roots, check_roots
+from hetbfs.benchmark.workloads import Built, Site, Verifier, Workload
 from hetbfs.energy.loop import Outcome, Work, measure_energy
 from hetbfs.energy.meter import DEFAULT_SECONDS, Meter
 from hetbfs.energy.metering import Metering
-from hetbfs.engine import Engine
 from hetbfs.errors import ValidationError
-from hetbfs.graph500 import machine, statistics
-from hetbfs.graph500.generator import DEFAULT_EDGEFACTOR
-from hetbfs.graph500.roots import Roots, check_roots
-from hetbfs.graph500.setting import Setting
-from hetbfs.graph500.workloads import Built, Judge, Site, Workload
 from hetbfs.report.green import green_section
 from hetbfs.report.report import Report
 from hetbfs.report.schema import FORMAT_VERSION
-from hetbfs.search.loop import Trace
-from hetbfs.search.result import Result
+from hetbfs.runtime import arguments, progress
 
 DEFAULT_SCALE = 20
 _MOST_STEPS = 32
@@ -73,8 +75,8 @@ def _site(comm: Any) -> Iterator[Site]:
     if comm is None:
         yield Site()
         return
-    from hetbfs.distributed.cluster import joined
-    from hetbfs.distributed.workloads import ClusterSite
+    from hetbfs.benchmark.mpi_workloads import ClusterSite
+    from hetbfs.mpi.cluster import joined
 
     with joined(comm) as cluster:
         yield ClusterSite(cluster)
@@ -83,39 +85,39 @@ def _site(comm: Any) -> Iterator[Site]:
 def measure(workload: Workload, setting: Setting, roots: Roots, validate: bool, metering: Metering) -> Report:
     """One run. The same workload and `roots` in another setting give the same graph and the same roots."""
     built = workload.build(setting, roots)
-    searches = _search_all(built, workload.judge(built, setting, validate), validate)
+    searches = _search_all(built, workload.verifier(built, setting, validate), validate)
     nedge = sum(search["nedge"] for search in searches)
-    work = Work(built.engine.bfs, built.roots, nedge, built.engine.info.get("pci_bus_id"))
+    work = Work(Engine(built.engine).bfs, built.roots, nedge, built.engine.info.get("pci_bus_id"))
     metered = measure_energy(metering, work, built.peers)
     options = {**asdict(setting.options), "device": setting.device, "reverse": setting.reverse}
     return _report(built, searches, {**options, "roots": len(searches), "validate": validate}, metered)
 
 
-def timed_search(engine: Engine, root: Any) -> tuple[Result, float]:
+def timed_search(engine: Searcher, root: Any) -> tuple[SearchResult, float]:
     """The strict timer: all of `engine.bfs`, less only a device's copy of the parents to the host."""
-    started = time.perf_counter()
-    result = engine.bfs(root)
-    return result, time.perf_counter() - started - result._copy_seconds
+    public, started = Engine(engine), time.perf_counter()
+    result = unwrap(public.bfs(root))
+    return result, time.perf_counter() - started - result.copy_seconds
 
 
-def _search_all(built: Built, judge: Judge, validate: bool) -> list[dict[str, Any]]:
+def _search_all(built: Built, verifier: Verifier, validate: bool) -> list[dict[str, Any]]:
     with progress.phase("Warming up (slow only the first time)"):
-        built.engine._backend.warm_up()
-        _search(built.engine, built.roots[0], judge, validate)
+        built.engine.backend.warm_up()
+        _search(built.engine, built.roots[0], verifier, validate)
     searches = []
     with progress.phase("Searching", len(built.roots), timed=True) as phase:
         for root in built.roots:
-            searches.append(built.combine(_search(built.engine, root, judge, validate)))
+            searches.append(built.combine(_search(built.engine, root, verifier, validate)))
             phase.advance()
     return searches
 
 
-def _search(engine: Engine, root: Any, judge: Judge, validate: bool) -> dict[str, Any]:
-    """One entry of a report's `searches`. The Result ends here, before the next search begins."""
+def _search(engine: Searcher, root: Any, verifier: Verifier, validate: bool) -> dict[str, Any]:
+    """One entry of a report's `searches`. The SearchResult ends here, before the next search begins."""
     result, seconds = timed_search(engine, root)
     started = time.perf_counter()
     try:
-        nedge = judge(result)
+        nedge = verifier(result)
     except ValidationError as error:
         raise ValidationError(f"in the search from root {root!r}, {error}") from None
     return {
@@ -123,9 +125,9 @@ def _search(engine: Engine, root: Any, judge: Judge, validate: bool) -> dict[str
         "time": seconds,
         "nedge": nedge,
         "reached": int(result.num_reached),
-        "copy_time": result._copy_seconds,
+        "copy_time": result.copy_seconds,
         "validate_time": time.perf_counter() - started if validate else None,
-        "steps": _steps(result._trace),
+        "steps": _steps(result.trace),
     }
 
 

@@ -9,8 +9,8 @@ import numpy as np
 import psutil
 
 import hetbfs
-from hetbfs import limits
-from hetbfs.backends.cpu.processor import processor_name
+from hetbfs.devices.cpu.processor import processor_name
+from hetbfs.runtime import limits
 
 
 def describe_machine() -> dict[str, Any]:

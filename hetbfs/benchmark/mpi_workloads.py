@@ -7,37 +7,37 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
-from hetbfs.distributed.cluster import Cluster
-from hetbfs.distributed.construction import Share
-from hetbfs.distributed.engine import ClusterEngine
-from hetbfs.distributed.reading import share_of_graph
-from hetbfs.distributed.validation import ClusterValidator
-from hetbfs.energy.loop import Peers
-from hetbfs.graph500 import generator
-from hetbfs.graph500.roots import Roots, choose_roots, root_positions
-from hetbfs.graph500.setting import Setting
-from hetbfs.graph500.validation import Edges
-from hetbfs.graph500.workloads import (
+from hetbfs.algorithms.bfs.result import SearchResult
+from hetbfs.algorithms.bfs.setting import Setting
+from hetbfs.algorithms.bfs.verify import Edges
+from hetbfs.api.graph import as_graph
+from hetbfs.benchmark import generator
+from hetbfs.benchmark.roots import Roots, choose_roots, root_positions
+from hetbfs.benchmark.workloads import (
     Built,
-    Judge,
     KroneckerWorkload,
     Site,
+    Verifier,
     Workload,
     digest_rows,
     fingerprint,
     graph_name,
     sum_over_reached,
 )
-from hetbfs.ids import Ids
+from hetbfs.energy.loop import Peers
+from hetbfs.graph.ids import Ids
 from hetbfs.io.contents import Request
-from hetbfs.io.loading import as_graph
-from hetbfs.search.result import Result
+from hetbfs.mpi.cluster import Cluster
+from hetbfs.mpi.construction import LocalEdges
+from hetbfs.mpi.engine import ClusterEngine
+from hetbfs.mpi.reading import share_of_graph
+from hetbfs.mpi.verify import ClusterValidator
 
 _BYTES_A_TUPLE = 20  # at the peak: the tuple, its two arcs, and what goes with a rank's own vertices
 
 
 def _by_slot(engine: ClusterEngine, by_row: NDArray) -> NDArray:
-    return np.append(by_row, by_row.dtype.type(0))[engine.shard.own.vertices]
+    return np.append(by_row, by_row.dtype.type(0))[engine.shard.own.old_to_new]
 
 
 def _built(
@@ -49,25 +49,27 @@ def _built(
     times: tuple[float | None, float],
 ) -> Built:
     world, shard = cluster.world, engine.shard
-    leaves = engine._backend.by_position(_by_slot(engine, shard.own.outgoing.degrees() > 0).view(np.uint8))
+    leaves = engine.backend.by_position(_by_slot(engine, shard.own.outgoing.degrees() > 0).view(np.uint8))
     chosen = choose_roots(roots, ids, leaves.view(np.bool_))
-    counts = {"num_vertices": len(engine._ids), "num_edges": engine.num_edges, "directed": engine.directed}
+    counts = {"num_vertices": len(engine.ids), "num_edges": engine.num_edges, "directed": engine.directed}
     peers = Peers(world.gather, reads_meters=cluster.node.rank == 0)
     return Built(engine, chosen, graph | counts, *times, world.size, peers, engine.with_costs)
 
 
-def _judge(cluster: Cluster, engine: Any, setting: Setting, edges: Edges | None, leaving: NDArray) -> Judge:
+def _verifier(
+    cluster: Cluster, engine: Any, setting: Setting, edges: Edges | None, leaving: NDArray
+) -> Verifier:
     """`leaving` is by row. Without `edges`, nothing is validated."""
     cluster.world.require_same("validate", edges is not None)
-    team, weights = setting.team, _by_slot(engine, leaving)
-    validator = edges and ClusterValidator(engine._ids, team, cluster.world)
+    pool, weights = setting.pool, _by_slot(engine, leaving)
+    validator = edges and ClusterValidator(engine.ids, pool, cluster.world)
 
-    def judge(result: Result) -> int:
+    def verifier(result: SearchResult) -> int:
         if edges and validator:
             validator.check(engine.gathered(result), edges)
-        return cluster.world.total(sum_over_reached(weights, result, team)) // (1 if engine.directed else 2)
+        return cluster.world.total(sum_over_reached(weights, result, pool)) // (1 if engine.directed else 2)
 
-    return judge
+    return verifier
 
 
 class SharedKronecker(KroneckerWorkload):
@@ -77,7 +79,7 @@ class SharedKronecker(KroneckerWorkload):
 
     def _generate(self, setting: Setting) -> tuple[NDArray, NDArray]:
         part = self._cluster.world.part(self._tuples)
-        return generator.edge_range(self._scale, part.start, part.stop, setting.team)
+        return generator.edge_range(self._scale, part.start, part.stop, setting.pool)
 
     def build(self, setting: Setting, roots: Roots) -> Built:
         cluster, world, ids = self._cluster, self._cluster.world, Ids(range(1 << self._scale))
@@ -92,27 +94,27 @@ class SharedKronecker(KroneckerWorkload):
         world.barrier()
         generated = time.perf_counter()
         count = 1 + max(world.gather(int(max(tails.max(initial=0), heads.max(initial=0)))))
-        share = Share(Ids(range(count)), Edges.of_tuples(tails, heads, two_way=True), False, True)
+        share = LocalEdges(Ids(range(count)), Edges.of_tuples(tails, heads, two_way=True), False, True)
         engine, self._entries = cluster.prepare(share, setting)
         times = generated - started, time.perf_counter() - generated
         return _built(cluster, engine, roots, ids, self.describe(), times)
 
-    def judge(self, built: Built, setting: Setting, validate: bool) -> Judge:
+    def verifier(self, built: Built, setting: Setting, validate: bool) -> Verifier:
         edges = Edges.of_tuples(*self._generate(setting), two_way=True) if validate else None
-        return _judge(self._cluster, built.engine, setting, edges, self._entries)
+        return _verifier(self._cluster, built.engine, setting, edges, self._entries)
 
 
 class SharedGraph:
     """A user's graph. Construction starts from the ranks' shares of its edges."""
 
-    def __init__(self, share: Share, origin: object, cluster: Cluster) -> None:
+    def __init__(self, share: LocalEdges, origin: object, cluster: Cluster) -> None:
         self._share, self._name, self._cluster = share, graph_name(origin), cluster
 
     def _fingerprint(self, engine: ClusterEngine, setting: Setting) -> str:
         shard = engine.shard
         rows: Any = shard.own.incoming if setting.reverse else shard.own.outgoing
-        digest = digest_rows(rows, setting.team, shard.owned[shard.own.positions], shard.positions)
-        return fingerprint(engine.directed, len(engine._ids), sum(self._cluster.world.gather(digest)))
+        digest = digest_rows(rows, setting.pool, shard.owned[shard.own.new_to_old], shard.positions)
+        return fingerprint(engine.directed, len(engine.ids), sum(self._cluster.world.gather(digest)))
 
     def build(self, setting: Setting, roots: Roots) -> Built:
         cluster, ids = self._cluster, self._share.ids
@@ -126,10 +128,10 @@ class SharedGraph:
         generated = dict.fromkeys(("scale", "edgefactor", "num_tuples"))
         return _built(cluster, engine, roots, ids, identity | generated, (None, engine.info["seconds"]))
 
-    def judge(self, built: Built, setting: Setting, validate: bool) -> Judge:
+    def verifier(self, built: Built, setting: Setting, validate: bool) -> Verifier:
         engine: Any = built.engine
         edges = self._share.facing(setting.reverse).edges if validate else None
-        return _judge(self._cluster, engine, setting, edges, engine.shard.own.outgoing.degrees())
+        return _verifier(self._cluster, engine, setting, edges, engine.shard.own.outgoing.degrees())
 
 
 class ClusterSite(Site):
@@ -146,7 +148,7 @@ class ClusterSite(Site):
         """A path is read in shares. Anything else, every rank holds whole already."""
         cluster = self._cluster
         if isinstance(graph, str | os.PathLike):
-            share = cluster.read(graph, Request(threads=setting.team.size)).graph
+            share = cluster.read(graph, Request(threads=setting.pool.size)).graph
         else:
             share = share_of_graph(as_graph(graph), cluster.world)
         return SharedGraph(share, graph, cluster)

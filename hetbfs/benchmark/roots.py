@@ -9,10 +9,10 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
-from hetbfs import arguments
-from hetbfs.graph500 import stream
-from hetbfs.ids import Ids
-from hetbfs_kernels.cpu.kronecker import MODULUS
+from hetbfs.benchmark import stream
+from hetbfs.graph.ids import Ids
+from hetbfs.runtime import arguments
+from hetbfs_kernels.cpu.benchmark.kronecker import MODULUS
 
 Roots = int | list[Any]  # a count, or ids
 

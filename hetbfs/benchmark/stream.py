@@ -6,7 +6,7 @@ from collections.abc import Iterator
 import numpy as np
 from numpy.typing import NDArray
 
-from hetbfs_kernels.cpu.kronecker import MODULUS, NEWEST_FACTOR, OLDEST_FACTOR, STATE
+from hetbfs_kernels.cpu.benchmark.kronecker import MODULUS, NEWEST_FACTOR, OLDEST_FACTOR, STATE
 
 SEED = np.array([[1], [1], [4], [1], [3]], np.int64)  # a state is a column, oldest value first
 

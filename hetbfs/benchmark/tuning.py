@@ -5,15 +5,15 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from hetbfs import arguments, limits, progress
-from hetbfs.backends import devices
-from hetbfs.engine import Engine
-from hetbfs.graph import Graph
-from hetbfs.graph500.benchmark import timed_search
-from hetbfs.graph500.generator import DEFAULT_EDGEFACTOR, kronecker
-from hetbfs.graph500.roots import choose_roots
-from hetbfs.graph500.setting import Setting
-from hetbfs.graph500.workloads import KroneckerWorkload
+from hetbfs.algorithms.bfs import backends
+from hetbfs.algorithms.bfs.searcher import Searcher
+from hetbfs.algorithms.bfs.setting import Setting
+from hetbfs.benchmark.generator import DEFAULT_EDGEFACTOR, kronecker
+from hetbfs.benchmark.harness import timed_search
+from hetbfs.benchmark.roots import choose_roots
+from hetbfs.benchmark.workloads import KroneckerWorkload
+from hetbfs.graph.graph import CSRGraph
+from hetbfs.runtime import arguments, limits, progress
 
 _GRID: dict[str, tuple[float, ...]] = {
     "alpha": (2, 4, 8, 16, 32, 64, 128, 256, 512),
@@ -31,33 +31,33 @@ class Trial(NamedTuple):
     chosen: float
 
 
-def kronecker_graph(scale: int) -> Graph:
+def kronecker_graph(scale: int) -> CSRGraph:
     limits.require_memory(KroneckerWorkload(scale, DEFAULT_EDGEFACTOR).peak_bytes(), f"scale {scale}")
-    return Graph.from_edges(*kronecker(scale), num_vertices=1 << scale)
+    return CSRGraph.from_edges(*kronecker(scale), num_vertices=1 << scale)
 
 
-def tuning_roots(graph: Graph, count: int) -> list[Any]:
+def tuning_roots(graph: CSRGraph, count: int) -> list[Any]:
     """Random roots, none of them the benchmark's: no search may learn from another of the same run."""
-    usable = graph._outgoing.degrees() > 0
-    ids = graph._ids
+    usable = graph.outgoing.degrees() > 0
+    ids = graph.ids
     usable[[ids.position(root, "root") for root in choose_roots(_BENCHMARK_ROOTS, ids, usable)]] = False
     if not usable.any():
         raise ValueError("the graph is too small to tune: the benchmark's own roots are all that it has")
     others = np.flatnonzero(usable)
-    return graph._ids.at(
+    return graph.ids.at(
         np.random.default_rng(0).choice(others, min(count, len(others)), replace=False).tolist()
     )
 
 
-def _variant(engine: Engine, setting: Setting, changes: dict[str, Any]) -> Engine:
+def _variant(engine: Searcher, setting: Setting, changes: dict[str, Any]) -> Searcher:
     """An engine on the same layout. It shares the back end too, unless the partitions differ."""
-    options, backend = dataclasses.replace(engine._options, **changes), engine._backend
-    if options.partition_factor != engine._options.partition_factor:
-        backend = devices.open_backend("cpu", engine._layout, options, setting.team)[0]
-    return Engine(engine._ids, engine._layout, options, backend, {})
+    options, backend = dataclasses.replace(engine.options, **changes), engine.backend
+    if options.partition_factor != engine.options.partition_factor:
+        backend = backends.open_backend("cpu", engine.layout, options, setting.pool)[0]
+    return Searcher(engine.ids, engine.layout, options, backend, {})
 
 
-def _race(engines: list[Engine], roots: list[Any], label: str) -> list[float]:
+def _race(engines: list[Searcher], roots: list[Any], label: str) -> list[float]:
     """Take turns at each root, so that a busy moment slows all alike, and keep each one's best time."""
     seconds = np.empty((len(engines), len(roots), _ROUNDS))
     with progress.phase(f"Trying {label}", seconds.size, timed=True) as phase:
@@ -67,11 +67,11 @@ def _race(engines: list[Engine], roots: list[Any], label: str) -> list[float]:
     return seconds.min(axis=2).mean(axis=1).tolist()
 
 
-def tune(graph: Graph, setting: Setting, roots: int) -> list[Trial]:
+def tune(graph: CSRGraph, setting: Setting, roots: int) -> list[Trial]:
     """One parameter at a time, from the defaults. A parameter that the setting fixes is left alone."""
     chosen_roots = tuning_roots(graph, arguments.integer("roots", roots, 1))
     engine, trials = setting.prepare(graph), []
-    engine._backend.warm_up()
+    engine.backend.warm_up()
     for name, grid in _GRID.items():
         info = engine.info
         fixed = getattr(setting.options, name) != getattr(type(setting.options), name)

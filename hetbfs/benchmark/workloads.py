@@ -11,21 +11,21 @@ from typing import Any, NamedTuple, Protocol
 import numpy as np
 from numpy.typing import NDArray
 
-from hetbfs import limits, progress
+from hetbfs.algorithms.bfs.result import SearchResult
+from hetbfs.algorithms.bfs.searcher import Searcher
+from hetbfs.algorithms.bfs.setting import Setting
+from hetbfs.algorithms.bfs.verify import Edges, Validator
+from hetbfs.api.graph import as_graph
+from hetbfs.benchmark import generator
+from hetbfs.benchmark.roots import Roots, choose_roots, root_positions
 from hetbfs.energy.loop import Peers
-from hetbfs.engine import Engine
-from hetbfs.graph import Graph
-from hetbfs.graph500 import generator
-from hetbfs.graph500.roots import Roots, choose_roots, root_positions
-from hetbfs.graph500.setting import Setting
-from hetbfs.graph500.validation import Edges, Validator
-from hetbfs.ids import Ids
-from hetbfs.io.loading import as_graph
-from hetbfs.rows import Rows
-from hetbfs.search.result import Result
-from hetbfs.workers import Team
-from hetbfs_kernels.cpu.digest import digest_arcs
-from hetbfs_kernels.cpu.rows import count_arcs
+from hetbfs.graph.csr import CSR
+from hetbfs.graph.graph import CSRGraph
+from hetbfs.graph.ids import Ids
+from hetbfs.runtime import limits, progress
+from hetbfs.runtime.threads import ThreadPool
+from hetbfs_kernels.cpu.graph.csr import count_arcs
+from hetbfs_kernels.cpu.graph.digest import digest_arcs
 
 _LARGEST_SCALE = 30
 _SKEWED_SCALE = 12  # from here on, a Kronecker graph has hubs, and only their kernels need compiling
@@ -34,7 +34,7 @@ _SKEWED_SCALE = 12  # from here on, a Kronecker graph has hubs, and only their k
 class Built(NamedTuple):
     """A workload, ready to search in one setting."""
 
-    engine: Engine
+    engine: Searcher
     roots: list[Any]  # ids, and the same ones in every setting
     graph: dict[str, Any]  # the report's `graph`
     generation_time: float | None
@@ -44,9 +44,9 @@ class Built(NamedTuple):
     combine: Callable[[dict[str, Any]], dict[str, Any]] = dict  # one entry of `searches` from every rank's
 
 
-class Judge(Protocol):
-    def __call__(self, result: Result) -> int:
-        """The search's nedge. A judge that validates raises ValidationError for a wrong result."""
+class Verifier(Protocol):
+    def __call__(self, result: SearchResult) -> int:
+        """The search's nedge. A verifier that validates raises ValidationError for a wrong result."""
 
 
 class Workload(Protocol):
@@ -55,22 +55,22 @@ class Workload(Protocol):
     def build(self, setting: Setting, roots: Roots) -> Built:
         """Refuse what cannot work, then make the graph and time its construction."""
 
-    def judge(self, built: Built, setting: Setting, validate: bool) -> Judge: ...
+    def verifier(self, built: Built, setting: Setting, validate: bool) -> Verifier: ...
 
 
-def sum_over_reached(weights: NDArray, result: Result, team: Team) -> int:
+def sum_over_reached(weights: NDArray, result: SearchResult, pool: ThreadPool) -> int:
     def task(part: slice) -> int:
         return int(np.einsum("i,i", weights[part], result.parents[part] >= 0, dtype=np.int64))
 
-    return sum(team.sweep(task, len(weights)))
+    return sum(pool.sweep(task, len(weights)))
 
 
-def _counts(graph: Graph) -> dict[str, Any]:
+def _counts(graph: CSRGraph) -> dict[str, Any]:
     return {"num_vertices": graph.num_vertices, "num_edges": graph.num_edges, "directed": graph.directed}
 
 
 class KroneckerWorkload:
-    """The tuples, the Graph and the layout are each about as large: never are all three held."""
+    """The tuples, the CSRGraph and the layout are each about as large: never are all three held."""
 
     def __init__(self, scale: int, edgefactor: int) -> None:
         self._tuples = generator.count_tuples(scale, edgefactor, _LARGEST_SCALE)
@@ -82,7 +82,7 @@ class KroneckerWorkload:
         return (23 if many_repeats else 16) * self._tuples + (48 << self._scale)
 
     def build(self, setting: Setting, roots: Roots) -> Built:
-        ids, team = Ids(range(1 << self._scale)), setting.team
+        ids, pool = Ids(range(1 << self._scale)), setting.pool
         if isinstance(roots, list):
             root_positions(roots, ids)
         limits.require_memory(self.peak_bytes(), f"scale {self._scale}")
@@ -91,14 +91,14 @@ class KroneckerWorkload:
             generator.edge_block(self._scale, 0, 1)
 
         started = time.perf_counter()
-        tails, heads = generator.edge_range(self._scale, 0, self._tuples, team)
+        tails, heads = generator.edge_range(self._scale, 0, self._tuples, pool)
         generated = time.perf_counter()
-        count = 1 + int(max(team.sweep(lambda part: max(tails[part].max(), heads[part].max()), len(tails))))
-        graph = Graph._from_positions(tails, heads, Ids(range(count)), False, team)
+        count = 1 + int(max(pool.sweep(lambda part: max(tails[part].max(), heads[part].max()), len(tails))))
+        graph = CSRGraph.from_positions(tails, heads, Ids(range(count)), False, pool)
         graph_seconds = time.perf_counter() - generated
         tails = heads = np.empty(0, np.uint32)
 
-        chosen = choose_roots(roots, ids, graph._outgoing.degrees() > 0)
+        chosen = choose_roots(roots, ids, graph.outgoing.degrees() > 0)
         preparing = time.perf_counter()
         engine = setting.prepare(graph)
         construction_time = graph_seconds + time.perf_counter() - preparing
@@ -113,22 +113,22 @@ class KroneckerWorkload:
             "num_tuples": self._tuples,
         }
 
-    def judge(self, built: Built, setting: Setting, validate: bool) -> Judge:
-        ids, team = built.engine._ids, setting.team
+    def verifier(self, built: Built, setting: Setting, validate: bool) -> Verifier:
+        ids, pool = built.engine.ids, setting.pool
         if validate:
-            edges = Edges.of_tuples(*generator.edge_range(self._scale, 0, self._tuples, team), two_way=True)
-            validator = Validator(ids, team)
+            edges = Edges.of_tuples(*generator.edge_range(self._scale, 0, self._tuples, pool), two_way=True)
+            validator = Validator(ids, pool)
             return lambda result: validator.check(result, edges)
         leaving = np.zeros(len(ids), np.int64)
         with progress.phase("Counting the edges"):
-            team.sweep(
+            pool.sweep(
                 lambda part: count_arcs(*generator.edge_block(self._scale, part.start, part.stop), leaving),
                 self._tuples,
             )
-        return lambda result: sum_over_reached(leaving, result, team)
+        return lambda result: sum_over_reached(leaving, result, pool)
 
 
-def digest_rows(rows: Rows, team: Team, *positions: NDArray[np.uint32]) -> int:
+def digest_rows(rows: CSR, pool: ThreadPool, *positions: NDArray[np.uint32]) -> int:
     """A hash of the arcs, whose ends two tables may turn into positions. The hashes of shares add up."""
     blocks = rows.blocks()
 
@@ -137,7 +137,7 @@ def digest_rows(rows: Rows, team: Team, *positions: NDArray[np.uint32]) -> int:
         return digest_arcs(*(map(np.take, positions, arcs) if positions else arcs))
 
     with progress.phase("Fingerprinting the graph"):
-        return sum(team.map(task, len(blocks)))
+        return sum(pool.map(task, len(blocks)))
 
 
 def fingerprint(directed: bool, vertices: int, digest: int) -> str:
@@ -153,34 +153,34 @@ def graph_name(origin: object) -> str:
 class GraphWorkload:
     """A user's graph. It is built already, so construction is `prepare` alone."""
 
-    def __init__(self, graph: Graph, origin: object = None) -> None:
+    def __init__(self, graph: CSRGraph, origin: object = None) -> None:
         self._graph = graph
         self._name = graph_name(origin)
 
     def _leaving(self, setting: Setting) -> NDArray[np.int32]:
         graph = self._graph
-        return (graph._in_rows(setting.team) if setting.reverse else graph._outgoing).degrees()
+        return (graph.in_edges(setting.pool) if setting.reverse else graph.outgoing).degrees()
 
     def build(self, setting: Setting, roots: Roots) -> Built:
         graph = self._graph
-        chosen = choose_roots(roots, graph._ids, self._leaving(setting) > 0)
+        chosen = choose_roots(roots, graph.ids, self._leaving(setting) > 0)
         setting.warm_up(graph.directed, any_kind=True)
         started = time.perf_counter()
         engine = setting.prepare(copy.copy(graph))  # or in-edges built now would be free to the next setting
         construction_time = time.perf_counter() - started
-        digest = digest_rows(graph._outgoing, setting.team)
-        identity = {"name": self._name, "fingerprint": fingerprint(graph.directed, len(graph._ids), digest)}
+        digest = digest_rows(graph.outgoing, setting.pool)
+        identity = {"name": self._name, "fingerprint": fingerprint(graph.directed, len(graph.ids), digest)}
         generated = dict.fromkeys(("scale", "edgefactor", "num_tuples"))
         return Built(engine, chosen, identity | generated | _counts(graph), None, construction_time)
 
-    def judge(self, built: Built, setting: Setting, validate: bool) -> Judge:
-        graph, team = self._graph, setting.team
+    def verifier(self, built: Built, setting: Setting, validate: bool) -> Verifier:
+        graph, pool = self._graph, setting.pool
         arcs_an_edge = 1 if graph.directed else 2
         if validate:
-            validator, edges = Validator(graph._ids, team), Edges.of_graph(graph, setting.reverse)
+            validator, edges = Validator(graph.ids, pool), Edges.of_graph(graph, setting.reverse)
             return lambda result: validator.check(result, edges) // arcs_an_edge
         leaving = self._leaving(setting)
-        return lambda result: sum_over_reached(leaving, result, team) // arcs_an_edge
+        return lambda result: sum_over_reached(leaving, result, pool) // arcs_an_edge
 
 
 class Site:

@@ -4,14 +4,12 @@ import argparse
 import sys
 from typing import TYPE_CHECKING, Any
 
-import hetbfs
-from hetbfs import arguments, progress
 from hetbfs.cli import common, mpi
-from hetbfs.options import Options
+from hetbfs.runtime import arguments, progress
 
 if TYPE_CHECKING:
-    from hetbfs.graph import Graph
-    from hetbfs.search.result import Result
+    from hetbfs.algorithms.bfs.result import SearchResult
+    from hetbfs.graph.graph import CSRGraph
 
 _MOST_LEVELS = 40
 _MOST_SOURCES = 8
@@ -39,21 +37,21 @@ def _abridged(items: list[str], most: int) -> list[str]:
     return items if len(items) <= most else [*items[: most // 2], "...", *items[-most // 2 :]]
 
 
-def _path(result: "Result", target: Any, args: argparse.Namespace) -> str:
+def _path(result: "SearchResult", target: Any, args: argparse.Namespace) -> str:
     path = result.path_to(target)
     if path is None:
         return f"none to {target}" + ("" if args.max_depth is None else f" within {args.max_depth} hops")
     return (" <- " if args.reverse else " -> ").join(map(str, path))
 
 
-def report(args: argparse.Namespace, graph: "Graph", result: "Result", target: Any) -> None:
+def report(args: argparse.Namespace, graph: "CSRGraph", result: "SearchResult", target: Any) -> None:
     """Write the table that `--output` asks for, and print the summary."""
     if args.output is not None:
         from hetbfs.io.results import write_result
 
         with progress.phase("Finding the depths"):
             depths = result.depths
-        write_result(args.output, graph._ids, depths, result.parents)
+        write_result(args.output, graph.ids, depths, result.parents)
     with progress.phase("Counting the levels"):
         sizes = [f"{level.size:,}" for level in result.levels]
     rows = {
@@ -69,27 +67,22 @@ def report(args: argparse.Namespace, graph: "Graph", result: "Result", target: A
 
 
 def execute(args: argparse.Namespace) -> None:
-    from hetbfs.backends.devices import check_device
+    from hetbfs.algorithms.bfs.setting import Setting
 
     tuning = common.tuning_keywords(args)
     if args.max_depth is not None:
         arguments.integer("--max-depth", args.max_depth, 0)
     if args.mpi:
         return report(args, *mpi.search(args))
-    check_device(args.device, Options(**tuning))
+    setting = Setting.checked(args.device, args.threads, args.reverse, **tuning)
     if args.output is not None:
         common.check_output(args.output, args)
     loaded = common.read_file(args)
     graph = loaded.graph
-    sources = [graph._ids.spelt(text, "source") for text in args.source]
-    target = None if args.target is None else graph._ids.spelt(args.target, "target")
+    sources = [graph.ids.spelt(text, "source") for text in args.source]
+    target = None if args.target is None else graph.ids.spelt(args.target, "target")
     common.note_assumptions(args, loaded)
     with progress.phase("Searching"):
-        if tuning or args.reverse:
-            engine = hetbfs.prepare(graph, args.device, args.threads, reverse=args.reverse, **tuning)
-            result = engine.bfs(sources, args.max_depth, target)
-        else:
-            result = hetbfs.bfs(
-                graph, sources, args.max_depth, target, device=args.device, threads=args.threads
-            )
+        searcher = setting.prepare(graph) if tuning or args.reverse else setting.unprepared(graph)
+        result = searcher.bfs(sources, args.max_depth, target)
     report(args, graph, result, target)

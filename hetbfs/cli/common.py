@@ -7,13 +7,13 @@ from dataclasses import fields
 from pathlib import Path
 from typing import TYPE_CHECKING, Any, TextIO
 
-from hetbfs import files
-from hetbfs.io.formats import READERS
-from hetbfs.options import Options
-from hetbfs.text import printable
+from hetbfs.io.formats.registry import READERS
+from hetbfs.runtime import files
+from hetbfs.runtime.options import Options
+from hetbfs.runtime.text import printable
 
 if TYPE_CHECKING:
-    from hetbfs.graph import Graph
+    from hetbfs.graph.graph import CSRGraph
     from hetbfs.io.loading import Loaded
 
 
@@ -77,13 +77,13 @@ def note_assumptions(args: argparse.Namespace, loaded: "Loaded") -> None:
         note("the file declares no direction, so it was read as undirected; --directed makes edges one-way")
 
 
-def load_graph(args: argparse.Namespace) -> "Graph":
+def load_graph(args: argparse.Namespace) -> "CSRGraph":
     loaded = read_file(args)
     note_assumptions(args, loaded)
     return loaded.graph
 
 
-def describe(graph: "Graph") -> str:
+def describe(graph: "CSRGraph") -> str:
     direction = "directed" if graph.directed else "undirected"
     return f"{graph.num_vertices:,} vertices, {graph.num_edges:,} edges, {direction}"
 

@@ -6,8 +6,8 @@ from pathlib import Path
 from typing import TYPE_CHECKING
 
 import hetbfs
-from hetbfs import files
 from hetbfs.cli import common
+from hetbfs.runtime import files
 
 if TYPE_CHECKING:
     from hetbfs.report.comparison import Comparison

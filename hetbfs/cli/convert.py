@@ -2,10 +2,9 @@
 
 import argparse
 
-import hetbfs
 from hetbfs.cli import common
-from hetbfs.io.formats import WRITTEN
-from hetbfs.options import Options
+from hetbfs.io.formats.registry import WRITTEN
+from hetbfs.runtime.options import Options
 
 
 def configure(parser: argparse.ArgumentParser) -> None:
@@ -27,6 +26,7 @@ def configure(parser: argparse.ArgumentParser) -> None:
 
 
 def execute(args: argparse.Namespace) -> None:
+    from hetbfs.api.functions import prepare
     from hetbfs.io import saving
 
     tuning, format = common.tuning_keywords(args), saving.choose_format(args.output, args.to)
@@ -37,9 +37,9 @@ def execute(args: argparse.Namespace) -> None:
     common.check_output(args.output, args)
     graph = common.load_graph(args)
     if prepared:
-        hetbfs.prepare(graph, "cpu", args.threads, reverse=args.reverse, **tuning).save(args.output)
+        prepare(graph, "cpu", args.threads, reverse=args.reverse, **tuning).save(args.output)
     else:
-        for each in graph._write(args.output, format):
+        for each in saving.save(graph, args.output, format):
             common.note(each)
     if args.output != "-":
         kind = "a prepared, saved graph" if prepared else "a saved graph" if format == "hetbfs" else format

@@ -3,7 +3,7 @@
 import argparse
 
 from hetbfs.errors import DeviceUnavailableError
-from hetbfs.text import printable
+from hetbfs.runtime.text import printable
 
 
 def configure(parser: argparse.ArgumentParser) -> None:
@@ -11,8 +11,8 @@ def configure(parser: argparse.ArgumentParser) -> None:
 
 
 def execute(args: argparse.Namespace) -> None:
-    from hetbfs.backends.devices import describe_devices
-    from hetbfs.backends.gpu.cards import find_cards
+    from hetbfs.algorithms.bfs.backends import describe_devices
+    from hetbfs.devices.cuda.device import find_cards
     from hetbfs.energy.metering import describe_meters
 
     try:

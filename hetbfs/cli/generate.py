@@ -25,10 +25,12 @@ def configure(parser: argparse.ArgumentParser) -> None:
 
 
 def execute(args: argparse.Namespace) -> None:
-    from hetbfs.graph500.export import EdgeFile
-    from hetbfs.workers import Team
+    from hetbfs.benchmark.export import EdgeFile
+    from hetbfs.runtime.threads import ThreadPool
 
-    edges = EdgeFile(args.scale, args.edgefactor, args.format, Path(args.output).suffix, Team(args.threads))
+    edges = EdgeFile(
+        args.scale, args.edgefactor, args.format, Path(args.output).suffix, ThreadPool(args.threads)
+    )
     if args.output == "-":
         edges.write(sys.stdout.buffer)
     else:

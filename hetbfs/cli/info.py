@@ -13,9 +13,10 @@ def configure(parser: argparse.ArgumentParser) -> None:
 
 
 def execute(args: argparse.Namespace) -> None:
-    from hetbfs import density, progress
+    from hetbfs.api import density
     from hetbfs.layout.peeling import count_classes
-    from hetbfs.workers import Team
+    from hetbfs.runtime import progress
+    from hetbfs.runtime.threads import ThreadPool
 
     if args.plot is not None:
         common.check_output(args.plot, args)
@@ -23,7 +24,7 @@ def execute(args: argparse.Namespace) -> None:
     loaded = common.read_file(args)
     common.note_assumptions(args, loaded)
     graph = loaded.graph
-    count, degrees = graph.num_vertices, graph._outgoing.degrees()
+    count, degrees = graph.num_vertices, graph.outgoing.degrees()
     rows = {
         "format": loaded.format,
         "direction": "directed" if graph.directed else "undirected",
@@ -31,15 +32,15 @@ def execute(args: argparse.Namespace) -> None:
         "edges": f"{graph.num_edges:,}",
     }
     if count:
-        hub = graph._ids.at([int(degrees.argmax())])[0]
-        rows["ids"] = graph._ids.outline()
+        hub = graph.ids.at([int(degrees.argmax())])[0]
+        rows["ids"] = graph.ids.outline()
         rows["out-degree" if graph.directed else "degree"] = (
             f"mean {degrees.mean():,.2f}, largest {degrees.max():,} (vertex {hub})"
         )
-    if (layout := graph._stored_layout) is not None:
+    if (layout := graph.stored_layout) is not None:
         rows["layout"] = f"order {layout.order}, peel {layout.peel}" + ", against the arcs" * layout.reverse
     with progress.phase("Classifying the vertices"):
-        classes = count_classes(graph._outgoing, graph._in_rows(Team()))
+        classes = count_classes(graph.outgoing, graph.in_edges(ThreadPool()))
     for name, members in classes.items():
         rows[name] = f"{members:,} ({members / max(count, 1):.1%})"
     if args.plot is not None:

@@ -8,7 +8,7 @@ import sys
 import threading
 from collections.abc import Iterator
 
-from hetbfs import files
+from hetbfs.runtime import files
 
 EXIT_STATUS = 128 + signal.SIGINT
 _GRACE_SECONDS = 1.0

@@ -13,10 +13,10 @@ from hetbfs.cli import common
 from hetbfs.errors import DeviceUnavailableError
 
 if TYPE_CHECKING:
-    from hetbfs.distributed.construction import Share
-    from hetbfs.graph500.setting import Setting
-    from hetbfs.graph500.workloads import Workload
-    from hetbfs.search.result import Result
+    from hetbfs.algorithms.bfs.result import SearchResult
+    from hetbfs.algorithms.bfs.setting import Setting
+    from hetbfs.benchmark.workloads import Workload
+    from hetbfs.mpi.construction import LocalEdges
 
 _PATIENCE_SECONDS, _FLUSH_SECONDS = 5.0, 0.2
 COMMANDS = ("run", "bfs")
@@ -86,12 +86,12 @@ def job(args: argparse.Namespace) -> Iterator[None]:
         return
 
     try:
-        from hetbfs.backends.mpi.world import MPI
+        from hetbfs.mpi.communicator import MPI
     except DeviceUnavailableError as error:
         if launch.processes == 1:
             raise
         _end_unstarted(error, launch)
-    from hetbfs.distributed.cluster import joined
+    from hetbfs.mpi.cluster import joined
 
     if launch.processes > 1 and MPI.COMM_WORLD.size == 1:
         raise DeviceUnavailableError(
@@ -107,21 +107,21 @@ def job(args: argparse.Namespace) -> Iterator[None]:
 
 def checked_by_rank_0(args: argparse.Namespace) -> contextlib.AbstractContextManager[None]:
     """For checks of the files to be written. Or a typing mistake would look like the failure of a rank."""
-    return args.cluster.world.together(ValueError) if args.mpi else contextlib.nullcontext()
+    return args.cluster.world.collective_errors(ValueError) if args.mpi else contextlib.nullcontext()
 
 
-def _read(args: argparse.Namespace, setting: "Setting") -> "Share":
+def _read(args: argparse.Namespace, setting: "Setting") -> "LocalEdges":
     from hetbfs.io.loading import checked_request
 
-    request = checked_request(*common.file_flags(args), setting.team.size)
+    request = checked_request(*common.file_flags(args), setting.pool.size)
     read = args.cluster.read(args.file, request)
     common.note_assumptions(args, read)
     return read.graph
 
 
 def workload(args: argparse.Namespace, setting: "Setting") -> "Workload":
-    from hetbfs.distributed.workloads import SharedGraph, SharedKronecker
-    from hetbfs.graph500.benchmark import DEFAULT_EDGEFACTOR, DEFAULT_SCALE
+    from hetbfs.benchmark.harness import DEFAULT_EDGEFACTOR, DEFAULT_SCALE
+    from hetbfs.benchmark.mpi_workloads import SharedGraph, SharedKronecker
 
     if args.file is not None:
         return SharedGraph(_read(args, setting), args.file, args.cluster)
@@ -131,7 +131,7 @@ def workload(args: argparse.Namespace, setting: "Setting") -> "Workload":
     )
 
 
-def search(args: argparse.Namespace) -> tuple[Any, "Result", Any]:
+def search(args: argparse.Namespace) -> tuple[Any, "SearchResult", Any]:
     """For `hetbfs bfs`: what stands for the graph, the whole result, and the target."""
     cluster = args.cluster
     setting = cluster.setting(args.device, args.threads, reverse=args.reverse, **common.tuning_keywords(args))

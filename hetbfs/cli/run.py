@@ -6,13 +6,13 @@ from pathlib import Path
 from typing import TYPE_CHECKING
 
 import hetbfs
-from hetbfs import files
 from hetbfs.cli import common, compare, mpi
 from hetbfs.energy.meter import DEFAULT_SECONDS, NO_METER, SCOPES
+from hetbfs.runtime import files
 
 if TYPE_CHECKING:
-    from hetbfs.graph500.setting import Setting
-    from hetbfs.graph500.workloads import Workload
+    from hetbfs.algorithms.bfs.setting import Setting
+    from hetbfs.benchmark.workloads import Workload
     from hetbfs.report.report import Report
 
 
@@ -100,8 +100,8 @@ def _check_flags(args: argparse.Namespace) -> None:
 
 
 def _workload(args: argparse.Namespace) -> "Workload":
-    from hetbfs.graph500.benchmark import DEFAULT_EDGEFACTOR, DEFAULT_SCALE
-    from hetbfs.graph500.workloads import GraphWorkload, KroneckerWorkload
+    from hetbfs.benchmark.harness import DEFAULT_EDGEFACTOR, DEFAULT_SCALE
+    from hetbfs.benchmark.workloads import GraphWorkload, KroneckerWorkload
 
     if args.file is not None:
         return GraphWorkload(common.load_graph(args), args.file)
@@ -113,19 +113,19 @@ def _workload(args: argparse.Namespace) -> "Workload":
 
 def _settings(args: argparse.Namespace) -> list["Setting"]:
     """Each device at each thread count. Threads do not search on a card, so it runs once, with the most."""
-    from hetbfs.graph500.setting import Setting
+    from hetbfs.algorithms.bfs.setting import Setting
 
     tuning, counts = common.tuning_keywords(args), args.thread_counts or [None]
     settings, checked = [], args.cluster.setting if args.mpi else Setting.checked
     for device in args.device:
         each = [checked(device, threads, **tuning) for threads in counts]
-        settings += [max(each, key=lambda setting: setting.team.size)] if device.startswith("gpu") else each
+        settings += [max(each, key=lambda setting: setting.pool.size)] if device.startswith("gpu") else each
     return settings
 
 
 def _suffix(setting: "Setting") -> str:
     device = "" if setting.device == "auto" else f"-{setting.device.replace(':', '')}"
-    return device if setting.device.startswith("gpu") else f"{device}-{setting.team.size}"
+    return device if setting.device.startswith("gpu") else f"{device}-{setting.pool.size}"
 
 
 def _outputs(args: argparse.Namespace, settings: list["Setting"]) -> list[str]:
@@ -153,12 +153,12 @@ def _show(report: "Report", form: str, several: bool) -> None:
 def execute(args: argparse.Namespace) -> None:
     _check_flags(args)
 
+    from hetbfs.benchmark.harness import measure
+    from hetbfs.benchmark.roots import check_roots
     from hetbfs.energy.metering import Metering
-    from hetbfs.graph500.benchmark import measure
-    from hetbfs.graph500.roots import check_roots
 
     settings, roots = _settings(args), check_roots(args.roots)
-    args.threads = max(setting.team.size for setting in settings)  # for reading the file
+    args.threads = max(setting.pool.size for setting in settings)  # for reading the file
     metering = Metering.checked(
         args.energy, args.energy_seconds, args.power_command, args.watts, args.power_scope
     )

@@ -17,8 +17,8 @@ def configure(parser: argparse.ArgumentParser) -> None:
 
 
 def execute(args: argparse.Namespace) -> None:
-    from hetbfs.graph500.setting import Setting
-    from hetbfs.tuning import kronecker_graph, tune
+    from hetbfs.algorithms.bfs.setting import Setting
+    from hetbfs.benchmark.tuning import kronecker_graph, tune
 
     setting = Setting.checked(args.device, args.threads, **common.tuning_keywords(args))
     graph = kronecker_graph(args.scale) if args.file is None else common.load_graph(args)

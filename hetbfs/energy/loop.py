@@ -11,12 +11,12 @@ import time
 from collections.abc import Callable, Sequence
 from typing import Any, NamedTuple
 
-from hetbfs import progress
 from hetbfs.energy import figures
 from hetbfs.energy.declared import DeclaredMeter
 from hetbfs.energy.meter import Meter, MeterError
 from hetbfs.energy.metering import Metering
 from hetbfs.energy.sampling import Sampler, sampling
+from hetbfs.runtime import progress
 
 _SETTLING_SHARE, _LONGEST_SETTLING = 0.1, 5.0
 _SHORTEST_PERIOD = 0.01

@@ -5,7 +5,6 @@ from collections.abc import Callable, Sequence
 from dataclasses import dataclass
 from typing import Any
 
-from hetbfs import arguments
 from hetbfs.energy import hwmon, rapl
 from hetbfs.energy.command import CommandMeter
 from hetbfs.energy.declared import DeclaredMeter
@@ -20,6 +19,7 @@ from hetbfs.energy.meter import (
 )
 from hetbfs.energy.nvml import NvmlMeter
 from hetbfs.energy.sampling import FEWEST_WATTS, MOST_WATTS
+from hetbfs.runtime import arguments
 
 _LONGEST_SECONDS = 86_400
 

@@ -91,4 +91,4 @@ def sampling(meters: Sequence[Meter], longest_period: float = math.inf) -> Itera
     finally:
         stop.set()
         for meter in meters:
-            meter._interrupt()
+            meter._interrupt()  # noqa: SLF001

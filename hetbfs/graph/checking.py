@@ -1,4 +1,4 @@
-"""Compressed rows from outside, which may be in any state: check them, and turn them into arcs or Rows."""
+"""Compressed rows from outside, which may be in any state: check them, and turn them into arcs or CSR."""
 
 import os
 from typing import NamedTuple
@@ -6,10 +6,11 @@ from typing import NamedTuple
 import numpy as np
 from numpy.typing import NDArray
 
-from hetbfs import limits, numbering
-from hetbfs.rows import PADDING, Rows
-from hetbfs.workers import Team
-from hetbfs_kernels.cpu import checking as kernels
+from hetbfs.graph import numbering
+from hetbfs.graph.csr import CSR, PADDING
+from hetbfs.runtime import limits
+from hetbfs.runtime.threads import ThreadPool
+from hetbfs_kernels.cpu.graph import checking as kernels
 
 NO_HOT = np.empty(0, np.uint32)
 _FAULTS = {
@@ -50,17 +51,17 @@ def blocks(offsets: NDArray, indices: NDArray, count: int) -> list[NDArray]:
     check_offsets(offsets, len(indices))
     check_indices(indices[: offsets[-1]], count)
     limits.require_memory(8 * int(offsets[-1]), f"a graph of {offsets[-1]:,} arcs")
-    unsorted = Rows(offsets.astype(np.int64), indices)
+    unsorted = CSR(offsets.astype(np.int64), indices)
     return [ends for block in unsorted.blocks() for ends in unsorted.arcs(block)]
 
 
-def check_rows(rows: Rows, team: Team, hot: NDArray = NO_HOT) -> Digest:
-    """Raise ValueError unless `rows` keeps every promise of Rows, and `hot` names a neighbour in each."""
+def check_rows(rows: CSR, pool: ThreadPool, hot: NDArray = NO_HOT) -> Digest:
+    """Raise ValueError unless `rows` keeps every promise of CSR, and `hot` names a neighbour in each."""
     check_offsets(rows.offsets, len(rows.neighbours))
     if len(rows.neighbours) != rows.num_arcs + PADDING or rows.neighbours[-PADDING:].any():
         raise ValueError("the neighbours are not padded")
     parts, arrays = rows.blocks(), (rows.offsets, rows.neighbours)
-    checked = team.map(
+    checked = pool.map(
         lambda i: kernels.check_rows(*arrays, parts[i].start, parts[i].stop, hot, KEY), len(parts)
     )
     for fault, _, _ in checked:
@@ -69,20 +70,20 @@ def check_rows(rows: Rows, team: Team, hot: NDArray = NO_HOT) -> Digest:
     return Digest(*(sum(part[side] for part in checked) % 2**32 for side in (1, 2)))
 
 
-def copied_if_clean(offsets: NDArray, indices: NDArray, team: Team) -> Rows | None:
-    """A copy as Rows, if these are sorted and have no repeat or self loop: that needs no building."""
+def copied_if_clean(offsets: NDArray, indices: NDArray, pool: ThreadPool) -> CSR | None:
+    """A copy as CSR, if these are sorted and have no repeat or self loop: that needs no building."""
     check_offsets(offsets, len(indices))
     arcs = int(offsets[-1])
     limits.require_memory(4 * arcs + 8 * len(offsets), f"a graph of {arcs:,} arcs")
-    rows = Rows(offsets.astype(np.int64), np.zeros(arcs + PADDING, np.uint32))
+    rows = CSR(offsets.astype(np.int64), np.zeros(arcs + PADDING, np.uint32))
 
     def copy(part: slice) -> None:
         check_indices(indices[part], len(rows))
         rows.neighbours[part] = indices[part]
 
-    team.sweep(copy, arcs)
+    pool.sweep(copy, arcs)
     try:
-        check_rows(rows, team)
+        check_rows(rows, pool)
     except ValueError:
         return None
     return rows

@@ -7,9 +7,10 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
-from hetbfs import limits, numbering
-from hetbfs.ids import Ids
-from hetbfs.workers import Team
+from hetbfs.graph import numbering
+from hetbfs.graph.ids import Ids
+from hetbfs.runtime import limits
+from hetbfs.runtime.threads import ThreadPool
 
 
 def is_instance(value: object, module: str, *names: str) -> bool:
@@ -116,7 +117,7 @@ def _encoded(strings: Any) -> Any:
 
 
 def number_columns(
-    src: Any, dst: Any, num_vertices: int | None, team: Team, names: tuple[str, str] = ("src", "dst")
+    src: Any, dst: Any, num_vertices: int | None, pool: ThreadPool, names: tuple[str, str] = ("src", "dst")
 ) -> tuple[Ids, list[NDArray]]:
     """The ids, and blocks of positions in which tails and heads take turns."""
     tails, heads = _normalised(names[0], src), _normalised(names[1], dst)
@@ -135,8 +136,8 @@ def number_columns(
         return Ids(range(num_vertices)), blocks
     limits.require_memory(8 * len(tails), f"numbering the ends of {len(tails):,} edges")
     if integers and (low >= 0 or high < 2**63):
-        return numbering.number_integers(blocks, team), blocks
+        return numbering.number_integers(blocks, pool), blocks
     if not blocks or isinstance(tails, np.ndarray) or isinstance(heads, np.ndarray):
         return _number_objects(tails, heads)
-    encoded = team.map(lambda index: _encoded(blocks[index]), len(blocks))
-    return Ids(np.array(numbering.number_strings(encoded, team), object)), encoded
+    encoded = pool.map(lambda index: _encoded(blocks[index]), len(blocks))
+    return Ids(np.array(numbering.number_strings(encoded, pool), object)), encoded

@@ -8,10 +8,10 @@ from dataclasses import dataclass
 import numpy as np
 from numpy.typing import NDArray
 
-from hetbfs import limits
-from hetbfs.workers import Team
-from hetbfs_kernels.cpu import rows as kernels
-from hetbfs_kernels.cpu.lanes import LANES
+from hetbfs.runtime import limits
+from hetbfs.runtime.threads import ThreadPool
+from hetbfs_kernels.cpu.graph import csr as kernels
+from hetbfs_kernels.cpu.support.lanes import LANES
 
 PADDING = LANES
 _BLOCK = 1 << 20
@@ -23,7 +23,7 @@ Arcs = tuple[NDArray[np.uint32], NDArray[np.uint32]]
 
 
 @dataclass(frozen=True)
-class Rows:
+class CSR:
     """Row v is neighbours[offsets[v]:offsets[v + 1]], ascending, with no repeat and no self loop.
 
     `neighbours` ends in PADDING zeros, so that a vector load may start at any arc. Both arrays are
@@ -76,9 +76,9 @@ def from_arcs(
     block: Callable[[int], Arcs],
     num_blocks: int,
     two_way: bool,
-    team: Team,
+    pool: ThreadPool,
     id_count: int | None = None,
-) -> Rows:
+) -> CSR:
     """Build `count` rows from block(0) ... block(num_blocks - 1), each of which is asked for twice.
 
     Ids must be below `count`: nothing checks them here. With `id_count`, the rows are part of a larger
@@ -87,7 +87,7 @@ def from_arcs(
     id_bits = ((id_count or count) - 1).bit_length()
     shift = min(32 - id_bits, (count // (_BANDS_A_BLOCK * num_blocks + 1)).bit_length())
     # Each hand deals its own blocks to its own stretch of every band, so none needs an atomic.
-    hands = max(1, min(team.size, num_blocks, 2 << shift))
+    hands = max(1, min(pool.size, num_blocks, 2 << shift))
 
     def each_arc(action: Callable[[int, NDArray, NDArray], None]) -> None:
         def task(first: int, hand: int) -> None:
@@ -98,7 +98,7 @@ def from_arcs(
                     action(hand, heads, tails)
 
         for first in range(0, num_blocks, _TURN * hands):
-            team.run(functools.partial(task, first), hands)
+            pool.run(functools.partial(task, first), hands)
 
     limits.require_memory(24 * count, f"a graph of {count:,} vertices")
     cursors = np.zeros((hands, (count >> shift) + 1), np.int64)
@@ -120,7 +120,7 @@ def from_arcs(
         keys = shift, id_bits, id_count is not None, neighbours
         return kernels.unpack_keys(cuts, bands.start, *keys, offsets[1:])
 
-    ends = team.map(unpack, len(blocks))
+    ends = pool.map(unpack, len(blocks))
     filled = 0
     for bands, end in zip(blocks, ends, strict=True):
         start = starts[bands.start]
@@ -131,7 +131,7 @@ def from_arcs(
     neighbours[filled : filled + PADDING] = 0
     if filled < 0.9 * len(neighbours):
         neighbours = neighbours[: filled + PADDING].copy()  # give back the room that repeats took
-    return Rows(offsets, neighbours[: filled + PADDING])
+    return CSR(offsets, neighbours[: filled + PADDING])
 
 
 def _plain(ids: NDArray) -> NDArray[np.uint32]:
@@ -139,22 +139,22 @@ def _plain(ids: NDArray) -> NDArray[np.uint32]:
 
 
 def from_edges(
-    count: int, tails: NDArray[np.uint32], heads: NDArray[np.uint32], two_way: bool, team: Team
-) -> Rows:
+    count: int, tails: NDArray[np.uint32], heads: NDArray[np.uint32], two_way: bool, pool: ThreadPool
+) -> CSR:
     def block(index: int) -> Arcs:
         part = slice(index * _BLOCK, (index + 1) * _BLOCK)
         return _plain(tails[part]), _plain(heads[part])
 
-    return from_arcs(count, block, -(-len(tails) // _BLOCK), two_way, team)
+    return from_arcs(count, block, -(-len(tails) // _BLOCK), two_way, pool)
 
 
-def transposed(rows: Rows, team: Team, two_way: bool = False) -> Rows:
+def transposed(rows: CSR, pool: ThreadPool, two_way: bool = False) -> CSR:
     """Every arc reversed; with `two_way`, every arc beside its reverse."""
     blocks = rows.blocks()
-    return from_arcs(len(rows), lambda index: rows.arcs(blocks[index])[::-1], len(blocks), two_way, team)
+    return from_arcs(len(rows), lambda index: rows.arcs(blocks[index])[::-1], len(blocks), two_way, pool)
 
 
-def relabelled(rows: Rows, old_rows: NDArray[np.uint32], new_ids: NDArray[np.uint32], team: Team) -> Rows:
+def relabelled(rows: CSR, old_rows: NDArray[np.uint32], new_ids: NDArray[np.uint32], pool: ThreadPool) -> CSR:
     """Row i is old row old_rows[i], in which each neighbour w has become new_ids[w]."""
     offsets = np.zeros(len(old_rows) + 1, np.int64)
     np.cumsum(rows.degrees()[old_rows], out=offsets[1:])
@@ -174,5 +174,5 @@ def relabelled(rows: Rows, old_rows: NDArray[np.uint32], new_ids: NDArray[np.uin
         _sort_between(keys, np.unique(cuts))
         keys &= (1 << id_bits) - 1
 
-    team.map(task, len(blocks))
-    return Rows(offsets, neighbours)
+    pool.map(task, len(blocks))
+    return CSR(offsets, neighbours)

@@ -10,9 +10,9 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
-from hetbfs import limits
 from hetbfs.errors import VertexNotFoundError
-from hetbfs.text import usual_spelling
+from hetbfs.runtime import limits
+from hetbfs.runtime.text import usual_spelling
 
 
 class Ids:

@@ -5,8 +5,9 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
-from hetbfs import columns, compressed, limits, numbering
-from hetbfs.rows import Rows
+from hetbfs.graph import checking, columns, numbering
+from hetbfs.graph.csr import CSR
+from hetbfs.runtime import limits
 
 
 def is_sparse(value: object) -> bool:
@@ -27,7 +28,7 @@ def count_vertices(matrix: Any) -> int:
 
 def _from_tiles(matrix: Any, count: int) -> tuple[NDArray, NDArray]:
     height, width = matrix.blocksize
-    tiles = compressed.blocks(matrix.indptr, matrix.indices, count // width) or [np.empty(0, np.intp)] * 2
+    tiles = checking.blocks(matrix.indptr, matrix.indices, count // width) or [np.empty(0, np.intp)] * 2
     rows, places = (np.concatenate(tiles[side::2]).astype(np.int64) for side in (0, 1))
     if height == width == 1:
         return rows, places
@@ -38,7 +39,7 @@ def _from_tiles(matrix: Any, count: int) -> tuple[NDArray, NDArray]:
 def arc_blocks(matrix: Any, count: int) -> list[NDArray]:
     """Blocks of rows and columns, in turn, of the stored entries."""
     if matrix.format in ("csr", "csc"):
-        blocks = compressed.blocks(matrix.indptr, matrix.indices, count)
+        blocks = checking.blocks(matrix.indptr, matrix.indices, count)
         if matrix.format == "csc":
             blocks[::2], blocks[1::2] = blocks[1::2], blocks[::2]
         return blocks
@@ -49,12 +50,12 @@ def arc_blocks(matrix: Any, count: int) -> list[NDArray]:
         tails, heads = entries.row, entries.col
     if len(tails) != len(heads):
         raise ValueError("the rows and the columns of its entries differ in number")
-    compressed.check_indices(tails, count)
-    compressed.check_indices(heads, count)
+    checking.check_indices(tails, count)
+    checking.check_indices(heads, count)
     return numbering.cut(tails, heads)
 
 
-def to_csr(rows: Rows) -> Any:
+def to_csr(rows: CSR) -> Any:
     try:
         from scipy import sparse
     except ImportError:

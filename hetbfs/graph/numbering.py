@@ -6,10 +6,10 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
-from hetbfs import limits
-from hetbfs.ids import Ids
-from hetbfs.workers import Team
-from hetbfs_kernels.cpu import numbering as kernels
+from hetbfs.graph.ids import Ids
+from hetbfs.runtime import limits
+from hetbfs.runtime.threads import ThreadPool
+from hetbfs_kernels.cpu.graph import numbering as kernels
 
 BLOCK = 1 << 20
 _MERGED_AT_ONCE = 16
@@ -35,7 +35,7 @@ def distinct(blocks: Sequence[NDArray], dtype: type) -> NDArray:
     return np.concatenate([values[:1], values[1:][values[1:] != values[:-1]]])
 
 
-def _number_close(blocks: list[NDArray], low: int, high: int, team: Team) -> tuple[Ids, Lookup]:
+def _number_close(blocks: list[NDArray], low: int, high: int, pool: ThreadPool) -> tuple[Ids, Lookup]:
     limits.require_memory(17 * (high - low), "numbering the vertices")
     present = np.zeros(high - low + 1, np.bool_)
 
@@ -46,7 +46,7 @@ def _number_close(blocks: list[NDArray], low: int, high: int, team: Team) -> tup
         places = shifted(blocks[index])
         present.put(places[~present.take(places)], True)  # threads that only read share their cache lines
 
-    team.map(mark, len(blocks))
+    pool.map(mark, len(blocks))
     if present.all():
         return Ids(range(low, high + 1)), lambda block: shifted(block).astype(np.uint32)
     ids = np.flatnonzero(present)
@@ -56,11 +56,11 @@ def _number_close(blocks: list[NDArray], low: int, high: int, team: Team) -> tup
     return Ids(ids), lambda block: positions.take(shifted(block))
 
 
-def _number_scattered(blocks: list[NDArray], dtype: type, team: Team) -> tuple[Ids, Lookup]:
+def _number_scattered(blocks: list[NDArray], dtype: type, pool: ThreadPool) -> tuple[Ids, Lookup]:
     limits.require_memory(12 * sum(map(len, blocks)), "numbering the vertices")
 
     def merged(parts: list[NDArray], step: int) -> list[NDArray]:
-        return team.sweep(lambda group: distinct(parts[group], dtype), len(parts), step)
+        return pool.sweep(lambda group: distinct(parts[group], dtype), len(parts), step)
 
     parts = merged(blocks, 2)
     while len(parts) > 1:
@@ -88,27 +88,27 @@ def extremes(blocks: Sequence[NDArray]) -> tuple[int, int]:
     )
 
 
-def number_integers(blocks: list[NDArray], team: Team) -> Ids:
+def number_integers(blocks: list[NDArray], pool: ThreadPool) -> Ids:
     """Replace each block by its positions. The ids must all fit in int64, or all in uint64."""
     low, high = extremes(blocks)
     if high - low < 2 * sum(map(len, blocks)) + BLOCK and high < 2**63 - 1:
-        ids, lookup = _number_close(blocks, low, high, team)
+        ids, lookup = _number_close(blocks, low, high, pool)
     else:
-        ids, lookup = _number_scattered(blocks, np.int64 if high < 2**63 else np.uint64, team)
+        ids, lookup = _number_scattered(blocks, np.int64 if high < 2**63 else np.uint64, pool)
     limits.require_vertices(len(ids))
-    team.map(lambda index: blocks.__setitem__(index, lookup(blocks[index])), len(blocks))
+    pool.map(lambda index: blocks.__setitem__(index, lookup(blocks[index])), len(blocks))
     return ids
 
 
-def _merged(dictionaries: list[Any], team: Team) -> tuple[Any, list[NDArray[np.uint32]]]:
+def _merged(dictionaries: list[Any], pool: ThreadPool) -> tuple[Any, list[NDArray[np.uint32]]]:
     """The distinct values in order of appearance, and where each dictionary's are among them."""
     import pyarrow as pa
 
     if len(dictionaries) > _DICTIONARIES_AT_ONCE:
-        groups = team.sweep(
-            lambda part: _merged(dictionaries[part], team), len(dictionaries), _DICTIONARIES_AT_ONCE
+        groups = pool.sweep(
+            lambda part: _merged(dictionaries[part], pool), len(dictionaries), _DICTIONARIES_AT_ONCE
         )
-        names, places = _merged([names for names, _ in groups], team)
+        names, places = _merged([names for names, _ in groups], pool)
         return names, [
             outer.take(codes) for outer, (_, inner) in zip(places, groups, strict=True) for codes in inner
         ]
@@ -116,13 +116,13 @@ def _merged(dictionaries: list[Any], team: Team) -> tuple[Any, list[NDArray[np.u
     return encoded.dictionary, np.split(_indices(encoded), np.cumsum(list(map(len, dictionaries)))[:-1])
 
 
-def number_strings(blocks: list[Any], team: Team) -> list:
+def number_strings(blocks: list[Any], pool: ThreadPool) -> list:
     """Replace each dictionary-encoded Arrow array by its positions, and return the distinct values."""
     if not blocks:
         return []
     limits.require_memory(3 * sum(block.dictionary.nbytes for block in blocks), "numbering the vertices")
-    names, codes = _merged([block.dictionary for block in blocks], team)
-    team.map(lambda index: blocks.__setitem__(index, codes[index].take(_indices(blocks[index]))), len(blocks))
+    names, codes = _merged([block.dictionary for block in blocks], pool)
+    pool.map(lambda index: blocks.__setitem__(index, codes[index].take(_indices(blocks[index]))), len(blocks))
     limits.require_memory(names.nbytes + 200 * len(names), f"holding {len(names):,} names")
     return [name for at in range(0, len(names), BLOCK) for name in names[at : at + BLOCK].to_pylist()]
 

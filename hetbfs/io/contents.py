@@ -5,9 +5,9 @@ from dataclasses import dataclass, field
 
 from numpy.typing import NDArray
 
-from hetbfs import limits
-from hetbfs.ids import Ids
+from hetbfs.graph.ids import Ids
 from hetbfs.io.source import Source
+from hetbfs.runtime import limits
 
 _COUNT = re.compile(r"\d{1,30}", re.ASCII)
 

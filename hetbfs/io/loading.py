@@ -1,4 +1,4 @@
-"""From whatever the user holds to a Graph."""
+"""From whatever the user holds to a CSRGraph."""
 
 import codecs
 import os
@@ -7,15 +7,18 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from hetbfs import arguments, matrices, progress, rows
-from hetbfs.columns import is_instance
-from hetbfs.graph import Graph
-from hetbfs.io import containers, detection, headers, saved
+from hetbfs.graph import csr, matrices
+from hetbfs.graph.columns import is_instance
+from hetbfs.graph.csr import CSR
+from hetbfs.graph.graph import CSRGraph
+from hetbfs.io import containers, detection
 from hetbfs.io.contents import Request
-from hetbfs.io.formats import READERS
+from hetbfs.io.formats.registry import READERS
+from hetbfs.io.native import saved
 from hetbfs.io.source import Source
-from hetbfs.rows import Rows
-from hetbfs.workers import Team
+from hetbfs.io.text import headers
+from hetbfs.runtime import arguments, progress
+from hetbfs.runtime.threads import ThreadPool
 
 _TABLES = ("edge_list", "parquet")
 
@@ -23,7 +26,7 @@ _TABLES = ("edge_list", "parquet")
 class Loaded(NamedTuple):
     """A graph, with what the command line says about how it was read."""
 
-    graph: Graph
+    graph: CSRGraph
     format: str
     declares_direction: bool
     notes: list[str]
@@ -56,23 +59,23 @@ def _checked_encoding(encoding: Any) -> str:
     return codecs.lookup(encoding).name
 
 
-def from_saved(stored: saved.Saved, directed: bool | None, team: Team) -> Graph:
-    if isinstance(stored.body, Rows):
-        graph = Graph(stored.body, stored.ids, stored.directed)
+def from_saved(stored: saved.Saved, directed: bool | None, pool: ThreadPool) -> CSRGraph:
+    if isinstance(stored.body, CSR):
+        graph = CSRGraph(stored.body, stored.ids, stored.directed)
     else:
-        graph = Graph._from_layout(stored.body, stored.ids)
+        graph = CSRGraph.from_layout(stored.body, stored.ids)
     if directed is None or directed == graph.directed:
         return graph
-    two_way = graph._outgoing if directed else rows.transposed(graph._outgoing, team, two_way=True)
-    return Graph(two_way, stored.ids, directed, two_way)
+    two_way = graph.outgoing if directed else csr.transposed(graph.outgoing, pool, two_way=True)
+    return CSRGraph(two_way, stored.ids, directed, two_way)
 
 
-def _read_source(source: Source, request: Request, team: Team) -> Loaded:
+def _read_source(source: Source, request: Request, pool: ThreadPool) -> Loaded:
     if request.format == "hetbfs" or (request.format is None and saved.recognises(source)):
-        return Loaded(from_saved(saved.read(source, team), request.directed, team), "hetbfs", True, [])
-    found = detection.read(source, request, team)
+        return Loaded(from_saved(saved.read(source, pool), request.directed, pool), "hetbfs", True, [])
+    found = detection.read(source, request, pool)
     one_way = bool(found.directed if request.directed is None else request.directed)
-    graph = Graph._from_blocks(found.blocks, found.ids, one_way, team, found.mirrored)
+    graph = CSRGraph.from_blocks(found.blocks, found.ids, one_way, pool, found.mirrored)
     return Loaded(graph, found.format, found.directed is not None, found.notes)
 
 
@@ -102,33 +105,15 @@ def check_columns(request: Request, source: Source, format: str) -> None:
 def read_file(path: Any, *options: Any, **keywords: Any) -> Loaded:
     """Takes what `checked_request` does."""
     request = checked_request(*options, **keywords)
-    team = Team(request.threads)
+    pool = ThreadPool(request.threads)
     with progress.phase("Loading"):
         source = containers.open_source(path)
-        loaded = _read_source(source, request, team)
+        loaded = _read_source(source, request, pool)
     check_columns(request, source, loaded.format)
     return loaded
 
 
-def load(
-    path: Any,
-    format: str | None = None,
-    directed: bool | None = None,
-    *,
-    columns: Any = None,
-    delimiter: str | None = None,
-    encoding: str | None = None,
-    threads: int | None = None,
-) -> Graph:
-    """Read a graph file, of a format told from its content. "-" is standard input.
-
-    The direction is what the file declares, else undirected. `columns` picks the two ends of the edges
-    from a table, by name or by number from 1.
-    """
-    return read_file(path, format, directed, columns, delimiter, encoding, threads).graph
-
-
-def _from_frame(names: list[Any], kinds: list[Any], column: Any) -> Graph:
+def _from_frame(names: list[Any], kinds: list[Any], column: Any) -> CSRGraph:
     header = list(map(str, names))
     pair = headers.guess(header, list(map(str, kinds)))
     if pair is None:
@@ -136,7 +121,7 @@ def _from_frame(names: list[Any], kinds: list[Any], column: Any) -> Graph:
             f"graph has the columns {headers.listed(header)}; "
             "pass the two ends of the edges to Graph.from_edges"
         )
-    return Graph.from_edges(column(pair[0]), column(pair[1]))
+    return CSRGraph.from_edges(column(pair[0]), column(pair[1]))
 
 
 def _is_pair(value: Any) -> bool:
@@ -147,34 +132,34 @@ def _is_column(value: Any) -> bool:
     return isinstance(value, Sized) and not isinstance(value, str | bytes)
 
 
-def _from_sequence(value: Any) -> Graph:
+def _from_sequence(value: Any) -> CSRGraph:
     """A list of pairs, an array of two columns or two rows, or a tuple of two columns."""
     if isinstance(value, np.ndarray):
         if value.ndim == 2 and value.shape.count(2) == 1:
-            return Graph.from_edges(*np.asarray(value if len(value) == 2 else value.T))
+            return CSRGraph.from_edges(*np.asarray(value if len(value) == 2 else value.T))
     elif isinstance(value, tuple) and len(value) == 2 and all(map(_is_column, value)):
         if not all(isinstance(each, tuple) and len(each) == 2 for each in value):
-            return Graph.from_edges(*value)
+            return CSRGraph.from_edges(*value)
     elif all(map(_is_pair, value)):
-        return Graph.from_edges([edge[0] for edge in value], [edge[1] for edge in value])
+        return CSRGraph.from_edges([edge[0] for edge in value], [edge[1] for edge in value])
     elif len(value) == 2 and all(map(_is_column, value)):
-        return Graph.from_edges(*value)
+        return CSRGraph.from_edges(*value)
     raise ValueError(
         "graph is not plainly a list of pairs or a pair of columns; "
         "use Graph.from_edges(src, dst), or Graph.from_scipy for a matrix"
     )
 
 
-def as_graph(value: Any) -> Graph:
-    """A Graph from a path, a SciPy matrix, a NetworkX graph, a table, or edges; edges are two-way."""
-    if isinstance(value, Graph):
+def as_graph(value: Any) -> CSRGraph:
+    """A CSRGraph from a path, a SciPy matrix, a NetworkX graph, a table, or edges; edges are two-way."""
+    if isinstance(value, CSRGraph):
         return value
     if isinstance(value, str | os.PathLike):
-        return load(value)
+        return read_file(value).graph
     if matrices.is_sparse(value):
-        return Graph.from_scipy(value)
+        return CSRGraph.from_scipy(value)
     if is_instance(value, "networkx", "Graph"):
-        return Graph.from_networkx(value)
+        return CSRGraph.from_networkx(value)
     if is_instance(value, "pandas", "DataFrame"):
         return _from_frame(list(value.columns), list(value.dtypes), lambda index: value.iloc[:, index])
     if is_instance(value, "pyarrow", "Table", "RecordBatch"):

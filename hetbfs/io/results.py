@@ -6,10 +6,10 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
-from hetbfs import progress
-from hetbfs.ids import Ids
+from hetbfs.graph.ids import Ids
 from hetbfs.io import tables_out
 from hetbfs.io.tables_out import ROWS_A_BATCH, Destination
+from hetbfs.runtime import progress
 
 
 def write_result(path: Destination, ids: Ids, depths: NDArray[np.int32], parents: NDArray[np.int32]) -> None:

@@ -7,15 +7,16 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
-from hetbfs import arguments, progress
-from hetbfs.ids import Ids
-from hetbfs.io import saved, tables_out
-from hetbfs.io.formats import WRITTEN
-from hetbfs.io.parquet import DIRECTION_KEY
+from hetbfs.graph.csr import CSR
+from hetbfs.graph.graph import CSRGraph
+from hetbfs.graph.ids import Ids
+from hetbfs.io import tables_out
+from hetbfs.io.formats.parquet import DIRECTION_KEY
+from hetbfs.io.formats.registry import WRITTEN
+from hetbfs.io.native import saved
 from hetbfs.io.tables_out import ROWS_A_BATCH, Destination
-from hetbfs.layout.layout import Layout
-from hetbfs.rows import Rows
-from hetbfs.text import spreadsheet_text
+from hetbfs.runtime import arguments, progress
+from hetbfs.runtime.text import spreadsheet_text
 
 _SUFFIXES = {
     **dict.fromkeys((".el", ".txt", ".edges", ".edgelist", ".tsv"), "edgelist"),
@@ -38,7 +39,7 @@ def choose_format(path: Destination, format: str | None) -> str:
     return format
 
 
-def _isolated(rows: Rows) -> NDArray[np.intp]:
+def _isolated(rows: CSR) -> NDArray[np.intp]:
     connected = rows.degrees() > 0
     for block in rows.blocks():
         connected[rows.arcs(block)[1]] = True
@@ -46,7 +47,7 @@ def _isolated(rows: Rows) -> NDArray[np.intp]:
 
 
 def _batches(
-    rows: Rows, directed: bool, lower: bool, loops: NDArray, lookup: Callable[[NDArray], Any]
+    rows: CSR, directed: bool, lower: bool, loops: NDArray, lookup: Callable[[NDArray], Any]
 ) -> Iterator[dict[str, Any]]:
     with progress.phase("Writing", rows.num_arcs) as phase:
         for block in rows.blocks():
@@ -59,7 +60,7 @@ def _batches(
     yield {"source": lookup(loops), "target": lookup(loops)}
 
 
-def _export(path: Destination, format: str, ids: Ids, directed: bool, rows: Rows) -> list[str]:
+def _export(path: Destination, format: str, ids: Ids, directed: bool, rows: CSR) -> list[str]:
     count, edges = len(ids), rows.num_arcs // (1 if directed else 2)
     if format == "mtx":
         banner = f"%%MatrixMarket matrix coordinate pattern {'general' if directed else 'symmetric'}"
@@ -88,20 +89,13 @@ def _export(path: Destination, format: str, ids: Ids, directed: bool, rows: Rows
     return notes
 
 
-def save(
-    path: Destination,
-    format: str | None,
-    ids: Ids,
-    directed: bool,
-    layout: Layout | None,
-    rows: Callable[[], Rows],
-) -> list[str]:
+def save(graph: CSRGraph, path: Destination, format: str | None) -> list[str]:
     """Returns a note for each thing that the format cannot hold."""
     format = choose_format(path, format)
     if format != "hetbfs":
-        return _export(path, format, ids, directed, rows())
-    if layout is None:
-        saved.save_rows(path, ids, directed, rows())
+        return _export(path, format, graph.ids, graph.directed, graph.outgoing)
+    if graph.stored_layout is None:
+        saved.save_rows(path, graph.ids, graph.directed, graph.outgoing)
     else:
-        saved.save_prepared(path, ids, layout)
+        saved.save_prepared(path, graph.ids, graph.stored_layout)
     return []

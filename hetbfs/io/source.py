@@ -11,8 +11,8 @@ from dataclasses import dataclass
 from pathlib import Path
 from typing import Any
 
-from hetbfs import limits
 from hetbfs.errors import GraphFormatError
+from hetbfs.runtime import limits
 
 PIECE = 1 << 20
 _CHECK_MEMORY_EVERY = 32 * PIECE

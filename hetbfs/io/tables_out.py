@@ -15,9 +15,9 @@ import numpy as np
 import pyarrow as pa
 from numpy.typing import NDArray
 
-from hetbfs import files
-from hetbfs.ids import Ids
-from hetbfs.text import printable, spreadsheet_text
+from hetbfs.graph.ids import Ids
+from hetbfs.runtime import files
+from hetbfs.runtime.text import printable, spreadsheet_text
 
 ROWS_A_BATCH = 1 << 16
 _COMPRESSORS: dict[str, Callable[..., Any]] = {

@@ -3,7 +3,7 @@
 import re
 
 from hetbfs.io.source import Source
-from hetbfs.io.text import Text
+from hetbfs.io.text.reader import Text
 
 _THROUGH_NETWORKX = "which is not read; load it with NetworkX and pass that graph, or export its edges as CSV"
 _BINARY = {

@@ -8,24 +8,24 @@ from typing import NamedTuple
 import numpy as np
 from numpy.typing import NDArray
 
-from hetbfs import buffers, limits
 from hetbfs.layout.layout import Layout
-from hetbfs.workers import Team
-from hetbfs_kernels.cpu.bottom_up import COLUMNS
-from hetbfs_kernels.cpu.packing import fill_columns
+from hetbfs.runtime import buffers, limits
+from hetbfs.runtime.threads import ThreadPool
+from hetbfs_kernels.cpu.bfs.bottom_up import COLUMNS
+from hetbfs_kernels.cpu.layout.ell import fill_columns
 
 
-class RunnersUp(NamedTuple):
+class EllColumns(NamedTuple):
     """Word w has the columns in range(*starts[w:w + 2]). Fewer than COLUMNS hold its rows whole."""
 
     starts: NDArray[np.int64]
     cells: NDArray[np.uint32]
 
 
-_NONE = RunnersUp(np.empty(0, np.int64), np.empty(0, np.uint32))
+_NONE = EllColumns(np.empty(0, np.int64), np.empty(0, np.uint32))
 
 
-def runners_up(layout: Layout, team: Team) -> RunnersUp:
+def build_ell_columns(layout: Layout, pool: ThreadPool) -> EllColumns:
     rows = layout.incoming
     if rows is None or layout.kind == "deep" or not len(layout.hot):
         return _NONE
@@ -34,5 +34,5 @@ def runners_up(layout: Layout, team: Team) -> RunnersUp:
     limits.require_memory(256 * int(starts[-1]), "preparing the graph")
     cells = buffers.aligned_zeros(64 * int(starts[-1]), np.uint32)
     arrays = rows.offsets, rows.neighbours, layout.hot, starts, cells
-    team.sweep(lambda part: fill_columns(part.start, part.stop, *arrays), len(rows))
-    return RunnersUp(starts, cells)
+    pool.sweep(lambda part: fill_columns(part.start, part.stop, *arrays), len(rows))
+    return EllColumns(starts, cells)

@@ -3,22 +3,22 @@
 import numpy as np
 from numpy.typing import NDArray
 
-from hetbfs import buffers
 from hetbfs.layout.layout import Layout
-from hetbfs.workers import Team
-from hetbfs_kernels.cpu.narrow import SLOTS
-from hetbfs_kernels.cpu.packing import fill_slots
+from hetbfs.runtime import buffers
+from hetbfs.runtime.threads import ThreadPool
+from hetbfs_kernels.cpu.bfs.queue import SLOTS
+from hetbfs_kernels.cpu.layout.ell import fill_slots
 
 _MOST = 0.9
 
 
-def short_row_slots(layout: Layout, team: Team) -> NDArray[np.uint32]:
+def build_ell_rows(layout: Layout, pool: ThreadPool) -> NDArray[np.uint32]:
     """Empty, unless the graph is deep and most of its rows fit."""
     rows = layout.outgoing
     if layout.kind != "deep" or np.count_nonzero(rows.degrees() <= SLOTS) < _MOST * layout.size:
         return np.empty(0, np.uint32)
     slots = buffers.aligned_zeros(SLOTS * layout.size, np.uint32)
-    team.sweep(
+    pool.sweep(
         lambda part: fill_slots(part.start, part.stop, rows.offsets, rows.neighbours, layout.core, slots),
         layout.size,
     )

@@ -3,10 +3,10 @@
 import numpy as np
 from numpy.typing import NDArray
 
-from hetbfs import buffers
-from hetbfs.rows import Rows
-from hetbfs.workers import Team
-from hetbfs_kernels.cpu.ordering import best_neighbour_ranks, hottest_neighbours
+from hetbfs.graph.csr import CSR
+from hetbfs.runtime import buffers
+from hetbfs.runtime.threads import ThreadPool
+from hetbfs_kernels.cpu.layout.ordering import best_neighbour_ranks, hottest_neighbours
 
 _LIGHT = 128
 _LAST_RANK = np.iinfo(np.uint16).max
@@ -20,7 +20,7 @@ def degree_ranks(by_degree: NDArray[np.uint32], count: int) -> NDArray[np.uint16
 
 
 def group_by_hot(
-    by_degree: NDArray[np.uint32], degrees: NDArray[np.int32], incoming: Rows, team: Team
+    by_degree: NDArray[np.uint32], degrees: NDArray[np.int32], incoming: CSR, pool: ThreadPool
 ) -> NDArray[np.uint32]:
     """Among light vertices of equal degree, put together those that share a hot neighbour.
 
@@ -28,7 +28,7 @@ def group_by_hot(
     """
     ranks = degree_ranks(by_degree, len(incoming))
     best, blocks, rows = np.empty_like(ranks), incoming.blocks(), (incoming.offsets, incoming.neighbours)
-    team.map(
+    pool.map(
         lambda i: best_neighbour_ranks(blocks[i].start, blocks[i].stop, *rows, ranks, _LIGHT, best),
         len(blocks),
     )
@@ -57,18 +57,20 @@ def hot_windows(hot: NDArray[np.uint32]) -> NDArray[np.uint64]:
     return windows
 
 
-def hot_neighbours(outgoing: Rows, incoming: Rows, first_will_do: bool, team: Team) -> NDArray[np.uint32]:
+def hot_neighbours(outgoing: CSR, incoming: CSR, first_will_do: bool, pool: ThreadPool) -> NDArray[np.uint32]:
     hot = buffers.aligned_zeros(-(-len(incoming) // 64) * 64, np.uint32)
     degrees = np.empty(0, np.int32) if first_will_do else outgoing.degrees()
     blocks, rows = incoming.blocks(), (incoming.offsets, incoming.neighbours)
-    team.map(lambda i: hottest_neighbours(blocks[i].start, blocks[i].stop, *rows, degrees, hot), len(blocks))
+    pool.map(lambda i: hottest_neighbours(blocks[i].start, blocks[i].stop, *rows, degrees, hot), len(blocks))
     return hot
 
 
-def default_parents(hot: NDArray, positions: NDArray, vertices: NDArray, team: Team) -> NDArray[np.int32]:
+def default_parents(
+    hot: NDArray, positions: NDArray, vertices: NDArray, pool: ThreadPool
+) -> NDArray[np.int32]:
     """The hot neighbours by position and as positions: what a search's output starts as."""
     by_vertex = np.full(len(positions) + 1, -1, np.int32)
-    team.sweep(lambda part: np.copyto(by_vertex[part], positions[hot[part]], "unsafe"), len(positions))
+    pool.sweep(lambda part: np.copyto(by_vertex[part], positions[hot[part]], "unsafe"), len(positions))
     parents = buffers.aligned_zeros(len(vertices), np.int32)
-    team.sweep(lambda part: np.copyto(parents[part], by_vertex[vertices[part]]), len(vertices))
+    pool.sweep(lambda part: np.copyto(parents[part], by_vertex[vertices[part]]), len(vertices))
     return parents

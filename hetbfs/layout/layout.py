@@ -5,7 +5,7 @@ from dataclasses import dataclass
 import numpy as np
 from numpy.typing import NDArray
 
-from hetbfs.rows import Rows
+from hetbfs.graph.csr import CSR
 
 
 @dataclass(frozen=True, eq=False)
@@ -14,7 +14,7 @@ class Layout:
 
     Isolated vertices are left out, unless so few that keeping every vertex in its place is faster.
 
-    A "vertex" here is a number of this layout; a "position" is the graph's. Rows hold all arcs, the
+    A "vertex" here is a number of this layout; a "position" is the graph's. CSR hold all arcs, the
     trees' too. A tree vertex comes after its parent, which is its hot neighbour.
 
     An unprepared layout, for a single search, borrows the graph's own rows: it keeps isolated
@@ -23,10 +23,10 @@ class Layout:
 
     directed: bool
     reverse: bool  # `outgoing` holds the graph's in-edges
-    outgoing: Rows
-    incoming: Rows | None  # the same object as `outgoing` when undirected; None rules out bottom-up
-    positions: NDArray[np.uint32]  # by vertex
-    vertices: NDArray[np.uint32]  # by position; `size` for one that was left out
+    outgoing: CSR
+    incoming: CSR | None  # the same object as `outgoing` when undirected; None rules out bottom-up
+    new_to_old: NDArray[np.uint32]  # by vertex
+    old_to_new: NDArray[np.uint32]  # by position; `size` for one that was left out
     # By vertex, padded with zeros to a multiple of 64: the likeliest parent, or itself if it has no in-edge.
     hot: NDArray[np.uint32]
     default_parents: NDArray[np.int32]  # by position: the position of the hot neighbour; -1 if left out
@@ -41,11 +41,11 @@ class Layout:
 
     @property
     def size(self) -> int:
-        return len(self.positions)
+        return len(self.new_to_old)
 
     @property
     def num_positions(self) -> int:
-        return len(self.vertices)
+        return len(self.old_to_new)
 
     @property
     def in_place(self) -> bool:
@@ -54,6 +54,6 @@ class Layout:
 
     @property
     def nbytes(self) -> int:
-        arrays = (self.positions, self.vertices, self.hot, self.default_parents, self.tree_starts)
+        arrays = (self.new_to_old, self.old_to_new, self.hot, self.default_parents, self.tree_starts)
         incoming = self.incoming.nbytes if self.directed and self.incoming is not None else 0
         return self.outgoing.nbytes + incoming + sum(array.nbytes for array in arrays)

@@ -5,11 +5,11 @@ import math
 import numpy as np
 from numpy.typing import NDArray
 
-from hetbfs import rows
+from hetbfs.graph import csr
+from hetbfs.graph.csr import CSR
 from hetbfs.layout import statistics
-from hetbfs.rows import Rows
-from hetbfs.workers import Team
-from hetbfs_kernels.cpu import ordering as kernels
+from hetbfs.runtime.threads import ThreadPool
+from hetbfs_kernels.cpu.layout import ordering as kernels
 
 _LARGEST_KEY = np.iinfo(np.uint16).max
 
@@ -26,7 +26,7 @@ def _by_degree(vertices: NDArray[np.uint32], degrees: NDArray[np.int32], sign: i
 
 
 def _reverse_cuthill_mckee(
-    two_way: Rows, vertices: NDArray[np.uint32], fraction: float, walks: int
+    two_way: CSR, vertices: NDArray[np.uint32], fraction: float, walks: int
 ) -> NDArray[np.uint32]:
     """The first walk starts at the lowest degree, and a later one where the last ended.
 
@@ -51,14 +51,19 @@ def _reverse_cuthill_mckee(
 
 
 def order_vertices(
-    order: str, rcm_fraction: float, outgoing: Rows, directed: bool, degrees: NDArray[np.int32], team: Team
+    order: str,
+    rcm_fraction: float,
+    outgoing: CSR,
+    directed: bool,
+    degrees: NDArray[np.int32],
+    pool: ThreadPool,
 ) -> NDArray[np.uint32]:
     """The positions that have an edge, new to old."""
     vertices = np.flatnonzero(degrees).astype(np.uint32)
     if order == "degree":
         return _by_degree(vertices, degrees, -1)
     if order == "rcm":
-        two_way = rows.transposed(outgoing, team, two_way=True) if directed else outgoing
+        two_way = csr.transposed(outgoing, pool, two_way=True) if directed else outgoing
         # On a deep graph the lowest degree may lie in the middle, from where the levels are wider.
         from_far_end = rcm_fraction == 1 and statistics.classify(outgoing, degrees) == "deep"
         return _reverse_cuthill_mckee(two_way, vertices, rcm_fraction, 2 if from_far_end else 1)

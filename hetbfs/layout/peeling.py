@@ -5,8 +5,8 @@ from typing import NamedTuple
 import numpy as np
 from numpy.typing import NDArray
 
-from hetbfs.rows import Rows
-from hetbfs_kernels.cpu import peeling as kernels
+from hetbfs.graph.csr import CSR
+from hetbfs_kernels.cpu.layout import peeling as kernels
 
 _LEAVES_A_CALL = 1 << 20
 
@@ -19,7 +19,7 @@ class Forest(NamedTuple):
     anchors: NDArray[np.uint32]  # by member: the core vertex that its tree hangs from
 
 
-def peel_trees(peel: str, outgoing: Rows, incoming: Rows) -> Forest:
+def peel_trees(peel: str, outgoing: CSR, incoming: CSR) -> Forest:
     outs, ins = outgoing.degrees(), incoming.degrees()
     leaves = np.flatnonzero((ins == 1) & (outs <= 1)).astype(np.uint32)
     parents, peeled, count = np.full(len(outs), -1, np.int32), np.empty(len(outs), np.uint32), 0
@@ -44,7 +44,7 @@ def core_first(ordered: NDArray[np.uint32], forest: Forest) -> tuple[NDArray[np.
     return np.concatenate([core, trees]), counts.cumsum(dtype=np.uint32)
 
 
-def count_classes(outgoing: Rows, incoming: Rows) -> dict[str, int]:
+def count_classes(outgoing: CSR, incoming: CSR) -> dict[str, int]:
     """The paper's five classes of vertex. The last vertex of a component that is only a tree is core."""
     forest = peel_trees("trees", outgoing, incoming)
     above = np.unique(forest.parents[forest.members])

@@ -1,14 +1,15 @@
-"""Run the stages that turn a Graph into a Layout."""
+"""Run the stages that turn a CSRGraph into a Layout."""
 
 import numpy as np
 from numpy.typing import NDArray
 
-from hetbfs import limits, progress, rows
-from hetbfs.graph import Graph
+from hetbfs.graph import csr
+from hetbfs.graph.graph import CSRGraph
 from hetbfs.layout import hot, ordering, peeling, statistics
 from hetbfs.layout.layout import Layout
-from hetbfs.options import Options
-from hetbfs.workers import Team
+from hetbfs.runtime import limits, progress
+from hetbfs.runtime.options import Options
+from hetbfs.runtime.threads import ThreadPool
 
 _NOTHING = np.empty(0, np.uint32)
 _BEYOND_THE_CACHE = 1 << 17
@@ -16,11 +17,20 @@ _FEW = 0.03
 _ORDERS = {"skewed": "degree", "deep": "rcm", "flat": "none"}
 
 
-def total_degrees(graph: Graph, team: Team) -> NDArray[np.int32]:
-    degrees = graph._outgoing.degrees()
+def total_degrees(graph: CSRGraph, pool: ThreadPool) -> NDArray[np.int32]:
+    degrees = graph.outgoing.degrees()
     if graph.directed:
-        degrees += np.minimum(graph._in_rows(team).degrees(), limits.MAX_VERTICES - degrees)
+        degrees += np.minimum(graph.in_edges(pool).degrees(), limits.MAX_VERTICES - degrees)
     return degrees
+
+
+def permutation(graph: CSRGraph, options: Options, pool: ThreadPool) -> NDArray[np.int32]:
+    """An order alone: positions, new to old, with the isolated vertices last."""
+    degrees = total_degrees(graph, pool)
+    connected = ordering.order_vertices(
+        options.order, options.rcm_fraction, graph.outgoing, graph.directed, degrees, pool
+    )
+    return np.concatenate([connected, np.flatnonzero(degrees == 0)], dtype=np.int32, casting="unsafe")
 
 
 def _few_to_remove(degrees: NDArray[np.int32]) -> bool:
@@ -39,19 +49,17 @@ def _serves(stored: Layout, options: Options, reverse: bool) -> bool:
     )
 
 
-def build_layout(graph: Graph, options: Options, team: Team, reverse: bool = False) -> Layout:
+def build_layout(graph: CSRGraph, options: Options, pool: ThreadPool, reverse: bool = False) -> Layout:
     reverse = reverse and graph.directed
-    if graph._stored_layout is not None and _serves(graph._stored_layout, options, reverse):
-        return graph._stored_layout
-    new_copies = 1 if not graph.directed else 2 if graph._incoming is not None else 3
-    limits.require_memory(
-        new_copies * graph._outgoing.nbytes + 24 * graph.num_vertices, "preparing the graph"
-    )
+    if graph.stored_layout is not None and _serves(graph.stored_layout, options, reverse):
+        return graph.stored_layout
+    new_copies = 1 if not graph.directed else 2 if graph.incoming is not None else 3
+    limits.require_memory(new_copies * graph.outgoing.nbytes + 24 * graph.num_vertices, "preparing the graph")
     with progress.phase("Preparing the layout"):
-        outgoing, incoming = graph._outgoing, graph._in_rows(team)
+        outgoing, incoming = graph.outgoing, graph.in_edges(pool)
         if reverse:
             outgoing, incoming = incoming, outgoing
-        degrees = total_degrees(graph, team)
+        degrees = total_degrees(graph, pool)
         kind = statistics.classify(outgoing, degrees)
         order = _ORDERS[kind] if options.order == "auto" else options.order
         in_place = options.order == options.peel == "auto" and order == "none" and _few_to_remove(degrees)
@@ -60,10 +68,10 @@ def build_layout(graph: Graph, options: Options, team: Team, reverse: bool = Fal
             degrees += 1  # so that none is dropped as isolated
 
         positions = ordering.order_vertices(
-            order, options.rcm_fraction, outgoing, graph.directed, degrees, team
+            order, options.rcm_fraction, outgoing, graph.directed, degrees, pool
         )
         if order == "degree":
-            positions = hot.group_by_hot(positions, degrees, incoming, team)
+            positions = hot.group_by_hot(positions, degrees, incoming, pool)
         core, tree_starts, tree_parents = len(positions), _NOTHING, _NOTHING
         if peel != "none":
             forest = peeling.peel_trees(peel, outgoing, incoming)
@@ -77,19 +85,19 @@ def build_layout(graph: Graph, options: Options, team: Team, reverse: bool = Fal
         vertices = np.full(graph.num_vertices, len(positions), np.uint32)
         vertices[positions] = np.arange(len(positions), dtype=np.uint32)
         if order != "none" or core < graph.num_vertices:
-            outgoing = rows.relabelled(outgoing, positions, vertices, team)
-            incoming = rows.relabelled(incoming, positions, vertices, team) if graph.directed else outgoing
-        hottest = hot.hot_neighbours(outgoing, incoming, order == "degree" or kind != "skewed", team)
+            outgoing = csr.relabelled(outgoing, positions, vertices, pool)
+            incoming = csr.relabelled(incoming, positions, vertices, pool) if graph.directed else outgoing
+        hottest = hot.hot_neighbours(outgoing, incoming, order == "degree" or kind != "skewed", pool)
         hottest[core : len(positions)] = vertices[tree_parents]
         return Layout(
             directed=graph.directed,
             reverse=reverse,
             outgoing=outgoing,
             incoming=incoming,
-            positions=positions,
-            vertices=vertices,
+            new_to_old=positions,
+            old_to_new=vertices,
             hot=hottest,
-            default_parents=hot.default_parents(hottest, positions, vertices, team),
+            default_parents=hot.default_parents(hottest, positions, vertices, pool),
             core=core,
             tree_starts=tree_starts,
             kind=kind,
@@ -99,19 +107,19 @@ def build_layout(graph: Graph, options: Options, team: Team, reverse: bool = Fal
         )
 
 
-def borrow_layout(graph: Graph) -> Layout:
+def borrow_layout(graph: CSRGraph) -> Layout:
     """The layout for a single search: one that is already paid for, else the graph's rows as they are."""
-    if graph._stored_layout is not None and not graph._stored_layout.reverse:
-        return graph._stored_layout
+    if graph.stored_layout is not None and not graph.stored_layout.reverse:
+        return graph.stored_layout
     limits.require_memory(24 * graph.num_vertices, "searching the graph")
     identity = np.arange(graph.num_vertices, dtype=np.uint32)
     return Layout(
         directed=graph.directed,
         reverse=False,
-        outgoing=graph._outgoing,
-        incoming=graph._incoming,
-        positions=identity,
-        vertices=identity,
+        outgoing=graph.outgoing,
+        incoming=graph.incoming,
+        new_to_old=identity,
+        old_to_new=identity,
         hot=_NOTHING,
         default_parents=np.empty(0, np.int32),
         core=graph.num_vertices,

@@ -5,11 +5,11 @@ from typing import NamedTuple
 import numpy as np
 from numpy.typing import NDArray
 
-from hetbfs import limits
-from hetbfs.rows import Rows
-from hetbfs.workers import Team
-from hetbfs_kernels.cpu.lanes import LANES
-from hetbfs_kernels.cpu.slimsell import SIGMA, fill_chunks
+from hetbfs.graph.csr import CSR
+from hetbfs.runtime import limits
+from hetbfs.runtime.threads import ThreadPool
+from hetbfs_kernels.cpu.bfs.slimsell import SIGMA, fill_chunks
+from hetbfs_kernels.cpu.support.lanes import LANES
 
 _CHUNKS_A_TASK = 256
 
@@ -22,7 +22,7 @@ class Chunks(NamedTuple):
     columns: NDArray[np.uint32]
 
 
-def sell_chunks(incoming: Rows, team: Team) -> Chunks:
+def sell_chunks(incoming: CSR, pool: ThreadPool) -> Chunks:
     count = len(incoming)
     degrees = np.pad(incoming.degrees(), (0, -count % SIGMA)).reshape(-1, SIGMA)
     rows = (np.argsort(-degrees, axis=1, kind="stable") + SIGMA * np.arange(len(degrees))[:, None]).ravel()
@@ -34,5 +34,5 @@ def sell_chunks(incoming: Rows, team: Team) -> Chunks:
         lanes = chunks.rows[part.start * LANES : part.stop * LANES]
         fill_chunks(lanes, starts[part.start :], incoming.offsets, incoming.neighbours, chunks.columns)
 
-    team.sweep(fill, len(starts) - 1, _CHUNKS_A_TASK)
+    pool.sweep(fill, len(starts) - 1, _CHUNKS_A_TASK)
     return chunks

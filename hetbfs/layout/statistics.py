@@ -3,7 +3,7 @@
 import numpy as np
 from numpy.typing import NDArray
 
-from hetbfs.rows import Rows
+from hetbfs.graph.csr import CSR
 
 _SKEW = 3.0
 _BALL = 4096
@@ -12,7 +12,7 @@ _SLOW_GROWTH = 1.7
 _SAMPLES = 5
 
 
-def _growth(rows: Rows, centre: int) -> float:
+def _growth(rows: CSR, centre: int) -> float:
     """The factor by which the levels round a vertex grow, once they are some way out."""
     frontier, in_ball, sizes = np.array([centre], np.uint32), np.zeros(len(rows), np.bool_), [1]
     while len(frontier) and sum(sizes) < _BALL and len(sizes) < _BALL_LEVELS:
@@ -27,7 +27,7 @@ def _growth(rows: Rows, centre: int) -> float:
     return sizes[-1] / sizes[-2]
 
 
-def classify(rows: Rows, degrees: NDArray[np.int32]) -> str:
+def classify(rows: CSR, degrees: NDArray[np.int32]) -> str:
     """A graph is "skewed" if it has hubs, else "deep" if it grows slowly, as roads do, else "flat"."""
     arcs = float(degrees.sum())
     mean_at_an_edge = np.einsum("i,i", degrees, degrees, dtype=np.float64) / (arcs or 1)

@@ -13,21 +13,20 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
-from hetbfs import limits, progress
-from hetbfs.backends.mpi.world import World
-from hetbfs.distributed.construction import Share, construct
-from hetbfs.distributed.engine import ClusterEngine
-from hetbfs.distributed.reading import SharedFile, read_share
-from hetbfs.distributed.validation import ClusterValidator
+from hetbfs.algorithms.bfs.setting import Setting
+from hetbfs.algorithms.bfs.verify import Edges
 from hetbfs.errors import HetbfsError
-from hetbfs.graph500 import generator
-from hetbfs.graph500.setting import Setting
-from hetbfs.graph500.validation import Edges
-from hetbfs.ids import Ids
+from hetbfs.graph.ids import Ids
 from hetbfs.io import loading
 from hetbfs.io.contents import Request
-from hetbfs.text import printable
-from hetbfs.workers import Team
+from hetbfs.mpi.communicator import Communicator
+from hetbfs.mpi.construction import LocalEdges, construct
+from hetbfs.mpi.engine import ClusterEngine
+from hetbfs.mpi.reading import SharedFile, read_share
+from hetbfs.mpi.verify import ClusterValidator
+from hetbfs.runtime import limits, progress
+from hetbfs.runtime.text import printable
+from hetbfs.runtime.threads import ThreadPool
 
 BYTES_A_VERTEX = 32  # that every rank holds at its peak, for each vertex of the whole graph
 GRACE_SECONDS = 5.0  # for the other ranks to meet the same error
@@ -42,7 +41,7 @@ _POSSIBLE = {
 
 
 class Cluster:
-    def __init__(self, world: World, node: World) -> None:
+    def __init__(self, world: Communicator, node: Communicator) -> None:
         self.world = world
         self.node = node
 
@@ -67,13 +66,13 @@ class Cluster:
         """Refuse, on every rank, work that does not fit on some node."""
         ranks = self.node.size
         need = ranks * (BYTES_A_VERTEX * vertices + shared_bytes / self.world.size)
-        with self.world.together():
+        with self.world.collective_errors():
             limits.require_memory(need, f"{work}, on a node with {ranks} of the {self.world.size} ranks,")
 
-    def prepare(self, share: Share, setting: Setting) -> tuple[ClusterEngine, NDArray[np.int64]]:
+    def prepare(self, share: LocalEdges, setting: Setting) -> tuple[ClusterEngine, NDArray[np.int64]]:
         """The engine, and what `construct` counted. It returns when every rank is ready."""
         world, started = self.world, time.perf_counter()
-        shard, entries = construct(share.facing(setting.reverse), world, setting.team)
+        shard, entries = construct(share.facing(setting.reverse), world, setting.pool)
         notes = {
             "nodes": world.total(self.node.rank == 0),
             "mpi_library": world.library(),
@@ -86,7 +85,7 @@ class Cluster:
 
     def read(self, path: Any, request: Request) -> SharedFile:
         self._in_turn(lambda: loading.read_file(io.BytesIO(b"0 1\n"), threads=1))
-        return read_share(path, request, self.world, Team(request.threads))
+        return read_share(path, request, self.world, ThreadPool(request.threads))
 
     def warm_up(self) -> None:
         self._in_turn(_rehearse)
@@ -105,16 +104,17 @@ class Cluster:
 def _rehearse() -> None:
     """Run every kernel once, on this rank alone."""
     setting = Setting.checked("cpu", 1)
-    with contextlib.closing(World.alone()) as alone:
-        edges = Edges.of_tuples(*generator.edge_block(6, 0, 256), two_way=True)
-        share = Share(Ids(range(64)), edges, False, True)
+    with contextlib.closing(Communicator.alone()) as alone:
+        tails, heads = np.random.default_rng(0).integers(64, size=(2, 256), dtype=np.uint32)
+        edges = Edges.of_tuples(tails, heads, two_way=True)
+        share = LocalEdges(Ids(range(64)), edges, False, True)
         engine = Cluster(alone, alone).prepare(share, setting)[0]
-        engine._backend.warm_up()
+        engine.backend.warm_up()
         result = engine.gathered(engine.bfs(int(engine.shard.positions[0])))
-        ClusterValidator(share.ids, setting.team, alone).check(result, edges)
+        ClusterValidator(share.ids, setting.pool, alone).check(result, edges)
 
 
-def _abort(world: World, error: BaseException) -> None:
+def _abort(world: Communicator, error: BaseException) -> None:
     stream, interrupted = sys.__stderr__, isinstance(error, KeyboardInterrupt)
     if not interrupted and not isinstance(error, HetbfsError | ValueError | OSError | MemoryError):
         traceback.print_exception(error, file=stream)
@@ -128,8 +128,8 @@ def _abort(world: World, error: BaseException) -> None:
 def joined(comm: Any) -> Iterator[Cluster]:
     """An error that every rank meets is raised on each. Any other would leave ranks waiting, so it aborts."""
     with (
-        contextlib.closing(World(comm)) as world,
-        contextlib.closing(World(comm)) as alarm,
+        contextlib.closing(Communicator(comm)) as world,
+        contextlib.closing(Communicator(comm)) as alarm,
         contextlib.closing(world.node()) as node,
     ):
         try:

@@ -1,4 +1,4 @@
-"""World: the collectives that hetbfs uses, on buffers of any length, with the bytes that they send."""
+"""Communicator: the collectives that hetbfs uses, on buffers of any length, with the bytes that they send."""
 
 import contextlib
 import time
@@ -32,7 +32,7 @@ def _starts(counts: NDArray[np.int64]) -> NDArray[np.int64]:
     return counts.cumsum() - counts
 
 
-class World:
+class Communicator:
     """Every rank must make the same calls in the same order, from the thread that started MPI."""
 
     def __init__(self, comm: Any) -> None:
@@ -45,7 +45,7 @@ class World:
         self.bytes_sent = 0  # the buffers' items that other ranks must receive, once for each such rank
 
     @classmethod
-    def alone(cls) -> "World":
+    def alone(cls) -> "Communicator":
         return cls(MPI.COMM_SELF)
 
     @staticmethod
@@ -57,10 +57,10 @@ class World:
         """This rank's even part of range(count)."""
         return range(count * self.rank // self.size, count * (self.rank + 1) // self.size)
 
-    def node(self) -> "World":
+    def node(self) -> "Communicator":
         """The ranks that share this one's memory."""
         comm = self._comm.Split_type(MPI.COMM_TYPE_SHARED, self.rank)
-        node = World(comm)
+        node = Communicator(comm)
         comm.Free()
         return node
 
@@ -120,7 +120,7 @@ class World:
     def total(self, count: int) -> int:
         return self.reduce(np.array([count], np.int64), "sum").item()
 
-    def announce(self, counts: NDArray[np.int64]) -> tuple[NDArray[np.int64], int]:
+    def exchange_counts(self, counts: NDArray[np.int64]) -> tuple[NDArray[np.int64], int]:
         """Tell rank r that counts[r] items are coming. Returns the counts to come, and the longest of all."""
         told, heard = np.empty((2, self.size, 2), np.int64)
         told[:, 0], told[:, 1] = counts, counts.max()
@@ -128,7 +128,7 @@ class World:
         self.bytes_sent += told[0].nbytes * (self.size - 1)
         return heard[:, 0], int(heard[:, 1].max())
 
-    def deliver(
+    def alltoallv(
         self, items: NDArray, counts: NDArray[np.int64], coming: NDArray[np.int64], longest: int
     ) -> NDArray:
         """Send each rank in turn its counts[r] items, as announced, and return those that came."""
@@ -140,7 +140,7 @@ class World:
         for done in range(0, longest, step):
             going, arriving = (counts - done).clip(0, step), (coming - done).clip(0, step)
             parts = [items[at : at + count] for at, count in zip(_starts(counts) + done, going, strict=True)]
-            came = self.deliver(np.concatenate(parts), going, arriving, step)
+            came = self.alltoallv(np.concatenate(parts), going, arriving, step)
             for at, part in zip(_starts(coming) + done, np.split(came, arriving.cumsum()[:-1]), strict=True):
                 out[at : at + len(part)] = part
         return out
@@ -172,7 +172,7 @@ class World:
         return self._objects.bcast(value if self.rank == 0 else None)
 
     @contextlib.contextmanager
-    def together(self, *also: type[Exception]) -> Iterator[None]:
+    def collective_errors(self, *also: type[Exception]) -> Iterator[None]:
         """If the block fails on any rank, all raise the lowest one's error. It makes no collective call."""
         expected: tuple[type[Exception], ...] = (HetbfsError, OSError, *also)
         failure = None

@@ -6,23 +6,24 @@ from typing import NamedTuple
 import numpy as np
 from numpy.typing import NDArray
 
-from hetbfs import limits, progress, rows
-from hetbfs.backends.mpi.partition import Partition, Shard
-from hetbfs.backends.mpi.world import World
-from hetbfs.graph500.validation import Edges
-from hetbfs.ids import Ids
+from hetbfs.algorithms.bfs.verify import Edges
+from hetbfs.graph import csr
+from hetbfs.graph.csr import CSR, PADDING, Arcs
+from hetbfs.graph.ids import Ids
 from hetbfs.layout import hot, ordering, statistics
 from hetbfs.layout.layout import Layout
-from hetbfs.rows import PADDING, Arcs, Rows
-from hetbfs.workers import Team
-from hetbfs_kernels.cpu import exchange
-from hetbfs_kernels.cpu.rows import count_arcs
+from hetbfs.mpi.communicator import Communicator
+from hetbfs.mpi.partition import Partition, Shard
+from hetbfs.runtime import limits, progress
+from hetbfs.runtime.threads import ThreadPool
+from hetbfs_kernels.cpu.graph.csr import count_arcs
+from hetbfs_kernels.cpu.mpi import exchange
 
 _SLACK = 0.01  # of a rank's arcs: how far ahead it may get where vertices are dealt by the word
-_NO_ROWS = Rows(np.zeros(1, np.int64), np.zeros(PADDING, np.uint32))
+_NO_ROWS = CSR(np.zeros(1, np.int64), np.zeros(PADDING, np.uint32))
 
 
-class Share(NamedTuple):
+class LocalEdges(NamedTuple):
     """A graph of which this rank has all the ids and some of the edges."""
 
     ids: Ids
@@ -30,7 +31,7 @@ class Share(NamedTuple):
     directed: bool
     symmetric: bool  # every arc has its reverse, here or on another rank
 
-    def facing(self, reverse: bool) -> "Share":
+    def facing(self, reverse: bool) -> "LocalEdges":
         """With every arc turned round, if `reverse`."""
         if self.symmetric or not reverse:
             return self
@@ -42,23 +43,25 @@ def _ways(edges: Edges, tails: NDArray, heads: NDArray) -> list[Arcs]:
     return [(tails, heads), (heads, tails)][: 1 + edges.two_way]
 
 
-def _each_arc(edges: Edges, action: Callable[[NDArray, NDArray], object], team: Team) -> None:
-    team.map(lambda index: [action(*way) for way in _ways(edges, *edges.block(index))], edges.num_blocks)
+def _each_arc(edges: Edges, action: Callable[[NDArray, NDArray], object], pool: ThreadPool) -> None:
+    pool.map(lambda index: [action(*way) for way in _ways(edges, *edges.block(index))], edges.num_blocks)
 
 
-def _count_entries(share: Share, world: World, team: Team) -> NDArray[np.int64]:
+def _count_entries(share: LocalEdges, world: Communicator, pool: ThreadPool) -> NDArray[np.int64]:
     """By position, the arcs that leave it on all ranks, repeats included."""
     counts = np.zeros(len(share.ids), np.int64)
-    _each_arc(share.edges, lambda tails, heads: count_arcs(tails, heads, counts), team)
+    _each_arc(share.edges, lambda tails, heads: count_arcs(tails, heads, counts), pool)
     return world.reduce(counts, "sum")
 
 
-def _number(share: Share, degrees: NDArray[np.int32], world: World, team: Team) -> NDArray[np.uint32]:
+def _number(
+    share: LocalEdges, degrees: NDArray[np.int32], world: Communicator, pool: ThreadPool
+) -> NDArray[np.uint32]:
     """The position of each vertex: the single process's degree order, with the hubs spread."""
-    by_degree = ordering.order_vertices("degree", 1.0, _NO_ROWS, share.directed, degrees, team)
+    by_degree = ordering.order_vertices("degree", 1.0, _NO_ROWS, share.directed, degrees, pool)
     ranks = hot.degree_ranks(by_degree, len(degrees))
     best = np.full_like(ranks, np.iinfo(ranks.dtype).max)
-    _each_arc(share.edges, lambda tails, heads: exchange.lower_to_neighbours(tails, heads, ranks, best), team)
+    _each_arc(share.edges, lambda tails, heads: exchange.lower_to_neighbours(tails, heads, ranks, best), pool)
     positions = hot.group_by_best(by_degree, degrees, world.reduce(best, "min"))
     hubs = np.count_nonzero(degrees > _SLACK * degrees.sum() / (64 * world.size))
     Partition(len(positions), world.size).spread(positions, int(hubs))
@@ -66,7 +69,7 @@ def _number(share: Share, degrees: NDArray[np.int32], world: World, team: Team) 
 
 
 def _rounds(
-    edges: Edges, vertices: NDArray[np.uint32], partition: Partition, world: World, team: Team
+    edges: Edges, vertices: NDArray[np.uint32], partition: Partition, world: Communicator, pool: ThreadPool
 ) -> Iterator[NDArray[np.uint64]]:
     """The arcs of this rank's rows, as they arrive: from a block for each thread of each rank at a time."""
     owners, first_rows = partition.by_word()
@@ -79,64 +82,66 @@ def _rounds(
         return ways, counts
 
     def exchanged(indices: range) -> NDArray[np.uint64]:
-        blocks = team.map(lambda i: renumbered(indices[i]), len(indices))
+        blocks = pool.map(lambda i: renumbered(indices[i]), len(indices))
         counts = np.array([counts for _, counts in blocks], np.int64).reshape(-1, world.size)
         totals = counts.sum(axis=0)
         cursors, pairs = (
             totals.cumsum() - totals + counts.cumsum(axis=0) - counts,
             np.empty(totals.sum(), "u8"),
         )
-        team.map(
+        pool.map(
             lambda i: [
                 exchange.pack_arcs(*way, owners, first_rows, cursors[i], pairs) for way in blocks[i][0]
             ],
             len(blocks),
         )
-        return world.deliver(pairs, totals, *world.announce(totals))
+        return world.alltoallv(pairs, totals, *world.exchange_counts(totals))
 
-    for turn in range(max(world.gather(-(-edges.num_blocks // team.size)))):
-        yield exchanged(range(edges.num_blocks)[turn * team.size : (turn + 1) * team.size])
+    for turn in range(max(world.gather(-(-edges.num_blocks // pool.size)))):
+        yield exchanged(range(edges.num_blocks)[turn * pool.size : (turn + 1) * pool.size])
 
 
-def _collect(arrivals: Iterator[NDArray[np.uint64]], entries: NDArray[np.int64], team: Team) -> Rows:
+def _collect(arrivals: Iterator[NDArray[np.uint64]], entries: NDArray[np.int64], pool: ThreadPool) -> CSR:
     """Rows of known lengths, filled in any order."""
     offsets = np.concatenate([[0], entries.cumsum()])
     limits.require_memory(4 * int(offsets[-1]), f"a rank's {offsets[-1]:,} arcs")
     cursors, neighbours = offsets[:-1].copy(), np.empty(offsets[-1] + PADDING, np.uint32)
 
     def accept(pairs: NDArray[np.uint64]) -> None:
-        slots = np.empty((team.size, exchange.SLOTS), np.int64)
-        parts = np.array_split(pairs, team.size)
-        team.run(lambda worker: exchange.accept_arcs(parts[worker], cursors, slots[worker], neighbours))
+        slots = np.empty((pool.size, exchange.SLOTS), np.int64)
+        parts = np.array_split(pairs, pool.size)
+        pool.run(lambda worker: exchange.accept_arcs(parts[worker], cursors, slots[worker], neighbours))
 
     for pairs in arrivals:
         accept(pairs)
-    return Rows(offsets, neighbours)
+    return CSR(offsets, neighbours)
 
 
-def _tidied(raw: Rows, id_count: int, team: Team) -> Rows:
+def _tidied(raw: CSR, id_count: int, pool: ThreadPool) -> CSR:
     """Sort the rows and drop their repeats, in place, a block at a time."""
     blocks, lengths, filled = raw.blocks(), np.zeros(len(raw) + 1, np.int64), 0
 
-    def tidy(block: slice) -> Rows:
+    def tidy(block: slice) -> CSR:
         tails, heads = raw.arcs(block)
         tails -= block.start
-        return rows.from_arcs(block.stop - block.start, lambda _: (tails, heads), 1, False, Team(1), id_count)
+        return csr.from_arcs(
+            block.stop - block.start, lambda _: (tails, heads), 1, False, ThreadPool(1), id_count
+        )
 
-    def tidy_all(some: list[slice]) -> list[Rows]:
-        return team.map(lambda index: tidy(some[index]), len(some))
+    def tidy_all(some: list[slice]) -> list[CSR]:
+        return pool.map(lambda index: tidy(some[index]), len(some))
 
-    for first in range(0, len(blocks), team.size):
-        some = blocks[first : first + team.size]
+    for first in range(0, len(blocks), pool.size):
+        some = blocks[first : first + pool.size]
         for block, part in zip(some, tidy_all(some), strict=True):
             raw.neighbours[filled : filled + part.num_arcs] = part.neighbours[: part.num_arcs]
             lengths[1:][block] = part.degrees()
             filled += part.num_arcs
     raw.neighbours[filled : filled + PADDING] = 0
-    return Rows(lengths.cumsum(), raw.neighbours[: filled + PADDING])
+    return CSR(lengths.cumsum(), raw.neighbours[: filled + PADDING])
 
 
-def _owned(own_positions: NDArray, vertices: NDArray, size: int, world: World) -> NDArray[np.uint32]:
+def _owned(own_positions: NDArray, vertices: NDArray, size: int, world: Communicator) -> NDArray[np.uint32]:
     """The positions of this rank's rows, and its part of the isolated ones, ascending."""
     mine = np.zeros(len(vertices), np.bool_)
     mine[own_positions] = True
@@ -145,14 +150,14 @@ def _owned(own_positions: NDArray, vertices: NDArray, size: int, world: World) -
     return np.flatnonzero(mine).astype(np.uint32)
 
 
-def construct(share: Share, world: World, team: Team) -> tuple[Shard, NDArray[np.int64]]:
+def construct(share: LocalEdges, world: Communicator, pool: ThreadPool) -> tuple[Shard, NDArray[np.int64]]:
     """This rank's Shard, and for each of its rows the input arcs that leave it, repeats included."""
     sides = [share] if share.symmetric else [share, share.facing(reverse=True)]
     with progress.phase("Building the graph"):
-        entries = [_count_entries(side, world, team) for side in sides]
+        entries = [_count_entries(side, world, pool) for side in sides]
         degrees = np.minimum(sum(entries), limits.MAX_VERTICES).astype(np.int32)
         kind = statistics.classify(_NO_ROWS, degrees)
-        positions = _number(share, degrees, world, team)
+        positions = _number(share, degrees, world, pool)
         partition = Partition(len(positions), world.size)
         vertices = np.full(len(degrees), partition.size, np.uint32)
         vertices[positions] = np.arange(partition.size, dtype=np.uint32)
@@ -162,14 +167,14 @@ def construct(share: Share, world: World, team: Team) -> tuple[Shard, NDArray[np
         del degrees
         built = [
             _tidied(
-                _collect(_rounds(side.edges, vertices, partition, world, team), counts, team),
+                _collect(_rounds(side.edges, vertices, partition, world, pool), counts, pool),
                 partition.size,
-                team,
+                pool,
             )
             for side, counts in zip(sides, entries, strict=True)
         ]
     outgoing, incoming = built[0], built[-1]
-    hottest = hot.hot_neighbours(outgoing, incoming, True, team)
+    hottest = hot.hot_neighbours(outgoing, incoming, True, pool)
     np.copyto(hottest[: len(incoming)], own_vertices, where=incoming.degrees() == 0)
     owned = _owned(own_positions, vertices, partition.size, world)
     own_rows = np.where(vertices[owned] == partition.size, len(incoming), partition.rows_of(vertices[owned]))
@@ -180,8 +185,8 @@ def construct(share: Share, world: World, team: Team) -> tuple[Shard, NDArray[np
         reverse=False,
         outgoing=outgoing,
         incoming=incoming,
-        positions=slots[:-1],
-        vertices=own_rows,
+        new_to_old=slots[:-1],
+        old_to_new=own_rows,
         hot=hottest,
         default_parents=np.append(positions[hottest[: len(incoming)]].view(np.int32), np.int32(-1))[own_rows],
         core=len(incoming),

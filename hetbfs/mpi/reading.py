@@ -1,4 +1,4 @@
-"""From a file, or a Graph that every rank holds, to this rank's Share of it."""
+"""From a file, or a CSRGraph that every rank holds, to this rank's LocalEdges of it."""
 
 import contextlib
 import functools
@@ -11,18 +11,20 @@ from typing import Any, NamedTuple
 import numpy as np
 from numpy.typing import NDArray
 
-from hetbfs import compressed
-from hetbfs.backends.mpi.world import World
-from hetbfs.distributed.construction import Share
-from hetbfs.distributed.text import SharedText, unite_integers
-from hetbfs.graph import Graph
-from hetbfs.graph500.validation import Edges
-from hetbfs.ids import Ids
-from hetbfs.io import containers, detection, graph500, loading, saved
+from hetbfs.algorithms.bfs.verify import Edges
+from hetbfs.graph import checking
+from hetbfs.graph.csr import CSR, Arcs
+from hetbfs.graph.graph import CSRGraph
+from hetbfs.graph.ids import Ids
+from hetbfs.io import containers, detection, loading
 from hetbfs.io.contents import Contents, Request
+from hetbfs.io.formats import graph500
+from hetbfs.io.native import saved
 from hetbfs.io.source import Source
-from hetbfs.rows import Arcs, Rows
-from hetbfs.workers import Team, Value
+from hetbfs.mpi.communicator import Communicator
+from hetbfs.mpi.construction import LocalEdges
+from hetbfs.mpi.text import SharedText, unite_integers
+from hetbfs.runtime.threads import ThreadPool, Value
 
 _CONVERT = "`hetbfs convert` writes a .hetbfs file, of which a rank reads only its share"
 
@@ -30,57 +32,57 @@ _CONVERT = "`hetbfs convert` writes a .hetbfs file, of which a rank reads only i
 class SharedFile(NamedTuple):
     """As `loading.Loaded`."""
 
-    graph: Share
+    graph: LocalEdges
     format: str
     declares_direction: bool
     notes: list[str]
 
 
-class _Ranks(Team):
-    """A team whose `map` is shared among all ranks, for tasks that only return something small."""
+class _Ranks(ThreadPool):
+    """A pool whose `map` is shared among all ranks, for tasks that only return something small."""
 
-    def __init__(self, team: Team, world: World) -> None:
-        super().__init__(team.size)
+    def __init__(self, pool: ThreadPool, world: Communicator) -> None:
+        super().__init__(pool.size)
         self._world = world
 
     def map(self, task: Callable[[int], Value], count: int) -> list[Value]:
         part = self._world.part(count)
-        with self._world.together(ValueError):
+        with self._world.collective_errors(ValueError):
             own = super().map(lambda index: task(part[index]), len(part))
         return [value for values in self._world.gather(own) for value in values]
 
 
-def _of_rows(graph: Graph, directed: bool | None, world: World) -> Share:
-    layout = graph._stored_layout
-    rows: Rows = graph._outgoing if layout is None else layout.incoming if layout.reverse else layout.outgoing
+def _of_rows(graph: CSRGraph, directed: bool | None, world: Communicator) -> LocalEdges:
+    layout = graph.stored_layout
+    rows: CSR = graph.outgoing if layout is None else layout.incoming if layout.reverse else layout.outgoing
     blocks = rows.blocks()
     part = world.part(len(blocks))
 
     def block(index: int) -> Arcs:
         tails, heads = rows.arcs(blocks[part[index]])
-        return (tails, heads) if layout is None else (layout.positions[tails], layout.positions[heads])
+        return (tails, heads) if layout is None else (layout.new_to_old[tails], layout.new_to_old[heads])
 
     directed = graph.directed if directed is None else directed
     edges = Edges(block, len(part), two_way=graph.directed and not directed)
-    return Share(graph._ids, edges, directed, symmetric=not (directed and graph.directed))
+    return LocalEdges(graph.ids, edges, directed, symmetric=not (directed and graph.directed))
 
 
-def share_of_graph(graph: Graph, world: World) -> Share:
+def share_of_graph(graph: CSRGraph, world: Communicator) -> LocalEdges:
     world.require_same("graph", graph)
     return _of_rows(graph, None, world)
 
 
-def _read_saved(source: Source, request: Request, world: World, team: Team) -> SharedFile:
+def _read_saved(source: Source, request: Request, world: Communicator, pool: ThreadPool) -> SharedFile:
     """The file is mapped, so a rank reads the pages that it checks and those that it sends."""
-    compressed.KEY = world.gather(compressed.KEY)[0]
-    graph = loading.from_saved(saved.read(source, _Ranks(team, world)), None, team)
+    checking.KEY = world.gather(checking.KEY)[0]
+    graph = loading.from_saved(saved.read(source, _Ranks(pool, world)), None, pool)
     notes = (
         [] if source.path else [f"each rank unpacks all of {source.name}; unpack it first to spare memory"]
     )
     return SharedFile(_of_rows(graph, request.directed, world), "hetbfs", True, notes)
 
 
-def _read_tuples(source: Source, request: Request, world: World, team: Team) -> Contents:
+def _read_tuples(source: Source, request: Request, world: Communicator, pool: ThreadPool) -> Contents:
     part, own = (
         world.part((source.size or 0) // graph500.EDGE_BYTES),
         Contents("graph500", Ids(range(0)), [], False),
@@ -96,10 +98,10 @@ def _read_tuples(source: Source, request: Request, world: World, team: Team) -> 
             self._left -= len(data)
             return data
 
-    with world.together():
+    with world.collective_errors():
         if part:
             own = graph500.read(Source(source.name, "", Stretch, len(part) * graph500.EDGE_BYTES), request)
-    own.ids = unite_integers(own.ids, own.blocks, world, team)
+    own.ids = unite_integers(own.ids, own.blocks, world, pool)
     return own
 
 
@@ -113,11 +115,11 @@ def _is_whole_tuples(source: Source, request: Request) -> bool:
     )
 
 
-def _read_contents(source: Source, request: Request, world: World, team: Team) -> Contents:
+def _read_contents(source: Source, request: Request, world: Communicator, pool: ThreadPool) -> Contents:
     if _is_whole_tuples(source, request):
-        return _read_tuples(source, request, world, team)
-    text = functools.cache(lambda: SharedText(source, request.encoding, team, world))
-    found = detection.read(source, request, team, lambda *_: text())
+        return _read_tuples(source, request, world, pool)
+    text = functools.cache(lambda: SharedText(source, request.encoding, pool, world))
+    found = detection.read(source, request, pool, lambda *_: text())
     if not text().was_shared:
         part = world.part(len(found.blocks) // 2)
         found.blocks = [block.copy() for block in found.blocks[2 * part.start : 2 * part.stop]]
@@ -125,8 +127,8 @@ def _read_contents(source: Source, request: Request, world: World, team: Team) -
     return found
 
 
-def _open(path: Any, world: World) -> Source:
-    with world.together(ValueError):
+def _open(path: Any, world: Communicator) -> Source:
+    with world.collective_errors(ValueError):
         on_disk = Path(os.path.expanduser(path))  # noqa: PTH111
         if path == "-" or (on_disk.exists() and not on_disk.is_file() and not on_disk.is_dir()):
             raise ValueError("with MPI the graph must be a file that every rank can open, not a pipe")
@@ -142,16 +144,16 @@ def _edges(blocks: list[NDArray], two_way: bool) -> Edges:
     return Edges(lambda index: (blocks[2 * index], blocks[2 * index + 1]), len(blocks) // 2, two_way)
 
 
-def read_share(path: Any, request: Request, world: World, team: Team) -> SharedFile:
+def read_share(path: Any, request: Request, world: Communicator, pool: ThreadPool) -> SharedFile:
     """Every rank raises what `hetbfs.load` would, or gets the same ids and its own edges."""
     source = _open(path, world)
     if request.format == "hetbfs" or (request.format is None and saved.recognises(source)):
-        read = _read_saved(source, request, world, team)
+        read = _read_saved(source, request, world, pool)
     else:
-        found = _read_contents(source, request, world, team)
+        found = _read_contents(source, request, world, pool)
         directed = bool(found.directed if request.directed is None else request.directed)
         two_way = found.mirrored or not directed
-        share = Share(found.ids, _edges(found.blocks, two_way), directed, two_way)
+        share = LocalEdges(found.ids, _edges(found.blocks, two_way), directed, two_way)
         read = SharedFile(share, found.format, found.directed is not None, found.notes)
     loading.check_columns(request, source, read.format)
     return read

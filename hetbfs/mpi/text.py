@@ -12,14 +12,15 @@ from typing import Any, BinaryIO, TypeVar
 import numpy as np
 from numpy.typing import NDArray
 
-from hetbfs import limits, numbering
-from hetbfs.backends.mpi.world import World
 from hetbfs.errors import GraphFormatError
-from hetbfs.ids import Ids
+from hetbfs.graph import numbering
+from hetbfs.graph.ids import Ids
 from hetbfs.io.source import PIECE, Source
-from hetbfs.io.text import PLAIN, Dialect, Fields, Text
-from hetbfs.workers import Team
-from hetbfs_kernels.cpu.fields import BLANKS
+from hetbfs.io.text.reader import PLAIN, Dialect, Fields, Text
+from hetbfs.mpi.communicator import Communicator
+from hetbfs.runtime import limits
+from hetbfs.runtime.threads import ThreadPool
+from hetbfs_kernels.cpu.io.fields import BLANKS
 
 Value = TypeVar("Value")
 Chunks = Callable[[int, bool], Iterator[tuple[int, bytes]]]
@@ -52,7 +53,7 @@ def _line_start(file: BinaryIO, piece: int, size: int) -> int | None:
 
 class _Chosen(Text):
     def __init__(self, whole: Text, chunks: Chunks) -> None:
-        super().__init__(whole.source, None, whole.team)
+        super().__init__(whole.source, None, whole.pool)
         self._chunks = chunks
 
     def chunks(self, first_line: int = 1, quotes_span_lines: bool = False) -> Iterator[tuple[int, bytes]]:
@@ -68,22 +69,22 @@ def _union(*arrays: NDArray) -> NDArray:
     return numbering.distinct(arrays, np.uint64 if unsigned else np.int64)
 
 
-def unite_integers(own: Ids, blocks: list[NDArray], world: World, team: Team) -> Ids:
+def unite_integers(own: Ids, blocks: list[NDArray], world: Communicator, pool: ThreadPool) -> Ids:
     """All ranks' ids. The blocks' positions among `own` become positions among those."""
     ids = world.fold(own.array, _union)
     limits.require_vertices(len(ids))
-    _renumber(blocks, np.searchsorted(ids, own.array.astype(ids.dtype)).astype(np.uint32), team)
+    _renumber(blocks, np.searchsorted(ids, own.array.astype(ids.dtype)).astype(np.uint32), pool)
     unbroken = len(ids) and int(ids[-1]) - int(ids[0]) == len(ids) - 1 and ids[-1] < 2**63 - 1
     return Ids(range(int(ids[0]), int(ids[-1]) + 1) if unbroken else np.array(ids))
 
 
-def _renumber(blocks: list[NDArray], positions: NDArray[np.uint32], team: Team) -> None:
-    team.map(lambda index: blocks.__setitem__(index, positions.take(blocks[index])), len(blocks))
+def _renumber(blocks: list[NDArray], positions: NDArray[np.uint32], pool: ThreadPool) -> None:
+    pool.map(lambda index: blocks.__setitem__(index, positions.take(blocks[index])), len(blocks))
 
 
 class SharedText(Text):
-    def __init__(self, source: Source, encoding: str | None, team: Team, world: World) -> None:
-        super().__init__(source, encoding, team)
+    def __init__(self, source: Source, encoding: str | None, pool: ThreadPool, world: Communicator) -> None:
+        super().__init__(source, encoding, pool)
         self._world = world
         self.was_shared = False  # some readers need every line in one place
 
@@ -92,7 +93,7 @@ class SharedText(Text):
 
     def number_integers(self, blocks: list[NDArray]) -> Ids:
         own = super().number_integers(blocks)
-        return unite_integers(own, blocks, self._world, self.team) if self.was_shared else own
+        return unite_integers(own, blocks, self._world, self.pool) if self.was_shared else own
 
     def number_strings(self, blocks: list[Any]) -> list:
         own = super().number_strings(blocks)
@@ -100,7 +101,7 @@ class SharedText(Text):
             return own
         names = self._world.fold(own, lambda earlier, later: list(dict.fromkeys(earlier + later)))
         positions = {name: position for position, name in enumerate(names)}
-        _renumber(blocks, np.fromiter(map(positions.__getitem__, own), np.uint32, len(own)), self.team)
+        _renumber(blocks, np.fromiter(map(positions.__getitem__, own), np.uint32, len(own)), self.pool)
         return names
 
     def scan_share(
@@ -108,7 +109,7 @@ class SharedText(Text):
     ) -> list[Value]:
         self.was_shared = True
         chunks = self._by_seeking(dialect.delimiter != BLANKS) or self._by_skipping
-        with self._world.together(Exception):  # a reader may raise to start again in another way
+        with self._world.collective_errors(Exception):  # a reader may raise to start again in another way
             outcomes = _Chosen(self, chunks).scan(action, first_line, dialect)
         return outcomes
 
@@ -127,7 +128,7 @@ class SharedText(Text):
         if begin is None or end is None:
             return None
         stretch = Stretch(source.name, source.filename, source.open, begin=begin, end=end)
-        return Text(stretch, None, self.team)
+        return Text(stretch, None, self.pool)
 
     def _by_seeking(self, quotes_span_lines: bool) -> Chunks | None:
         """Read this rank's bytes alone. None unless every line end is plainly the end of a row."""

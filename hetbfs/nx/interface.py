@@ -34,7 +34,7 @@ class Interface:
 
     @staticmethod
     def should_run(name: str, args: tuple, kwargs: dict[str, Any]) -> bool | str:
-        return worth.judge(name, _by_name(name, args, kwargs))
+        return worth.verifier(name, _by_name(name, args, kwargs))
 
 
 for _name in FUNCTIONS:

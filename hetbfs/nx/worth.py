@@ -25,7 +25,7 @@ _TOO_SMALL = "the job is too small to repay converting the graph"
 _BACKWARDS = ("ancestors", "single_target_shortest_path_length")
 
 
-def judge(name: str, given: dict[str, Any]) -> bool | str:
+def verifier(name: str, given: dict[str, Any]) -> bool | str:
     graph = given["G"]
     if given.get("e") is not None or given.get("sp") is not None:
         return "the distances are given"

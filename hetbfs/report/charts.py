@@ -11,7 +11,7 @@ from numpy.typing import NDArray
 
 from hetbfs.errors import HetbfsError
 from hetbfs.report.text import figure
-from hetbfs.text import printable
+from hetbfs.runtime.text import printable
 
 BLUE, ORANGE, GREEN, GREY = "#2a6fb0", "#e08a1e", "#2f8f6b", "#9aa3ad"
 _DIRECTIONS = {"top-down": ORANGE, "bottom-up": BLUE, "mixed": GREY}

@@ -11,7 +11,7 @@ from typing import Any
 from hetbfs.report import page, ranking, tables, text
 from hetbfs.report.ranking import Entry, Group, Run
 from hetbfs.report.report import Report
-from hetbfs.text import printable, spreadsheet_text
+from hetbfs.runtime.text import printable, spreadsheet_text
 
 Source = Report | str | os.PathLike[str]
 _ENERGY_COLUMNS = ("mteps_per_watt", "watts", "idle_watts", "joules_per_search", "declared", "scope", "meter")

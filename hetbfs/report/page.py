@@ -7,7 +7,7 @@ from importlib import resources
 
 from hetbfs.report import charts, published, tables, text
 from hetbfs.report.ranking import Group, Ranking, Run
-from hetbfs.text import printable
+from hetbfs.runtime.text import printable
 
 
 def _tag(name: str, content: str, attributes: str = "") -> str:

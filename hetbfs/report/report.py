@@ -7,9 +7,9 @@ import os
 from pathlib import Path
 from typing import Any
 
-from hetbfs import files
 from hetbfs.report import text
 from hetbfs.report.schema import ReportError, check_report
+from hetbfs.runtime import files
 
 _LARGEST_FILE = 1 << 28
 

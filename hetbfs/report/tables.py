@@ -10,7 +10,7 @@ from typing import NamedTuple
 from hetbfs.report import published
 from hetbfs.report.ranking import Entry, Group, Ranking, Run
 from hetbfs.report.text import figure
-from hetbfs.text import printable
+from hetbfs.runtime.text import printable
 
 _TEXT_COLUMNS = ("Run", "Device", "Meter", "Machine", "Tuning", "Source")
 _ABSENT = "-"

@@ -6,9 +6,9 @@ from statistics import fmean
 from typing import Any
 
 from hetbfs.energy.meter import GPU, SYSTEM, WHOLE_SYSTEM
-from hetbfs.limits import format_bytes
 from hetbfs.report.schema import MPI_PHASES, QUARTILES
-from hetbfs.text import printable
+from hetbfs.runtime.limits import format_bytes
+from hetbfs.runtime.text import printable
 
 _TINY_COMPONENT = 0.01  # of the most edges that any root reaches
 _SHORT_WINDOW = 3.0  # seconds; many meters refresh only once a second

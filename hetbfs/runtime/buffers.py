@@ -35,7 +35,7 @@ class _Lease:
         self._spares.append(self._buffer)
 
 
-class Recycler:
+class BufferPool:
     """Uninitialised arrays of one length and type. Fresh pages cost more to fault in than to fill."""
 
     def __init__(self, length: int, dtype: DTypeLike = np.int32) -> None:

@@ -3,7 +3,7 @@
 from dataclasses import dataclass, field, fields
 from typing import Any
 
-from hetbfs import arguments
+from hetbfs.runtime import arguments
 
 
 def _option(default: Any, meaning: str, kind: type | tuple[str, ...]) -> Any:

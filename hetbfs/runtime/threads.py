@@ -3,7 +3,7 @@
 Kernels are serial and release the GIL, so plain threads run them in parallel and numba's threading
 layers are never used. The caller always takes part, and does any share that a helper has not begun:
 a helper that is busy, asleep or short of a core costs nothing. Helpers start on first use, are shared
-by all teams, and start afresh in a forked child. For work too short to repay a waking, a helper can be
+by all pools, and start afresh in a forked child. For work too short to repay a waking, a helper can be
 kept on a duty, which any other errand ends.
 """
 
@@ -22,7 +22,7 @@ from typing import Any, TypeVar
 import numpy as np
 from numpy.typing import NDArray
 
-from hetbfs import arguments, limits
+from hetbfs.runtime import arguments, limits
 
 Value = TypeVar("Value")
 Duty = Callable[[NDArray[np.int64], int], None]  # duty(errands, errand) ends if errands[0] moves on
@@ -136,7 +136,7 @@ def _helper(worker: int, cpus: frozenset[int]) -> _Helper:
     return helper
 
 
-class Team:
+class ThreadPool:
     """`size` workers, of which the calling thread is number 0."""
 
     def __init__(self, threads: int | None = None) -> None:

@@ -7,9 +7,9 @@ import numpy as np
 import pytest
 
 import hetbfs
+from hetbfs.benchmark import generator, stream
 from hetbfs.cli import main
-from hetbfs.graph500 import generator, stream
-from hetbfs.workers import Team
+from hetbfs.runtime.threads import ThreadPool
 
 # Of the edge files that the Graph500 reference code writes.
 DIGESTS = {
@@ -60,7 +60,7 @@ def test_far_edges_of_any_scale(scale, start):
 @pytest.mark.parametrize(("start", "stop"), [(0, 0), (3, 4), (1000, 1257), (7, 2**20 + 300)])
 def test_any_range_is_a_slice_of_the_whole(start, stop):
     whole = np.array(hetbfs.kronecker(16, 17, threads=1))
-    np.testing.assert_array_equal(generator.edge_range(16, start, stop, Team(3)), whole[:, start:stop])
+    np.testing.assert_array_equal(generator.edge_range(16, start, stop, ThreadPool(3)), whole[:, start:stop])
 
 
 def test_the_tuples_make_a_graph():

@@ -9,11 +9,12 @@ import numpy as np
 import pytest
 
 import hetbfs
+from hetbfs import Engine
+from hetbfs.algorithms.bfs.protocol import Call, Trace
+from hetbfs.benchmark import generator, harness, statistics
 from hetbfs.cli import main
-from hetbfs.graph500 import benchmark, generator, statistics
-from hetbfs.ids import Ids
-from hetbfs.search.loop import Call, Trace
-from hetbfs.search.searcher import Searcher
+from hetbfs.graph.graph import CSRGraph
+from hetbfs.graph.ids import Ids
 from tests import oracle, strategies
 
 
@@ -22,14 +23,14 @@ def column(report, key):
 
 
 def after_each_search(monkeypatch, action):
-    search = Searcher.bfs
+    search = Engine.bfs
 
     def wrapped(self, root):
         result = search(self, root)
         action(result)
         return result
 
-    monkeypatch.setattr(Searcher, "bfs", wrapped)
+    monkeypatch.setattr(Engine, "bfs", wrapped)
 
 
 @pytest.mark.parametrize("validate", [True, False])
@@ -107,18 +108,18 @@ def test_the_timer_covers_the_search_less_the_copy_and_results_are_dropped(monke
         assert not any(reference() for reference in earlier)
         earlier.append(weakref.ref(result))
         time.sleep(0.02)
-        result._copy_seconds = -100.0
+        result._inner.copy_seconds = -100.0
 
     after_each_search(monkeypatch, slow_down)
-    engine = hetbfs.prepare(hetbfs.Graph.from_edges([0], [1]))
-    assert benchmark.timed_search(engine, 0)[1] >= 100.02
+    engine = hetbfs.prepare(hetbfs.Graph.from_edges([0], [1]))._inner
+    assert harness.timed_search(engine, 0)[1] >= 100.02
     for _ in range(2):
-        assert benchmark._search(engine, 0, lambda result: 1, False)["time"] >= 100.02
+        assert harness._search(engine, 0, lambda result: 1, False)["time"] >= 100.02
 
 
 def test_a_deep_search_has_few_steps():
     calls = [Call("top-down", 7, 0.5)] * 9999 + [Call("bottom-up", 7, 0.5)]
-    steps = benchmark._steps(Trace([2] * 70_000, calls, False, True))
+    steps = harness._steps(Trace([2] * 70_000, calls, False, True))
     assert len(steps) <= 32
     assert [sum(step[key] for step in steps) for key in ("levels", "frontier", "time")] == [
         70_000,
@@ -130,7 +131,7 @@ def test_a_deep_search_has_few_steps():
 
 def test_a_wrong_last_search_gives_exit_1_and_no_result(monkeypatch, capsys, tmp_path):
     def damage(result):
-        if result._sources[0] == 220:
+        if result._inner.sources[0] == 220:
             result.parents[214] = 214
 
     after_each_search(monkeypatch, damage)
@@ -206,7 +207,7 @@ def test_a_file(capsys, tmp_path):
 
 def test_labels_of_any_kind_can_be_saved(tmp_path):
     ends = np.array([[0, 1], [1, 2]], np.uint32)
-    graph = hetbfs.Graph._from_positions(*ends, Ids(np.array(["ann", (0, 1), 7], object)), False)
+    graph = hetbfs.Graph(CSRGraph.from_positions(*ends, Ids(np.array(["ann", (0, 1), 7], object)), False))
     hetbfs.run(graph, roots=[(0, 1), "ann", 7]).save(tmp_path / "r.json")
     assert column(hetbfs.Report.load(tmp_path / "r.json"), "root") == ["(0, 1)", "ann", 7]
 
@@ -229,12 +230,12 @@ from numba.core import event
 class Watch(event.Listener):
     def on_start(self, event):
         calls = [frame.name for frame in traceback.extract_stack()]
-        timed = {"edge_range", "_from_positions", "prepare"} & set(calls) and "warm_up" not in calls
+        timed = {"edge_range", "from_positions", "prepare"} & set(calls) and "warm_up" not in calls
         assert not (timed or ("timed_search" in calls and searches)), calls
     def on_end(self, event):
         pass
 
-from hetbfs.graph500 import benchmark
+from hetbfs.benchmark import harness as benchmark
 searches, timed_search = [], benchmark.timed_search
 benchmark.timed_search = lambda *given: (timed_search(*given), searches.append(1))[0]
 ring = np.random.default_rng(0).permutation(20000)

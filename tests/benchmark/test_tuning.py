@@ -1,9 +1,9 @@
 import pytest
 
 import hetbfs
-from hetbfs import tuning
+from hetbfs.algorithms.bfs.setting import Setting
+from hetbfs.benchmark import tuning
 from hetbfs.cli import main
-from hetbfs.graph500.setting import Setting
 
 
 def test_tuning_roots_are_not_the_benchmarks():
@@ -31,4 +31,4 @@ def test_the_printed_flags_are_taken_by_run(capsys):
 
 def test_a_graph_with_no_other_roots_is_refused():
     with pytest.raises(ValueError, match="too small to tune"):
-        tuning.tuning_roots(hetbfs.Graph.from_edges([0, 1], [1, 2]), 4)
+        tuning.tuning_roots(hetbfs.Graph.from_edges([0, 1], [1, 2])._inner, 4)

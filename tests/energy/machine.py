@@ -2,8 +2,8 @@
 
 from pathlib import Path
 
+from hetbfs import Engine
 from hetbfs.energy import loop, rapl, sampling
-from hetbfs.search.searcher import Searcher
 
 RAPL_RANGE = 262_143_328_850
 
@@ -24,14 +24,14 @@ class Machine:
         self.load = 0.2
         self.work = 0.0  # the load's integral: a sensor's joules for each of its watts
         self.sensors, self._due = [], {}
-        search = Searcher.bfs
+        search = Engine.bfs
 
         def searching(engine, root):
             self.search(root)
             return search(engine, root)
 
         monkeypatch.setenv("HETBFS_SYSFS", str(root))
-        monkeypatch.setattr(Searcher, "bfs", searching)
+        monkeypatch.setattr(Engine, "bfs", searching)
         monkeypatch.setattr(sampling.Sampler, "start", lambda sampler, stop: self._watch(sampler, stop))
         for module in (loop, rapl, sampling):
             monkeypatch.setattr(module, "time", self)

@@ -57,7 +57,7 @@ def test_a_meter_that_lags_or_moves_in_steps_still_gives_the_loads_power(machine
 def test_the_loop_validates_nothing_and_follows_validation(machine, run, monkeypatch):
     checked = []
     monkeypatch.setattr(
-        "hetbfs.graph500.validation.Validator.check", lambda *_: checked.append(machine.searches) or 2
+        "hetbfs.algorithms.bfs.verify.Validator.check", lambda *_: checked.append(machine.searches) or 2
     )
     run(watts=5)
     assert checked == [1, 2, 3, 4] and machine.searches > 80
@@ -142,12 +142,12 @@ def together(readers):
     def rank(index):
         def gather(value):
             slots[index] = value
-            barrier.wait(600)
+            barrier.wait(60)
             values = list(slots)
-            barrier.wait(600)
+            barrier.wait(60)
             return values
 
-        work = Work(lambda root: barrier.wait(600), [0, 1], 10, None)
+        work = Work(lambda root: barrier.wait(60), [0, 1], 10, None)
         metering = Metering(meter(readers[index] or (lambda: 1 / 0)), 0.02)
         return measure_energy(metering, work, Peers(gather, readers[index] is not None))
 

@@ -10,8 +10,8 @@ import pytest
 import hetbfs
 from hetbfs.cli import main
 from hetbfs.energy import nvml
+from tests.devices.cuda import emulator, standin
 from tests.energy.test_sysfs import parts, reason
-from tests.gpu import emulator, standin
 
 pynvml = pytest.importorskip("pynvml")
 

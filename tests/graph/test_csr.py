@@ -1,8 +1,8 @@
 import numpy as np
 import pytest
 
-from hetbfs import rows
-from hetbfs.workers import Team
+from hetbfs.graph import csr
+from hetbfs.runtime.threads import ThreadPool
 from tests import oracle
 
 
@@ -10,7 +10,7 @@ def assert_rows_equal(built, matrix):
     matrix = matrix.tocsr()
     matrix.sort_indices()
     np.testing.assert_array_equal(built.offsets, matrix.indptr)
-    np.testing.assert_array_equal(built.neighbours, [*matrix.indices, *[0] * rows.PADDING])
+    np.testing.assert_array_equal(built.neighbours, [*matrix.indices, *[0] * csr.PADDING])
 
 
 @pytest.mark.parametrize("two_way", [False, True])
@@ -18,22 +18,22 @@ def assert_rows_equal(built, matrix):
     ("count", "edges"), [(1, 0), (1, 5), (9, 400), (300, 40_000), (70_000, 90_000), (3_000_000, 2_000)]
 )
 def test_rows_match_scipy(count, edges, two_way, monkeypatch):
-    monkeypatch.setattr(rows, "_BLOCK", 1000)
+    monkeypatch.setattr(csr, "_BLOCK", 1000)
     random = np.random.default_rng(count)
     src = (count * random.random(edges) ** 4).astype(np.uint32)
     dst = random.integers(count, size=edges, dtype=np.uint32)
-    matrix, team = oracle.adjacency(count, src, dst, not two_way), Team(3)
-    built = rows.from_edges(count, src, dst, two_way, team)
+    matrix, pool = oracle.adjacency(count, src, dst, not two_way), ThreadPool(3)
+    built = csr.from_edges(count, src, dst, two_way, pool)
     assert_rows_equal(built, matrix)
-    assert_rows_equal(rows.transposed(built, team), matrix.T)
+    assert_rows_equal(csr.transposed(built, pool), matrix.T)
     order = random.permutation(count).astype(np.uint32)
-    relabelled = rows.relabelled(built, order, np.argsort(order).astype(np.uint32), team)
+    relabelled = csr.relabelled(built, order, np.argsort(order).astype(np.uint32), pool)
     assert_rows_equal(relabelled, matrix[order][:, order])
 
 
 @pytest.mark.parametrize("id_count", [50, 2**31 - 1])
 def test_part_of_a_graph_keeps_heads_that_equal_their_row(id_count):
     arcs = np.array([2, 0, 2, 2, 0], np.uint32), np.array([id_count - 1, 0, 2, 2, 7], np.uint32)
-    built = rows.from_arcs(3, lambda index: arcs, 1, False, Team(2), id_count)
+    built = csr.from_arcs(3, lambda index: arcs, 1, False, ThreadPool(2), id_count)
     assert built.offsets.tolist() == [0, 2, 2, 4]
     assert built.neighbours[:4].tolist() == [0, 7, 2, id_count - 1]

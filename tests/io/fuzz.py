@@ -18,9 +18,10 @@ from unittest import mock
 import numpy as np
 
 import hetbfs
-from hetbfs import limits
-from hetbfs.io import containers, tensors
-from hetbfs.workers import Team
+from hetbfs.io import containers
+from hetbfs.io.native import tensors
+from hetbfs.runtime import limits
+from hetbfs.runtime.threads import ThreadPool
 from tests import oracle
 from tests.io.writers import CONTAINERS, WRITERS
 from tests.strategies import make_case
@@ -80,11 +81,11 @@ def _mutated(data, chance):
 
 def resealed(path, change):
     """The saved graph at `path` after change(description, arrays), under a checksum that is right."""
-    metadata, arrays = tensors.read(containers.open_source(path), Team(1))
+    metadata, arrays = tensors.read(containers.open_source(path), ThreadPool(1))
     arrays = {name: array.copy() for name, array in arrays.items() if not name.endswith(".gap")}
     description, buffer = json.loads(metadata["graph"]), io.BytesIO()
     change(description, arrays)
-    tensors.write(buffer, metadata | {"graph": json.dumps(description)}, arrays, Team(1))
+    tensors.write(buffer, metadata | {"graph": json.dumps(description)}, arrays, ThreadPool(1))
     return buffer.getvalue()
 
 
@@ -156,8 +157,8 @@ def _check_sound(graph, chance):
     assert matrix.has_canonical_format and not matrix.diagonal().any()
     assert graph.directed or (matrix != matrix.T).nnz == 0
     assert len(set(graph.ids.tolist())) == graph.num_vertices == matrix.shape[0]
-    if graph._stored_layout is not None and graph.num_vertices:
-        reverse, source = graph._stored_layout.reverse, chance.randrange(graph.num_vertices)
+    if graph._inner.stored_layout is not None and graph.num_vertices:
+        reverse, source = graph._inner.stored_layout.reverse, chance.randrange(graph.num_vertices)
         method = chance.choice(["hybrid", "top-down", "bottom-up"])
         result = hetbfs.prepare(graph, "cpu", 1, reverse=reverse, method=method).bfs(graph.ids[source])
         oracle.assert_is_search_tree(matrix.T.tocsr() if reverse else matrix, [source], result)

@@ -10,7 +10,8 @@ import pytest
 from scipy import sparse
 
 import hetbfs
-from hetbfs import Graph, numbering
+from hetbfs import Graph
+from hetbfs.graph import numbering
 from tests import oracle
 from tests.io.edges import arcs, both_ways
 from tests.strategies import make_case

@@ -6,8 +6,9 @@ from hypothesis import assume, given, settings
 from hypothesis import strategies as st
 
 import hetbfs
-from hetbfs.io import source, text
+from hetbfs.io import source
 from hetbfs.io.loading import read_file
+from hetbfs.io.text import reader
 from tests.io import fuzz
 from tests.io.edges import arcs
 from tests.io.writers import CONTAINERS, WRITERS
@@ -43,7 +44,7 @@ def test_each_format_is_told_and_read(load, writer, case, wrap):
 def test_a_piece_may_end_anywhere(load, monkeypatch, writer, line_end, encoding):
     pieces = source.Source.pieces
     monkeypatch.setattr(source.Source, "pieces", lambda self: pieces(self, 37))
-    monkeypatch.setattr(text, "PIECE", 37)
+    monkeypatch.setattr(reader, "PIECE", 37)
     matrix = make_case("hubs", 60, 2, False, seed=3).matrix()
     data = writer.write(matrix, False).decode().replace("\n", line_end).encode(encoding)
     assert_holds(load(data, threads=3), writer, matrix)

@@ -111,6 +111,7 @@ def test_a_later_version_asks_for_an_upgrade(prepared, load):
 def test_every_field_of_a_layout_is_checked(tmp_path, load, field):
     """The checksum is right here, so a new field fails this until check_layout covers it."""
     hetbfs.prepare(make_case("forest", 90, 9, True, seed=1).graph(), "cpu", peel="trees").save(tmp_path / "g")
+    field = {"new_to_old": "positions", "old_to_new": "vertices"}.get(field, field)  # as the file names it
 
     def change(description, arrays):
         stored = [array for name, array in arrays.items() if name in (field, f"{field}.neighbours")]
@@ -179,7 +180,7 @@ def test_version_1_stays_readable(name, ids, directed, order):
     graph = hetbfs.load(Path(__file__).parents[1] / "data" / f"saved-v1-{name}.hetbfs")
     edges = {(ids[tail], ids[head]) for tail, head in [(0, 1), (1, 2), (2, 0), (2, 3), (3, 4)]}
     assert (graph.ids.tolist(), graph.directed) == (ids, directed)
-    assert (graph._stored_layout and graph._stored_layout.order) == order
+    assert (graph._inner.stored_layout and graph._inner.stored_layout.order) == order
     assert hetbfs.prepare(graph).bfs(ids[1]).depths.tolist() == [1 + directed, 0, 1, 2, 3, -1]
     assert arcs(graph) == (edges if directed else both_ways(edges))
 

@@ -11,8 +11,8 @@ import pandas as pd
 import pytest
 
 import hetbfs
-from hetbfs import limits
-from hetbfs.io import text
+from hetbfs.io.text import reader
+from hetbfs.runtime import limits
 from tests.io.edges import arcs, both_ways
 from tests.io.writers import CONTAINERS, tarred, zipped
 
@@ -317,7 +317,7 @@ def test_too_many_vertices(load, content):
 
 
 def test_a_line_past_the_limit(load, monkeypatch):
-    monkeypatch.setattr(text, "LONGEST_LINE", 2 << 20)
+    monkeypatch.setattr(reader, "LONGEST_LINE", 2 << 20)
     with pytest.raises(hetbfs.GraphFormatError, match="line 2: the line is longer than the limit of 2 MiB"):
         load(b"1 2\n" + b"7" * (5 << 20))
 

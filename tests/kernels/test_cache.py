@@ -9,7 +9,7 @@ from pathlib import Path
 import pytest
 
 import hetbfs_kernels
-from hetbfs_kernels.cpu.jit import kernel
+from hetbfs_kernels.cpu.support.jit import kernel
 
 IMPORTS = {
     "a name from another folder": "from ..second.middle import value",

@@ -8,7 +8,8 @@ import pytest
 from numba.core.registry import cpu_target
 
 import hetbfs
-from hetbfs_kernels.cpu import bitmaps, bottom_up, depths, slimsell, top_down
+from hetbfs_kernels.cpu.bfs import bottom_up, depths, slimsell, top_down
+from hetbfs_kernels.cpu.support import bitmaps
 from tests.strategies import make_case
 
 WIDE, QUAD = r"\s.*%[yz]mm", r"\s+v\d+\.(?:16b|4s|2d)"
@@ -29,7 +30,7 @@ def assembly():
     graph, texts = make_case("hubs", 300, 4, False, seed=1).graph(), {}
     for method in ("bottom-up", "slimsell"):
         engine = hetbfs.prepare(graph, "cpu", method=method)
-        engine._backend.warm_up()
+        engine._inner.backend.warm_up()
         assert engine.bfs(0).depths[0] == 0
 
     def of(kernel):

@@ -9,8 +9,8 @@ from scipy.sparse import csgraph
 import hetbfs
 from hetbfs.layout import peeling
 from tests import oracle
+from tests.algorithms.bfs.test_search import from_text
 from tests.strategies import cases, make_case
-from tests.test_search import from_text
 
 
 def plain_rcm(matrix):
@@ -68,7 +68,7 @@ def test_degree_order_is_stable_and_right_past_sixteen_bits():
 
 def test_the_five_classes():
     graph = from_text("0-1 1-2 2-0 2-3 3-4 3-5 1-6", count=9)
-    assert peeling.count_classes(graph._outgoing, graph._outgoing) == {
+    assert peeling.count_classes(graph._inner.outgoing, graph._inner.outgoing) == {
         "core internal": 1,
         "core edge": 2,
         "tree internal": 1,

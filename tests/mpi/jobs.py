@@ -1,4 +1,4 @@
-"""What runs on the ranks. Each job returns what it saw, and the tests judge it."""
+"""What runs on the ranks. Each job returns what it saw, and the tests verifier it."""
 
 import contextlib
 import io
@@ -14,13 +14,14 @@ import numpy as np
 from mpi4py import MPI
 
 import hetbfs
-from hetbfs import cli, rows
-from hetbfs.backends.mpi import world as world_module
-from hetbfs.backends.mpi.backend import MpiBackend
-from hetbfs.distributed.cluster import joined
-from hetbfs.distributed.engine import ClusterEngine
-from hetbfs.distributed.reading import share_of_graph
+from hetbfs import cli
+from hetbfs.graph import csr
 from hetbfs.io.loading import checked_request
+from hetbfs.mpi import communicator as world_module
+from hetbfs.mpi.bfs import MpiBackend
+from hetbfs.mpi.cluster import joined
+from hetbfs.mpi.engine import ClusterEngine
+from hetbfs.mpi.reading import share_of_graph
 
 COMM = MPI.COMM_WORLD
 
@@ -47,8 +48,8 @@ def run_in_small_calls(**keywords):
 
 @contextlib.contextmanager
 def _calls():
-    """The name and the longest buffer of each call on a World's communicator."""
-    calls, start = [], world_module.World.__init__
+    """The name and the longest buffer of each call on a Communicator's communicator."""
+    calls, start = [], world_module.Communicator.__init__
 
     class Watched:
         def __init__(self, comm):
@@ -68,13 +69,13 @@ def _calls():
         start(world, comm)
         world._comm, world._objects = Watched(world._comm), Watched(world._objects)
 
-    with mock.patch.object(world_module.World, "__init__", watched):
+    with mock.patch.object(world_module.Communicator, "__init__", watched):
         yield calls
 
 
 def _engine(cluster, graph, **tuning):
-    with mock.patch.object(rows, "_BLOCK", 256):  # so that a small graph is in every rank's share
-        return cluster.prepare(share_of_graph(graph, cluster.world), cluster.setting(**tuning))[0]
+    with mock.patch.object(csr, "_BLOCK", 256):  # so that a small graph is in every rank's share
+        return cluster.prepare(share_of_graph(graph._inner, cluster.world), cluster.setting(**tuning))[0]
 
 
 def search(graph, queries, **tuning):
@@ -88,7 +89,7 @@ def calls_of_a_search(graph, source, **tuning):
         engine = _engine(cluster, graph, **tuning)
         calls.clear()
         engine.bfs(source)
-        return list(calls), engine._backend.bytes_sent, engine.shard.arcs
+        return list(calls), engine.backend.bytes_sent, engine.shard.arcs
 
 
 def read(path, **flags):
@@ -138,7 +139,7 @@ def fail_in_a_search(how, through):
         cluster.warm_up()
     if COMM.rank == COMM.size - 1:
         MpiBackend.bottom_up = fail
-        mock.patch("hetbfs.distributed.cluster.GRACE_SECONDS", 0.1).start()
+        mock.patch("hetbfs.mpi.cluster.GRACE_SECONDS", 0.1).start()
     if through == "cli":
         sys.exit(cli.main(["run", "--scale", "10", "--mpi"]))
     return run(scale=10)

@@ -295,7 +295,8 @@ import sys, networkx as nx
 assert "hetbfs" in nx.closeness_centrality.backends
 assert not {"numba", "hetbfs.nx.interface"} & set(sys.modules)
 assert nx.diameter(nx.karate_club_graph()) == 5 and "numba" not in sys.modules
-assert nx.closeness_centrality(nx.star_graph(3000))[0] == 1 and "hetbfs.many.batch" in sys.modules
+assert nx.closeness_centrality(nx.star_graph(3000))[0] == 1
+assert "hetbfs.algorithms.distances.batch" in sys.modules
 """
     run_python("-c", program, NETWORKX_BACKEND_PRIORITY="hetbfs")
 
@@ -304,7 +305,7 @@ assert nx.closeness_centrality(nx.star_graph(3000))[0] == 1 and "hetbfs.many.bat
 def test_networkx_s_own_tests_pass_and_reach_the_back_end(tmp_path):
     package, counts = Path(nx.__file__).parent, tmp_path / "counts.json"
     (tmp_path / "pytest.ini").touch()
-    plugin_path = [str(Path(__file__).parent), *filter(None, [os.environ.get("PYTHONPATH")])]
+    plugin_path = [str(Path(__file__).parents[1]), *filter(None, [os.environ.get("PYTHONPATH")])]
     report = run_python(
         *("-m", "pytest", "-q", "-c", "pytest.ini", "-p", "networkx_plugin", "-p", "no:cacheprovider"),
         f"--confcutdir={package}",

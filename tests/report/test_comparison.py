@@ -9,11 +9,11 @@ import pytest
 from markdown_it import MarkdownIt
 
 import hetbfs
+from hetbfs.algorithms.bfs.setting import Setting
+from hetbfs.benchmark import generator, harness
 from hetbfs.cli import main
-from hetbfs.graph500 import benchmark, generator
-from hetbfs.graph500.setting import Setting
 from hetbfs.report import charts
-from tests.test_report import SAVED, saved
+from tests.report.test_report import SAVED, saved
 
 HOSTILE = '=1+1 <script>x</script> "a",b | *c* [d](e) $\\frac{$ &lt; --> ${body} \x1b[2J\n\ud800 图'
 AS_TEXT = HOSTILE.replace("\x1b", r"\x1b").replace("\n", r"\n").replace("\ud800", r"\ud800")
@@ -241,7 +241,7 @@ def test_each_setting_on_a_file_pays_for_its_own_construction(tmp_path, monkeypa
 
     def watched(setting, graph):
         if graph.num_vertices == 3:
-            cached.append(graph._incoming is not None)
+            cached.append(graph.incoming is not None)
         return prepare(setting, graph)
 
     monkeypatch.setattr(Setting, "prepare", watched)
@@ -263,11 +263,11 @@ def test_several_settings_print_one_json_list(capsys):
 
 
 def test_a_setting_that_fails_leaves_the_earlier_reports(tmp_path, monkeypatch):
-    def measure(workload, setting, *others, measure=benchmark.measure):
-        if setting.team.size == 2:
+    def measure(workload, setting, *others, measure=harness.measure):
+        if setting.pool.size == 2:
             raise hetbfs.CapacityError("no room")
         return measure(workload, setting, *others)
 
-    monkeypatch.setattr(benchmark, "measure", measure)
+    monkeypatch.setattr(harness, "measure", measure)
     assert main(["run", "--scale", "6", "--threads", "1,2", "--output", str(tmp_path / "r.json")]) == 2
     assert [path.name for path in tmp_path.iterdir()] == ["r-1.json"]

@@ -9,7 +9,7 @@ import pytest
 
 import hetbfs
 
-SAVED = Path(__file__).parent / "data" / "report-v1.json"
+SAVED = Path(__file__).parents[1] / "data" / "report-v1.json"
 
 
 def saved(**changes):

@@ -15,8 +15,8 @@ import pytest
 
 import hetbfs
 import hetbfs_kernels
-from hetbfs import limits
 from hetbfs.cli import main
+from hetbfs.runtime import limits
 from tests import oracle
 from tests.strategies import make_case
 
@@ -40,7 +40,7 @@ def check(index):
 def python(program, *arguments, **environment):
     return subprocess.run(
         [sys.executable, "-c", program, *map(str, arguments)],
-        cwd=Path(__file__).parents[1],
+        cwd=Path(__file__).parents[2],
         env=os.environ | environment,
         capture_output=True,
         text=True,
@@ -159,7 +159,8 @@ sys.exit(hetbfs.cli.main(["info", sys.argv[1]]))
 def test_ctrl_c_ends_a_command_and_spares_the_old_file(tmp_path, stall):
     program = f"""
 import contextlib, os, signal, sys, time
-from hetbfs import cli, files
+from hetbfs import cli
+from hetbfs.runtime import files
 from hetbfs.cli import convert
 
 def press():
@@ -187,7 +188,7 @@ def test_ctrl_c_in_each_writer_leaves_no_file(tmp_path, monkeypatch, name):
             raise KeyboardInterrupt
 
     (tmp_path / "in").write_text("1 2\n")
-    monkeypatch.setattr("hetbfs.progress.Phase.advance", interrupt)
+    monkeypatch.setattr("hetbfs.runtime.progress.Phase.advance", interrupt)
     assert main(["convert", str(tmp_path / "in"), str(tmp_path / name)]) == 130
     assert [path.name for path in tmp_path.iterdir()] == ["in"]
 

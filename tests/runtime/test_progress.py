@@ -3,7 +3,7 @@ import sys
 
 import pytest
 
-from hetbfs import progress
+from hetbfs.runtime import progress
 
 
 class Terminal(io.StringIO):

@@ -7,25 +7,24 @@ import numba
 import numpy as np
 import pytest
 
-from hetbfs import workers
-from hetbfs.backends.cpu import crew
-from hetbfs.workers import Team
-from hetbfs_kernels.cpu import sharing
-from hetbfs_kernels.cpu.intrinsics import fetch_add
+from hetbfs.runtime import spin_pool, threads
+from hetbfs.runtime.threads import ThreadPool
+from hetbfs_kernels.cpu.support import parallel
+from hetbfs_kernels.cpu.support.intrinsics import fetch_add
 
 HUNG = 300  # seconds
 
 
-@sharing.shared
+@parallel.parallel_kernel
 def tally(worker, amount, counts):
     counts[worker] += amount
 
 
 def seats_for(helpers):
-    return np.zeros((helpers, sharing.SEAT), np.int64)
+    return np.zeros((helpers, parallel.SEAT), np.int64)
 
 
-@sharing.shared
+@parallel.parallel_kernel
 def meet(worker, arrivals, counts):
     """Neither worker can finish unless both are running at once."""
     fetch_add(arrivals, 0, 1)
@@ -39,7 +38,7 @@ def meet_a_helper(counts):
 
     def serve():
         while not errands[0]:
-            sharing.stand_by(seats[0], 1, errands, 0)
+            parallel.stand_by(seats[0], 1, errands, 0)
 
     threading.Thread(target=serve, daemon=True).start()
     try:
@@ -68,12 +67,12 @@ def test_a_helpers_failure_reaches_the_caller():
 
 def test_each_share_is_done_once_while_crews_compete_for_helpers():
     def work(size):
-        team, counts = Team(size), np.zeros(size, np.int64)
-        hands = crew.Crew(team)
+        pool, counts = ThreadPool(size), np.zeros(size, np.int64)
+        hands = spin_pool.SpinPool(pool)
         for amount in range(2000):
             hands.run(tally, size, amount, counts)
             if not amount % 100:
-                assert team.run(int) == list(range(size))
+                assert pool.run(int) == list(range(size))
         return set(counts.tolist())
 
     with ThreadPoolExecutor(3) as pool:
@@ -81,17 +80,17 @@ def test_each_share_is_done_once_while_crews_compete_for_helpers():
 
 
 def test_a_helper_leaves_its_duty_when_no_work_comes():
-    crew.Crew(Team(2)).run(tally, 2, 1, np.zeros(2, np.int64))
-    duty, idle = workers._helper(1, frozenset())._latest, threading.Event()
-    workers._helper(1, frozenset())._inbox.put(workers._Share(lambda _: idle.set(), 1))
+    spin_pool.SpinPool(ThreadPool(2)).run(tally, 2, 1, np.zeros(2, np.int64))
+    duty, idle = threads._helper(1, frozenset())._latest, threading.Event()
+    threads._helper(1, frozenset())._inbox.put(threads._Share(lambda _: idle.set(), 1))
     assert idle.wait(HUNG) and duty.finished and duty.error is None
 
 
 def test_a_crew_goes_on_alone_for_a_spell_when_no_helper_comes(monkeypatch):
-    monkeypatch.setattr(workers._Helper, "keep_on", lambda self, duty: None)
-    hands, work = crew.Crew(Team(2)), crew._WORK_TO_ROUSE
+    monkeypatch.setattr(threads._Helper, "keep_on", lambda self, duty: None)
+    hands, work = spin_pool.SpinPool(ThreadPool(2)), spin_pool._WORK_TO_ROUSE
     assert [hands.workers(each) for each in (work - 1, work, work - 1)] == [1, 2, 2]
-    for _ in range(crew._ABSENCES):
+    for _ in range(spin_pool._ABSENCES):
         hands.run(tally, 2, 1, np.zeros(2, np.int64))
-    assert [hands.workers(each) for each in (work, crew._LONG_WORK)] == [1, 2]
-    assert [hands.workers(work) for _ in range(crew._SPELL)][-1] == 2
+    assert [hands.workers(each) for each in (work, spin_pool._LONG_WORK)] == [1, 2]
+    assert [hands.workers(work) for _ in range(spin_pool._SPELL)][-1] == 2

@@ -5,17 +5,17 @@ import re
 from collections.abc import Callable
 from typing import Any, cast
 
-from hetbfs import limits
-from hetbfs.backends.cpu.backend import CpuBackend
-from hetbfs.backends.cpu.processor import processor_name
-from hetbfs.backends.cpu.slimsell import SlimSellBackend
-from hetbfs.backends.gpu.backend import GpuBackend
-from hetbfs.backends.gpu.cards import Card, find_card, find_cards
+from hetbfs.algorithms.bfs.cpu.backend import CpuBackend
+from hetbfs.algorithms.bfs.cpu.slimsell import SlimSellBackend
+from hetbfs.algorithms.bfs.gpu.backend import GpuBackend
+from hetbfs.algorithms.bfs.protocol import Backend
+from hetbfs.devices.cpu.processor import processor_name
+from hetbfs.devices.cuda.device import CudaDevice, find_card, find_cards
 from hetbfs.errors import CapacityError, DeviceUnavailableError
 from hetbfs.layout.layout import Layout
-from hetbfs.options import Options
-from hetbfs.search.protocol import Backend
-from hetbfs.workers import Team
+from hetbfs.runtime import limits
+from hetbfs.runtime.options import Options
+from hetbfs.runtime.threads import ThreadPool
 
 
 def _cpu_only(options: Options) -> str | None:
@@ -30,7 +30,7 @@ def _cpu_only(options: Options) -> str | None:
     return None
 
 
-def _named_card(device: str) -> Card:
+def _named_card(device: str) -> CudaDevice:
     return find_card(int(device.partition(":")[2] or 0))
 
 
@@ -47,7 +47,7 @@ def check_device(device: str, options: Options) -> None:
 class _CpuOnceForked:
     """A card that "auto" chose. A forked child cannot use it, so there the CPU takes over."""
 
-    def __init__(self, card: Card, backend: GpuBackend, open_cpu: Callable[[], Backend]) -> None:
+    def __init__(self, card: CudaDevice, backend: GpuBackend, open_cpu: Callable[[], Backend]) -> None:
         self._card = card
         self._on_card = backend
         self._on_cpu = functools.cache(open_cpu)
@@ -56,35 +56,37 @@ class _CpuOnceForked:
         return getattr(self._on_cpu() if self._card.inherited else self._on_card, name)
 
 
-def open_backend(device: str, layout: Layout, options: Options, team: Team) -> tuple[Backend, dict[str, Any]]:
+def open_backend(
+    device: str, layout: Layout, options: Options, pool: ThreadPool
+) -> tuple[Backend, dict[str, Any]]:
     """The back end, and what `engine.info` should add about it."""
 
     def open_cpu() -> CpuBackend:
-        return (SlimSellBackend if options.method == "slimsell" else CpuBackend)(layout, options, team)
+        return (SlimSellBackend if options.method == "slimsell" else CpuBackend)(layout, options, pool)
 
     def on_cpu(fallback_reason: str | None) -> tuple[Backend, dict[str, Any]]:
         backend = open_cpu()
         return backend, {"fallback_reason": fallback_reason, **backend.notes}
 
-    def notes(card: Card) -> dict[str, Any]:
+    def notes(card: CudaDevice) -> dict[str, Any]:
         return {"fallback_reason": None, "pci_bus_id": card.pci_bus_id}
 
     if device == "cpu":
         return on_cpu(None)
     if device != "auto":
         card = _named_card(device)
-        return GpuBackend(card, layout, team.size), notes(card)
+        return GpuBackend(card, layout, pool.size), notes(card)
     cards, reasons = _candidates(options)
     for card in cards:
         try:
-            backend = _CpuOnceForked(card, GpuBackend(card, layout, team.size), open_cpu)
+            backend = _CpuOnceForked(card, GpuBackend(card, layout, pool.size), open_cpu)
             return cast(Backend, backend), notes(card)
         except (CapacityError, DeviceUnavailableError) as error:
             reasons.append(str(error))
     return on_cpu("; ".join(dict.fromkeys(reasons)))
 
 
-def _candidates(options: Options) -> tuple[list[Card], list[str]]:
+def _candidates(options: Options) -> tuple[list[CudaDevice], list[str]]:
     """The cards that "auto" may try, or the reason why there are none."""
     if reason := _cpu_only(options):
         return [], [reason]
@@ -94,7 +96,7 @@ def _candidates(options: Options) -> tuple[list[Card], list[str]]:
         return [], [str(error)]
 
 
-def _describe_card(card: Card) -> str:
+def _describe_card(card: CudaDevice) -> str:
     line = (
         f"{card.device}: {card.name}, compute capability {card.capability}, {card.multiprocessors} "
         f"multiprocessors, {limits.format_bytes(card.memory)} of memory, PCI {card.pci_bus_id}"

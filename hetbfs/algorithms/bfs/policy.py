@@ -1,14 +1,14 @@
-"""The choice between pushing and pulling, made here and nowhere else (after Beamer et al.)."""
+"""The parameters of the push or pull rule, for one layout."""
 
 import bisect
 import operator
 from dataclasses import dataclass
-from typing import NamedTuple
 
 import numpy as np
 from numpy.typing import NDArray
 
-from hetbfs.options import Options
+from hetbfs.runtime.options import Options
+from hetbfs_kernels.cpu.bfs.direction import ALWAYS_PULL, ALWAYS_PUSH, HYBRID, Counters, Rule
 
 TOP_DOWN, BOTTOM_UP = "top-down", "bottom-up"
 UNBOUNDED = 2**62
@@ -19,16 +19,6 @@ _BETA = 8.0
 # Costs, in pushed edges: scanning one row bottom-up, and opening one frontier row top-down.
 _PULL_ROW_COST = 3.5
 _PUSH_ROW_COST = 16.0
-_VERTICES_A_ROW = 256  # passing over this many visited vertices costs what one row does
-
-
-class Frontier(NamedTuple):
-    """The level about to be expanded, and what is left beyond it."""
-
-    size: int
-    edges: int
-    unvisited: int
-    unvisited_edges: int
 
 
 @dataclass(frozen=True)
@@ -67,6 +57,8 @@ class Policy:
         self.beta = options.beta or _BETA
         self.vertices = vertices
         self.edges = edges
+        method = {"hybrid": HYBRID, TOP_DOWN: ALWAYS_PUSH}.get(self.method, ALWAYS_PULL)
+        self.rule = Rule(method, self.alpha, self.beta, vertices)
 
     def edge_budget(self, unvisited_edges: int) -> int:
         """The most out-edges that a frontier may have and still go top-down.
@@ -77,16 +69,7 @@ class Policy:
             return UNBOUNDED
         return int(min((max(unvisited_edges, 0) + self.vertices) / self.alpha, UNBOUNDED))
 
-    def direction(self, previous: str, frontier: Frontier) -> str:
-        if self.method != "hybrid":
-            return TOP_DOWN if self.method == TOP_DOWN else BOTTOM_UP
-        if previous == BOTTOM_UP:
-            still_wide = frontier.size * self.beta > self.vertices
-            if still_wide or frontier.size > frontier.unvisited + self.vertices / _VERTICES_A_ROW:
-                return BOTTOM_UP
-        return BOTTOM_UP if frontier.edges > self.edge_budget(frontier.unvisited_edges) else TOP_DOWN
-
-    def split(self, frontier: Frontier) -> int:
+    def split(self, frontier: Counters) -> int:
         """The vertex from which a bottom-up level is better off pushing.
 
         A vertex costs one row to pull, whatever its degree, but only its edges from the frontier to

@@ -1,25 +1,43 @@
-"""What the level loop asks of a device.
+"""What a search asks of a device, and what comes back.
 
-Vertices are the layout's. A `scope` is the layout's `size` or its `core`: a step discovers only the
-vertices below it. Within one search the scope may shrink once, from `size` to `core`, and never grows.
+Vertices are the layout's. A `vertex_limit` is the layout's `size` or its `core`: a step discovers only the
+vertices below it. Within one search the vertex_limit may shrink once, from `size` to `core`, and never grows.
 """
 
-from collections.abc import Callable, Sequence
+from collections.abc import Callable
 from typing import NamedTuple, Protocol
 
 import numpy as np
 from numpy.typing import NDArray
 
+from hetbfs.algorithms.bfs.policy import UNBOUNDED, Policy
+
 NO_TARGET = -1
 
 
-class Step(NamedTuple):
-    """What one call did. Edge counts steer the policy alone, so they may be estimates."""
+class Query(NamedTuple):
+    """A search, in the layout's vertices."""
 
-    sizes: Sequence[int]  # the vertices found in each level that was run; a last 0 ends the search
-    frontier_edges: int  # the out-edges of the last level's vertices
-    edges: int  # the out-edges of all the vertices that this call found
-    found_target: bool
+    sources: NDArray[np.uint32]
+    core: int
+    target: int = NO_TARGET
+    max_depth: int = UNBOUNDED
+    core_only_from: int = UNBOUNDED  # the depth from which the peeled trees need no searching
+
+
+class Call(NamedTuple):
+    """One call to the back end: it expanded `levels` frontiers."""
+
+    direction: str
+    levels: int
+    seconds: float
+
+
+class Trace(NamedTuple):
+    sizes: list[int]  # the vertices that the steps found at each depth; skipped trees are not among them
+    calls: list[Call]
+    skipped_trees: bool
+    exhausted: bool  # False if a depth limit or the target stopped the search
 
 
 class Tree(NamedTuple):
@@ -32,32 +50,15 @@ class Tree(NamedTuple):
 
 
 class Backend(Protocol):
-    """One search at a time. A search may be abandoned after any call; `start` resets everything."""
+    """Runs one search at a time. A search may be abandoned, by Ctrl-C, and the next is still right."""
 
     device: str  # "cpu", "gpu:0"
     name: str  # the processor's model
     threads: int
     nbytes: int  # held beyond the layout
 
-    def start(self, sources: NDArray[np.uint32], target: int) -> Step:
-        """Make the sources, distinct and perhaps none, level 0 and their own parents."""
-
-    def top_down(self, scope: int, max_levels: int, edge_budget: int) -> Step:
-        """Run from 1 to `max_levels` levels.
-
-        Return after a level that is empty, holds the target, or has more than `edge_budget` out-edges;
-        or sooner, for any reason. Return within about a second, so that Ctrl-C is seen.
-        """
-
-    def bottom_up(self, scope: int, split: int) -> Step:
-        """Run one level. It is a hint that vertices from `split` on are cheaper to reach by pushing."""
-
-    def finish(self, scope: int) -> Tree:
-        """Complete the parents; vertices below `scope` that were not visited are unreached.
-
-        When `scope` is the core, a tree vertex is reached just if the core vertex that it hangs from
-        is. If no step visited it, its parent is its default one and its depth is that parent's plus 1.
-        """
+    def search(self, policy: Policy, query: Query) -> tuple[Tree, Trace]:
+        """Answer the whole query. Ctrl-C must be seen within about a second."""
 
     def warm_up(self) -> None:
         """Compile or load every kernel that a search may need, so that none is timed."""

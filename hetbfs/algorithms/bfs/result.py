@@ -1,4 +1,4 @@
-"""Result: one finished search."""
+"""SearchResult: one finished search."""
 
 import threading
 from collections.abc import Callable
@@ -7,10 +7,9 @@ from typing import Any, NamedTuple
 import numpy as np
 from numpy.typing import NDArray
 
-from hetbfs.ids import Ids
-from hetbfs.search.loop import Trace
-from hetbfs.search.policy import TOP_DOWN
-from hetbfs.search.protocol import Tree
+from hetbfs.algorithms.bfs.policy import TOP_DOWN
+from hetbfs.algorithms.bfs.protocol import Trace, Tree
+from hetbfs.graph.ids import Ids
 
 
 class Level(NamedTuple):
@@ -20,7 +19,7 @@ class Level(NamedTuple):
     size: int
 
 
-class Result:
+class SearchResult:
     """Parents and depths by position, with -1 for unreached. A later search never changes them."""
 
     def __init__(
@@ -30,13 +29,13 @@ class Result:
         self.num_reached: int = tree.num_reached
         self._depths: NDArray[np.int32] | Callable[[], NDArray[np.int32]] = tree.depths
         self._depths_lock = threading.Lock()
-        self._copy_seconds = tree.copy_seconds
-        self._trace = trace
-        self._ids = ids
-        self._sources = sources  # distinct positions
-        self._reverse = reverse
+        self.copy_seconds = tree.copy_seconds
+        self.trace = trace
+        self.ids = ids
+        self.sources = sources  # distinct positions
+        self.reverse = reverse
         # Where a limit or the target stopped the search. Every level up to it is complete.
-        self._depth_limit = None if trace.exhausted else len(trace.sizes) - 1
+        self.depth_limit = None if trace.exhausted else len(trace.sizes) - 1
 
     @property
     def depths(self) -> NDArray[np.int32]:
@@ -49,24 +48,21 @@ class Result:
     @property
     def levels(self) -> list[Level]:
         """One Level for each depth, from 0."""
-        sizes = np.bincount(self.depths + 1)[1:].tolist() if self._trace.skipped_trees else self._trace.sizes
-        directions = [call.direction for call in self._trace.calls for _ in range(call.levels)] or [TOP_DOWN]
+        sizes = np.bincount(self.depths + 1)[1:].tolist() if self.trace.skipped_trees else self.trace.sizes
+        directions = [call.direction for call in self.trace.calls for _ in range(call.levels)] or [TOP_DOWN]
         return [Level(directions[min(depth, len(directions) - 1)], size) for depth, size in enumerate(sizes)]
 
     def path_to(self, vertex: Any) -> list | None:
         """The ids along a shortest path from a source to `vertex`, or None if it was not reached."""
-        path = [self._ids.position(vertex, "vertex")]
+        path = [self.ids.position(vertex, "vertex")]
         while (parent := self.parents.item(path[-1])) != path[-1]:
             if parent < 0 or len(path) > len(self.parents):
                 return None
             path.append(parent)
-        return self._ids.at(path[::-1])
+        return self.ids.at(path[::-1])
 
     def __getstate__(self) -> dict[str, Any]:
         return {**vars(self), "_depths": self.depths, "_depths_lock": None}
 
     def __setstate__(self, state: dict[str, Any]) -> None:
         vars(self).update(state, _depths_lock=threading.Lock())
-
-    def __repr__(self) -> str:
-        return f"<Result: {self.num_reached:,} of {len(self.parents):,} vertices reached>"

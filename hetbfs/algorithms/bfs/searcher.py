@@ -1,4 +1,4 @@
-"""From a query in the user's ids to a Result."""
+"""From a query in the user's ids to a SearchResult."""
 
 import os
 import threading
@@ -8,14 +8,13 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
-from hetbfs import arguments
-from hetbfs.ids import Ids
+from hetbfs.algorithms.bfs.policy import UNBOUNDED, DegreeLadder, Policy
+from hetbfs.algorithms.bfs.protocol import NO_TARGET, Backend, Query, Trace, Tree
+from hetbfs.algorithms.bfs.result import SearchResult
+from hetbfs.graph.ids import Ids
 from hetbfs.layout.layout import Layout
-from hetbfs.options import Options
-from hetbfs.search.loop import Query, Trace, search
-from hetbfs.search.policy import UNBOUNDED, DegreeLadder, Policy
-from hetbfs.search.protocol import NO_TARGET, Backend, Tree
-from hetbfs.search.result import Result
+from hetbfs.runtime import arguments
+from hetbfs.runtime.options import Options
 
 _LONGEST_CLIMB = 512
 
@@ -26,17 +25,17 @@ class Searcher:
     def __init__(
         self, ids: Ids, layout: Layout, options: Options, backend: Backend, notes: dict[str, Any]
     ) -> None:
-        self._ids = ids
-        self._layout = layout
-        self._options = options
-        self._backend = backend
+        self.ids = ids
+        self.layout = layout
+        self.options = options
+        self.backend = backend
         self._notes = notes
         self._policy = self._make_policy(options)
         self._locks: dict[int, threading.Lock] = {}
 
     def _make_policy(self, options: Options) -> Policy:
-        layout, ladder = self._layout, None
-        can_split = self._backend.device == "cpu"
+        layout, ladder = self.layout, None
+        can_split = self.backend.device == "cpu"
         if can_split and layout.order == "degree" and layout.core and layout.incoming is not None:
             ladder = DegreeLadder.measure(layout.incoming.offsets, layout.core)
         return Policy(
@@ -51,7 +50,7 @@ class Searcher:
     @property
     def info(self) -> dict[str, Any]:
         """What `prepare` chose, and what it cost."""
-        layout, backend = self._layout, self._backend
+        layout, backend = self.layout, self.backend
         return {
             "device": backend.device,
             "device_name": backend.name,
@@ -60,8 +59,8 @@ class Searcher:
             "order": layout.order,
             "rcm_fraction": layout.rcm_fraction,
             "peel": layout.peel,
-            "schedule": self._options.schedule,
-            "partition_factor": self._options.partition_factor,
+            "schedule": self.options.schedule,
+            "partition_factor": self.options.partition_factor,
             "method": self._policy.method,
             "alpha": self._policy.alpha,
             "beta": self._policy.beta,
@@ -73,36 +72,36 @@ class Searcher:
             **self._notes,
         }
 
-    def bfs(self, source: Any, max_depth: int | None = None, target: Any = None) -> Result:
+    def bfs(self, source: Any, max_depth: int | None = None, target: Any = None) -> SearchResult:
         """Search from an id, or from several at once. Stop at `max_depth`, or after `target`'s level."""
-        layout = self._layout
-        positions = source_positions(self._ids, source)
+        layout = self.layout
+        positions = source_positions(self.ids, source)
         limit = (
             UNBOUNDED if max_depth is None else min(arguments.integer("max_depth", max_depth, 0), UNBOUNDED)
         )
         goal = NO_TARGET
         if target is not None:
-            goal_position = self._ids.position(target, "target")
+            goal_position = self.ids.position(target, "target")
             limit = 0 if goal_position in positions else limit
-            goal = layout.vertices.item(goal_position)
+            goal = layout.old_to_new.item(goal_position)
             goal = goal if goal < layout.size else NO_TARGET
-        vertices = sources = layout.vertices.take(positions)
+        vertices = sources = layout.old_to_new.take(positions)
         if len(vertices) > 1 or vertices.item() == layout.size:
             sources = vertices[vertices < layout.size]
         whole = max_depth is None and target is None
         query = Query(sources, layout.core, goal, limit, self._climb_to_core(sources) if whole else UNBOUNDED)
         with self._lock:
-            tree, trace = search(self._backend, self._policy, query)
+            tree, trace = self.backend.search(self._policy, query)
         if len(sources) < len(positions):
             tree, trace = _with_isolated(tree, trace, positions[vertices == layout.size])
-        return Result(tree, trace, self._ids, positions, layout.reverse)
+        return SearchResult(tree, trace, self.ids, positions, layout.reverse)
 
     def _climb_to_core(self, sources: NDArray[np.uint32]) -> int:
         """The depth by which every source's path out of its tree has been searched.
 
         From then on a tree can be entered only from its anchor, so its parents are the default ones.
         """
-        layout, deepest, steps = self._layout, 0, 0
+        layout, deepest, steps = self.layout, 0, 0
         for vertex in sources.tolist():
             height = 0
             while vertex >= layout.core:
@@ -111,9 +110,6 @@ class Searcher:
                 vertex, height, steps = layout.hot.item(vertex), height + 1, steps + 1
             deepest = max(deepest, height)
         return deepest
-
-    def __repr__(self) -> str:
-        return f"<Engine: {len(self._ids):,} vertices on {self._backend.device}>"
 
 
 def source_positions(ids: Ids, source: Any) -> NDArray[np.uint32]:

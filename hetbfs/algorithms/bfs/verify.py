@@ -6,16 +6,15 @@ from typing import Any, NamedTuple
 import numpy as np
 from numpy.typing import NDArray
 
-from hetbfs import limits, progress
+from hetbfs.algorithms.bfs.result import SearchResult
 from hetbfs.errors import ValidationError
-from hetbfs.graph import Graph
-from hetbfs.ids import Ids
-from hetbfs.io.loading import as_graph
-from hetbfs.rows import Arcs
-from hetbfs.search.result import Result
-from hetbfs.workers import Team
-from hetbfs_kernels.cpu import validation as kernels
-from hetbfs_kernels.cpu.validation import DEPTH, NONE, PARENT
+from hetbfs.graph.csr import Arcs
+from hetbfs.graph.graph import CSRGraph
+from hetbfs.graph.ids import Ids
+from hetbfs.runtime import limits, progress
+from hetbfs.runtime.threads import ThreadPool
+from hetbfs_kernels.cpu.bfs import verify as kernels
+from hetbfs_kernels.cpu.bfs.verify import DEPTH, NONE, PARENT
 
 _RULES = {
     1: "the parents form a tree",
@@ -41,12 +40,12 @@ class Edges(NamedTuple):
         return cls(lambda index: (tails[parts[index]], heads[parts[index]]), len(parts), two_way)
 
     @classmethod
-    def of_graph(cls, graph: Graph, reverse: bool) -> "Edges":
+    def of_graph(cls, graph: CSRGraph, reverse: bool) -> "Edges":
         """An undirected graph's rows hold both arcs of an edge, so each is counted twice."""
-        blocks = graph._outgoing.blocks()
+        blocks = graph.outgoing.blocks()
 
         def block(index: int) -> Arcs:
-            tails, heads = graph._outgoing.arcs(blocks[index])
+            tails, heads = graph.outgoing.arcs(blocks[index])
             return (heads, tails) if reverse else (tails, heads)
 
         return cls(block, len(blocks), False)
@@ -85,16 +84,16 @@ class Validator:
     the last one keeps in `unconfirmed` only the parents that no process has cleared.
     """
 
-    def __init__(self, ids: Ids, team: Team) -> None:
+    def __init__(self, ids: Ids, pool: ThreadPool) -> None:
         limits.require_memory(8 * len(ids), "validation")
         self._ids = ids
-        self._team = team
+        self._pool = pool
         self._state = np.empty(2 * len(ids), np.int32)
         self.unconfirmed = self._state[PARENT::2]  # by position: a parent that no edge has shown yet, or -1
 
-    def check(self, result: Result, edges: Edges) -> int:
+    def check(self, result: SearchResult, edges: Edges) -> int:
         """Raise ValidationError, or return how many edges leave a reached vertex, self loops aside."""
-        reached = self.check_tree(result.parents, result.depths, result._sources, result._depth_limit)
+        reached = self.check_tree(result.parents, result.depths, result.sources, result.depth_limit)
         count = self.check_edges(edges)
         self.check_parents_confirmed()
         if reached != result.num_reached:
@@ -110,7 +109,7 @@ class Validator:
         self._unreached = unreached = _INT32.max if depth_limit is None else depth_limit + 1
         if len(astray := sources[parents[sources] != sources]):
             raise _broken(1, f"the source {self._name(astray[0])} is not its own parent")
-        tallies = self._team.sweep(
+        tallies = self._pool.sweep(
             lambda part: kernels.check_vertices(
                 parents, depths, part.start, part.stop, unreached, self._state
             ),
@@ -134,12 +133,12 @@ class Validator:
             return count
 
         with progress.phase("Validating", edges.num_blocks) as phase:
-            return sum(self._team.map(task, edges.num_blocks))
+            return sum(self._pool.map(task, edges.num_blocks))
 
     def check_parents_confirmed(self) -> None:
         """Rule 5, once every edge has been seen."""
         parents = self.unconfirmed
-        if max(self._team.sweep(lambda part: parents[part].max(), len(parents))) != NONE:
+        if max(self._pool.sweep(lambda part: parents[part].max(), len(parents))) != NONE:
             vertex = int(parents.argmax())
             parent = self._name(parents[vertex])
             raise _broken(5, f"no edge leads to vertex {self._name(vertex)} from its parent {parent}")
@@ -177,12 +176,3 @@ class Validator:
         if low == self._unreached:
             return _broken(4, f"{edge}, which was not reached")
         return _broken(3, f"{edge}, at depth {low}")
-
-
-def validate(graph: Any, result: Result, *, threads: int | None = None) -> None:
-    """Check a search of `graph` by the five Graph500 rules. ValidationError names the one that is broken."""
-    if not isinstance(result, Result):
-        raise TypeError(f"result must be a Result, not {type(result).__name__}")
-    team, graph = Team(threads), as_graph(graph)
-    with progress.phase("Checking the search"):
-        Validator(graph._ids, team).check(result, Edges.of_graph(graph, result._reverse))

@@ -7,9 +7,9 @@ from typing import NamedTuple, Protocol
 import numpy as np
 from numpy.typing import NDArray
 
-from hetbfs import limits
+from hetbfs.algorithms.distances.batch import Batch, Columns
 from hetbfs.layout.layout import Layout
-from hetbfs.many.batch import Batch, Columns
+from hetbfs.runtime import limits
 
 _LEVELS_AT_ONCE = 32  # a deep graph's levels are too quick to pay for NumPy calls each
 

@@ -7,12 +7,12 @@ from collections.abc import Iterator
 import numpy as np
 from numpy.typing import NDArray
 
-from hetbfs import buffers, limits
 from hetbfs.layout.layout import Layout
-from hetbfs.workers import Team
-from hetbfs_kernels.cpu import multi_source, planes
-from hetbfs_kernels.cpu.lanes import LANES
-from hetbfs_kernels.cpu.wide import BITS
+from hetbfs.runtime import buffers, limits
+from hetbfs.runtime.threads import ThreadPool
+from hetbfs_kernels.cpu.distances import multi_source, planes
+from hetbfs_kernels.cpu.support.lanes import LANES
+from hetbfs_kernels.cpu.support.wide import BITS
 
 BATCH_SOURCES = BITS
 SET_BYTES = BITS // 8
@@ -34,7 +34,7 @@ class Columns:
     """Where the depths of a table's columns are kept. Slot 0 is never written, so it reads as unreached."""
 
     def __init__(self, layout: Layout, targets: NDArray[np.uint32] | None) -> None:
-        vertices = layout.vertices if targets is None else layout.vertices[targets]
+        vertices = layout.old_to_new if targets is None else layout.old_to_new[targets]
         wanted = np.zeros(layout.size + 1, np.bool_)
         wanted[vertices] = True
         wanted[layout.size] = False
@@ -46,10 +46,10 @@ class Columns:
 class Batch:
     """The memory for BATCH_SOURCES searches, used for one batch after another. `columns` keep depths."""
 
-    def __init__(self, layout: Layout, team: Team, columns: Columns | None) -> None:
+    def __init__(self, layout: Layout, pool: ThreadPool, columns: Columns | None) -> None:
         assert layout.incoming is not None
         self._outgoing, self._incoming = layout.outgoing, layout.incoming
-        self._team = team
+        self._pool = pool
         self._columns = columns
         self._slots = columns.by_vertex if columns else _NO_SLOTS
         self._old, self._new = buffers.aligned_zeros((2, layout.size, LANES), np.uint32)
@@ -62,7 +62,7 @@ class Batch:
 
         starts = np.minimum(64 * np.arange(len(self._closed) + 1), layout.size)
         self._work_before = self._incoming.offsets[starts] + _VERTEX_WORK * starts  # by word
-        tasks = max(_PULLS_A_WORKER * team.size, int(self._work_before[-1]) // _WORK_A_TASK + 1)
+        tasks = max(_PULLS_A_WORKER * pool.size, int(self._work_before[-1]) // _WORK_A_TASK + 1)
         self._scratch = buffers.aligned_zeros((tasks, multi_source.SCRATCH_SETS, LANES), np.uint32)
         self._counts = buffers.aligned_zeros((tasks, BITS), np.uint32)
         self._cuts: dict[int, list[tuple[int, int]]] = {}
@@ -76,7 +76,7 @@ class Batch:
             pull = push_work > open_work
             parts = self._parts(pull, open_work if pull else push_work)
             step = functools.partial(self._step, parts, pull, depth, live)
-            vertices, edges, closed_edges = map(sum, zip(*self._team.map(step, len(parts)), strict=True))
+            vertices, edges, closed_edges = map(sum, zip(*self._pool.map(step, len(parts)), strict=True))
             if not vertices:
                 self._digits = depth.bit_length()  # this level wrote nothing
                 return
@@ -98,10 +98,10 @@ class Batch:
             tile = buffers.aligned_zeros((len(used) * LANES + 1, planes.TILE_STRIDE), np.uint32)
             planes.write_rows(used, slots, part.start, part.stop, rows, tile[1:], tile[0], table)
 
-        if self._team.size > 1 and table.shape[1] > _COLUMNS_A_TASK:
+        if self._pool.size > 1 and table.shape[1] > _COLUMNS_A_TASK:
             rising, step = np.sort(rows), -(-_DEPTHS_A_TASK // table.shape[1])
-            self._team.sweep(lambda part: planes.touch_rows(rising[part], table), len(rows), step)
-        self._team.sweep(write, table.shape[1], _COLUMNS_A_TASK)
+            self._pool.sweep(lambda part: planes.touch_rows(rising[part], table), len(rows), step)
+        self._pool.sweep(write, table.shape[1], _COLUMNS_A_TASK)
 
     def _start(self, sources: NDArray[np.uint32]) -> None:
         """Leave the sources as if they had been pushed to, for level 0 to settle."""
@@ -113,7 +113,7 @@ class Batch:
         np.bitwise_or.at(self._touched, sources >> 6, np.uint64(1) << (sources & 63))
 
     def _zero(self, array: NDArray) -> None:
-        self._team.sweep(lambda part: array[part].view(np.uint8).fill(0), len(array))
+        self._pool.sweep(lambda part: array[part].view(np.uint8).fill(0), len(array))
 
     def _make_room(self, depth: int) -> None:
         self._digits = (depth + 1).bit_length()
@@ -121,13 +121,13 @@ class Batch:
             full = self._planes
             limits.require_memory(2 * full.nbytes, f"keeping depths beyond {depth:,}")
             self._planes = buffers.aligned_zeros((2 * len(full), *full.shape[1:]), np.uint32)
-            self._team.sweep(
+            self._pool.sweep(
                 lambda part: np.copyto(self._planes[: len(full), part], full[:, part]), full.shape[1], 1 << 16
             )
 
     def _parts(self, pull: bool, work: int) -> list[tuple[int, int]]:
         """Ranges of words of equal work. Each one that is pushed to reads the whole frontier: use few."""
-        count = min(self._team.size, work // WORK_A_WORKER + 1)
+        count = min(self._pool.size, work // WORK_A_WORKER + 1)
         if pull and count > 1:
             count *= _PULLS_A_WORKER
         count = min(max(count, work // _WORK_A_TASK + 1), len(self._scratch))

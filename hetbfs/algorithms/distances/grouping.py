@@ -3,9 +3,9 @@
 import numpy as np
 from numpy.typing import NDArray
 
-from hetbfs.many import planning
-from hetbfs.many.batch import BATCH_SOURCES
-from hetbfs.search.searcher import Searcher
+from hetbfs.algorithms.bfs.searcher import Searcher
+from hetbfs.algorithms.distances import planning
+from hetbfs.algorithms.distances.batch import BATCH_SOURCES
 
 _LANDMARKS = 8
 _SHALLOW = 16  # under such a limit a batch arrives at few depths, wherever its sources lie
@@ -13,13 +13,13 @@ _SHALLOW = 16  # under such a limit a batch arrives at few depths, wherever its 
 
 def order(searcher: Searcher, sources: NDArray[np.uint32], max_depth: int) -> NDArray[np.int64]:
     """The permutation of `sources`, positions that have an edge, that `planning.batches` is to cut."""
-    layout = searcher._layout
+    layout = searcher.layout
     # Vertices that are numbered close together are near or alike.
-    rising = np.argsort(layout.vertices[sources], kind="stable")
+    rising = np.argsort(layout.old_to_new[sources], kind="stable")
     deep = layout.kind == "deep" and max_depth > _SHALLOW
-    if not deep or len(sources) <= BATCH_SOURCES or searcher._backend.device != "cpu":
+    if not deep or len(sources) <= BATCH_SOURCES or searcher.backend.device != "cpu":
         return rising
-    landmarks = searcher._ids.at(sources[rising[:: -(-len(sources) // _LANDMARKS)]].tolist())
+    landmarks = searcher.ids.at(sources[rising[:: -(-len(sources) // _LANDMARKS)]].tolist())
     coordinates = np.array([searcher.bfs(landmark).depths[sources] for landmark in landmarks])
     _bisect(rising, coordinates, planning.batches(len(sources)))
     return rising

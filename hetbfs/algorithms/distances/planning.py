@@ -5,10 +5,10 @@ from typing import NamedTuple
 import numpy as np
 from numpy.typing import NDArray
 
-from hetbfs import limits
+from hetbfs.algorithms.bfs.searcher import Searcher
+from hetbfs.algorithms.distances.batch import BATCH_SOURCES, SET_BYTES, WORK_A_WORKER, Columns
 from hetbfs.layout.layout import Layout
-from hetbfs.many.batch import BATCH_SOURCES, SET_BYTES, WORK_A_WORKER, Columns
-from hetbfs.search.searcher import Searcher
+from hetbfs.runtime import limits
 
 # Costs in nanoseconds of one core. Only their ratios matter.
 _SEARCH, _SEARCHED_VERTEX = 150_000, 20
@@ -57,12 +57,12 @@ def choose(
     searcher: Searcher, sources: NDArray[np.uint32], max_depth: int, columns: Columns | None, reserved: int
 ) -> Plan:
     """Plan for sources in the order of their batches. The answer has yet to fill `reserved` bytes."""
-    layout, threads = searcher._layout, searcher._backend.threads
-    if searcher._backend.device != "cpu" or len(sources) < 2:
+    layout, threads = searcher.layout, searcher.backend.threads
+    if searcher.backend.device != "cpu" or len(sources) < 2:
         return Plan(False, 1)
     if len(sources) > _TOO_FEW_TO_SHARE:
-        hub = layout.positions.item(np.argmax(layout.outgoing.degrees()))
-        probe = searcher.bfs(searcher._ids.at([hub])).depths
+        hub = layout.new_to_old.item(np.argmax(layout.outgoing.degrees()))
+        probe = searcher.bfs(searcher.ids.at([hub])).depths
         levels = 2 * int(probe.max())  # from one far side to the other
         planes = max(4, 2 * (min(levels, max_depth) + 1).bit_length()) if columns else 0
         size = SET_BYTES * (2 * layout.size + planes * (columns.num_slots if columns else 0))

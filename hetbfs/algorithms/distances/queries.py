@@ -6,17 +6,17 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
-from hetbfs import arguments
-from hetbfs.ids import Ids
-from hetbfs.many.answers import DistanceSummary, Table, Totals
-from hetbfs.many.running import Job
-from hetbfs.search.searcher import Searcher
+from hetbfs.algorithms.bfs.searcher import Searcher
+from hetbfs.algorithms.distances.answers import DistanceSummary, Table, Totals
+from hetbfs.algorithms.distances.running import Job
+from hetbfs.graph.ids import Ids
+from hetbfs.runtime import arguments
 
 
 def distances(searcher: Searcher, sources: Any, targets: Any, max_depth: int | None) -> NDArray[np.int32]:
     if max_depth is not None:
         max_depth = arguments.integer("max_depth", max_depth, 0)
-    ids = searcher._ids
+    ids = searcher.ids
     starts = _positions(ids, sources, "source")
     table = Table(len(starts), len(ids), None if targets is None else _positions(ids, targets, "target"))
     if table.depths.size:
@@ -25,7 +25,7 @@ def distances(searcher: Searcher, sources: Any, targets: Any, max_depth: int | N
 
 
 def distance_summary(searcher: Searcher, sources: Any) -> DistanceSummary:
-    ids = searcher._ids
+    ids = searcher.ids
     starts = np.arange(len(ids), dtype=np.uint32) if sources is None else _positions(ids, sources, "source")
     totals = Totals(len(starts))
     Job(searcher, starts, None, totals).run()

@@ -6,27 +6,27 @@ from collections.abc import Callable, Iterator
 import numpy as np
 from numpy.typing import NDArray
 
-from hetbfs import progress
-from hetbfs.backends.cpu.backend import CpuBackend
-from hetbfs.many import grouping, planning
-from hetbfs.many.answers import Answer
-from hetbfs.many.batch import Batch, Columns
-from hetbfs.search.policy import UNBOUNDED
-from hetbfs.search.protocol import Step
-from hetbfs.search.searcher import Searcher
-from hetbfs.workers import Team
+from hetbfs.algorithms.bfs.cpu.backend import CpuBackend
+from hetbfs.algorithms.bfs.loop import Step
+from hetbfs.algorithms.bfs.policy import UNBOUNDED
+from hetbfs.algorithms.bfs.searcher import Searcher
+from hetbfs.algorithms.distances import grouping, planning
+from hetbfs.algorithms.distances.answers import Answer
+from hetbfs.algorithms.distances.batch import Batch, Columns
+from hetbfs.runtime import progress
+from hetbfs.runtime.threads import ThreadPool
 
 Check = Callable[[], None]
 # Makes a crew's memory, and returns what does task i there. That calls the Check between levels.
-Crew = Callable[[Check], Callable[[int], None]]
+SpinPool = Callable[[Check], Callable[[int], None]]
 
 
 class _Stopped(Exception):
     """Another crew failed or was interrupted, and its error is the one to raise."""
 
 
-def _share_out(crew: Crew, crews: int, tasks: int) -> None:
-    """Like Team.map, for long tasks: after Ctrl-C or an error the others stop within a level."""
+def _share_out(crew: SpinPool, crews: int, tasks: int) -> None:
+    """Like ThreadPool.map, for long tasks: after Ctrl-C or an error the others stop within a level."""
     pending, stop = iter(range(tasks)), threading.Event()
     taking, busy = threading.Lock(), [threading.Lock() for _ in range(crews)]
 
@@ -56,19 +56,19 @@ def _share_out(crew: Crew, crews: int, tasks: int) -> None:
             stop.set()
             raise
 
-    Team(crews).run(work)
+    ThreadPool(crews).run(work)
 
 
 class _StoppableBackend(CpuBackend):
     check: Check
 
-    def top_down(self, scope: int, max_levels: int, edge_budget: int) -> Step:
+    def top_down(self, vertex_limit: int, max_levels: int, edge_budget: int) -> Step:
         self.check()
-        return super().top_down(scope, max_levels, edge_budget)
+        return super().top_down(vertex_limit, max_levels, edge_budget)
 
-    def bottom_up(self, scope: int, split: int) -> Step:
+    def bottom_up(self, vertex_limit: int, split: int) -> Step:
         self.check()
-        return super().bottom_up(scope, split)
+        return super().bottom_up(vertex_limit, split)
 
 
 class Job:
@@ -82,13 +82,13 @@ class Job:
         self._max_depth = max_depth
         self._limit = UNBOUNDED if max_depth is None else min(max_depth, UNBOUNDED)
         self._answer = answer
-        self._vertices = searcher._layout.vertices[sources]
-        connected = np.flatnonzero(self._vertices < searcher._layout.size)
+        self._vertices = searcher.layout.old_to_new[sources]
+        connected = np.flatnonzero(self._vertices < searcher.layout.size)
         self._rows = connected[grouping.order(searcher, sources[connected], self._limit)]
 
     def run(self, reserved: int = 0) -> None:
         """`reserved` is the memory that the answer has been given and has not yet touched."""
-        layout, rows = self._searcher._layout, self._rows
+        layout, rows = self._searcher.layout, self._rows
         for row in np.flatnonzero(self._vertices == layout.size).tolist():
             self._answer.take_isolated(row, self._sources.item(row))
         with progress.phase(f"Searching from {len(self._sources):,} sources", len(rows)) as self._phase:
@@ -100,11 +100,11 @@ class Job:
                 self._run_searches(plan.crews)
 
     def _run_batches(self, crews: int, columns: Columns | None) -> None:
-        team = Team(self._searcher._backend.threads if crews == 1 else 1)
+        pool = ThreadPool(self._searcher.backend.threads if crews == 1 else 1)
         parts = planning.batches(len(self._rows))
 
         def crew(check: Check) -> Callable[[int], None]:
-            batch = Batch(self._searcher._layout, team, columns)
+            batch = Batch(self._searcher.layout, pool, columns)
 
             def levels(rows: NDArray[np.int64]) -> Iterator[NDArray]:
                 for sizes in batch.levels(self._vertices[rows], self._limit):
@@ -126,7 +126,7 @@ class Job:
 
             def perform(task: int) -> None:
                 row = self._rows.item(task)
-                source = searcher._ids.at([self._sources.item(row)])
+                source = searcher.ids.at([self._sources.item(row)])
                 self._answer.take_depths(row, searcher.bfs(source, self._max_depth).depths)
                 self._phase.advance()
 
@@ -136,6 +136,6 @@ class Job:
 
 
 def _on_one_thread(searcher: Searcher, check: Check) -> Searcher:
-    backend = _StoppableBackend(searcher._layout, searcher._options, Team(1))
+    backend = _StoppableBackend(searcher.layout, searcher.options, ThreadPool(1))
     backend.check = check
-    return Searcher(searcher._ids, searcher._layout, searcher._options, backend, {})
+    return Searcher(searcher.ids, searcher.layout, searcher.options, backend, {})

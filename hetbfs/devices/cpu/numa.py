@@ -7,11 +7,11 @@ from pathlib import Path
 import numpy as np
 from numpy.typing import NDArray
 
-from hetbfs import limits
-from hetbfs.backends.cpu import schedule
+from hetbfs.devices.cpu import schedule
+from hetbfs.graph.csr import CSR
 from hetbfs.layout.layout import Layout
-from hetbfs.rows import Rows
-from hetbfs.workers import Team
+from hetbfs.runtime import limits
+from hetbfs.runtime.threads import ThreadPool
 
 _NODES = Path("/sys/devices/system/node")
 
@@ -32,17 +32,17 @@ def node_cpus() -> list[frozenset[int]]:
     return sorted(filter(None, nodes), key=min)
 
 
-def pin(team: Team) -> None:
-    """Spread the team over the nodes, in proportion to their CPUs. With one node it stays free."""
+def pin(pool: ThreadPool) -> None:
+    """Spread the pool over the nodes, in proportion to their CPUs. With one node it stays free."""
     seats = [node for node in node_cpus() for _ in node]
-    cpus = [seats[worker * len(seats) // team.size] for worker in range(team.size)] if seats else []
+    cpus = [seats[worker * len(seats) // pool.size] for worker in range(pool.size)] if seats else []
     if len(set(cpus)) > 1:
-        team.cpus = cpus
+        pool.cpus = cpus
 
 
-def _first_touched(array: NDArray, cuts: NDArray, team: Team) -> NDArray:
+def _first_touched(array: NDArray, cuts: NDArray, pool: ThreadPool) -> NDArray:
     """A copy in which each node writes from its cut to the next: a page lives where first written."""
-    copy, nodes = np.empty_like(array), team.nodes
+    copy, nodes = np.empty_like(array), pool.nodes
     cuts = np.append(cuts[:-1].clip(max=len(array)), len(array))
 
     def write(worker: int) -> None:
@@ -51,20 +51,20 @@ def _first_touched(array: NDArray, cuts: NDArray, team: Team) -> NDArray:
         part = slice(cuts[node] + length * index // crew, cuts[node] + length * (index + 1) // crew)
         copy[part] = array[part]
 
-    team.run(write, pinned=True)
+    pool.run(write, pinned=True)
     return copy
 
 
-def place(layout: Layout, team: Team) -> Layout:
+def place(layout: Layout, pool: ThreadPool) -> Layout:
     """The layout with each node's stretch of in-edges in its own memory, if there is room for a copy."""
     rows = layout.incoming
-    if not max(team.nodes) or rows is None or not layout.size or rows.nbytes > limits.available_memory() / 2:
+    if not max(pool.nodes) or rows is None or not layout.size or rows.nbytes > limits.available_memory() / 2:
         return layout
-    cuts = schedule.node_stretches(rows.offsets, team.nodes)
-    placed = Rows(
-        _first_touched(rows.offsets, cuts, team), _first_touched(rows.neighbours, rows.offsets[cuts], team)
+    cuts = schedule.node_stretches(rows.offsets, pool.nodes)
+    placed = CSR(
+        _first_touched(rows.offsets, cuts, pool), _first_touched(rows.neighbours, rows.offsets[cuts], pool)
     )
     outgoing = layout.outgoing if layout.directed else placed
     return dataclasses.replace(
-        layout, incoming=placed, outgoing=outgoing, hot=_first_touched(layout.hot, cuts, team)
+        layout, incoming=placed, outgoing=outgoing, hot=_first_touched(layout.hot, cuts, pool)
     )

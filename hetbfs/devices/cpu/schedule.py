@@ -5,10 +5,10 @@ from dataclasses import dataclass
 import numpy as np
 from numpy.typing import NDArray
 
-from hetbfs import buffers
-from hetbfs.options import Options
-from hetbfs.workers import Team
-from hetbfs_kernels.cpu.bottom_up import TICKET_STRIDE
+from hetbfs.runtime import buffers
+from hetbfs.runtime.options import Options
+from hetbfs.runtime.threads import ThreadPool
+from hetbfs_kernels.cpu.bfs.bottom_up import TICKET_STRIDE
 
 _LINE_WORDS = 8
 _LINE_VERTICES = 64 * _LINE_WORDS
@@ -74,7 +74,7 @@ def round_robin(rows: int, workers: int) -> Schedule:
     return Schedule(np.concatenate(hands), np.cumsum([0, *map(len, hands)]), np.arange(workers), 1)
 
 
-def chosen(options: Options, offsets: NDArray[np.int64], team: Team) -> Schedule:
+def chosen(options: Options, offsets: NDArray[np.int64], pool: ThreadPool) -> Schedule:
     if options.schedule == "static":
-        return round_robin(len(offsets) - 1, team.size)
-    return stealing(offsets, team.nodes, options.partition_factor)
+        return round_robin(len(offsets) - 1, pool.size)
+    return stealing(offsets, pool.nodes, options.partition_factor)

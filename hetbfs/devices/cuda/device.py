@@ -7,9 +7,9 @@ import os
 import sys
 from typing import Any, NamedTuple
 
-from hetbfs.backends.gpu import program
+from hetbfs.devices.cuda import program
 from hetbfs.errors import DeviceUnavailableError
-from hetbfs.text import printable
+from hetbfs.runtime.text import printable
 
 _DRIVER = "nvcuda.dll" if sys.platform == "win32" else "libcuda.so.1"
 _INSTALL = 'pip install "hetbfs[cuda13]" (or "hetbfs[cuda12]", for a driver or card that CUDA 13 leaves out)'
@@ -23,7 +23,7 @@ def cause_of(error: Exception) -> str:
     return printable(f"{type(error).__name__}: {text}")
 
 
-class Card:
+class CudaDevice:
     def __init__(self, cupy: Any, index: int) -> None:
         properties = cupy.cuda.runtime.getDeviceProperties(index)
         self.cupy = cupy
@@ -70,7 +70,7 @@ class Card:
 
 
 class _Survey(NamedTuple):
-    cards: list[Card]
+    cards: list[CudaDevice]
     reason: str = ""  # why there are none
 
 
@@ -101,7 +101,9 @@ def _survey() -> _Survey:
         stage = "CuPy finds no usable card"
         if cupy.cuda.runtime.is_hip:
             return _Survey([], "this CuPy is built for ROCm, and the kernels need an NVIDIA card")
-        return _Survey([Card(cupy, index) for index in range(cupy.cuda.runtime.getDeviceCount())], stage)
+        return _Survey(
+            [CudaDevice(cupy, index) for index in range(cupy.cuda.runtime.getDeviceCount())], stage
+        )
     except DeviceUnavailableError as error:
         return _Survey([], str(error))
     except Exception as error:
@@ -109,7 +111,7 @@ def _survey() -> _Survey:
         return _Survey([], f"{stage} ({cause_of(error)}); {advice}")
 
 
-def find_cards() -> list[Card]:
+def find_cards() -> list[CudaDevice]:
     """At least one card, or a DeviceUnavailableError that says what is missing."""
     cards, reason = _survey()
     if not cards:
@@ -117,7 +119,7 @@ def find_cards() -> list[Card]:
     return cards
 
 
-def find_card(index: int) -> Card:
+def find_card(index: int) -> CudaDevice:
     cards = find_cards()
     if index >= len(cards):
         raise DeviceUnavailableError(f"there is no gpu:{index}, only {', '.join(map(str, cards))}")

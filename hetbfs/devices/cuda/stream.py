@@ -12,11 +12,11 @@ from typing import Any, NamedTuple
 import numpy as np
 from numpy.typing import DTypeLike, NDArray
 
-from hetbfs import progress
-from hetbfs.backends.gpu import program
-from hetbfs.backends.gpu.cards import Card, cause_of
+from hetbfs.devices.cuda import program
+from hetbfs.devices.cuda.device import CudaDevice, cause_of
 from hetbfs.errors import CapacityError, DeviceUnavailableError
-from hetbfs.limits import format_bytes
+from hetbfs.runtime import progress
+from hetbfs.runtime.limits import format_bytes
 
 DeviceArray = Any  # a cupy.ndarray
 
@@ -42,7 +42,7 @@ def _nbytes(array: NDArray | Blank) -> int:
 class Stream:
     """An ordered queue of work. Its other methods are called inside `with stream.current()`."""
 
-    def __init__(self, card: Card) -> None:
+    def __init__(self, card: CudaDevice) -> None:
         self.card = card
         self.counts: Counter[str] = Counter()
         self.lone_block = min(program.LONE_BLOCK, card.largest_block)

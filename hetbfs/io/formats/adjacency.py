@@ -6,12 +6,12 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
-from hetbfs import numbering
-from hetbfs.io import names
+from hetbfs.graph import numbering
 from hetbfs.io.contents import Contents, Request, joined
-from hetbfs.io.table import choose_delimiter, sample_rows, usual
-from hetbfs.io.text import PLAIN, Dialect, Fields, Text, split
-from hetbfs_kernels.cpu.fields import BLANKS, EMPTY, NUMBER, WORD
+from hetbfs.io.text import names
+from hetbfs.io.text.reader import PLAIN, Dialect, Fields, Text, split
+from hetbfs.io.text.table import choose_delimiter, sample_rows, usual
+from hetbfs_kernels.cpu.io.fields import BLANKS, EMPTY, NUMBER, WORD
 
 _LABEL = re.compile(r"[^\s:]+ ?:(\s|$)")
 _COLON = re.compile(rb"^([ \t]*+[^\s:]++ ?):(?=\s)", re.MULTILINE)

@@ -6,11 +6,11 @@ import re
 import numpy as np
 from numpy.typing import NDArray
 
-from hetbfs import numbering
-from hetbfs.ids import Ids
+from hetbfs.graph import numbering
+from hetbfs.graph.ids import Ids
 from hetbfs.io.contents import Contents, Request, counts, joined, require_count, require_room
-from hetbfs.io.text import Fields, Line, Text, quoted
-from hetbfs_kernels.cpu.fields import NUMBER, WORD
+from hetbfs.io.text.reader import Fields, Line, Text, quoted
+from hetbfs_kernels.cpu.io.fields import NUMBER, WORD
 
 _PROBLEM = re.compile(r"p(\s+[A-Za-z]\S*|)((?:\s+\d+){2,4})")
 _EDGE = re.compile(r"e\s+\d+\s+\d+(\s+\S+)?|a\s+\d+\s+\d+\s+\S+")

@@ -8,14 +8,14 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
-from hetbfs import numbering
-from hetbfs.ids import Ids
-from hetbfs.io import headers, names, size_line
+from hetbfs.graph import numbering
+from hetbfs.graph.ids import Ids
 from hetbfs.io.contents import Contents, Request, joined, require_count, require_room
-from hetbfs.io.declarations import Declared, declarations
-from hetbfs.io.table import Table, examine
-from hetbfs.io.text import PLAIN, Fields, Text
-from hetbfs_kernels.cpu.fields import BLANKS, EMPTY, NUMBER, WORD
+from hetbfs.io.text import headers, names, size_line
+from hetbfs.io.text.declarations import Declared, declarations
+from hetbfs.io.text.reader import PLAIN, Fields, Text
+from hetbfs.io.text.table import Table, examine
+from hetbfs_kernels.cpu.io.fields import BLANKS, EMPTY, NUMBER, WORD
 
 _IF_NAMES = "(--format names reads every id as a name)"
 

@@ -4,8 +4,8 @@ import struct
 
 import numpy as np
 
-from hetbfs import compressed
-from hetbfs.ids import Ids
+from hetbfs.graph import checking
+from hetbfs.graph.ids import Ids
 from hetbfs.io.contents import Contents, Request, require_count, require_room
 from hetbfs.io.source import Source
 
@@ -41,7 +41,7 @@ def read(source: Source, request: Request) -> Contents:
     if offsets[-1] != arcs:
         raise source.error(f"the offsets end at {offsets[-1]:,}, and {arcs:,} arcs are declared")
     try:
-        blocks = compressed.blocks(offsets, neighbours, vertices)
+        blocks = checking.blocks(offsets, neighbours, vertices)
     except ValueError as error:
         raise source.error(str(error)) from None
     return Contents("sg", Ids(range(vertices)), blocks, bool(directed))

@@ -2,10 +2,11 @@
 
 import numpy as np
 
-from hetbfs import limits, numbering, progress
+from hetbfs.graph import numbering
 from hetbfs.io.contents import Contents, Request
 from hetbfs.io.source import PIECE, Source
-from hetbfs.workers import Team
+from hetbfs.runtime import limits, progress
+from hetbfs.runtime.threads import ThreadPool
 
 _EDGE = np.dtype([("low", "<u4", 2), ("high", "<u2", 2)])
 EDGE_BYTES = _EDGE.itemsize
@@ -34,4 +35,4 @@ def read(source: Source, request: Request) -> Contents:
             limits.require_memory(phase.done * 2 / 3, f"going on with {source.name}")
     if not blocks:
         raise source.error("the file holds no edges")
-    return Contents("graph500", numbering.number_integers(blocks, Team(request.threads)), blocks, False)
+    return Contents("graph500", numbering.number_integers(blocks, ThreadPool(request.threads)), blocks, False)

@@ -3,11 +3,12 @@
 import numpy as np
 from numpy.typing import NDArray
 
-from hetbfs import compressed, limits, numbering
-from hetbfs.ids import Ids
+from hetbfs.graph import checking, numbering
+from hetbfs.graph.ids import Ids
 from hetbfs.io.contents import Contents, Request, counts, require_count, require_room
-from hetbfs.io.text import Fields, Text
-from hetbfs_kernels.cpu.fields import WORD
+from hetbfs.io.text.reader import Fields, Text
+from hetbfs.runtime import limits
+from hetbfs_kernels.cpu.io.fields import WORD
 
 _BANNERS = ("AdjacencyGraph", "WeightedAdjacencyGraph")
 
@@ -36,7 +37,7 @@ def read(text: Text, request: Request) -> Contents:
     values = np.concatenate(parts)[2:]
     del parts
     try:
-        blocks = compressed.blocks(np.append(values[:vertices], arcs), values[vertices:][:arcs], vertices)
+        blocks = checking.blocks(np.append(values[:vertices], arcs), values[vertices:][:arcs], vertices)
     except ValueError as error:
         raise text.error(str(error)) from None
     return Contents("ligra", Ids(range(vertices)), blocks)

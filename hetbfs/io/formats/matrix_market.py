@@ -5,9 +5,9 @@ import re
 import numpy as np
 from numpy.typing import NDArray
 
-from hetbfs.ids import Ids
+from hetbfs.graph.ids import Ids
 from hetbfs.io.contents import Contents, Request, counts, joined, require_count, require_room
-from hetbfs.io.text import Fields, Line, Text, quoted
+from hetbfs.io.text.reader import Fields, Line, Text, quoted
 
 _BANNER = re.compile(r"%+\s*MatrixMarket", re.IGNORECASE)
 _SYMMETRIES = ("symmetric", "skew-symmetric", "hermitian")

@@ -6,11 +6,11 @@ from typing import NamedTuple
 import numpy as np
 from numpy.typing import NDArray
 
-from hetbfs.ids import Ids
+from hetbfs.graph.ids import Ids
 from hetbfs.io.contents import Contents, Request, counts, require_count, require_room
-from hetbfs.io.table import sample_rows, usual
-from hetbfs.io.text import PLAIN, Fields, Text, quoted
-from hetbfs_kernels.cpu.fields import NUMBER, WORD
+from hetbfs.io.text.reader import PLAIN, Fields, Text, quoted
+from hetbfs.io.text.table import sample_rows, usual
+from hetbfs_kernels.cpu.io.fields import NUMBER, WORD
 
 _ODD = np.uint64(0x9E3779B97F4A7C15)
 

@@ -2,11 +2,12 @@
 
 from typing import Any
 
-from hetbfs import columns, limits, progress
-from hetbfs.io import headers
+from hetbfs.graph import columns
 from hetbfs.io.contents import Contents, Request
 from hetbfs.io.source import Source
-from hetbfs.workers import Team
+from hetbfs.io.text import headers
+from hetbfs.runtime import limits, progress
+from hetbfs.runtime.threads import ThreadPool
 
 DIRECTION_KEY = b"hetbfs.directed"
 
@@ -55,7 +56,7 @@ def read(source: Source, request: Request) -> Contents:
         raise source.error(f"the Parquet file is cut off or damaged ({str(error).strip()[:200]})") from None
     try:
         shown = f"the column {names[0]!r}", f"the column {names[1]!r}"
-        ids, blocks = columns.number_columns(ends[0], ends[1], None, Team(request.threads), shown)
+        ids, blocks = columns.number_columns(ends[0], ends[1], None, ThreadPool(request.threads), shown)
     except (TypeError, ValueError, OverflowError, pa.ArrowException) as error:
         raise source.error(str(error)) from None
     return Contents("parquet", ids, blocks, None if declared is None else declared == b"true", notes=notes)

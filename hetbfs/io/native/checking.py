@@ -2,11 +2,11 @@
 
 import numpy as np
 
-from hetbfs import compressed
+from hetbfs.graph import checking
+from hetbfs.graph.csr import CSR
 from hetbfs.layout.layout import Layout
-from hetbfs.rows import Rows
-from hetbfs.workers import Team
-from hetbfs_kernels.cpu import checking as kernels
+from hetbfs.runtime.threads import ThreadPool
+from hetbfs_kernels.cpu.graph import checking as kernels
 
 _CHOICES = {
     "kind": ("skewed", "deep", "flat"),
@@ -21,22 +21,22 @@ def _require(condition: object, what: str) -> None:
         raise ValueError(f"the layout's {what} are inconsistent")
 
 
-def _check_numbering(layout: Layout, team: Team) -> None:
-    vertices, parents, size = layout.vertices, layout.default_parents, layout.size
+def _check_numbering(layout: Layout, pool: ThreadPool) -> None:
+    vertices, parents, size = layout.old_to_new, layout.default_parents, layout.size
 
     def left_out(part: slice) -> int:
         return int(np.count_nonzero((vertices[part] == size) & (parents[part] == -1)))
 
     def inverse(part: slice) -> bool:
-        return kernels.is_inverse(part.start, part.stop, layout.positions, vertices, layout.hot, parents)
+        return kernels.is_inverse(part.start, part.stop, layout.new_to_old, vertices, layout.hot, parents)
 
     _require(len(parents) == len(vertices), "default parents")
-    _require(sum(team.sweep(left_out, len(vertices))) == len(vertices) - size, "positions")
-    _require(all(team.sweep(inverse, size, _ROWS_A_TASK)), "positions and default parents")
+    _require(sum(pool.sweep(left_out, len(vertices))) == len(vertices) - size, "positions")
+    _require(all(pool.sweep(inverse, size, _ROWS_A_TASK)), "positions and default parents")
     _require(not layout.in_place or (vertices[1:] > vertices[:-1]).all(), "order and positions")
 
 
-def _check_trees(layout: Layout, rows: Rows, team: Team) -> None:
+def _check_trees(layout: Layout, rows: CSR, pool: ThreadPool) -> None:
     core, size, starts = layout.core, layout.size, layout.tree_starts
     if core == size and not len(starts):
         return
@@ -46,10 +46,10 @@ def _check_trees(layout: Layout, rows: Rows, team: Team) -> None:
     def sound(part: slice) -> bool:
         return kernels.are_trees(part.start, part.stop, starts, layout.hot, rows.offsets, rows.neighbours)
 
-    _require(all(team.sweep(sound, core, _ROWS_A_TASK)), "trees")
+    _require(all(pool.sweep(sound, core, _ROWS_A_TASK)), "trees")
 
 
-def check_layout(layout: Layout, num_positions: int, team: Team) -> None:
+def check_layout(layout: Layout, num_positions: int, pool: ThreadPool) -> None:
     """Raises ValueError. Costs one pass over the arcs."""
     size, outgoing, incoming = layout.size, layout.outgoing, layout.incoming
     assert incoming is not None
@@ -58,9 +58,9 @@ def check_layout(layout: Layout, num_positions: int, team: Team) -> None:
     _require(len(outgoing.offsets) == len(incoming.offsets) == size + 1, "sizes")
     _require(0 <= layout.core <= size <= layout.num_positions == num_positions, "sizes")
     _require(len(layout.hot) == -(-size // 64) * 64 and not layout.hot[size:].any(), "likeliest parents")
-    inward = compressed.check_rows(incoming, team, layout.hot)
-    outward = compressed.check_rows(outgoing, team) if layout.directed else inward
+    inward = checking.check_rows(incoming, pool, layout.hot)
+    outward = checking.check_rows(outgoing, pool) if layout.directed else inward
     _require(outward.forward == inward.backward and outgoing.num_arcs == incoming.num_arcs, "two directions")
-    _check_numbering(layout, team)
+    _check_numbering(layout, pool)
     for rows in (outgoing, incoming) if layout.directed else (outgoing,):
-        _check_trees(layout, rows, team)
+        _check_trees(layout, rows, pool)

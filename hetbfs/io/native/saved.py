@@ -8,21 +8,22 @@ from typing import Any, NamedTuple
 import numpy as np
 from numpy.typing import NDArray
 
-from hetbfs import compressed, files, limits, progress
-from hetbfs.ids import Ids
-from hetbfs.io import tensors
-from hetbfs.io.soundness import check_layout
+from hetbfs.graph import checking
+from hetbfs.graph.csr import CSR
+from hetbfs.graph.ids import Ids
+from hetbfs.io.native import tensors
+from hetbfs.io.native.checking import check_layout
 from hetbfs.io.source import Source
 from hetbfs.layout.layout import Layout
-from hetbfs.rows import Rows
-from hetbfs.workers import Team
+from hetbfs.runtime import files, limits, progress
+from hetbfs.runtime.threads import ThreadPool
 
 VERSION = 1
 _START = re.compile(rb'.{8}\{"__metadata__":\{"format":"hetbfs","version":"(\d{1,9})"', re.DOTALL)
 # The names in a file are constants of the format. Each maps to a field of Layout, and has a type.
 _ARRAYS: dict[str, tuple[str, type]] = {
-    "positions": ("positions", np.uint32),
-    "vertices": ("vertices", np.uint32),
+    "positions": ("new_to_old", np.uint32),
+    "vertices": ("old_to_new", np.uint32),
     "hot": ("hot", np.uint32),
     "default_parents": ("default_parents", np.int32),
     "tree_starts": ("tree_starts", np.uint32),
@@ -42,7 +43,7 @@ Path = str | os.PathLike[str]
 class Saved(NamedTuple):
     ids: Ids
     directed: bool
-    body: Rows | Layout
+    body: CSR | Layout
 
 
 def _plain(label: Any) -> Any:
@@ -57,7 +58,7 @@ def _label(value: Any) -> Any:
     return tuple(map(_label, value)) if isinstance(value, list) else value
 
 
-def _rows_arrays(name: str, rows: Rows) -> dict[str, NDArray]:
+def _rows_arrays(name: str, rows: CSR) -> dict[str, NDArray]:
     return {f"{name}.offsets": rows.offsets, f"{name}.neighbours": rows.neighbours}
 
 
@@ -71,10 +72,10 @@ def _write(path: Path, ids: Ids, graph: dict[str, Any], arrays: dict[str, NDArra
         arrays["labels"] = np.frombuffer(json.dumps(ids.values.tolist(), default=_plain).encode(), np.uint8)
     metadata = {"format": "hetbfs", "version": str(VERSION), "graph": json.dumps(graph)}
     with files.replacing(path) as temporary, temporary.open("wb") as file:
-        tensors.write(file, metadata, arrays, Team())
+        tensors.write(file, metadata, arrays, ThreadPool())
 
 
-def save_rows(path: Path, ids: Ids, directed: bool, outgoing: Rows) -> None:
+def save_rows(path: Path, ids: Ids, directed: bool, outgoing: CSR) -> None:
     _write(path, ids, {"directed": directed}, _rows_arrays("outgoing", outgoing))
 
 
@@ -119,12 +120,12 @@ def _read_ids(graph: dict[str, Any], arrays: dict[str, NDArray]) -> Ids:
     return Ids(values)
 
 
-def _read_rows(name: str, arrays: dict[str, NDArray]) -> Rows:
+def _read_rows(name: str, arrays: dict[str, NDArray]) -> CSR:
     offsets, neighbours = arrays[f"{name}.offsets"], arrays[f"{name}.neighbours"]
-    return Rows(_typed(name, offsets, np.int64), _typed(name, neighbours, np.uint32))
+    return CSR(_typed(name, offsets, np.int64), _typed(name, neighbours, np.uint32))
 
 
-def _read_layout(graph: dict[str, Any], arrays: dict[str, NDArray], team: Team) -> Layout:
+def _read_layout(graph: dict[str, Any], arrays: dict[str, NDArray], pool: ThreadPool) -> Layout:
     outgoing = _read_rows("outgoing", arrays)
     layout = Layout(
         directed=graph["directed"],
@@ -133,24 +134,24 @@ def _read_layout(graph: dict[str, Any], arrays: dict[str, NDArray], team: Team) 
         **{field: _typed(name, arrays[name], kind) for name, (field, kind) in _ARRAYS.items()},
         **{field: _typed(name, graph["layout"][name], kind) for name, (field, kind) in _SETTINGS.items()},
     )
-    check_layout(layout, graph["vertices"], team)
+    check_layout(layout, graph["vertices"], pool)
     return layout
 
 
-def _read(source: Source, team: Team) -> Saved:
-    metadata, arrays = tensors.read(source, team)
+def _read(source: Source, pool: ThreadPool) -> Saved:
+    metadata, arrays = tensors.read(source, pool)
     graph = json.loads(metadata["graph"])
     ids, directed = _read_ids(graph, arrays), _typed("directed", graph["directed"], bool)
     if "layout" in graph:
-        return Saved(ids, directed, _read_layout(graph, arrays, team))
+        return Saved(ids, directed, _read_layout(graph, arrays, pool))
     outgoing = _read_rows("outgoing", arrays)
-    digest = compressed.check_rows(outgoing, team)
+    digest = checking.check_rows(outgoing, pool)
     if len(outgoing) != len(ids) or not (directed or digest.forward == digest.backward):
         raise ValueError("the rows do not fit the vertices, or an edge runs only one way")
     return Saved(ids, directed, outgoing)
 
 
-def read(source: Source, team: Team) -> Saved:
+def read(source: Source, pool: ThreadPool) -> Saved:
     start = _START.match(source.start)
     if start is None:
         raise source.error("this is not a graph that hetbfs saved, or its header is damaged")
@@ -160,7 +161,7 @@ def read(source: Source, team: Team) -> Saved:
         )
     try:
         with progress.phase("Checking the saved graph"):
-            return _read(source, team)
+            return _read(source, pool)
     except (ValueError, KeyError, TypeError, AttributeError, RecursionError) as error:
         cause = f"it lacks {error}" if isinstance(error, KeyError) else error
         raise source.error(f"the saved graph is cut off or damaged ({cause}); save it again") from None

@@ -12,10 +12,10 @@ from typing import Any, BinaryIO
 import numpy as np
 from numpy.typing import NDArray
 
-from hetbfs import buffers, limits, progress
 from hetbfs.io.source import Source
-from hetbfs.workers import Team
-from hetbfs_kernels.cpu.checking import checksum
+from hetbfs.runtime import buffers, limits, progress
+from hetbfs.runtime.threads import ThreadPool
+from hetbfs_kernels.cpu.graph.checking import checksum
 
 _DTYPES: dict[str, np.dtype] = {
     "U8": np.dtype("u1"),
@@ -29,7 +29,7 @@ _DIGEST_SIZE = 32
 _LONGEST_HEADER = 1 << 20
 
 
-def _digest(header: bytes, arrays: list[NDArray], team: Team) -> bytes:
+def _digest(header: bytes, arrays: list[NDArray], pool: ThreadPool) -> bytes:
     """SHA-256 of the header and of two sums for each stretch: hashing every byte would take too long."""
     whole = [array.view(np.uint8) for array in arrays]
     stretches = [raw[at : at + _STRETCH] for raw in whole for at in range(0, len(raw), _STRETCH)]
@@ -39,10 +39,10 @@ def _digest(header: bytes, arrays: list[NDArray], team: Team) -> bytes:
         words = np.require(raw[: len(raw) // 4 * 4].view(np.uint32), requirements=("C", "A", "W"))
         return struct.pack("<QQ", *checksum(words)) + raw[words.nbytes :].tobytes()
 
-    return hashlib.sha256(b"".join([header, *team.map(summed, len(stretches))])).digest()
+    return hashlib.sha256(b"".join([header, *pool.map(summed, len(stretches))])).digest()
 
 
-def write(file: BinaryIO, metadata: dict[str, str], arrays: dict[str, NDArray], team: Team) -> None:
+def write(file: BinaryIO, metadata: dict[str, str], arrays: dict[str, NDArray], pool: ThreadPool) -> None:
     padded = {}
     for name, array in arrays.items():
         padded[name] = np.ascontiguousarray(array)
@@ -65,7 +65,7 @@ def write(file: BinaryIO, metadata: dict[str, str], arrays: dict[str, NDArray], 
         for array in padded.values():
             for start in range(0, array.nbytes, _STRETCH):
                 phase.advance(file.write(array.view(np.uint8)[start : start + _STRETCH].data))
-        file.write(_digest(header, list(padded.values()), team))
+        file.write(_digest(header, list(padded.values()), pool))
 
 
 def _mapped(source: Source) -> NDArray[np.uint8]:
@@ -80,7 +80,7 @@ def _mapped(source: Source) -> NDArray[np.uint8]:
         return np.frombuffer(mmap.mmap(file.fileno(), 0, access=mmap.ACCESS_COPY), np.uint8)
 
 
-def read(source: Source, team: Team) -> tuple[dict[str, str], dict[str, NDArray]]:
+def read(source: Source, pool: ThreadPool) -> tuple[dict[str, str], dict[str, NDArray]]:
     """Raises ValueError, KeyError or TypeError if the file is not as `write` left it."""
     data = _mapped(source)
     at = 8 + int.from_bytes(data[:8].tobytes(), "little")
@@ -103,6 +103,6 @@ def read(source: Source, team: Team) -> tuple[dict[str, str], dict[str, NDArray]
         arrays[name], at = data[at:end].view(dtype), end
     if at != len(data):
         raise ValueError("bytes follow its end")
-    if arrays.pop("checksum").tobytes() != _digest(header, list(arrays.values()), team):
+    if arrays.pop("checksum").tobytes() != _digest(header, list(arrays.values()), pool):
         raise ValueError("its checksum is wrong")
     return metadata, arrays

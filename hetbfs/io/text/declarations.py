@@ -5,10 +5,10 @@ from dataclasses import dataclass
 
 from numpy.typing import NDArray
 
-from hetbfs import numbering
+from hetbfs.graph import numbering
 from hetbfs.io.contents import Request, counts
-from hetbfs.io.text import Fields, Text, legacy_text
-from hetbfs_kernels.cpu.fields import NUMBER
+from hetbfs.io.text.reader import Fields, Text, legacy_text
+from hetbfs_kernels.cpu.io.fields import NUMBER
 
 
 @dataclass
@@ -52,7 +52,7 @@ def declarations(text: Text, request: Request) -> Declared:
     if suffix != "e":
         return declared
     if vertex_file := source.sibling(f"{stem}.v"):
-        declared.format, declared.vertices = "ldbc", Text(vertex_file, None, text.team).scan(_listed_vertices)
+        declared.format, declared.vertices = "ldbc", Text(vertex_file, None, text.pool).scan(_listed_vertices)
     if properties := source.sibling(f"{stem}.properties"):
         settings = legacy_text(properties.start)
         if direction := re.search(r"^graph\.\S+\.directed *[=:] *(true|false)", settings, re.MULTILINE):

@@ -5,11 +5,11 @@ from typing import Any
 
 import numpy as np
 
-from hetbfs import numbering
-from hetbfs.ids import Ids
+from hetbfs.graph import numbering
+from hetbfs.graph.ids import Ids
 from hetbfs.io.contents import Request
-from hetbfs.io.text import Text
-from hetbfs.text import usual_spelling
+from hetbfs.io.text.reader import Text
+from hetbfs.runtime.text import usual_spelling
 
 _INTEGER = re.compile(r"0|-?[1-9][0-9]{0,400}")
 _GROUPED = re.compile(r"-?[0-9]+([, '][0-9]{3})*")
@@ -56,5 +56,5 @@ def number_names(text: Text, blocks: list[Any], request: Request, notes: list[st
         return Ids(np.array(names, object))
     if len(ids) < len(names) and names != written:
         notes.append("names that differ only in spaces or in how accents are stored were taken for one")
-    text.team.map(lambda index: blocks.__setitem__(index, positions.take(blocks[index])), len(blocks))
+    text.pool.map(lambda index: blocks.__setitem__(index, positions.take(blocks[index])), len(blocks))
     return ids

@@ -12,13 +12,14 @@ from typing import Any, NamedTuple, TypeVar
 import numpy as np
 from numpy.typing import NDArray
 
-from hetbfs import limits, numbering, progress
 from hetbfs.errors import GraphFormatError
-from hetbfs.ids import Ids
+from hetbfs.graph import numbering
+from hetbfs.graph.ids import Ids
 from hetbfs.io.source import PIECE, Source
-from hetbfs.workers import Team
-from hetbfs_kernels.cpu import fields as kernels
-from hetbfs_kernels.cpu.fields import BLANKS, NUMBER
+from hetbfs.runtime import limits, progress
+from hetbfs.runtime.threads import ThreadPool
+from hetbfs_kernels.cpu.io import fields as kernels
+from hetbfs_kernels.cpu.io.fields import BLANKS, NUMBER
 
 Value = TypeVar("Value")
 
@@ -218,9 +219,9 @@ def _nbytes(outcome: Any) -> int:
 
 
 class Text:
-    def __init__(self, source: Source, encoding: str | None, team: Team) -> None:
+    def __init__(self, source: Source, encoding: str | None, pool: ThreadPool) -> None:
         self.source = source
-        self.team = team
+        self.pool = pool
         self.error = source.error
         self._encoding = encoding or wide_encoding(source.start)
 
@@ -324,7 +325,7 @@ class Text:
         """Apply `action` to each chunk, in parallel. Of several errors, the first in the file is raised."""
         chunks, lock = self.chunks(first_line, dialect.delimiter != BLANKS), threading.Lock()
         outcomes: list[Any] = []
-        stopped, kept = threading.Event(), [0] * self.team.size
+        stopped, kept = threading.Event(), [0] * self.pool.size
 
         def drain(worker: int) -> None:
             try:
@@ -346,7 +347,7 @@ class Text:
                 stopped.set()
 
         with progress.phase("Reading", self.source.size) as phase, contextlib.closing(chunks):  # type: ignore[type-var]
-            self.team.run(drain, 1 if (self.source.size or PIECE) < PIECE else None)
+            self.pool.run(drain, 1 if (self.source.size or PIECE) < PIECE else None)
         for outcome in outcomes:
             if isinstance(outcome, Exception):
                 raise outcome
@@ -373,17 +374,17 @@ class Text:
         return min(ends, default=0), max(ends, default=-1)
 
     def number_integers(self, blocks: list[NDArray]) -> Ids:
-        return numbering.number_integers(blocks, self.team)
+        return numbering.number_integers(blocks, self.pool)
 
     def number_strings(self, blocks: list[Any]) -> list:
-        return numbering.number_strings(blocks, self.team)
+        return numbering.number_strings(blocks, self.pool)
 
     def _likely_size(self) -> float:
         """Of the text that `scan` goes through, as UTF-8: a low guess, and 0 if nothing is known."""
         return (self.source.size or self.source.likely_size()) / (4 if self._encoding else 1)
 
     def _require_room(self, done: float, kept: int) -> None:
-        """Foresee the whole file's edges from those `kept` so far. Rows take at least half as much again."""
+        """Foresee the whole file's edges from those `kept` so far. CSR take at least half as much again."""
         whole = kept * max(1, self._likely_size() / max(done, 1))
-        scratch = (2 * _CHECK_MEMORY_EVERY + _BYTES_A_CHARACTER * self.team.size) * PIECE
+        scratch = (2 * _CHECK_MEMORY_EVERY + _BYTES_A_CHARACTER * self.pool.size) * PIECE
         limits.require_memory(1.5 * whole - kept + scratch, f"reading the rest of {self.source.name}")

@@ -6,9 +6,9 @@ import numpy as np
 from numpy.typing import NDArray
 
 from hetbfs.io.contents import Request, counts, require_count
-from hetbfs.io.declarations import Declared
-from hetbfs.io.table import Table
-from hetbfs.io.text import Text
+from hetbfs.io.text.declarations import Declared
+from hetbfs.io.text.reader import Text
+from hetbfs.io.text.table import Table
 
 _BEYOND_CHANCE = 8  # from this many edges on, counts do not fit by accident
 

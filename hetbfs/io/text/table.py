@@ -6,10 +6,10 @@ from collections import Counter
 from dataclasses import dataclass, field
 from typing import NamedTuple
 
-from hetbfs.io import headers
 from hetbfs.io.contents import Request
-from hetbfs.io.text import Dialect, Text, quoted
-from hetbfs_kernels.cpu.fields import BLANKS, EMPTY, NUMBER, WORD
+from hetbfs.io.text import headers
+from hetbfs.io.text.reader import Dialect, Text, quoted
+from hetbfs_kernels.cpu.io.fields import BLANKS, EMPTY, NUMBER, WORD
 
 _QUOTED_OR_ATTRIBUTES = re.compile(r'(?<![^\s,;|])"[^"]*+(?:""[^"]*+)*+"|(?<= )\{.*')
 _TWO_NUMBERS = re.compile(r"[-+]?\d[\d.e+]*+\s++[-+]?\d[\d.e+]*+(\s++[^,;|]|$)")

@@ -11,7 +11,7 @@ from numba import types
 from numba.extending import intrinsic
 from numpy.typing import NDArray
 
-from .jit import helper, kernel, u32, u64
+from ..support.jit import helper, kernel, u32, u64
 
 BATCH = 256
 MODULUS = 2**31 - 1

@@ -9,12 +9,12 @@ is whole cache lines of `found`, so writing it needs no atomics.
 
 from numpy.typing import NDArray
 
-from .bitmaps import append_bits, find_arc, get_bit, low_bits, set_bit
-from .intrinsics import fetch_add, lowest_bit, popcount, prefetch
-from .jit import helper, u64
-from .lanes import LANES, probe
+from ..support.bitmaps import append_bits, find_arc, get_bit, low_bits, set_bit
+from ..support.intrinsics import fetch_add, lowest_bit, popcount, prefetch
+from ..support.jit import helper, u64
+from ..support.lanes import LANES, probe
+from ..support.parallel import parallel_kernel
 from .parents import write_parents
-from .sharing import shared
 
 BATCH = 2048
 _AHEAD = 12
@@ -117,7 +117,7 @@ def _shrink(span: NDArray, settled: NDArray) -> None:
     span[0], span[1] = begin, end
 
 
-@shared
+@parallel_kernel
 def bottom_up(
     worker: int,
     spans: NDArray,
@@ -136,14 +136,14 @@ def bottom_up(
     settled: NDArray,
     visited: NDArray,
     split: int,
-    scope: int,
+    vertex_limit: int,
     found: NDArray,
     batches: NDArray,
     out: NDArray,
 ) -> None:
-    """Set in the zeroed `found` the rows below `scope` that have a visited neighbour.
+    """Set in the zeroed `found` the rows below `vertex_limit` that have a visited neighbour.
 
-    Rows from `split` on, rounded up to a word, try their hot neighbour only. `settled` and
+    CSR from `split` on, rounded up to a word, try their hot neighbour only. `settled` and
     `row_positions` are by row, `visited` and `positions` by neighbour: they differ only for a process
     that holds part of the rows.
     """
@@ -153,12 +153,12 @@ def bottom_up(
         if partition < 0:
             return
         _shrink(spans[partition], settled)
-        word, end = spans[partition, 0], min(spans[partition, 1], (scope + 63) >> 6)
+        word, end = spans[partition, 0], min(spans[partition, 1], (vertex_limit + 63) >> 6)
         while word < end:
             hits = misses = 0
             while word < end and hits + misses <= BATCH - 64:
                 first = word << 6
-                waiting = unvisited = ~settled[u64(word)] & low_bits(scope - first)
+                waiting = unvisited = ~settled[u64(word)] & low_bits(vertex_limit - first)
                 if unvisited and len(hot):
                     unvisited &= ~_hot_hits(unvisited, word, hot, windows, visited)
                 if unvisited and first < split:

@@ -2,9 +2,9 @@
 
 from numpy.typing import NDArray
 
-from .intrinsics import prefetch
-from .jit import kernel, u64
-from .lanes import LANES, fill_where
+from ..support.intrinsics import prefetch
+from ..support.jit import kernel, u64
+from ..support.lanes import LANES, fill_where
 
 _AHEAD = 64
 

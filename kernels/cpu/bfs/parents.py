@@ -2,10 +2,10 @@
 
 from numpy.typing import NDArray
 
-from .bitmaps import low_bits
-from .intrinsics import copy_items, fetch_add, lowest_bit, prefetch
-from .jit import helper, kernel, u32, u64
-from .sharing import shared
+from ..support.bitmaps import low_bits
+from ..support.intrinsics import copy_items, fetch_add, lowest_bit, prefetch
+from ..support.jit import helper, kernel, u32, u64
+from ..support.parallel import parallel_kernel
 
 _AHEAD = 16
 _PIECE = 1 << 15
@@ -28,7 +28,7 @@ def write_parents(
         out[position_of(children[index], child_positions)] = position_of(parents[index], positions)
 
 
-@shared
+@parallel_kernel
 def reset_parents(worker: int, ticket: NDArray, defaults: NDArray, out: NDArray) -> None:
     """Copy the defaults to `out`, or fill it with -1 if they are empty."""
     while True:
@@ -50,12 +50,12 @@ def write_queue_parents(queue: NDArray, parents: NDArray, positions: NDArray, ou
 
 @kernel
 def clear_unreached(
-    visited: NDArray, scope: int, positions: NDArray, tree_starts: NDArray, out: NDArray
+    visited: NDArray, vertex_limit: int, positions: NDArray, tree_starts: NDArray, out: NDArray
 ) -> int:
-    """Write -1 for each unvisited vertex below `scope`, and for its trees if those are given. Count them."""
+    """Write -1 for each unvisited vertex below the limit, and for its trees if given. Count them."""
     count = 0
-    for word in range((scope + 63) >> 6):
-        unvisited = ~visited[word] & low_bits(scope - (word << 6))
+    for word in range((vertex_limit + 63) >> 6):
+        unvisited = ~visited[word] & low_bits(vertex_limit - (word << 6))
         while unvisited:
             vertex = (word << 6) + lowest_bit(unvisited)
             unvisited &= unvisited - u64(1)

@@ -6,10 +6,10 @@ so each visit to one would wait for the store of the visit before it.
 
 from numpy.typing import NDArray
 
-from .bitmaps import find_arc, get_bit, out_edges, set_bit, visit
-from .intrinsics import prefetch
-from .jit import helper, kernel, u64
-from .lanes import LANES
+from ..support.bitmaps import find_arc, get_bit, out_edges, set_bit, visit
+from ..support.intrinsics import prefetch
+from ..support.jit import helper, kernel, u64
+from ..support.lanes import LANES
 
 SLOTS = 4
 OVERFLOW = 0xFFFFFFFF
@@ -19,7 +19,7 @@ Queues = tuple[NDArray, NDArray, NDArray]  # the visited set, the queue, and its
 
 @helper
 def _push_row(
-    vertex: int, offsets: NDArray, neighbours: NDArray, scope: int, queues: Queues, tail: int
+    vertex: int, offsets: NDArray, neighbours: NDArray, vertex_limit: int, queues: Queues, tail: int
 ) -> int:
     visited, queue, parents = queues
     arc, end = offsets[vertex], offsets[u64(vertex + 1)]
@@ -27,11 +27,13 @@ def _push_row(
         for each in range(arc, end):
             neighbour = neighbours[u64(each)]
             prefetch(offsets, neighbour)
-            tail = visit(neighbour if neighbour < scope else vertex, vertex, visited, queue, parents, tail)
+            tail = visit(
+                neighbour if neighbour < vertex_limit else vertex, vertex, visited, queue, parents, tail
+            )
         return tail
     while True:
         arc = find_arc(visited, False, neighbours, arc, end)
-        if arc == end or neighbours[u64(arc)] >= scope:
+        if arc == end or neighbours[u64(arc)] >= vertex_limit:
             return tail
         prefetch(offsets, neighbours[u64(arc)])
         queue[u64(tail)], parents[u64(tail)] = neighbours[u64(arc)], vertex
@@ -51,10 +53,10 @@ def _flag(vertex: int, parent: int, queues: Queues, tail: int) -> int:
 
 @helper
 def _flag_row(
-    vertex: int, offsets: NDArray, neighbours: NDArray, scope: int, queues: Queues, tail: int
+    vertex: int, offsets: NDArray, neighbours: NDArray, vertex_limit: int, queues: Queues, tail: int
 ) -> int:
     arc, end = offsets[vertex], offsets[u64(vertex + 1)]
-    while arc < end and neighbours[u64(end - 1)] >= scope:
+    while arc < end and neighbours[u64(end - 1)] >= vertex_limit:
         end -= 1
     for each in range(arc, end):
         tail = _flag(neighbours[u64(each)], vertex, queues, tail)
@@ -63,7 +65,13 @@ def _flag_row(
 
 @helper
 def _push_rows(
-    head: int, end: int, offsets: NDArray, neighbours: NDArray, scope: int, queues: Queues, flagged: Queues
+    head: int,
+    end: int,
+    offsets: NDArray,
+    neighbours: NDArray,
+    vertex_limit: int,
+    queues: Queues,
+    flagged: Queues,
 ) -> int:
     queue, tail = queues[1], end
     for index in range(head, end):
@@ -72,15 +80,21 @@ def _push_rows(
         prefetch(neighbours, coming)
         prefetch(neighbours, coming + LANES - 1)
         if len(flagged[0]):
-            tail = _flag_row(queue[u64(index)], offsets, neighbours, scope, flagged, tail)
+            tail = _flag_row(queue[u64(index)], offsets, neighbours, vertex_limit, flagged, tail)
         else:
-            tail = _push_row(queue[u64(index)], offsets, neighbours, scope, queues, tail)
+            tail = _push_row(queue[u64(index)], offsets, neighbours, vertex_limit, queues, tail)
     return tail
 
 
 @helper
 def _push_slots(
-    head: int, end: int, offsets: NDArray, neighbours: NDArray, slots: NDArray, scope: int, flagged: Queues
+    head: int,
+    end: int,
+    offsets: NDArray,
+    neighbours: NDArray,
+    slots: NDArray,
+    vertex_limit: int,
+    flagged: Queues,
 ) -> int:
     """slots[SLOTS * v:] is v's row, padded with v."""
     queue, tail = flagged[1], end
@@ -89,7 +103,7 @@ def _push_slots(
         vertex = queue[u64(index)]
         row = u64(SLOTS * vertex)
         if slots[row] == OVERFLOW:
-            tail = _flag_row(vertex, offsets, neighbours, scope, flagged, tail)
+            tail = _flag_row(vertex, offsets, neighbours, vertex_limit, flagged, tail)
             continue
         for slot in range(SLOTS):
             tail = _flag(slots[row + u64(slot)], vertex, flagged, tail)
@@ -118,7 +132,7 @@ def push_levels(
     parents: NDArray,
     head: int,
     tail: int,
-    scope: int,
+    vertex_limit: int,
     edge_budget: int,
     work_budget: int,
     target: int,
@@ -133,9 +147,9 @@ def push_levels(
     queues, flagged = (visited, queue, parents), (flags, queue, parents)
     while True:
         if len(slots):
-            head, tail = tail, _push_slots(head, tail, offsets, neighbours, slots, scope, flagged)
+            head, tail = tail, _push_slots(head, tail, offsets, neighbours, slots, vertex_limit, flagged)
         else:
-            head, tail = tail, _push_rows(head, tail, offsets, neighbours, scope, queues, flagged)
+            head, tail = tail, _push_rows(head, tail, offsets, neighbours, vertex_limit, queues, flagged)
         if len(flags):
             edges = (tail - head) * len(neighbours) // len(offsets)
         else:

@@ -2,7 +2,7 @@
 
 A chunk is LANES rows stored column by column, with no values: every arc weighs 1, so the product is
 min(x[neighbour]) + 1. Padding names a spare last entry of x that stays UNREACHED, so it is gathered in
-bounds and never wins. Rows are sorted by length within windows of SIGMA vertices. A partition is whole
+bounds and never wins. CSR are sorted by length within windows of SIGMA vertices. A partition is whole
 windows, so marking `found` needs no atomics; a distance that another worker writes during the level
 is one too deep to be accepted.
 """
@@ -13,13 +13,13 @@ from numba import types
 from numba.extending import intrinsic
 from numpy.typing import NDArray
 
-from .bitmaps import set_bit
+from ..support.bitmaps import set_bit
+from ..support.intrinsics import I64
+from ..support.jit import kernel, u64
+from ..support.lanes import LANES, gather, load, store
+from ..support.parallel import parallel_kernel
 from .bottom_up import take_partition
-from .intrinsics import I64
-from .jit import kernel, u64
-from .lanes import LANES, gather, load, store
 from .parents import position_of
-from .sharing import shared
 
 SIGMA = 512
 UNREACHED = 0xFFFFFFFF
@@ -54,7 +54,7 @@ def fill_chunks(
             arc += 1
 
 
-@shared
+@parallel_kernel
 def tropical_product(
     worker: int,
     spans: NDArray,
@@ -67,14 +67,14 @@ def tropical_product(
     columns: NDArray,
     positions: NDArray,
     depth: int,
-    scope: int,
+    vertex_limit: int,
     distances: NDArray,
     finished: NDArray,
     found: NDArray,
     batches: NDArray,
     out: NDArray,
 ) -> None:
-    """Reach the rows below `scope` that have a neighbour at `depth`, skipping the finished chunks."""
+    """Reach the rows below `vertex_limit` that have a neighbour at `depth`, skipping the finished chunks."""
     best = batches[worker, 0]
     while True:
         partition = take_partition(tickets, queues, homes[worker], reach)
@@ -90,7 +90,7 @@ def tropical_product(
             waiting = 0
             for lane in range(LANES):
                 row = rows[chunk * LANES + lane]
-                if row < scope and distances[row] == UNREACHED:
+                if row < vertex_limit and distances[row] == UNREACHED:
                     if best[lane] <= depth:
                         distances[row] = best[lane] + 1
                         set_bit(found, row)

@@ -7,25 +7,29 @@ Algorithm 4).
 import numpy as np
 from numpy.typing import NDArray
 
-from .bitmaps import low_bits, visit
-from .intrinsics import fetch_add, lowest_bit, popcount, prefetch
-from .jit import helper, kernel, u64
-from .lanes import LANES, below, copy_lanes, fill_lanes, probe
+from ..support.bitmaps import low_bits, visit
+from ..support.intrinsics import fetch_add, lowest_bit, popcount, prefetch
+from ..support.jit import helper, kernel, u64
+from ..support.lanes import LANES, below, copy_lanes, fill_lanes, probe
+from ..support.parallel import parallel_kernel
 from .parents import write_parents
-from .sharing import shared
 
 PIECE_EDGES = 4096
 _SIFT_AT = 496
 
 
 @helper
-def _sift(count: int, batch: NDArray, wanted_next: NDArray, scope: int, seen: NDArray, tail: int) -> int:
+def _sift(
+    count: int, batch: NDArray, wanted_next: NDArray, vertex_limit: int, seen: NDArray, tail: int
+) -> int:
     """Visit along the arcs batch[1, i] -> batch[0, i], after vector probes have ruled out most."""
     heads, tails, found, parents = batch[0], batch[1], batch[2], batch[3]
     for first in range(0, count, 64):
         fresh = u64(0)
         for lane in range(0, min(64, count - first), LANES):
-            fresh |= (below(heads, first + lane, scope) & ~probe(seen, heads, first + lane)) << u64(lane)
+            fresh |= (below(heads, first + lane, vertex_limit) & ~probe(seen, heads, first + lane)) << u64(
+                lane
+            )
         fresh &= low_bits(count - first)
         while fresh:
             arc = u64(first + lowest_bit(fresh))
@@ -44,13 +48,13 @@ def _expand(
     neighbours: NDArray,
     wanted_next: NDArray,
     floor: int,
-    scope: int,
+    vertex_limit: int,
     seen: NDArray,
     batch: NDArray,
 ) -> int:
-    """Push along `quota` of the frontier's arcs, after the first `skip`, to vertices in floor..scope-1.
+    """Push along `quota` of the frontier's arcs, after the first `skip`, into floor..vertex_limit-1.
 
-    Rows are packed end to end before they are probed, so short ones waste no lanes. They ascend, so each
+    CSR are packed end to end before they are probed, so short ones waste no lanes. They ascend, so each
     is read from its end and left at the floor. `wanted_next` is prefetched for each vertex found.
     Lists those in batch[2] and their parents in batch[3], and returns their count.
     """
@@ -80,7 +84,7 @@ def _expand(
             fill_lanes(vertex, batch[1], count)
             count += end - start
             end = start
-        tail = _sift(count, batch, wanted_next, scope, seen, tail)
+        tail = _sift(count, batch, wanted_next, vertex_limit, seen, tail)
     return tail
 
 
@@ -102,7 +106,7 @@ def _row_of_edge(sums: NDArray, edge: int) -> int:
     return low
 
 
-@shared
+@parallel_kernel
 def top_down(
     worker: int,
     frontier: NDArray,
@@ -113,13 +117,13 @@ def top_down(
     visited: NDArray,
     pulled: NDArray,
     floor: int,
-    scope: int,
+    vertex_limit: int,
     ticket: NDArray,
     marks: NDArray,
     batches: NDArray,
     out: NDArray,
 ) -> None:
-    """Reach the vertices in floor..scope-1 that are neither visited nor already pulled.
+    """Reach the vertices in floor..vertex_limit-1 that are neither visited nor already pulled.
 
     Each worker has its own bitmap in `marks`, so it needs no atomics. Two may both write a vertex's
     parent; either is right.
@@ -135,5 +139,5 @@ def top_down(
             return
         row = _row_of_edge(sums, first)
         rows, skip, quota = frontier[row:], first - sums[row], min(PIECE_EDGES, edges - first)
-        count = _expand(rows, skip, quota, offsets, neighbours, wanted_next, floor, scope, seen, batch)
+        count = _expand(rows, skip, quota, offsets, neighbours, wanted_next, floor, vertex_limit, seen, batch)
         write_parents(found[:count], parents, positions, positions, out)

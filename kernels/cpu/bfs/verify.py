@@ -7,8 +7,8 @@ rules 3 and 4 one comparison. The second pass clears each parent that an edge co
 
 from numpy.typing import NDArray
 
-from .intrinsics import prefetch
-from .jit import i64, kernel, u64
+from ..support.intrinsics import prefetch
+from ..support.jit import i64, kernel, u64
 
 DEPTH, PARENT = 0, 1
 NONE = -1

@@ -9,11 +9,11 @@ others, in either direction, so there are no atomics.
 
 from numpy.typing import NDArray
 
-from .bitmaps import low_bits, set_bit
-from .intrinsics import lowest_bit, request
-from .jit import helper, i64, kernel, u64
-from .lanes import LANES
-from .wide import BITS, Wide, any_bit, every_lane, read, write
+from ..support.bitmaps import low_bits, set_bit
+from ..support.intrinsics import lowest_bit, request
+from ..support.jit import helper, i64, kernel, u64
+from ..support.lanes import LANES
+from ..support.wide import BITS, Wide, any_bit, every_lane, read, write
 
 _STAGED = 256
 _COUNTER_BITS = 32

@@ -7,10 +7,10 @@ shift and a mask give LANES depths: about three instructions for each cache line
 
 from numpy.typing import NDArray
 
-from .intrinsics import request
-from .jit import helper, i64, kernel, u64
-from .lanes import LANES
-from .wide import every_lane, read, transpose, write
+from ..support.intrinsics import request
+from ..support.jit import helper, i64, kernel, u64
+from ..support.lanes import LANES
+from ..support.wide import every_lane, read, transpose, write
 
 TILE = 1024
 TILE_STRIDE = TILE + LANES  # a power of two would put all lanes in one set of the cache

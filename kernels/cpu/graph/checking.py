@@ -2,8 +2,8 @@
 
 from numpy.typing import NDArray
 
-from .intrinsics import prefetch
-from .jit import helper, i64, kernel, u32, u64
+from ..support.intrinsics import prefetch
+from ..support.jit import helper, i64, kernel, u32, u64
 
 SOUND, OUT_OF_RANGE, UNSORTED, SELF_LOOP, HOT_IS_NO_NEIGHBOUR = range(5)
 _AHEAD = 24

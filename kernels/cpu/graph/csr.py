@@ -6,8 +6,8 @@ arcs are dealt to few places, not to a place for each row, and sorting a band's 
 
 from numpy.typing import NDArray
 
-from .intrinsics import fetch_add, prefetch
-from .jit import helper, i64, kernel, u64
+from ..support.intrinsics import fetch_add, prefetch
+from ..support.jit import helper, i64, kernel, u64
 
 _AHEAD = 16
 

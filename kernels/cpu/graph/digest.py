@@ -2,7 +2,7 @@
 
 from numpy.typing import NDArray
 
-from .jit import kernel, u64
+from ..support.jit import kernel, u64
 
 _ODD = 0x9E3779B97F4A7C15
 

@@ -2,8 +2,8 @@
 
 from numpy.typing import NDArray
 
-from .intrinsics import prefetch
-from .jit import helper, i64, kernel, u64
+from ..support.intrinsics import prefetch
+from ..support.jit import helper, i64, kernel, u64
 
 FREE = 0xFFFFFFFF
 _GOLDEN = 0x9E3779B97F4A7C15

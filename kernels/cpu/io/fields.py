@@ -8,7 +8,7 @@ spelt 1.0 or 1e+05, so no id passes through a float.
 
 from numpy.typing import NDArray
 
-from .jit import helper, kernel, u64
+from ..support.jit import helper, kernel, u64
 
 # What stands for a field that is no 64-bit integer. Every value above NUMBER is one.
 EMPTY, WORD, NUMBER = -(2**63), -(2**63) + 1, -(2**63) + 2

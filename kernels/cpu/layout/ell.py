@@ -2,9 +2,9 @@
 
 from numpy.typing import NDArray
 
-from .intrinsics import prefetch
-from .jit import kernel, u64
-from .narrow import OVERFLOW, SLOTS
+from ..bfs.queue import OVERFLOW, SLOTS
+from ..support.intrinsics import prefetch
+from ..support.jit import kernel, u64
 
 
 @kernel

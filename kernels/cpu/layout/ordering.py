@@ -2,9 +2,9 @@
 
 from numpy.typing import NDArray
 
-from .bitmaps import get_bit, set_bit
-from .intrinsics import prefetch
-from .jit import helper, kernel, u64
+from ..support.bitmaps import get_bit, set_bit
+from ..support.intrinsics import prefetch
+from ..support.jit import helper, kernel, u64
 
 _INSERTION_SORT_LIMIT = 64
 _WORK_BETWEEN_SIGNALS = 1 << 24

@@ -2,7 +2,7 @@
 
 from numpy.typing import NDArray
 
-from .jit import helper, i64, kernel, u64
+from ..support.jit import helper, i64, kernel, u64
 
 
 @helper

@@ -6,9 +6,9 @@ A pair is one 64-bit item: a row of the rank that receives it, above a 32-bit va
 
 from numpy.typing import NDArray
 
-from .bitmaps import get_bit, set_bit
-from .intrinsics import fetch_add, lowest_bit, prefetch
-from .jit import helper, i64, kernel, u32, u64
+from ..support.bitmaps import get_bit, set_bit
+from ..support.intrinsics import fetch_add, lowest_bit, prefetch
+from ..support.jit import helper, i64, kernel, u32, u64
 
 SLOTS = 256
 _AHEAD = 24

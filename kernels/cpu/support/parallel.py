@@ -129,7 +129,7 @@ def stand_by(seat: NDArray, worker: int, errands: NDArray, errand: int) -> None:
             idle += 1
 
 
-def shared(share: Callable[..., None]) -> Callable[..., bool]:
+def parallel_kernel(share: Callable[..., None]) -> Callable[..., bool]:
     """Make share(worker, *arguments) into kernel(seats, *arguments), for 1 + len(seats) workers.
 
     That returns whether any helper took part.

@@ -8,14 +8,15 @@ from hypothesis import given, settings
 from hypothesis import strategies as st
 
 import hetbfs
-from hetbfs import buffers
-from hetbfs.backends.cpu import backend, crew, schedule, trail
+from hetbfs.algorithms.bfs import policy
+from hetbfs.algorithms.bfs.cpu import backend, history
+from hetbfs.devices.cpu import schedule
 from hetbfs.layout import statistics
-from hetbfs.search import policy
-from hetbfs_kernels.cpu.bottom_up import COLUMNS
+from hetbfs.runtime import buffers, spin_pool
+from hetbfs_kernels.cpu.bfs.bottom_up import COLUMNS
 from tests import oracle
+from tests.algorithms.bfs.test_search import tunings
 from tests.strategies import cases, make_case
-from tests.test_search import tunings
 
 EAGER = {
     "_EDGES_A_CALL": 200,
@@ -29,9 +30,9 @@ EAGER = {
 def eager(monkeypatch):
     for name, value in EAGER.items():
         monkeypatch.setattr(backend, name, value)
-    monkeypatch.setattr(trail, "_TREE_VERTICES_A_TASK", 7)
-    monkeypatch.setattr(crew, "_WORK_A_WORKER", 1)
-    monkeypatch.setattr(crew, "_WORK_TO_ROUSE", 1)
+    monkeypatch.setattr(history, "_TREE_VERTICES_A_TASK", 7)
+    monkeypatch.setattr(spin_pool, "_WORK_A_WORKER", 1)
+    monkeypatch.setattr(spin_pool, "_WORK_TO_ROUSE", 1)
 
 
 @settings(max_examples=120)
@@ -72,7 +73,7 @@ def test_a_pull_finds_a_parent_at_any_place_in_a_row(degree):
         src = np.concatenate([np.repeat([0, hub], [degree, 200]), np.arange(1, 64)])
         graph = hetbfs.Graph.from_edges(src, np.concatenate([row, np.arange(128, 391)]))
         engine = hetbfs.prepare(graph, "cpu", 1, method="bottom-up", order="none", peel="none")
-        assert engine._layout.hot[0] == hub
+        assert engine._inner.layout.hot[0] == hub
         assert [engine.bfs(source, max_depth=1).parents[0] for source in row] == row.tolist()
 
 
@@ -103,7 +104,7 @@ def test_roads_use_slots_and_overflow_them(shuffled):
     kept = random.random(len(src)) < 0.75
     engine = hetbfs.prepare(hetbfs.Graph.from_edges(src[kept], dst[kept], num_vertices=side**2), "cpu")
     assert (engine.info["kind"], engine.info["order"]) == ("deep", "rcm")
-    assert len(engine._backend._tables.slots)
+    assert len(engine._inner.backend._tables.slots)
     matrix = oracle.adjacency(side**2, src[kept], dst[kept], False)
     for source in random.integers(side**2, size=6):
         oracle.assert_is_search_tree(matrix, [source], engine.bfs(source))
@@ -124,7 +125,7 @@ def test_a_deep_search_keeps_its_visits_between_narrow_and_wide_levels(monkeypat
     engine = hetbfs.prepare(hetbfs.Graph.from_edges(src, dst, directed), "cpu", threads, peel="none")
     assert engine.info["kind"] == "deep"
     matrix, result = oracle.adjacency(1400, src, dst, directed), engine.bfs(0)
-    assert len(result._trace.calls) > 6
+    assert len(result._inner.trace.calls) > 6
     oracle.assert_is_search_tree(matrix, [0], result)
     for target, depth in [(30, 30), (200, 41), (41, 42), (120, 122)]:
         oracle.assert_is_search_tree(matrix, [0], engine.bfs(0, target=target), depth)
@@ -142,13 +143,13 @@ def test_slimsell_reports_occupancy_and_pads_in_bounds():
     graph = hetbfs.Graph.from_edges([0] * 8, range(1, 9))
     engine = hetbfs.prepare(graph, "cpu", method="slimsell")
     assert engine.info["chunk_occupancy"] == 16 / (8 * 16)
-    assert engine._backend._chunks.columns.max() == len(engine._backend._distances) - 1
+    assert engine._inner.backend._chunks.columns.max() == len(engine._inner.backend._distances) - 1
     engine.bfs(0)
-    assert engine._backend._finished.all()
+    assert engine._inner.backend._finished.all()
 
 
 def test_bitmaps_lie_on_cache_lines():
-    cpu = hetbfs.prepare(make_case("hubs", 777, 3, False, seed=7).graph(), "cpu", 3)._backend
+    cpu = hetbfs.prepare(make_case("hubs", 777, 3, False, seed=7).graph(), "cpu", 3)._inner.backend
     assert {bitmap.ctypes.data % buffers.CACHE_LINE for bitmap in (cpu._visited.bits(), *cpu._marks)} == {0}
 
 
@@ -168,4 +169,4 @@ def test_partitions_shrink_as_their_ends_are_visited():
     graph = hetbfs.Graph.from_edges(np.arange(2047), np.arange(1, 2048))
     engine = hetbfs.prepare(graph, "cpu", 1, method="bottom-up", peel="none", partition_factor=1)
     engine.bfs([0, 2047], max_depth=200)
-    assert engine._backend._spans.tolist() == [[3, 29]]
+    assert engine._inner.backend._spans.tolist() == [[3, 29]]

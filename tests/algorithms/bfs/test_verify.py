@@ -4,8 +4,8 @@ from hypothesis import given, settings
 from hypothesis import strategies as st
 
 import hetbfs
-from hetbfs.graph500.validation import Edges, Validator
-from hetbfs.workers import Team
+from hetbfs.algorithms.bfs.verify import Edges, Validator
+from hetbfs.runtime.threads import ThreadPool
 from tests import oracle, strategies
 
 # A square 0-1-3-2 with a diagonal 1-2, a tail 3-4 and a leaf 2-5; apart from it, the edge 6-7.
@@ -19,7 +19,9 @@ def searched(directed=False, **query):
 
 
 def against_tuples(graph, result):
-    return Validator(graph._ids, Team(2)).check(result, Edges.of_tuples(SRC, DST, two_way=True))
+    return Validator(graph._inner.ids, ThreadPool(2)).check(
+        result._inner, Edges.of_tuples(SRC, DST, two_way=True)
+    )
 
 
 DAMAGE = {  # vertex: (parent, depth)
@@ -88,7 +90,7 @@ def test_a_limited_search_holds_just_the_levels_up_to_its_limit(vertex, parent, 
 )
 def test_garbage_arrays_are_refused(name, spoil):
     graph, result = searched()
-    setattr(result, name, spoil(getattr(result, name.lstrip("_"))))
+    setattr(result._inner, name, spoil(getattr(result, name.lstrip("_"))))
     with pytest.raises(hetbfs.ValidationError, match="rule"):
         hetbfs.validate(graph, result)
 
@@ -119,11 +121,11 @@ def test_a_deep_tree_and_a_long_cycle():
 def test_faults_are_found_at_any_depth(length, flip, two_way):
     path = np.arange(length + 1, dtype=np.uint32)
     graph = hetbfs.Graph.from_edges(path[:-1], path[1:], num_vertices=1000)
-    result, validator = hetbfs.bfs(graph, 0), Validator(graph._ids, Team(1))
+    result, validator = hetbfs.bfs(graph, 0), Validator(graph._inner.ids, ThreadPool(1))
 
     def check(tails, heads):
         ends = [np.array(end, np.uint32) for end in ((heads, tails) if flip else (tails, heads))]
-        return validator.check(result, Edges.of_tuples(*ends, two_way))
+        return validator.check(result._inner, Edges.of_tuples(*ends, two_way))
 
     assert check(path[:-1], path[1:]) == length
     for rule, tail, head in [(3, length - 2, length), (3, 0, length), (4, length, 999)]:
@@ -135,9 +137,9 @@ def test_faults_are_found_at_any_depth(length, flip, two_way):
 
 def test_shares_of_the_edges_add_up():
     graph, result = searched()
-    validators, total = [Validator(graph._ids, Team(1)) for _ in range(2)], 0
+    validators, total = [Validator(graph._inner.ids, ThreadPool(1)) for _ in range(2)], 0
     for rank, validator in enumerate(validators):
-        validator.check_tree(result.parents, result.depths, result._sources)
+        validator.check_tree(result.parents, result.depths, result._inner.sources)
         total += validator.check_edges(Edges.of_tuples(SRC[rank::2].copy(), DST[rank::2].copy(), True))
     first, second = validators
     with pytest.raises(hetbfs.ValidationError, match="rule 5"):
@@ -157,7 +159,7 @@ def test_right_results_pass_and_a_change_passes_only_if_scipy_agrees(device, cas
     hetbfs.validate(graph, result)
 
     matrix = case.matrix().T.tocsr() if reverse else case.matrix()
-    depths = oracle.depths(matrix, sources, result._depth_limit)
+    depths = oracle.depths(matrix, sources, result._inner.depth_limit)
     for vertex, parent in random.integers((0, -2), (case.count, case.count + 1), size=(8, 2)):
         before, result.parents[vertex] = result.parents[vertex], parent
         above = 0 <= parent < case.count and 0 <= depths[parent] == depths[vertex] - 1

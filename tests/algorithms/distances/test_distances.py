@@ -12,9 +12,9 @@ from hypothesis import strategies as st
 from scipy.sparse import csgraph
 
 import hetbfs
-from hetbfs import limits, progress
-from hetbfs.many import answers, batch, grouping, planning
-from hetbfs.many.planning import Plan
+from hetbfs.algorithms.distances import answers, batch, grouping, planning
+from hetbfs.algorithms.distances.planning import Plan
+from hetbfs.runtime import limits, progress
 from tests.strategies import Case, cases, make_case
 
 PLANS = [Plan(True, 1), Plan(True, 3), Plan(False, 1), Plan(False, 3)]
@@ -134,7 +134,7 @@ def test_the_plan_follows_the_graph(plans):
 
 def test_a_deep_graph_s_batches_hold_nearby_sources():
     engine, sources = hetbfs.prepare(grid(100).graph(), "cpu"), np.arange(10_000, dtype=np.uint32)
-    order = grouping.order(engine, sources, max_depth=1000)
+    order = grouping.order(engine._inner, sources, max_depth=1000)
     np.testing.assert_array_equal(np.sort(order), sources)
     rows, columns = np.divmod(order, 100)
     spans = [np.ptp(rows[part]) + np.ptp(columns[part]) for part in planning.batches(len(order))]

@@ -8,10 +8,10 @@ import numpy as np
 import pytest
 
 import hetbfs
-from hetbfs import workers
-from hetbfs.backends.cpu import crew, numa, schedule
-from hetbfs.workers import Team
-from hetbfs_kernels.cpu.bottom_up import take_partition
+from hetbfs.devices.cpu import numa, schedule
+from hetbfs.runtime import spin_pool, threads
+from hetbfs.runtime.threads import ThreadPool
+from hetbfs_kernels.cpu.bfs.bottom_up import take_partition
 from tests import oracle
 from tests.strategies import make_case
 
@@ -35,17 +35,17 @@ def describe(tmp_path, monkeypatch):
             (tmp_path / f"node{node}" / "cpulist").write_text(cpus + "\n")
 
     monkeypatch.setattr(numa, "_NODES", tmp_path)
-    monkeypatch.setattr(workers, "_helpers", {})
-    monkeypatch.setattr(workers, "_cpu_finder", lambda: lambda: 0)
+    monkeypatch.setattr(threads, "_helpers", {})
+    monkeypatch.setattr(threads, "_cpu_finder", lambda: lambda: 0)
     monkeypatch.setattr(os, "sched_getaffinity", affinity, raising=False)
     monkeypatch.setattr(os, "sched_setaffinity", set_affinity, raising=False)
     return write
 
 
 def pinned_team(size):
-    team = Team(size)
-    numa.pin(team)
-    return team
+    pool = ThreadPool(size)
+    numa.pin(pool)
+    return pool
 
 
 def test_nodes_without_usable_cpus_are_ignored(describe):
@@ -61,29 +61,32 @@ def test_one_node_pins_nothing(describe, cpu_lists, size):
 
 def test_workers_run_on_their_nodes_and_the_caller_is_freed(describe):
     describe("100-103,108-111", "104-107")
-    team = pinned_team(3)
-    assert team.run(lambda worker: os.sched_getaffinity(0), pinned=True) == [FIRST, FIRST, SECOND]
+    pool = pinned_team(3)
+    assert pool.run(lambda worker: os.sched_getaffinity(0), pinned=True) == [FIRST, FIRST, SECOND]
     assert os.sched_getaffinity(0) == ALLOWED
 
 
 def test_a_helper_keeps_off_the_callers_cpu(describe, monkeypatch):
     for cpu in (100, 105):
-        monkeypatch.setattr(workers, "_cpu_finder", lambda cpu=cpu: lambda: cpu)
-        assert Team(2).run(lambda worker: os.sched_getaffinity(0), pinned=True) == [ALLOWED, ALLOWED - {cpu}]
+        monkeypatch.setattr(threads, "_cpu_finder", lambda cpu=cpu: lambda: cpu)
+        assert ThreadPool(2).run(lambda worker: os.sched_getaffinity(0), pinned=True) == [
+            ALLOWED,
+            ALLOWED - {cpu},
+        ]
 
 
 def test_each_node_first_touches_the_rows_that_it_scans(describe):
     describe("100-103,108-111", "104-107")
-    offsets, team, touched_by = np.arange(0, 300_001, 10), pinned_team(3), np.full(30_001, -1)
+    offsets, pool, touched_by = np.arange(0, 300_001, 10), pinned_team(3), np.full(30_001, -1)
 
     class Watched(np.ndarray):
         def __getitem__(self, part):
             touched_by[part] = os.sched_getaffinity(0) == SECOND
             return np.asarray(self)[part]
 
-    copy = numa._first_touched(offsets.view(Watched), schedule.node_stretches(offsets, team.nodes), team)
+    copy = numa._first_touched(offsets.view(Watched), schedule.node_stretches(offsets, pool.nodes), pool)
     np.testing.assert_array_equal(np.asarray(copy), offsets)
-    plan = schedule.stealing(offsets, team.nodes, 16)
+    plan = schedule.stealing(offsets, pool.nodes, 16)
     for node in (0, 1):
         begin, end = plan.spans[plan.queues[node], 0], plan.spans[plan.queues[node + 1] - 1, 1]
         assert set(touched_by[64 * begin : 64 * end]) == {node}
@@ -103,8 +106,8 @@ def test_a_worker_steals_from_its_own_node_first():
 @pytest.mark.parametrize("directed", [False, True])
 def test_searches_on_three_nodes_match_scipy(describe, monkeypatch, directed):
     describe("100-103", "104-107", "108-111")
-    monkeypatch.setattr(crew, "_WORK_A_WORKER", 1)
-    monkeypatch.setattr(crew, "_WORK_TO_ROUSE", 1)
+    monkeypatch.setattr(spin_pool, "_WORK_A_WORKER", 1)
+    monkeypatch.setattr(spin_pool, "_WORK_TO_ROUSE", 1)
     case = make_case("hubs", 9000, 6, directed, seed=1)
     engine = hetbfs.prepare(case.graph(), "cpu", 5)
     assert engine.info["numa_nodes"] == 3

@@ -2,7 +2,7 @@ import importlib.util
 
 import pytest
 
-from tests.gpu import emulator, standin
+from tests.devices.cuda import emulator, standin
 
 
 @pytest.fixture

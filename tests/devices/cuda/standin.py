@@ -16,8 +16,8 @@ from types import SimpleNamespace
 
 import numpy as np
 
-from hetbfs.backends.gpu import cards
-from tests.gpu import emulator
+from hetbfs.devices.cuda import device
+from tests.devices.cuda import emulator
 
 _DEVICE_BIT = 1 << 62
 _RUBBISH = 0xA5
@@ -62,13 +62,13 @@ def install(monkeypatch, **description):
     """Until `monkeypatch` is undone, hetbfs finds this machine's cards."""
     emulator.require_compiler()
     monkeypatch.setitem(globals(), "machine", Machine(**description))
-    monkeypatch.setattr(cards, "_import_cupy", lambda: cupy)
+    monkeypatch.setattr(device, "_import_cupy", lambda: cupy)
     forget_cards(monkeypatch)
     return machine
 
 
 def forget_cards(monkeypatch):
-    monkeypatch.setattr(cards, "_survey", functools.cache(cards._survey.__wrapped__))
+    monkeypatch.setattr(device, "_survey", functools.cache(device._survey.__wrapped__))
 
 
 def _current_card():

@@ -9,13 +9,13 @@ import numpy as np
 import pytest
 
 import hetbfs
-from hetbfs.backends.gpu import program, stream
-from hetbfs.backends.gpu.backend import GpuBackend
-from hetbfs.backends.gpu.cards import find_card
-from hetbfs.rows import Rows
-from hetbfs.search.protocol import NO_TARGET
+from hetbfs.algorithms.bfs.gpu.backend import GpuBackend
+from hetbfs.algorithms.bfs.protocol import NO_TARGET
+from hetbfs.devices.cuda import program, stream
+from hetbfs.devices.cuda.device import find_card
+from hetbfs.graph.csr import CSR
 from tests import oracle
-from tests.gpu import standin
+from tests.devices.cuda import standin
 from tests.strategies import Case, make_case
 
 
@@ -64,7 +64,7 @@ def test_launches_made_ahead_stop_where_they_should(card):
     width = 4500 if find_card(0).largest_block == 1024 else 100
     case, sources = braid(width, 24), list(range(width))
     engine = hetbfs.prepare(case.graph(), card, method="top-down")
-    assert max(call.levels for call in engine.bfs(sources)._trace.calls) > 2
+    assert max(call.levels for call in engine.bfs(sources)._inner.trace.calls) > 2
     check(engine, case, sources)
     for depth in range(12, 18):
         check(engine, case, sources, depth, max_depth=depth)
@@ -101,9 +101,9 @@ def test_depths_outlive_the_engine_and_a_change_to_the_parents(card):
 def test_an_abandoned_search_leaves_no_trace(card):
     case = make_case("uniform", 500, 4, True, seed=4)
     engine = hetbfs.prepare(case.graph(), card)
-    backend = engine._backend
+    backend = engine._inner.backend
     backend.start(np.arange(40, dtype=np.uint32), 99)
-    backend.bottom_up(engine._layout.size, 0)
+    backend.bottom_up(engine._inner.layout.size, 0)
     backend.start(np.arange(9, dtype=np.uint32), NO_TARGET)
     check(engine, case, [1])
 
@@ -112,13 +112,13 @@ def test_an_abandoned_search_leaves_no_trace(card):
 def test_warm_up_on_any_size(card, count):
     case = make_case("forest", count, 1, True, seed=5) if count > 1 else Case(count, [], [], False)
     engine = hetbfs.prepare(case.graph(), card)
-    engine._backend.warm_up()
+    engine._inner.backend.warm_up()
     for source in range(count)[:2]:
         check(engine, case, [source])
 
 
 def test_warm_up_launches_every_kernel(machine):
-    hetbfs.prepare(make_case("forest", 100, 1, False, seed=5).graph(), "gpu")._backend.warm_up()
+    hetbfs.prepare(make_case("forest", 100, 1, False, seed=5).graph(), "gpu")._inner.backend.warm_up()
     assert all(machine.counts[kernel] for kernel in program.KERNELS)
 
 
@@ -137,15 +137,15 @@ def test_offsets_beyond_32_bits(machine, method):
     """The rows are moved 2^33 arcs along, and their array's address as far back."""
     case, shift = make_case("hubs", 900, 6, False, seed=7), 2**33
     engine = hetbfs.prepare(case.graph(), "gpu", method=method)
-    backend = engine._backend
-    backend.stream.upload(backend._arrays["offsets"], engine._layout.outgoing.offsets + shift)
+    backend = engine._inner.backend
+    backend.stream.upload(backend._arrays["offsets"], engine._inner.layout.outgoing.offsets + shift)
     backend._arrays["neighbours"].data.ptr -= 4 * shift
     check(engine, case, case.src[:1])
 
 
 def with_degrees(count, degree):
-    layout = hetbfs.prepare(path(count).graph(), "cpu", peel="none")._layout
-    rows = Rows(degree * np.arange(count + 1), layout.outgoing.neighbours)
+    layout = hetbfs.prepare(path(count).graph(), "cpu", peel="none")._inner.layout
+    rows = CSR(degree * np.arange(count + 1), layout.outgoing.neighbours)
     return dataclasses.replace(layout, outgoing=rows, incoming=rows)
 
 
@@ -171,11 +171,11 @@ def test_long_copies_go_in_parts(machine, monkeypatch):
 def counted_search(machine, case, source, **tuning):
     engine = hetbfs.prepare(case.graph(), "gpu", **tuning)
     machine.counts.clear()
-    engine._backend.stream.counts.clear()
+    engine._inner.backend.stream.counts.clear()
     result = engine.bfs(source)
     counts = machine.counts.copy()
-    assert engine._backend.stream.counts <= counts
-    assert all(counts[name] == count for name, count in engine._backend.stream.counts.items())
+    assert engine._inner.backend.stream.counts <= counts
+    assert all(counts[name] == count for name, count in engine._inner.backend.stream.counts.items())
     return result, counts
 
 
@@ -184,7 +184,7 @@ def counted_search(machine, case, source, **tuning):
 def test_what_a_search_costs(machine, shape, method):
     case = make_case(shape, 400 if shape == "band" else 3000, 8, False, seed=9)
     result, counts = counted_search(machine, case, case.src[0], method=method)
-    steps, levels = len(result._trace.calls), len(result.levels)
+    steps, levels = len(result._inner.trace.calls), len(result.levels)
     assert counts["launches"] <= 4 * levels
     assert counts["synchronisations"] == steps + 1 <= levels + 1  # the last is the parents' copy
     assert (counts["allocations"], counts["bytes to the card"], counts["pageable downloads"]) == (0, 4, 1)
@@ -260,5 +260,5 @@ def test_memory_is_as_documented(machine, directed):
     vertices = (68.25 + 8 * directed) * (info["core"] + info["peeled"]) + 8 * info["peeled"]
     documented = 8 * graph.num_edges + vertices + 16 * info["isolated"]
     held = sum(len(memory._bytes) for memory in machine.allocations)
-    assert held == engine._backend.nbytes
+    assert held == engine._inner.backend.nbytes
     assert 0 <= held - documented < 5000  # the counter block, and padding

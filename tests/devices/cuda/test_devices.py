@@ -7,10 +7,10 @@ import sys
 import pytest
 
 import hetbfs
-from hetbfs.backends.devices import describe_devices
-from hetbfs.backends.gpu import cards
+from hetbfs.algorithms.bfs.backends import describe_devices
 from hetbfs.cli import main
-from tests.gpu import standin
+from hetbfs.devices.cuda import device
+from tests.devices.cuda import standin
 
 
 @pytest.fixture
@@ -38,7 +38,7 @@ def test_auto_takes_a_card_and_looks_only_once(machine, monkeypatch, graph):
     info = hetbfs.prepare(graph).info
     assert (info["device"], info["device_name"]) == ("gpu:0", "Emulated card")
     assert (info["fallback_reason"], info["pci_bus_id"]) == (None, "0000:01:00.0")
-    monkeypatch.setattr(cards, "_import_cupy", raising(AssertionError))
+    monkeypatch.setattr(device, "_import_cupy", raising(AssertionError))
     monkeypatch.setattr(standin.cupy, "RawModule", raising(AssertionError))
     assert hetbfs.prepare(graph).info["device"] == "gpu:0"
     assert hetbfs.prepare(graph, "cpu").info["fallback_reason"] is None
@@ -107,7 +107,7 @@ def test_a_cupy_that_does_not_work(machine, monkeypatch, graph, owner, name, val
 @pytest.fixture
 def driver(monkeypatch):
     standin.forget_cards(monkeypatch)
-    monkeypatch.setattr(cards, "_has_driver", lambda: True)
+    monkeypatch.setattr(device, "_has_driver", lambda: True)
 
 
 def test_a_cupy_that_fails_at_import(driver, monkeypatch, tmp_path, graph):
@@ -129,7 +129,7 @@ def test_the_real_cupy_with_no_card(real_cupy, driver, graph):
 
 def test_cupy_is_not_imported_without_a_driver():
     script = (
-        "import sys; from hetbfs.backends.gpu import cards; cards._DRIVER = 'no-such-driver.so';"
+        "import sys; from hetbfs.devices.cuda import device as cards; cards._DRIVER = 'no-such-driver.so';"
         "print(cards._survey().reason, 'cupy' in sys.modules)"
     )
     output = subprocess.run([sys.executable, "-c", script], capture_output=True, text=True).stdout

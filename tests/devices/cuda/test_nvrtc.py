@@ -4,8 +4,8 @@ import re
 
 import pytest
 
-from hetbfs.backends.gpu import program
-from tests.gpu import emulator
+from hetbfs.devices.cuda import program
+from tests.devices.cuda import emulator
 
 
 def test_the_driver_loads_every_kernel():

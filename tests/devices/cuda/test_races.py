@@ -3,10 +3,10 @@
 import pytest
 
 import hetbfs
-from hetbfs.backends.gpu import program
+from hetbfs.devices.cuda import program
 from tests import oracle
-from tests.gpu import standin
-from tests.gpu.test_standin import device_array, launch
+from tests.devices.cuda import standin
+from tests.devices.cuda.test_standin import device_array, launch
 from tests.strategies import make_case
 
 pytestmark = pytest.mark.slow

@@ -11,8 +11,8 @@ from types import SimpleNamespace
 import numpy as np
 import pytest
 
-from tests.gpu import emulator, standin
-from tests.gpu.standin import MisuseError, cupy
+from tests.devices.cuda import emulator, standin
+from tests.devices.cuda.standin import MisuseError, cupy
 
 FAULTY = """
 #define KERNEL(threads) extern "C" void
@@ -168,7 +168,7 @@ def sanitized(*arguments):
     ]
     emulator.require(Path(libraries[0]).is_absolute(), "the address sanitizer")
     environment = os.environ | {"LD_PRELOAD": " ".join(libraries), "ASAN_OPTIONS": "detect_leaks=0"}
-    root = Path(__file__).parents[2]
+    root = Path(__file__).parents[3]
     return subprocess.run(
         [sys.executable, *arguments], env=environment, cwd=root, capture_output=True, text=True
     )
@@ -176,12 +176,14 @@ def sanitized(*arguments):
 
 @pytest.mark.slow
 def test_the_sanitizer_sees_an_overrun():
-    script = "from tests.gpu.test_standin import *; launch('store', device_array(3, 'i4'), np.uint64(3))"
+    script = (
+        "from tests.devices.cuda.test_standin import *; launch('store', device_array(3, 'i4'), np.uint64(3))"
+    )
     assert "heap-buffer-overflow" in sanitized("-c", script).stderr
 
 
 @pytest.mark.slow
 def test_the_suite_under_the_sanitizer():
-    tests = "tests/test_search.py", "tests/gpu/test_backend.py"
+    tests = "tests/algorithms/bfs/test_search.py", "tests/devices/cuda/test_backend.py"
     done = sanitized("-m", "pytest", "-qxs", "-p", "no:cacheprovider", "--device", "emulated", *tests)
     assert done.returncode == 0, done.stdout[-3000:] + done.stderr[-3000:]

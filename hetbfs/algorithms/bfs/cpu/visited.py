@@ -3,7 +3,7 @@
 import numpy as np
 from numpy.typing import NDArray
 
-from hetbfs import buffers
+from hetbfs.runtime import buffers
 
 _NO_FLAGS = np.empty(0, np.uint8)
 

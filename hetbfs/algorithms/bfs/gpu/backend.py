@@ -12,14 +12,17 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
-from hetbfs import buffers
-from hetbfs.backends.gpu.cards import Card
-from hetbfs.backends.gpu.depths import DepthStore
-from hetbfs.backends.gpu.program import LEVELS, MOST_LEVELS, TALLIES, TARGET_DEPTH, UNREACHED, WARP
-from hetbfs.backends.gpu.stream import Blank, Plan, Stream
+from hetbfs.algorithms.bfs import loop
+from hetbfs.algorithms.bfs.gpu.depths import DepthStore
+from hetbfs.algorithms.bfs.loop import Step
+from hetbfs.algorithms.bfs.policy import Policy
+from hetbfs.algorithms.bfs.protocol import NO_TARGET, Query, Trace, Tree
+from hetbfs.devices.cuda.device import CudaDevice
+from hetbfs.devices.cuda.program import LEVELS, MOST_LEVELS, TALLIES, TARGET_DEPTH, UNREACHED, WARP
+from hetbfs.devices.cuda.stream import Blank, Plan, Stream
 from hetbfs.errors import CapacityError
 from hetbfs.layout.layout import Layout
-from hetbfs.search.protocol import NO_TARGET, Step, Tree
+from hetbfs.runtime import buffers
 
 _TALLY_BITS = 64
 _EDGES_A_LONE_THREAD = 4  # beyond this, one block is expected to take longer over a level than a launch
@@ -32,7 +35,7 @@ def _plan(layout: Layout) -> Plan:
     plan: Plan = {
         "offsets": layout.outgoing.offsets,
         "neighbours": layout.outgoing.neighbours,
-        "positions": layout.positions,
+        "positions": layout.new_to_old,
         "hot": layout.hot,
         "default parents": layout.default_parents,
         "anchors": np.repeat(np.arange(len(trees), dtype=np.uint32), trees),
@@ -49,7 +52,7 @@ def _plan(layout: Layout) -> Plan:
 
 
 class GpuBackend:
-    def __init__(self, card: Card, layout: Layout, threads: int) -> None:
+    def __init__(self, card: CudaDevice, layout: Layout, threads: int) -> None:
         self.device = card.device
         self.name = card.name
         self.threads = threads  # the host's, which prepared the layout
@@ -68,13 +71,16 @@ class GpuBackend:
             self._counters = stream.pinned(TALLIES + MOST_LEVELS, np.uint64)
         self.nbytes = sum(array.nbytes for array in arrays.values())
         self._depth_store = DepthStore(stream, plan, arrays)
-        self._outputs = buffers.Recycler(layout.num_positions)
+        self._outputs = buffers.BufferPool(layout.num_positions)
         self._visited, self._other_bitmap = arrays["visited"], arrays["other bitmap"]
         self._in_rows = (
             arrays.get("in offsets", arrays["offsets"]),
             arrays.get("in neighbours", arrays["neighbours"]),
             arrays["hot"] if len(layout.hot) else None,
         )
+
+    def search(self, policy: Policy, query: Query) -> tuple[Tree, Trace]:
+        return loop.search(self, policy, query)
 
     def start(self, sources: NDArray[np.uint32], target: int) -> Step:
         layout, arrays, stream = self._layout, self._arrays, self.stream
@@ -99,41 +105,41 @@ class GpuBackend:
             stream.launch("start_search", len(sources), self._search, len(sources))
         return Step([len(sources)], edges, edges, target != NO_TARGET and target in sources)
 
-    def top_down(self, scope: int, max_levels: int, edge_budget: int) -> Step:
+    def top_down(self, vertex_limit: int, max_levels: int, edge_budget: int) -> Step:
         stream, lone_budget = self.stream, _EDGES_A_LONE_THREAD * self.stream.lone_block
         with stream.current():
             stream.fill(self._arrays["counters"], 0)
             self._queue_frontier()
             if self._frontier >> self._count_bits > lone_budget:
-                return self._push_wide(scope, max_levels, edge_budget)
+                return self._push_wide(vertex_limit, max_levels, edge_budget)
             levels = min(max_levels, MOST_LEVELS)
-            step = scope, self._depth, self._frontier, min(edge_budget, lone_budget), levels
+            step = vertex_limit, self._depth, self._frontier, min(edge_budget, lone_budget), levels
             stream.launch_one_block("top_down_levels", self._search, *step)
-            return self._step(scope, levels)
+            return self._step(vertex_limit, levels)
 
-    def bottom_up(self, scope: int, split: int) -> Step:
+    def bottom_up(self, vertex_limit: int, split: int) -> Step:
         stream = self.stream
         with stream.current():
             stream.fill(self._arrays["counters"], 0)
             arguments = *self._search, *self._in_rows, self._other_bitmap
-            stream.launch("bottom_up", self._layout.size, arguments, scope, self._depth)
+            stream.launch("bottom_up", self._layout.size, arguments, vertex_limit, self._depth)
             self._visited, self._other_bitmap = self._other_bitmap, self._visited
             self._bind()
             self._queued, self._wide_levels = False, 0
-            return self._step(scope, 1)
+            return self._step(vertex_limit, 1)
 
-    def finish(self, scope: int) -> Tree:
+    def finish(self, vertex_limit: int) -> Tree:
         size, arrays, stream = self._layout.size, self._arrays, self.stream
         with stream.current():
             if (unreached := self._unreached) is None:
-                self._clear_unreached(scope, if_ended=False)
+                self._clear_unreached(vertex_limit, if_ended=False)
                 unreached = self._read_counters(0).item(UNREACHED)
             # Pageable: a result may live long, and a forked child does not inherit pinned memory.
             parents = self._outputs.take()
             started = time.perf_counter()
             stream.download(parents, arrays["parents"])
             copy_seconds = time.perf_counter() - started
-        return Tree(parents, self._depth_store.keep(self._slot, scope), size - unreached, copy_seconds)
+        return Tree(parents, self._depth_store.keep(self._slot, vertex_limit), size - unreached, copy_seconds)
 
     def warm_up(self) -> None:
         """The kernels are loaded already. This pays for each one's first launch, and the output's pages."""
@@ -170,27 +176,30 @@ class GpuBackend:
             arguments = *self._search, self._other_bitmap
             self.stream.launch("bitmap_to_queue", self._visited.size, arguments, self._depth)
 
-    def _push_wide(self, scope: int, max_levels: int, edge_budget: int) -> Step:
+    def _push_wide(self, vertex_limit: int, max_levels: int, edge_budget: int) -> Step:
         """A search that has been wide and top-down for long, as on a mesh, is likely to stay so."""
         levels = min(max_levels, 1 + self._wide_levels // _LEVELS_FOR_A_GUESS, _MOST_WIDE_LEVELS)
-        edges, step = self._frontier >> self._count_bits, (scope, self._depth, self._frontier, edge_budget)
+        edges, step = (
+            self._frontier >> self._count_bits,
+            (vertex_limit, self._depth, self._frontier, edge_budget),
+        )
         for level in range(levels):
             work = max(edges, self.stream.card.resident_threads) if level else edges
             self.stream.launch("top_down", work, self._search, *step, level)
         self._wide_levels += levels
-        return self._step(scope, levels)
+        return self._step(vertex_limit, levels)
 
-    def _clear_unreached(self, scope: int, if_ended: bool) -> None:
+    def _clear_unreached(self, vertex_limit: int, if_ended: bool) -> None:
         arguments = *self._search, self._arrays["anchors"]
-        self.stream.launch("clear_unreached", self._layout.size, arguments, scope, if_ended)
+        self.stream.launch("clear_unreached", self._layout.size, arguments, vertex_limit, if_ended)
 
     def _read_counters(self, levels: int) -> NDArray[np.uint64]:
         counters = self._counters[: TALLIES + levels]
         self.stream.download(counters, self._arrays["counters"])
         return counters
 
-    def _step(self, scope: int, most_levels: int) -> Step:
-        self._clear_unreached(scope, if_ended=True)
+    def _step(self, vertex_limit: int, most_levels: int) -> Step:
+        self._clear_unreached(vertex_limit, if_ended=True)
         counters, bits = self._read_counters(most_levels), self._count_bits
         tallies = counters[TALLIES : TALLIES + counters.item(LEVELS)].tolist()
         self._frontier = tallies[-1]

@@ -8,10 +8,10 @@ from typing import cast
 import numpy as np
 from numpy.typing import NDArray
 
-from hetbfs import buffers
-from hetbfs.backends.gpu.stream import Blank, DeviceArray, Plan, Stream
+from hetbfs.devices.cuda.stream import Blank, DeviceArray, Plan, Stream
 from hetbfs.layout.layout import Layout
-from hetbfs_kernels.cpu.depths import stamp_trees
+from hetbfs.runtime import buffers
+from hetbfs_kernels.cpu.bfs.depths import stamp_trees
 
 _SLOTS = [f"depths {number}" for number in range(3)]
 
@@ -32,7 +32,7 @@ class DepthStore:
     @staticmethod
     def plan(layout: Layout) -> Plan:
         return {
-            "vertices": layout.vertices,
+            "vertices": layout.old_to_new,
             "heights": _tree_heights(layout),
             "depths by position": Blank(layout.num_positions, np.int32),
             **dict.fromkeys(_SLOTS, Blank(layout.size, np.int32)),
@@ -44,7 +44,7 @@ class DepthStore:
         self._trees = arrays["hot"], arrays["heights"]
         self._tree_rounds = int(cast(NDArray, plan["heights"]).max(initial=0)).bit_length()
         self._vertices, self._by_position = arrays["vertices"], arrays["depths by position"]
-        self._outputs = buffers.Recycler(self._vertices.size)
+        self._outputs = buffers.BufferPool(self._vertices.size)
         self._waiting: weakref.WeakValueDictionary[str, WaitingDepths] = weakref.WeakValueDictionary()
         self.lock = threading.RLock()
 
@@ -58,18 +58,20 @@ class DepthStore:
             oldest()
             return name
 
-    def keep(self, slot: str, scope: int) -> "WaitingDepths":
+    def keep(self, slot: str, vertex_limit: int) -> "WaitingDepths":
         """Reserve a finished search's slot for as long as what this returns is alive and not called."""
         with self.lock:
-            depths = self._waiting[slot] = WaitingDepths(self, slot, scope)
+            depths = self._waiting[slot] = WaitingDepths(self, slot, vertex_limit)
         return depths
 
-    def fetch(self, slot: str, scope: int) -> NDArray[np.int32]:
+    def fetch(self, slot: str, vertex_limit: int) -> NDArray[np.int32]:
         stream, by_vertex, out = self._stream, self._slots[slot], self._outputs.take()
         size = by_vertex.size
         with stream.current():
-            for _ in range(self._tree_rounds if scope < size else 0):
-                stream.launch("stamp_trees", size - scope, (*self._trees, by_vertex), scope, size)
+            for _ in range(self._tree_rounds if vertex_limit < size else 0):
+                stream.launch(
+                    "stamp_trees", size - vertex_limit, (*self._trees, by_vertex), vertex_limit, size
+                )
             gather = by_vertex, self._vertices, self._by_position
             stream.launch("depths_by_position", len(out), gather, size, len(out))
             stream.download(out, self._by_position)
@@ -82,17 +84,17 @@ class DepthStore:
 class WaitingDepths:
     """Call it, from any thread, for one search's depths."""
 
-    def __init__(self, store: DepthStore, slot: str, scope: int) -> None:
+    def __init__(self, store: DepthStore, slot: str, vertex_limit: int) -> None:
         self._lock = store.lock
-        self._state: tuple[DepthStore, str, int] | NDArray[np.int32] = store, slot, scope
+        self._state: tuple[DepthStore, str, int] | NDArray[np.int32] = store, slot, vertex_limit
         _on_cards.add(self)
 
     def __call__(self) -> NDArray[np.int32]:
         if isinstance(self._state, tuple):
             with self._lock:
                 if isinstance(self._state, tuple):
-                    store, slot, scope = self._state
-                    self._state = store.fetch(slot, scope)
+                    store, slot, vertex_limit = self._state
+                    self._state = store.fetch(slot, vertex_limit)
                     store.release(slot)
         return self._state
 

@@ -1,0 +1,1 @@
+"""A folder for each algorithm: its rule, its drivers, its result and its verifier."""

@@ -1,0 +1,84 @@
+"""Graph, and the ways to make one."""
+
+import os
+from typing import Any
+
+from numpy.typing import NDArray
+
+from hetbfs.api.wrapper import Wrapper, unwrap
+from hetbfs.graph import matrices
+from hetbfs.graph.graph import CSRGraph
+from hetbfs.io import loading, saving
+
+
+class Graph(Wrapper[CSRGraph]):
+    """An immutable graph. Make one with `hetbfs.load` or a `from_` method."""
+
+    @classmethod
+    def from_edges(
+        cls, src: Any, dst: Any, directed: bool = False, num_vertices: int | None = None
+    ) -> "Graph":
+        """Build from two columns of ids. With `num_vertices`, the vertices are 0 to num_vertices - 1."""
+        return cls(CSRGraph.from_edges(src, dst, directed, num_vertices))
+
+    @classmethod
+    def from_scipy(cls, matrix: Any, directed: bool = True) -> "Graph":
+        """Build from a square sparse matrix: each stored entry (i, j), a zero too, is the arc i > j."""
+        return cls(CSRGraph.from_scipy(matrix, directed))
+
+    @classmethod
+    def from_networkx(cls, graph: Any, directed: bool | None = None) -> "Graph":
+        """Build from any NetworkX graph, whose nodes become the ids. Its direction is the default."""
+        return cls(CSRGraph.from_networkx(graph, directed))
+
+    def to_scipy(self) -> Any:
+        """A new CSR array of ones, by position. An undirected edge is two entries."""
+        return matrices.to_csr(self._inner.outgoing)
+
+    def save(self, path: str | os.PathLike[str], format: str | None = None) -> None:
+        """Write hetbfs's own format, unless `format` or the suffix asks for edgelist, csv, parquet or mtx."""
+        saving.save(self._inner, path, format)
+
+    @property
+    def num_vertices(self) -> int:
+        return self._inner.num_vertices
+
+    @property
+    def num_edges(self) -> int:
+        """Distinct edges, or arcs if directed, without self loops."""
+        return self._inner.num_edges
+
+    @property
+    def directed(self) -> bool:
+        return self._inner.directed
+
+    @property
+    def ids(self) -> NDArray:
+        """The id at each position, read-only. Integer ids ascend."""
+        return self._inner.ids.array
+
+    def __repr__(self) -> str:
+        return repr(self._inner)
+
+
+def load(
+    path: Any,
+    format: str | None = None,
+    directed: bool | None = None,
+    *,
+    columns: Any = None,
+    delimiter: str | None = None,
+    encoding: str | None = None,
+    threads: int | None = None,
+) -> Graph:
+    """Read a graph file, of a format told from its content. "-" is standard input.
+
+    The direction is what the file declares, else undirected. `columns` picks the two ends of the edges
+    from a table, by name or by number from 1.
+    """
+    return Graph(loading.read_file(path, format, directed, columns, delimiter, encoding, threads).graph)
+
+
+def as_graph(value: Any) -> CSRGraph:
+    """The internal graph for any `graph` argument."""
+    return unwrap(value) if isinstance(value, Graph) else loading.as_graph(value)

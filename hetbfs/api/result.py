@@ -1,0 +1,48 @@
+"""Result: one finished search."""
+
+from typing import Any
+
+import numpy as np
+from numpy.typing import NDArray
+
+from hetbfs.algorithms.bfs.result import Level, SearchResult
+from hetbfs.api.wrapper import Wrapper
+
+
+class Result(Wrapper[SearchResult]):
+    """Parents and depths by position, with -1 for unreached. A later search never changes them."""
+
+    @property
+    def parents(self) -> NDArray[np.int32]:
+        """Each vertex's parent, as a position. A source is its own parent."""
+        return self._inner.parents
+
+    @parents.setter
+    def parents(self, parents: NDArray[np.int32]) -> None:
+        self._inner.parents = parents
+
+    @property
+    def num_reached(self) -> int:
+        """Sources included."""
+        return self._inner.num_reached
+
+    @num_reached.setter
+    def num_reached(self, count: int) -> None:
+        self._inner.num_reached = count
+
+    @property
+    def depths(self) -> NDArray[np.int32]:
+        """Hops from the nearest source, worked out on first use."""
+        return self._inner.depths
+
+    @property
+    def levels(self) -> list[Level]:
+        """One Level for each depth, from 0."""
+        return self._inner.levels
+
+    def path_to(self, vertex: Any) -> list | None:
+        """The ids along a shortest path from a source to `vertex`, or None if it was not reached."""
+        return self._inner.path_to(vertex)
+
+    def __repr__(self) -> str:
+        return f"<Result: {self.num_reached:,} of {len(self._inner.ids):,} vertices reached>"

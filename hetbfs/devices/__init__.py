@@ -1,0 +1,1 @@
+"""Finding and holding a CPU or a card."""

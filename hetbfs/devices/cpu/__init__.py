@@ -1,0 +1,1 @@
+"""The processor, its NUMA nodes, and how rows are split among its threads."""

@@ -1,0 +1,1 @@
+"""NVIDIA cards. CuPy is imported only once a card is looked for."""

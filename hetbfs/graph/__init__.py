@@ -1,0 +1,1 @@
+"""The graph in memory: compressed sparse rows and vertex ids."""

@@ -1,0 +1,1 @@
+"""A file for each graph format, and the registry that lists them."""

@@ -1,0 +1,1 @@
+"""hetbfs's own format, the saved graph."""

@@ -1,0 +1,1 @@
+"""What the text formats share: decoding, fields, tables and names."""

@@ -1,0 +1,1 @@
+"""Threads, buffers, memory limits, progress and safe file writes."""

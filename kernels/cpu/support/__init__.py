@@ -1,0 +1,1 @@
+"""What all CPU kernels use: compilation, intrinsics, bitmaps and parallel calls."""
