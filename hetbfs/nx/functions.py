@@ -113,10 +113,6 @@ def ancestors(G: Converted, source: Any) -> set:
 def average_shortest_path_length(G: Converted, weight: None = None, method: str | None = None) -> float:
     _require_method(method, _AVERAGE_METHODS)
     count = len(G.original)
-    if not count:
-        raise nx.NetworkXPointlessConcept(
-            "the null graph has no paths, thus there is no average shortest path length"
-        )
     if count == 1:
         return 0
     graph = G.snapshot()
@@ -173,8 +169,8 @@ def eccentricity(G: Converted, v: Any = None, sp: Any = None, weight: None = Non
 
 
 def _extreme(G: Converted, known: Any, usebounds: bool, largest: bool) -> int:
-    if known is not None or not len(G.original):
-        return (max if largest else min)(() if known is None else known.values())
+    if known is not None:
+        return (max if largest else min)(known.values())
     graph = G.snapshot()
     if graph.is_connected():
         return extreme_eccentricity(graph, largest)

@@ -16,7 +16,7 @@ import pytest
 from hypothesis import given, settings
 from hypothesis import strategies as st
 
-from hetbfs.nx import conversion
+from hetbfs.nx import conversion, interface
 from hetbfs.nx.info import FUNCTIONS
 from hetbfs.nx.interface import Interface
 from tests.strategies import cases, make_case
@@ -76,6 +76,9 @@ def assert_same(name, ours, theirs):
 
 
 def check(name, graph, *args, **kwargs):
+    if not len(graph):
+        assert Interface.can_run(name, (graph, *args), kwargs) == "the graph is empty"
+        return
     assert_same(name, *(outcome(name, graph, args, kwargs, backend) for backend in ("hetbfs", "networkx")))
 
 
@@ -226,6 +229,16 @@ def test_weights_are_declined(monkeypatch):
 def test_an_old_networkx_is_declined(version, runs, monkeypatch):
     monkeypatch.setattr(nx, "__version__", version)
     assert (Interface.can_run("diameter", (nx.path_graph(3),), {}) is True) == runs
+
+
+def test_arguments_of_a_newer_networkx_are_declined(monkeypatch):
+    graph, name = nx.path_graph(3), "closeness_centrality"
+    newer = {"G": None, "u": None, "new": None, "distance": None, "wf_improved": True}
+    monkeypatch.setattr(interface, "_defaults", lambda name: newer)
+    for args, kwargs in (((graph, 0, 1), {}), ((graph,), {"new": 1}), ((graph,), {"misspelt": None})):
+        assert "does not know" in Interface.can_run(name, args, kwargs)
+    assert Interface.can_run(name, (graph,), {"new": None}) is True
+    assert Interface.closeness_centrality(Interface.convert_from_nx(graph), 1, None, None, True) == 1
 
 
 def test_a_graph_is_converted_once_until_it_changes(snapshots):

@@ -13,30 +13,30 @@ import networkx as nx
 from hetbfs.nx.conversion import is_view
 from hetbfs.nx.functions import max_depth
 
-_FEWEST_NODES = 100
+_MIN_NODES = 100
 _CONVERSION_SEARCHES = 5  # converting and preparing cost about this many of NetworkX's searches
 _CONVERSION_STEPS = 1_000_000  # and below this the gain is too small to load the kernels for
-_CALL_STEPS, _NODES_A_STEP = 2000, 32  # any search of ours costs this, however little it reaches
+_CALL_STEPS, _NODES_PER_STEP = 2000, 32  # any search of ours costs this, however little it reaches
 _PARTIAL_SEARCH = 0.25  # what one that stops early is counted as
 _BOUNDING_SEARCHES = 8
 _SAMPLES = 5
-_LEDGER = "hetbfs_declined_searches"
+_DECLINED_KEY = "hetbfs_declined_searches"
 _TOO_SMALL = "the job is too small to repay converting the graph"
 _BACKWARDS = ("ancestors", "single_target_shortest_path_length")
 
 
-def verifier(name: str, given: dict[str, Any]) -> bool | str:
+def should_run(name: str, given: dict[str, Any]) -> bool | str:
     graph = given["G"]
     if given.get("e") is not None or given.get("sp") is not None:
         return "the distances are given"
-    searches = _searches(name, graph, given) if len(graph) >= _FEWEST_NODES else 0
+    searches = _searches(name, graph, given) if len(graph) >= _MIN_NODES else 0
     if not searches or (searches < _CONVERSION_SEARCHES and searches * len(graph) < _CALL_STEPS):
         return _TOO_SMALL
     cache = getattr(graph, "__networkx_cache__", None)
     if cache is not None and nx.config.cache_converted_graphs and not is_view(graph):
         if any(cache.get("backends", {}).get("hetbfs", {}).values()):
             return True
-        searches = cache[_LEDGER] = cache.get(_LEDGER, 0) + searches
+        searches = cache[_DECLINED_KEY] = cache.get(_DECLINED_KEY, 0) + searches
     if searches < _CONVERSION_SEARCHES:
         return _TOO_SMALL
     return searches * (len(graph) + sum(map(len, graph._adj.values()))) >= _CONVERSION_STEPS or _TOO_SMALL
@@ -67,50 +67,52 @@ def _count(graph: Any, nodes: Any) -> int:
 def _path_searches(graph: Any, given: dict[str, Any], backwards: bool) -> float:
     source, target, depth = given.get("source"), given.get("target"), max_depth(given.get("cutoff"))
     forward, backward = graph._adj, graph._pred if graph.is_directed() else graph._adj
-    budget, share = _CALL_STEPS + len(graph) // _NODES_A_STEP, 1 if depth is None else _PARTIAL_SEARCH
+    budget, share = _CALL_STEPS + len(graph) // _NODES_PER_STEP, 1 if depth is None else _PARTIAL_SEARCH
     if source is None and target is None:
         starts = itertools.islice(graph, 0, None, len(graph) // _SAMPLES)
-        return 0 if all(_Ball(forward, start).ends(budget, depth) for start in starts) else share * len(graph)
+        return (
+            0 if all(_Probe(forward, start).ends(budget, depth) for start in starts) else share * len(graph)
+        )
     if len(graph) < _CALL_STEPS or is_view(graph):  # a view is converted anew for each call
         return 0
     if any(node is not None and node not in graph for node in (source, target)):
         return 0
     if source is not None and target is not None:
-        return 0 if _meet(_Ball(forward, source), _Ball(backward, target), budget) else _PARTIAL_SEARCH
-    ball = _Ball(backward if backwards or source is None else forward, target if source is None else source)
-    return 0 if ball.ends(budget, depth) else share
+        return 0 if _meet(_Probe(forward, source), _Probe(backward, target), budget) else _PARTIAL_SEARCH
+    probe = _Probe(backward if backwards or source is None else forward, target if source is None else source)
+    return 0 if probe.ends(budget, depth) else share
 
 
-class _Ball:
+class _Probe:
     """The start of a search, to see whether NetworkX would finish it before ours had begun."""
 
-    def __init__(self, adjacency: Any, centre: Any) -> None:
+    def __init__(self, adjacency: Any, source: Any) -> None:
         self._adjacency = adjacency
-        self.seen, self.rim, self.steps = {centre}, {centre}, 0
+        self.seen, self.frontier, self.steps = {source}, {source}, 0
 
     def grow(self, budget: int) -> bool:
         """Add a level, unless that takes the steps past `budget`."""
-        rows = list(map(self._adjacency.__getitem__, self.rim))
+        rows = list(map(self._adjacency.__getitem__, self.frontier))
         self.steps += len(rows) + sum(map(len, rows))
         if self.steps > budget:
             return False
-        self.rim = set().union(*rows) - self.seen
-        self.seen |= self.rim
+        self.frontier = set().union(*rows) - self.seen
+        self.seen |= self.frontier
         return True
 
     def ends(self, budget: int, depth: int | None) -> bool:
         for _ in itertools.count() if depth is None else range(depth):
             if not self.grow(budget):
                 return False
-            if not self.rim:
+            if not self.frontier:
                 break
         return True
 
 
-def _meet(one: _Ball, other: _Ball, budget: int) -> bool:
+def _meet(one: _Probe, other: _Probe, budget: int) -> bool:
     """Whether NetworkX's search from both ends is over within the budget."""
-    while one.rim and one.rim.isdisjoint(other.seen):
-        if len(other.rim) < len(one.rim):
+    while one.frontier and one.frontier.isdisjoint(other.seen):
+        if len(other.frontier) < len(one.frontier):
             one, other = other, one
         if not one.grow(budget):
             return False
