@@ -26,6 +26,7 @@ from hetbfs.runtime import arguments, limits
 
 Value = TypeVar("Value")
 Duty = Callable[[NDArray[np.int64], int], None]  # duty(errands, errand) ends if errands[0] moves on
+Check = Callable[[], None]  # raises if the job has been cancelled
 MAX_THREADS = 4096
 _POLL_SECONDS = 1e-4
 
@@ -136,6 +137,10 @@ def _helper(worker: int, cpus: frozenset[int]) -> _Helper:
     return helper
 
 
+class _Cancelled(Exception):
+    """Another worker failed or was interrupted, and its error is the one to raise."""
+
+
 class ThreadPool:
     """`size` workers, of which the calling thread is number 0."""
 
@@ -152,11 +157,16 @@ class ThreadPool:
         return [distinct.index(cpus) for cpus in self.cpus]
 
     def run(
-        self, task: Callable[[int], Value], workers: int | None = None, pinned: bool = False
+        self,
+        task: Callable[[int], Value],
+        workers: int | None = None,
+        pinned: bool = False,
+        on_error: Callable[[], None] | None = None,
     ) -> list[Value]:
         """Call task(worker) once for each worker. Calls may run in turn, so none may wait for another.
 
         With `pinned`, the caller waits for each helper rather than do its share on the wrong node.
+        After an error or Ctrl-C, `on_error` is called before waiting for the calls that have begun.
         """
         workers = self.size if workers is None else workers
         if workers == 1:
@@ -176,6 +186,8 @@ class ThreadPool:
                 values.append(share.value)
             return values
         except BaseException:
+            if on_error is not None:
+                on_error()
             for share in shares:
                 share.cancel()
             raise
@@ -194,21 +206,43 @@ class ThreadPool:
 
     def map(self, task: Callable[[int], Value], count: int) -> list[Value]:
         """Return [task(0), ..., task(count - 1)]. Ctrl-C is seen between tasks, so keep each short."""
+        return self.map_with_state(lambda check: task, count)
+
+    def map_with_state(self, setup: Callable[[Check], Callable[[int], Value]], count: int) -> list[Value]:
+        """Like `map`, for tasks that need memory of their own or take long.
+
+        Before its first task a thread calls setup(check), which allocates and returns its task function.
+        A long task calls check() now and then: that ends it after Ctrl-C or another task's error.
+        """
         values: list[Any] = [None] * count
         pending = list(reversed(range(count)))
+        cancelled = False
+
+        def cancel() -> None:
+            nonlocal cancelled
+            cancelled = True
+
+        def check() -> None:
+            if cancelled:
+                raise _Cancelled
 
         def drain(worker: int) -> None:
+            task = None
             try:
-                while True:
+                while not cancelled:
                     try:
                         index = pending.pop()
                     except IndexError:
                         return
+                    task = task or setup(check)
                     values[index] = task(index)
-            finally:
-                pending.clear()
+            except _Cancelled:
+                pass
+            except BaseException:
+                cancel()
+                raise
 
-        self.run(drain, max(1, min(self.size, count)))
+        self.run(drain, max(1, min(self.size, count)), on_error=cancel)
         return values
 
     def sweep(self, task: Callable[[slice], Value], total: int, step: int = 1 << 20) -> list[Value]:

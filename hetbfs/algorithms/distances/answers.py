@@ -11,7 +11,7 @@ from hetbfs.algorithms.distances.batch import Batch, Columns
 from hetbfs.layout.layout import Layout
 from hetbfs.runtime import limits
 
-_LEVELS_AT_ONCE = 32  # a deep graph's levels are too quick to pay for NumPy calls each
+_LEVELS_PER_BLOCK = 32  # a deep graph's levels are too quick to pay for NumPy calls each
 
 
 class DistanceSummary(NamedTuple):
@@ -62,7 +62,7 @@ class Table:
         batch.write_rows(rows, self.depths)
 
 
-def _lone_sources(count: int) -> DistanceSummary:
+def _isolated_summary(count: int) -> DistanceSummary:
     return DistanceSummary(
         np.ones(count, np.int64), np.zeros(count, np.int64), np.zeros(count), np.zeros(count, np.int32)
     )
@@ -73,7 +73,7 @@ class Totals:
 
     def __init__(self, num_sources: int) -> None:
         limits.require_memory(64 * num_sources, f"a summary of {num_sources:,} sources")
-        self.summary = _lone_sources(num_sources)
+        self.summary = _isolated_summary(num_sources)
 
     def columns(self, layout: Layout) -> None:
         return None
@@ -88,10 +88,10 @@ class Totals:
             self._store(row, (1 + sizes.sum(), sizes @ hops, np.cumsum(sizes / hops)[-1], len(sizes)))
 
     def take_batch(self, rows: NDArray[np.int64], levels: Iterator[NDArray], batch: Batch) -> None:
-        num_reached, depth_sum, harmonic_sum, eccentricity = totals = _lone_sources(len(rows))
+        num_reached, depth_sum, harmonic_sum, eccentricity = totals = _isolated_summary(len(rows))
         next(levels)
         depth = 1
-        while block := list(itertools.islice(levels, _LEVELS_AT_ONCE)):
+        while block := list(itertools.islice(levels, _LEVELS_PER_BLOCK)):
             sizes, hops = np.array(block, np.int64), np.arange(depth, depth + len(block))
             num_reached += sizes.sum(axis=0)
             depth_sum += hops @ sizes

@@ -11,6 +11,7 @@ from hetbfs.layout.layout import Layout
 from hetbfs.runtime import buffers, limits
 from hetbfs.runtime.threads import ThreadPool
 from hetbfs_kernels.cpu.distances import multi_source, planes
+from hetbfs_kernels.cpu.support.adjacency import Adjacency
 from hetbfs_kernels.cpu.support.lanes import LANES
 from hetbfs_kernels.cpu.support.wide import BITS
 
@@ -20,12 +21,12 @@ SET_BYTES = BITS // 8
 # Work is counted in pulled edges.
 _VERTEX_WORK = 6
 _PUSHED_EDGE_WORK = 3
-WORK_A_WORKER = 1 << 16  # the least that repays waking a thread
-_WORK_A_TASK = 1 << 24  # Ctrl-C is seen between tasks
-_PULLS_A_WORKER = 4
+MIN_WORK_PER_THREAD = 1 << 16  # the least that repays waking a thread
+_WORK_PER_TASK = 1 << 24  # Ctrl-C is seen between tasks
+_PULL_TASKS_PER_THREAD = 4
 _FIRST_PLANES = 8  # those that are never written take no memory
-_COLUMNS_A_TASK = 8 * planes.TILE
-_DEPTHS_A_TASK = BITS * _COLUMNS_A_TASK
+_COLUMNS_PER_TASK = 8 * planes.TILE
+_DEPTHS_PER_TASK = BITS * _COLUMNS_PER_TASK
 _NO_SLOTS = np.empty(0, np.uint32)
 _BIT_VALUES = np.uint32(1) << np.arange(32, dtype=np.uint32)
 
@@ -47,22 +48,24 @@ class Batch:
     """The memory for BATCH_SOURCES searches, used for one batch after another. `columns` keep depths."""
 
     def __init__(self, layout: Layout, pool: ThreadPool, columns: Columns | None) -> None:
-        assert layout.incoming is not None
-        self._outgoing, self._incoming = layout.outgoing, layout.incoming
+        outgoing, incoming = layout.outgoing, layout.incoming
+        assert incoming is not None
+        self._graph = Adjacency(outgoing.offsets, outgoing.neighbours, incoming.offsets, incoming.neighbours)
         self._pool = pool
         self._columns = columns
         self._slots = columns.by_vertex if columns else _NO_SLOTS
-        self._old, self._new = buffers.aligned_zeros((2, layout.size, LANES), np.uint32)
+        old, new = buffers.aligned_zeros((2, layout.size, LANES), np.uint32)
         self._bitmaps = buffers.aligned_zeros((3, -(-layout.size // 64)), np.uint64)
-        self._frontier, self._touched, self._closed = self._bitmaps
+        frontier, touched, complete = self._bitmaps
+        self._sets = multi_source.Sets(old, new, frontier, touched, complete, np.empty(LANES, np.uint32))
         self._planes = buffers.aligned_zeros(
             (_FIRST_PLANES, columns.num_slots if columns else 0, LANES), np.uint32
         )
         self._digits = 0  # the planes in use; 0 until the first batch
 
-        starts = np.minimum(64 * np.arange(len(self._closed) + 1), layout.size)
-        self._work_before = self._incoming.offsets[starts] + _VERTEX_WORK * starts  # by word
-        tasks = max(_PULLS_A_WORKER * pool.size, int(self._work_before[-1]) // _WORK_A_TASK + 1)
+        starts = np.minimum(64 * np.arange(len(complete) + 1), layout.size)
+        self._work_before = incoming.offsets[starts] + _VERTEX_WORK * starts  # by word
+        tasks = max(_PULL_TASKS_PER_THREAD * pool.size, int(self._work_before[-1]) // _WORK_PER_TASK + 1)
         self._scratch = buffers.aligned_zeros((tasks, multi_source.SCRATCH_SETS, LANES), np.uint32)
         self._counts = buffers.aligned_zeros((tasks, BITS), np.uint32)
         self._cuts: dict[int, list[tuple[int, int]]] = {}
@@ -70,21 +73,21 @@ class Batch:
     def levels(self, sources: NDArray[np.uint32], max_depth: int) -> Iterator[NDArray[np.uint32]]:
         """Search from layout vertices. Yield, depth by depth, how many vertices each source found."""
         self._start(sources)
-        open_work, push_work, live = int(self._work_before[-1]), 0, np.full(LANES, 0xFFFFFFFF, np.uint32)
+        pull_work, push_work = int(self._work_before[-1]), 0
         for depth in range(max_depth + 1):
-            self._make_room(depth)
-            pull = push_work > open_work
-            parts = self._parts(pull, open_work if pull else push_work)
-            step = functools.partial(self._step, parts, pull, depth, live)
-            vertices, edges, closed_edges = map(sum, zip(*self._pool.map(step, len(parts)), strict=True))
+            self._grow_planes(depth)
+            pull = push_work > pull_work
+            parts = self._parts(pull, pull_work if pull else push_work)
+            step = functools.partial(self._step, parts, pull, depth)
+            vertices, edges, completed_edges = map(sum, zip(*self._pool.map(step, len(parts)), strict=True))
             if not vertices:
                 self._digits = depth.bit_length()  # this level wrote nothing
                 return
-            self._old, self._new = self._new, self._old
-            self._frontier, self._touched = self._touched, self._frontier
-            self._touched.fill(0)
+            old, new, frontier, touched, complete, live = self._sets
+            frontier.fill(0)
+            self._sets = multi_source.Sets(new, old, touched, frontier, complete, live)
             push_work = _PUSHED_EDGE_WORK * edges + _VERTEX_WORK * vertices
-            open_work -= closed_edges
+            pull_work -= completed_edges
             counts = np.empty(BITS, np.uint32)
             multi_source.total_counts(self._counts[: len(parts)], counts, live)
             yield counts[: len(sources)]
@@ -96,26 +99,29 @@ class Batch:
 
         def write(part: slice) -> None:
             tile = buffers.aligned_zeros((len(used) * LANES + 1, planes.TILE_STRIDE), np.uint32)
-            planes.write_rows(used, slots, part.start, part.stop, rows, tile[1:], tile[0], table)
+            scratch = planes.Scratch(tile[1:], tile[0])
+            planes.write_rows(planes.Depths(used, slots), (part.start, part.stop), scratch, rows, table)
 
-        if self._pool.size > 1 and table.shape[1] > _COLUMNS_A_TASK:
-            rising, step = np.sort(rows), -(-_DEPTHS_A_TASK // table.shape[1])
+        if self._pool.size > 1 and table.shape[1] > _COLUMNS_PER_TASK:
+            rising, step = np.sort(rows), -(-_DEPTHS_PER_TASK // table.shape[1])
             self._pool.sweep(lambda part: planes.touch_rows(rising[part], table), len(rows), step)
-        self._pool.sweep(write, table.shape[1], _COLUMNS_A_TASK)
+        self._pool.sweep(write, table.shape[1], _COLUMNS_PER_TASK)
 
     def _start(self, sources: NDArray[np.uint32]) -> None:
         """Leave the sources as if they had been pushed to, for level 0 to settle."""
+        sets = self._sets
+        sets.live.fill(0xFFFFFFFF)
         if self._digits:
-            for array in (self._old, self._new, self._bitmaps, self._planes[: self._digits]):
+            for array in (sets.old, sets.new, self._bitmaps, self._planes[: self._digits]):
                 self._zero(array.reshape(-1))
         bits, lanes = np.divmod(np.arange(len(sources)), LANES)
-        np.bitwise_or.at(self._new, (sources, lanes), _BIT_VALUES[bits])
-        np.bitwise_or.at(self._touched, sources >> 6, np.uint64(1) << (sources & 63))
+        np.bitwise_or.at(sets.new, (sources, lanes), _BIT_VALUES[bits])
+        np.bitwise_or.at(sets.touched, sources >> 6, np.uint64(1) << (sources & 63))
 
     def _zero(self, array: NDArray) -> None:
         self._pool.sweep(lambda part: array[part].view(np.uint8).fill(0), len(array))
 
-    def _make_room(self, depth: int) -> None:
+    def _grow_planes(self, depth: int) -> None:
         self._digits = (depth + 1).bit_length()
         if self._digits > len(self._planes):
             full = self._planes
@@ -127,22 +133,15 @@ class Batch:
 
     def _parts(self, pull: bool, work: int) -> list[tuple[int, int]]:
         """Ranges of words of equal work. Each one that is pushed to reads the whole frontier: use few."""
-        count = min(self._pool.size, work // WORK_A_WORKER + 1)
+        count = min(self._pool.size, work // MIN_WORK_PER_THREAD + 1)
         if pull and count > 1:
-            count *= _PULLS_A_WORKER
-        count = min(max(count, work // _WORK_A_TASK + 1), len(self._scratch))
+            count *= _PULL_TASKS_PER_THREAD
+        count = min(max(count, work // _WORK_PER_TASK + 1), len(self._scratch))
         if count not in self._cuts:
             cuts = np.searchsorted(self._work_before, np.arange(count + 1) * self._work_before[-1] // count)
             self._cuts[count] = list(itertools.pairwise(np.unique(cuts).tolist()))
         return self._cuts[count]
 
-    def _step(
-        self, parts: list[tuple[int, int]], pull: bool, depth: int, live: NDArray[np.uint32], index: int
-    ) -> tuple[int, int, int]:
-        outgoing, incoming, (begin, end) = self._outgoing, self._incoming, parts[index]
-        sets = self._frontier, self._old, self._new, self._touched
-        if not pull:
-            multi_source.push_sets(begin, end, outgoing.offsets, outgoing.neighbours, *sets)
-        rows = outgoing.offsets, incoming.offsets, incoming.neighbours
-        records = self._slots, self._planes, self._scratch[index], self._counts[index]
-        return multi_source.settle_sets(begin, end, pull, depth, *rows, *sets, self._closed, live, *records)
+    def _step(self, parts: list[tuple[int, int]], pull: bool, depth: int, index: int) -> tuple[int, int, int]:
+        records = multi_source.Records(self._slots, self._planes, self._scratch[index], self._counts[index])
+        return multi_source.expand_level(self._graph, self._sets, records, parts[index], pull, depth)

@@ -6,7 +6,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from hetbfs.algorithms.bfs.searcher import Searcher
-from hetbfs.algorithms.distances.batch import BATCH_SOURCES, SET_BYTES, WORK_A_WORKER, Columns
+from hetbfs.algorithms.distances.batch import BATCH_SOURCES, MIN_WORK_PER_THREAD, SET_BYTES, Columns
 from hetbfs.layout.layout import Layout
 from hetbfs.runtime import limits
 
@@ -18,17 +18,16 @@ _SETUP_LEVELS = 2  # clearing a batch's memory costs as much as this many levels
 
 _TOO_FEW_TO_SHARE = 4
 _SAMPLED_BATCHES = 16
-_SEARCHER_BYTES_A_VERTEX = 48
+_SEARCHER_BYTES_PER_VERTEX = 48
 # Beyond either of these, threads work on one batch together: that bounds memory, and the wait for Ctrl-C.
 _PRIVATE_BYTES, _PRIVATE_ARCS = 64 << 20, 1 << 26
-_TEAM_EFFICIENCY = 0.7
+_PARALLEL_EFFICIENCY = 0.7
 
 
 class Plan(NamedTuple):
-    """`crews` work side by side, each with its own memory. A lone crew has all the threads, others one."""
-
-    shared: bool
-    crews: int
+    shared: bool  # batches that share edge scans, rather than single searches
+    # How many run at once, each with its own memory and one thread. If 1, it has all the threads.
+    concurrency: int
 
 
 def batches(count: int) -> list[slice]:
@@ -66,23 +65,28 @@ def choose(
         levels = 2 * int(probe.max())  # from one far side to the other
         planes = max(4, 2 * (min(levels, max_depth) + 1).bit_length()) if columns else 0
         size = SET_BYTES * (2 * layout.size + planes * (columns.num_slots if columns else 0))
-        if _sharing_pays(layout, probe[sources], levels, max_depth) and _fitting(1, size, reserved):
-            return Plan(True, _batch_crews(layout, len(batches(len(sources))), threads, size, reserved))
-    crews = _fitting(min(threads, len(sources)), _SEARCHER_BYTES_A_VERTEX * layout.num_positions, reserved)
-    return Plan(False, max(1, crews))
+        if _sharing_pays(layout, probe[sources], levels, max_depth) and _how_many_fit(1, size, reserved):
+            return Plan(True, _batch_concurrency(layout, len(batches(len(sources))), threads, size, reserved))
+    concurrency = _how_many_fit(
+        min(threads, len(sources)), _SEARCHER_BYTES_PER_VERTEX * layout.num_positions, reserved
+    )
+    return Plan(False, max(1, concurrency))
 
 
-def _batch_crews(layout: Layout, count: int, threads: int, size: int, reserved: int) -> int:
-    """A batch a thread needs no meeting after each level, if there are batches enough to go round."""
+def _batch_concurrency(layout: Layout, count: int, threads: int, size: int, reserved: int) -> int:
+    """One batch per thread needs no barrier after each level, but needs enough batches for the threads."""
     arcs = layout.outgoing.num_arcs
     if size > _PRIVATE_BYTES or arcs > _PRIVATE_ARCS:
         return 1
-    crews = max(1, _fitting(min(threads, count), size, reserved))
-    apart, together = count / -(-count // crews), _TEAM_EFFICIENCY * min(threads, arcs / WORK_A_WORKER)
-    return crews if apart > together else 1
+    concurrency = max(1, _how_many_fit(min(threads, count), size, reserved))
+    apart, together = (
+        count / -(-count // concurrency),
+        _PARALLEL_EFFICIENCY * min(threads, arcs / MIN_WORK_PER_THREAD),
+    )
+    return concurrency if apart > together else 1
 
 
-def _fitting(count: int, size: int, reserved: int) -> int:
+def _how_many_fit(count: int, size: int, reserved: int) -> int:
     """How many, of `count` pieces of memory, fit in half of what is left."""
     if count * size <= 1 << 24:
         return count

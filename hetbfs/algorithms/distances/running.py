@@ -1,74 +1,18 @@
-"""Carry out a plan: batches or single searches, on one crew or several."""
+"""Carry out a plan: batches or single searches, one at a time or one on each thread."""
 
-import threading
 from collections.abc import Callable, Iterator
 
 import numpy as np
 from numpy.typing import NDArray
 
 from hetbfs.algorithms.bfs.cpu.backend import CpuBackend
-from hetbfs.algorithms.bfs.loop import Step
 from hetbfs.algorithms.bfs.policy import UNBOUNDED
 from hetbfs.algorithms.bfs.searcher import Searcher
 from hetbfs.algorithms.distances import grouping, planning
 from hetbfs.algorithms.distances.answers import Answer
 from hetbfs.algorithms.distances.batch import Batch, Columns
 from hetbfs.runtime import progress
-from hetbfs.runtime.threads import ThreadPool
-
-Check = Callable[[], None]
-# Makes a crew's memory, and returns what does task i there. That calls the Check between levels.
-SpinPool = Callable[[Check], Callable[[int], None]]
-
-
-class _Stopped(Exception):
-    """Another crew failed or was interrupted, and its error is the one to raise."""
-
-
-def _share_out(crew: SpinPool, crews: int, tasks: int) -> None:
-    """Like ThreadPool.map, for long tasks: after Ctrl-C or an error the others stop within a level."""
-    pending, stop = iter(range(tasks)), threading.Event()
-    taking, busy = threading.Lock(), [threading.Lock() for _ in range(crews)]
-
-    def check() -> None:
-        if stop.is_set():
-            raise _Stopped
-
-    def take() -> int | None:
-        with taking:
-            return next(pending, None)
-
-    def work(worker: int) -> None:
-        try:
-            with busy[worker]:
-                perform = None
-                for task in iter(take, None):
-                    check()
-                    perform = perform or crew(check)
-                    perform(task)
-            if worker == 0:  # Ctrl-C comes to this thread, so it waits here, where it can pass that on
-                for lock in busy:
-                    with lock:
-                        pass
-        except _Stopped:
-            pass
-        except BaseException:
-            stop.set()
-            raise
-
-    ThreadPool(crews).run(work)
-
-
-class _StoppableBackend(CpuBackend):
-    check: Check
-
-    def top_down(self, vertex_limit: int, max_levels: int, edge_budget: int) -> Step:
-        self.check()
-        return super().top_down(vertex_limit, max_levels, edge_budget)
-
-    def bottom_up(self, vertex_limit: int, split: int) -> Step:
-        self.check()
-        return super().bottom_up(vertex_limit, split)
+from hetbfs.runtime.threads import Check, ThreadPool
 
 
 class Job:
@@ -95,15 +39,15 @@ class Job:
             columns = self._answer.columns(layout)
             plan = planning.choose(self._searcher, self._sources[rows], self._limit, columns, reserved)
             if plan.shared:
-                self._run_batches(plan.crews, columns)
+                self._run_batches(plan.concurrency, columns)
             else:
-                self._run_searches(plan.crews)
+                self._run_searches(plan.concurrency)
 
-    def _run_batches(self, crews: int, columns: Columns | None) -> None:
-        pool = ThreadPool(self._searcher.backend.threads if crews == 1 else 1)
+    def _run_batches(self, concurrency: int, columns: Columns | None) -> None:
+        pool = ThreadPool(self._searcher.backend.threads if concurrency == 1 else 1)
         parts = planning.batches(len(self._rows))
 
-        def crew(check: Check) -> Callable[[int], None]:
+        def setup(check: Check) -> Callable[[int], None]:
             batch = Batch(self._searcher.layout, pool, columns)
 
             def levels(rows: NDArray[np.int64]) -> Iterator[NDArray]:
@@ -111,31 +55,30 @@ class Job:
                     check()
                     yield sizes
 
-            def perform(task: int) -> None:
+            def search(task: int) -> None:
                 rows = self._rows[parts[task]]
                 self._answer.take_batch(rows, levels(rows), batch)
                 self._phase.advance(len(rows))
 
-            return perform
+            return search
 
-        _share_out(crew, crews, len(parts))
+        ThreadPool(concurrency).map_with_state(setup, len(parts))
 
-    def _run_searches(self, crews: int) -> None:
-        def crew(check: Check) -> Callable[[int], None]:
-            searcher = self._searcher if crews == 1 else _on_one_thread(self._searcher, check)
+    def _run_searches(self, concurrency: int) -> None:
+        def setup(check: Check) -> Callable[[int], None]:
+            searcher = self._searcher if concurrency == 1 else _on_one_thread(self._searcher)
 
-            def perform(task: int) -> None:
+            def search(task: int) -> None:
                 row = self._rows.item(task)
                 source = searcher.ids.at([self._sources.item(row)])
                 self._answer.take_depths(row, searcher.bfs(source, self._max_depth).depths)
                 self._phase.advance()
 
-            return perform
+            return search
 
-        _share_out(crew, crews, len(self._rows))
+        ThreadPool(concurrency).map_with_state(setup, len(self._rows))
 
 
-def _on_one_thread(searcher: Searcher, check: Check) -> Searcher:
-    backend = _StoppableBackend(searcher.layout, searcher.options, ThreadPool(1))
-    backend.check = check
+def _on_one_thread(searcher: Searcher) -> Searcher:
+    backend = CpuBackend(searcher.layout, searcher.options, ThreadPool(1))
     return Searcher(searcher.ids, searcher.layout, searcher.options, backend, {})

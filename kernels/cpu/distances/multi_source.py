@@ -7,8 +7,12 @@ of date at the vertices of the `frontier` bitmap alone. A call owns a range of v
 others, in either direction, so there are no atomics.
 """
 
+from typing import NamedTuple
+
+import numpy as np
 from numpy.typing import NDArray
 
+from ..support.adjacency import Adjacency
 from ..support.bitmaps import low_bits, set_bit
 from ..support.intrinsics import lowest_bit, request
 from ..support.jit import helper, i64, kernel, u64
@@ -22,6 +26,26 @@ _ARCS_AHEAD = 32
 _SETS_AHEAD = 8
 
 
+class Sets(NamedTuple):
+    """The state of a batch. A set is LANES items; a bitmap has one bit for each vertex."""
+
+    old: NDArray[np.uint32]  # by vertex: the set of sources that reached it before this level
+    new: NDArray[np.uint32]  # by vertex: the same after this level
+    frontier: NDArray[np.uint64]  # bitmap: gained a source in the last level
+    touched: NDArray[np.uint64]  # bitmap: pushed to in this level; afterwards, gained a source in it
+    complete: NDArray[np.uint64]  # bitmap: has every live source, so need not pull
+    live: NDArray[np.uint32]  # the set of sources that reached something in the last level
+
+
+class Records(NamedTuple):
+    """Where one call writes down what it found."""
+
+    slots: NDArray[np.uint32]  # by vertex: its index in a plane, or 0 if unwanted; empty if none is wanted
+    planes: NDArray[np.uint32]  # [digit, slot]: the set of sources whose depth + 1 has that binary digit
+    scratch: NDArray[np.uint32]  # SCRATCH_SETS sets, zero at first
+    counts: NDArray[np.uint32]  # by source: the vertices that it reached in this call
+
+
 @helper
 def _get(sets: NDArray, index: int) -> Wide:
     return read(sets, i64(index) * LANES)
@@ -33,7 +57,7 @@ def _put(sets: NDArray, index: int, value: Wide) -> None:
 
 
 @helper
-def _expect(sets: NDArray, index: int) -> None:
+def _prefetch_set(sets: NDArray, index: int) -> None:
     request(sets, i64(index) * LANES)
 
 
@@ -45,18 +69,11 @@ def _first_arc_to(floor: int, neighbours: NDArray, low: int, high: int) -> int:
     return low
 
 
-@kernel
-def push_sets(
-    begin: int,
-    end: int,
-    offsets: NDArray,
-    neighbours: NDArray,
-    frontier: NDArray,
-    old: NDArray,
-    new: NDArray,
-    touched: NDArray,
-) -> None:
-    """Send the frontier's sets to the vertices of words begin..end-1, and mark those in `touched`."""
+@helper
+def _push(graph: Adjacency, sets: Sets, begin: int, end: int) -> None:
+    """Send the frontier's sets to the vertices of words begin..end-1, and mark those as touched."""
+    offsets, neighbours = graph.out_offsets, graph.out_neighbours
+    old, new, frontier, touched, _, _ = sets
     for word in range(begin, end):
         bits = frontier[u64(word)]
         while bits:
@@ -71,7 +88,7 @@ def push_sets(
             sources, stop = _get(old, vertex), offsets[u64(vertex + 1)]
             arc = _first_arc_to(begin << 6, neighbours, offsets[u64(vertex)], stop)
             while arc < stop and neighbours[u64(arc)] < end << 6:
-                _expect(new, neighbours[u64(min(arc + _ARCS_AHEAD, stop - 1))])
+                _prefetch_set(new, neighbours[u64(min(arc + _ARCS_AHEAD, stop - 1))])
                 head = neighbours[u64(arc)]
                 _put(new, head, _get(new, head) | sources)
                 set_bit(touched, head)
@@ -84,13 +101,13 @@ def _pull_row(sources: Wide, live: Wide, arc: int, stop: int, neighbours: NDArra
     while arc + 4 <= stop:
         coming = min(arc + _ARCS_AHEAD, len(neighbours) - 4)
         for step in range(4):
-            _expect(old, neighbours[u64(coming + step)])
+            _prefetch_set(old, neighbours[u64(coming + step)])
             sources = sources | _get(old, neighbours[u64(arc + step)])
         if not any_bit(live & ~sources):
             return sources
         arc += 4
     while arc < stop:
-        _expect(old, neighbours[u64(min(arc + _ARCS_AHEAD, len(neighbours) - 1))])
+        _prefetch_set(old, neighbours[u64(min(arc + _ARCS_AHEAD, len(neighbours) - 1))])
         sources = sources | _get(old, neighbours[u64(arc)])
         arc += 1
     return sources
@@ -126,77 +143,66 @@ def _drain_counters(counters: NDArray, most: int, counts: NDArray) -> None:
 
 
 @helper
-def _stamp(planes: NDArray, slot: int, sources: Wide, value: int) -> None:
+def _record_depth(planes: NDArray, slot: int, sources: Wide, value: int) -> None:
     digits = u64(value)
     while digits:
         index = lowest_bit(digits) * planes.shape[1] + slot
-        _expect(planes, index + _SETS_AHEAD)
+        _prefetch_set(planes, index + _SETS_AHEAD)
         _put(planes, index, _get(planes, index) | sources)
         digits &= digits - u64(1)
 
 
 @kernel
-def settle_sets(
-    begin: int,
-    end: int,
-    pull: bool,
-    depth: int,
-    out_offsets: NDArray,
-    in_offsets: NDArray,
-    in_neighbours: NDArray,
-    frontier: NDArray,
-    old: NDArray,
-    new: NDArray,
-    touched: NDArray,
-    closed: NDArray,
-    live_sources: NDArray,
-    slots: NDArray,
-    planes: NDArray,
-    scratch: NDArray,
-    counts: NDArray,
+def expand_level(
+    graph: Adjacency, sets: Sets, records: Records, words: tuple[int, int], pull: bool, depth: int
 ) -> tuple[int, int, int]:
-    """Finish a level for words begin..end-1: by pulling, or from what was pushed to the `touched`.
+    """Do a level for the vertices in a range of bitmap words, by pulling or by pushing.
 
-    Leaves in `touched` the vertices that gained a source, and in `counts` how many each source reached.
-    A vertex that has every live source is `closed`. Unless `slots` is empty, depth + 1 is written in
-    binary down planes[:, slots[vertex]]; slot 0 stands for a vertex that is not wanted.
-    Returns the vertices that gained, their out-edges, and the in-edges of those that were closed.
+    Returns how many vertices gained a source, their out-edges, and the in-edges of those now complete.
     """
+    begin, end = words
+    if not pull:
+        _push(graph, sets, begin, end)
+    out_offsets, _, in_offsets, in_neighbours = graph
+    old, new, frontier, touched, complete, live_sources = sets
+    slots, planes, scratch, counts = records
     staged, counters, live = scratch[: _STAGED + 1], scratch[_STAGED + 1 :], _get(live_sources, 0)
-    waiting = vertices = edges = closed_edges = 0
+    num_staged = vertices = edges = completed_edges = 0
     for word in range(begin, end):
-        bits, was_closed, gained, full = touched[u64(word)], closed[u64(word)], u64(0), u64(0)
+        bits, was_complete, gained, full = touched[u64(word)], complete[u64(word)], u64(0), u64(0)
         if pull:
-            bits = (~was_closed | frontier[u64(word)]) & low_bits(len(old) - (word << 6))
+            bits = (~was_complete | frontier[u64(word)]) & low_bits(len(old) - (word << 6))
         while bits:
             vertex, bit = (word << 6) + lowest_bit(bits), bits & ~(bits - u64(1))
             bits ^= bit
             before, arc, stop = _get(old, vertex), in_offsets[u64(vertex)], in_offsets[u64(vertex + 1)]
-            _expect(old, vertex + _SETS_AHEAD)
-            _expect(new, vertex + _SETS_AHEAD)
+            _prefetch_set(old, vertex + _SETS_AHEAD)
+            _prefetch_set(new, vertex + _SETS_AHEAD)
             if pull:
-                after = before if was_closed & bit else _pull_row(before, live, arc, stop, in_neighbours, old)
+                after = before
+                if not was_complete & bit:
+                    after = _pull_row(before, live, arc, stop, in_neighbours, old)
                 _put(new, vertex, after)
             else:
                 after = _get(new, vertex)
-            if not (was_closed & bit) and not any_bit(live & ~after):
+            if not (was_complete & bit) and not any_bit(live & ~after):
                 full |= bit
-                closed_edges += stop - arc
+                completed_edges += stop - arc
             fresh = after ^ before
             if any_bit(fresh):
                 gained |= bit
                 vertices += 1
                 edges += out_offsets[u64(vertex + 1)] - out_offsets[u64(vertex)]
-                _put(staged, waiting, fresh)
-                waiting += 1
+                _put(staged, num_staged, fresh)
+                num_staged += 1
                 if len(slots) and slots[u64(vertex)]:
-                    _stamp(planes, slots[u64(vertex)], fresh, depth + 1)
-        touched[u64(word)], closed[u64(word)] = gained, was_closed | full
-        if waiting > _STAGED - 64 or word == end - 1:
-            _add_staged(staged, waiting, counters)
-            waiting = 0
+                    _record_depth(planes, slots[u64(vertex)], fresh, depth + 1)
+        touched[u64(word)], complete[u64(word)] = gained, was_complete | full
+        if num_staged > _STAGED - 64 or word == end - 1:
+            _add_staged(staged, num_staged, counters)
+            num_staged = 0
     _drain_counters(counters, vertices, counts)
-    return vertices, edges, closed_edges
+    return vertices, edges, completed_edges
 
 
 @kernel

@@ -5,6 +5,9 @@ holds one lane of LANES columns. Its planes are then packed into fields, a field
 shift and a mask give LANES depths: about three instructions for each cache line of output.
 """
 
+from typing import NamedTuple
+
+import numpy as np
 from numpy.typing import NDArray
 
 from ..support.intrinsics import request
@@ -15,6 +18,16 @@ from ..support.wide import every_lane, read, transpose, write
 TILE = 1024
 TILE_STRIDE = TILE + LANES  # a power of two would put all lanes in one set of the cache
 _PAGE_ITEMS = 1024
+
+
+class Depths(NamedTuple):
+    planes: NDArray[np.uint32]  # [digit, slot]: the set of sources whose depth + 1 has that binary digit
+    slots: NDArray[np.uint32]  # by column: its index in a plane; then LANES zeros of padding
+
+
+class Scratch(NamedTuple):
+    tile: NDArray[np.uint32]  # [digit * LANES + lane, TILE_STRIDE]: a tile of columns, transposed
+    packed: NDArray[np.uint32]  # by column of the tile: the depths from several sources, a field each
 
 
 @helper
@@ -41,7 +54,7 @@ def _pack(tile: NDArray, digits: int, lane: int, phase: int, field: int, width: 
 
 @helper
 def _unpack(packed: NDArray, shift: int, mask: int, out: NDArray, next_out: NDArray) -> None:
-    """A stretch is too short for the hardware to prefetch, so each asks for the next."""
+    """A segment of a row is too short for the hardware to prefetch, so each prefetches the next."""
     whole = len(out) - len(out) % LANES
     for column in range(0, whole, LANES):
         request(next_out, column)
@@ -60,19 +73,10 @@ def touch_rows(rows: NDArray, out: NDArray) -> None:
 
 @kernel
 def write_rows(
-    planes: NDArray,
-    slots: NDArray,
-    begin: int,
-    end: int,
-    rows: NDArray,
-    tile: NDArray,
-    packed: NDArray,
-    out: NDArray,
+    depths: Depths, columns: tuple[int, int], scratch: Scratch, rows: NDArray, out: NDArray
 ) -> None:
-    """For columns begin..end-1, set out[rows[s], column] to source s's value at slots[column], less 1.
-
-    `slots` ends in LANES of padding.
-    """
+    """For a range of columns, set out[rows[s], column] to the depth from source s."""
+    (planes, slots), (begin, end), (tile, packed) = depths, columns, scratch
     field = 4
     while field < len(planes):
         field *= 2
@@ -83,9 +87,9 @@ def write_rows(
             for phase in range(field):
                 _pack(tile, len(planes), lane, phase, field, width, packed)
                 for source in range(phase * LANES + lane, len(rows), field * LANES):
-                    stretch = out[rows[source]][first : first + width]
+                    segment = out[rows[source]][first : first + width]
                     coming = source + field * LANES
                     if coming >= len(rows):
                         coming = min((phase + 1) * LANES + lane, len(rows) - 1)
                     shift, mask = source // LANES - phase, (1 << field) - 1
-                    _unpack(packed, shift, mask, stretch, out[rows[coming]][first:])
+                    _unpack(packed, shift, mask, segment, out[rows[coming]][first:])

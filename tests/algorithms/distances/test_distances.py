@@ -89,7 +89,7 @@ def test_every_plan_matches_scipy(plan, case, reverse, order, peel, count, seed)
     matrix = case.matrix().T if reverse else case.matrix()
     with pytest.MonkeyPatch.context() as patch:
         force(patch, plan)
-        patch.setattr(batch, "WORK_A_WORKER", 200)
+        patch.setattr(batch, "MIN_WORK_PER_THREAD", 200)
         assert_answers(engine, matrix, sources, random.integers(case.count, size=seed % 50 + 1), seed % 7)
 
 
@@ -241,7 +241,7 @@ def test_progress_counts_every_source(plan, monkeypatch):
 
 @pytest.mark.skipif(not hasattr(signal, "pthread_kill"), reason="needs POSIX signals")
 @pytest.mark.parametrize("plan", PLANS, ids=str)
-def test_ctrl_c_stops_every_crew(plan, monkeypatch):
+def test_ctrl_c_stops_every_thread(plan, monkeypatch):
     engine, stored, store = hetbfs.prepare(grid(40).graph(), "cpu"), [], answers.Totals._store
     once = threading.Lock()
 
