@@ -1,3 +1,4 @@
+import importlib.util
 import os
 import re
 
@@ -6,7 +7,7 @@ from hypothesis import HealthCheck, Phase, settings
 
 from hetbfs import DeviceUnavailableError
 from hetbfs.devices.cuda.device import find_cards
-from tests.devices.cuda import standin
+from tests.devices.cuda import emulator, standin
 
 # No shrinking: a kernel that fails to compile would be compiled again for each attempt.
 settings.register_profile(
@@ -73,3 +74,15 @@ def device(request, monkeypatch):
 def card(device):
     """`device` without the CPU."""
     return device
+
+
+@pytest.fixture
+def machine(monkeypatch):
+    """An emulated card, with counts of what it was asked to do."""
+    return standin.install(monkeypatch)
+
+
+@pytest.fixture
+def real_cupy():
+    emulator.require(importlib.util.find_spec("cupy"), "CuPy")
+    return importlib.import_module("cupy")

@@ -36,6 +36,16 @@ class Result(Wrapper[SearchResult]):
         return self._inner.depths
 
     @property
+    def device_parents(self) -> Any:
+        """`parents` as a CuPy array, on the card that searched, with no copy to the host."""
+        return self._inner.on_device("parents")
+
+    @property
+    def device_depths(self) -> Any:
+        """`depths` as a CuPy array, on the card that searched, with no copy to the host."""
+        return self._inner.on_device("depths")
+
+    @property
     def levels(self) -> list[Level]:
         """One Level for each depth, from 0."""
         return self._inner.levels

@@ -11,8 +11,8 @@ def configure(parser: argparse.ArgumentParser) -> None:
 
 
 def execute(args: argparse.Namespace) -> None:
-    from hetbfs.algorithms.bfs.backends import describe_devices
     from hetbfs.devices.cuda.device import find_cards
+    from hetbfs.devices.selection import describe_devices
     from hetbfs.energy.metering import describe_meters
 
     try:

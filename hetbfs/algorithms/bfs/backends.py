@@ -1,7 +1,6 @@
 """Turn a device name into a back end."""
 
 import functools
-import re
 from collections.abc import Callable
 from typing import Any, cast
 
@@ -9,11 +8,10 @@ from hetbfs.algorithms.bfs.cpu.backend import CpuBackend
 from hetbfs.algorithms.bfs.cpu.slimsell import SlimSellBackend
 from hetbfs.algorithms.bfs.gpu.backend import GpuBackend
 from hetbfs.algorithms.bfs.protocol import Backend
-from hetbfs.devices.cpu.processor import processor_name
-from hetbfs.devices.cuda.device import CudaDevice, find_card, find_cards
+from hetbfs.devices import selection
+from hetbfs.devices.cuda.device import CudaDevice, find_cards
 from hetbfs.errors import CapacityError, DeviceUnavailableError
 from hetbfs.layout.layout import Layout
-from hetbfs.runtime import limits
 from hetbfs.runtime.options import Options
 from hetbfs.runtime.threads import ThreadPool
 
@@ -30,18 +28,13 @@ def _cpu_only(options: Options) -> str | None:
     return None
 
 
-def _named_card(device: str) -> CudaDevice:
-    return find_card(int(device.partition(":")[2] or 0))
-
-
 def check_device(device: str, options: Options) -> None:
     """Refuse, before any long work, a device that is misspelt, missing or unable to honour the options."""
-    if not isinstance(device, str) or not re.fullmatch(r"auto|cpu|gpu(:[0-9]+)?", device):
-        raise ValueError(f"device must be 'auto', 'cpu', 'gpu' or 'gpu:N', not {device!r}")
+    selection.check_name(device)
     if device.startswith("gpu"):
         if reason := _cpu_only(options):
             raise ValueError(f"{reason}, not on device={device!r}")
-        _named_card(device).kernels()
+        selection.named_card(device).kernels()
 
 
 class _CpuOnceForked:
@@ -74,7 +67,7 @@ def open_backend(
     if device == "cpu":
         return on_cpu(None)
     if device != "auto":
-        card = _named_card(device)
+        card = selection.named_card(device)
         return GpuBackend(card, layout, pool.size), notes(card)
     cards, reasons = _candidates(options)
     for card in cards:
@@ -94,24 +87,3 @@ def _candidates(options: Options) -> tuple[list[CudaDevice], list[str]]:
         return find_cards(), []
     except DeviceUnavailableError as error:
         return [], [str(error)]
-
-
-def _describe_card(card: CudaDevice) -> str:
-    line = (
-        f"{card.device}: {card.name}, compute capability {card.capability}, {card.multiprocessors} "
-        f"multiprocessors, {limits.format_bytes(card.memory)} of memory, PCI {card.pci_bus_id}"
-    )
-    try:
-        card.kernels()
-    except DeviceUnavailableError as error:
-        return f"{line}; unusable: {error}"
-    return line
-
-
-def describe_devices() -> list[str]:
-    memory = limits.format_bytes(limits.available_memory())
-    cpu = f"cpu: {processor_name()}, {limits.usable_cores()} threads, {memory} of memory available"
-    try:
-        return [cpu, *map(_describe_card, find_cards())]
-    except DeviceUnavailableError as error:
-        return [cpu, f"gpu: none: {error}"]

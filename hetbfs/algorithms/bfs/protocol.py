@@ -5,7 +5,7 @@ vertices below it. Within one search the vertex_limit may shrink once, from `siz
 """
 
 from collections.abc import Callable
-from typing import NamedTuple, Protocol
+from typing import Any, NamedTuple, Protocol
 
 import numpy as np
 from numpy.typing import NDArray
@@ -40,6 +40,19 @@ class Trace(NamedTuple):
     exhausted: bool  # False if a depth limit or the target stopped the search
 
 
+class DeviceArrays(Protocol):
+    """A search's output arrays, which stay on a card until the host reads them."""
+
+    copy_seconds: float  # the time that the copies to the host have taken so far
+
+    def on_host(self, name: str) -> NDArray: ...
+
+    def on_device(self, name: str) -> Any:
+        """A CuPy array."""
+
+    def assign(self, name: str, positions: NDArray[np.uint32], values: NDArray) -> None: ...
+
+
 class Tree(NamedTuple):
     """A finished search, by position. No later search may change what it holds or computes."""
 
@@ -47,6 +60,7 @@ class Tree(NamedTuple):
     depths: Callable[[], NDArray[np.int32]]  # called once at most, perhaps from another thread
     num_reached: int
     copy_seconds: float = 0.0  # the copy from a device to the host, which a benchmark reports apart
+    device_arrays: DeviceArrays | None = None  # if set, this holds the parents, and `parents` is empty
 
 
 class Backend(Protocol):

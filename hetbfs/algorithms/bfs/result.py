@@ -1,5 +1,6 @@
 """SearchResult: one finished search."""
 
+import functools
 import threading
 from collections.abc import Callable
 from typing import Any, NamedTuple
@@ -9,6 +10,7 @@ from numpy.typing import NDArray
 
 from hetbfs.algorithms.bfs.policy import TOP_DOWN
 from hetbfs.algorithms.bfs.protocol import Trace, Tree
+from hetbfs.errors import DeviceUnavailableError
 from hetbfs.graph.ids import Ids
 
 
@@ -25,7 +27,9 @@ class SearchResult:
     def __init__(
         self, tree: Tree, trace: Trace, ids: Ids, sources: NDArray[np.uint32], reverse: bool
     ) -> None:
-        self.parents: NDArray[np.int32] = tree.parents
+        self.device_arrays = tree.device_arrays
+        if tree.device_arrays is None:
+            self.parents = tree.parents
         self.num_reached: int = tree.num_reached
         self._depths: NDArray[np.int32] | Callable[[], NDArray[np.int32]] = tree.depths
         self._depths_lock = threading.Lock()
@@ -36,6 +40,20 @@ class SearchResult:
         self.reverse = reverse
         # Where a limit or the target stopped the search. Every level up to it is complete.
         self.depth_limit = None if trace.exhausted else len(trace.sizes) - 1
+
+    @functools.cached_property
+    def parents(self) -> NDArray[np.int32]:
+        """Copied from the card on first use. A search on the CPU sets this attribute at once."""
+        assert self.device_arrays is not None
+        return self.device_arrays.on_host("parents")
+
+    def on_device(self, name: str) -> Any:
+        if self.device_arrays is None:
+            raise DeviceUnavailableError(
+                f"this result is not on a card, so it has no device_{name}: read {name}, "
+                "or search with device='gpu'"
+            )
+        return self.device_arrays.on_device(name)
 
     @property
     def depths(self) -> NDArray[np.int32]:
@@ -62,7 +80,8 @@ class SearchResult:
         return self.ids.at(path[::-1])
 
     def __getstate__(self) -> dict[str, Any]:
-        return {**vars(self), "_depths": self.depths, "_depths_lock": None}
+        on_host = {"parents": self.parents, "_depths": self.depths, "device_arrays": None}
+        return {**vars(self), **on_host, "_depths_lock": None}
 
     def __setstate__(self, state: dict[str, Any]) -> None:
         vars(self).update(state, _depths_lock=threading.Lock())

@@ -136,7 +136,11 @@ def _with_isolated(tree: Tree, trace: Trace, positions: NDArray[np.uint32]) -> t
         values[positions] = 0
         return values
 
-    tree.parents[positions] = positions
+    if tree.device_arrays is None:
+        tree.parents[positions] = positions
+    else:
+        tree.device_arrays.assign("parents", positions, positions)
+        tree.device_arrays.assign("depths", positions, np.zeros_like(positions))
     sizes = [sum(trace.sizes[:1]) + len(positions), *trace.sizes[1:]]
     return tree._replace(depths=depths, num_reached=tree.num_reached + len(positions)), trace._replace(
         sizes=sizes

@@ -12,7 +12,15 @@ KERNELS = (
     "stamp_trees",
     "depths_by_position",
 )
-_FILES = ("warp.cuh", "search.cuh", "top_down.cu", "bottom_up.cu", "bitmaps.cu", "parents.cu", "depths.cu")
+_FILES = (
+    "support/warp.cuh",
+    "bfs/search.cuh",
+    "bfs/top_down.cu",
+    "bfs/bottom_up.cu",
+    "bfs/bitmaps.cu",
+    "bfs/parents.cu",
+    "bfs/depths.cu",
+)
 
 WARP = 32
 WIDE_BLOCK = 256  # the most threads in a block of a wide launch

@@ -184,6 +184,6 @@ def test_the_sanitizer_sees_an_overrun():
 
 @pytest.mark.slow
 def test_the_suite_under_the_sanitizer():
-    tests = "tests/algorithms/bfs/test_search.py", "tests/devices/cuda/test_backend.py"
+    tests = "tests/algorithms/bfs/test_search.py", "tests/algorithms/bfs/gpu/test_backend.py"
     done = sanitized("-m", "pytest", "-qxs", "-p", "no:cacheprovider", "--device", "emulated", *tests)
     assert done.returncode == 0, done.stdout[-3000:] + done.stderr[-3000:]

@@ -7,9 +7,9 @@ import sys
 import pytest
 
 import hetbfs
-from hetbfs.algorithms.bfs.backends import describe_devices
 from hetbfs.cli import main
 from hetbfs.devices.cuda import device
+from hetbfs.devices.selection import describe_devices
 from tests.devices.cuda import standin
 
 
