@@ -7,7 +7,7 @@ from dataclasses import fields
 from pathlib import Path
 from typing import TYPE_CHECKING, Any, TextIO
 
-from hetbfs.io.formats.registry import READERS
+from hetbfs.io.formats.registry import READ
 from hetbfs.runtime import files
 from hetbfs.runtime.options import Options
 from hetbfs.runtime.text import printable
@@ -38,9 +38,9 @@ def add_file_flags(parser: argparse.ArgumentParser) -> None:
     group = parser.add_argument_group("reading the file")
     group.add_argument(
         "--format",
-        choices=READERS,
+        choices=READ,
         metavar="NAME",
-        help=f"{', '.join(READERS)} (default: told from the content)",
+        help=f"{', '.join(READ)} (default: told from the content)",
     )
     direction = group.add_mutually_exclusive_group()
     direction.add_argument("--directed", action="store_true", default=None, help="read edges as one-way")

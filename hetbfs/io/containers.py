@@ -16,10 +16,11 @@ from collections.abc import Callable
 from pathlib import Path, PurePosixPath
 from typing import Any
 
+from hetbfs.io.formats import registry
 from hetbfs.io.source import PIECE, Source, gather
 
-_DEEPEST = 4
-_MOST_MEMBERS = 100_000
+_MAX_NESTING = 4
+_MAX_MEMBERS = 100_000
 _COMPRESSED: dict[bytes, Callable[[Any], Any]] = {
     rb"\x1f\x8b": gzip.open,
     rb"BZh[1-9](1AY&SY|\x17rE8P)": bz2.open,
@@ -34,7 +35,7 @@ _NO_GRAPH = re.compile(
 _LIKELY_GRAPH = (
     r"(^|/)out\.[^/]*$",  # KONECT
     r"(^|/)([^/]+)/\2\.mtx$",  # SuiteSparse
-    r"\.(e|edges|edgelist|el|wel|mtx|graph|gr|col|sg|hetbfs)$",
+    f"({'|'.join(map(re.escape, registry.SUFFIXES))})$",
     r"edges?[^/]*$",
 )
 
@@ -101,7 +102,7 @@ def _tar_members(archive: Source) -> Members:
         try:
             with tarfile.open(fileobj=stream, mode="r:") as tar:
                 for count, entry in enumerate(tar):
-                    if count > _MOST_MEMBERS or entry.size < 0:
+                    if count > _MAX_MEMBERS or entry.size < 0:
                         raise tarfile.ReadError("too many members, or one of negative size")
                     if entry.isfile():
                         entries[entry.name] = entry
@@ -152,10 +153,12 @@ def _member(archive: Source, members: Members, name: str) -> Source:
 
 
 def _unwrapped(source: Source, wanted: str | None = None) -> Source:
-    for _ in range(_DEEPEST + 1):
+    for _ in range(_MAX_NESTING + 1):
         start = source.start
         opener = next((opener for magic, opener in _COMPRESSED.items() if re.match(magic, start)), None)
         zipped = start.startswith((b"PK\x03\x04", b"PK\x05\x06"))
+        if zipped and wanted is None and any(f.load().recognises(source) for f in registry.of_kind("zip")):
+            return source
         if opener:
             source = _decompressed(source, opener)
         elif zipped or (start[257:263] in (b"ustar\0", b"ustar ") and b"\0" in start[:257]):
@@ -165,7 +168,7 @@ def _unwrapped(source: Source, wanted: str | None = None) -> Source:
             raise source.error(f"this is no archive, so it has no member {wanted!r}")
         else:
             return source
-    raise source.error(f"archives are nested more than {_DEEPEST} deep")
+    raise source.error(f"archives are nested more than {_MAX_NESTING} deep")
 
 
 def open_source(file: Any) -> Source:

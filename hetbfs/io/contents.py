@@ -22,6 +22,7 @@ class Request:
     delimiter: str | None = None
     encoding: str | None = None
     threads: int | None = None
+    weights: bool | str = False  # True, or a column's or attribute's name
 
 
 @dataclass
@@ -32,6 +33,11 @@ class Contents:
     directed: bool | None = None  # what the file declares
     mirrored: bool = False  # each entry stands for two arcs, even if the graph is read as directed
     notes: list[str] = field(default_factory=list)
+    weights: list[NDArray] | None = None  # one array for each pair of blocks, if asked for and present
+
+
+class WrongFormat(Exception):
+    """A file that looked like a reader's format is not, and the next format should be tried."""
 
 
 def counts(words: list[str]) -> list[int]:

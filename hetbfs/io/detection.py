@@ -1,60 +1,50 @@
 """Tell a file's format from its content, and hand it to that format's reader."""
 
 import contextlib
-from collections.abc import Callable
+import functools
+from collections.abc import Callable, Iterator
 
-from hetbfs.errors import CapacityError, GraphFormatError
 from hetbfs.io import unsupported
-from hetbfs.io.contents import Contents, Request
-from hetbfs.io.formats import (
-    adjacency,
-    dimacs,
-    edge_list,
-    gap,
-    graph500,
-    ligra,
-    matrix_market,
-    metis,
-    parquet,
-)
-from hetbfs.io.formats.registry import READERS
+from hetbfs.io.contents import Contents, Request, WrongFormat
+from hetbfs.io.formats import registry
+from hetbfs.io.formats.registry import Format
 from hetbfs.io.source import Source
 from hetbfs.io.text.reader import Text, wide_encoding
 from hetbfs.runtime.threads import ThreadPool
 
-_BINARY = {"parquet": parquet, "gap": gap, "graph500": graph500}
-_MARKED = {"matrix_market": matrix_market, "ligra": ligra, "dimacs": dimacs}
-_TEXT = {**_MARKED, "metis": metis, "adjacency": adjacency, "edge_list": edge_list}
+
+def _guesses(source: Source, request: Request, text: Callable[[], Text]) -> Iterator[Format]:
+    """The formats that the content fits, the surest first."""
+    yield from (each for each in registry.of_kind("zip", "binary") if each.load().recognises(source))
+    yield from (each for each in registry.of_kind("text") if each.load().recognises(text()))
+    unsupported.refuse_text(text())
+    is_table = request.columns is not None or request.delimiter is not None
+    for each in registry.of_kind("rows"):
+        if (each.table or not is_table) and each.load().recognises(text()):
+            yield each
 
 
-def _read_text(text: Text, request: Request) -> Contents:
-    if request.format == "bipartite" and matrix_market.recognises(text):
-        return matrix_market.read(text, request)
-    if request.format not in ("names", "adjacency"):
-        unsupported.refuse_text(text)
-    if request.format is not None:
-        return _TEXT[READERS[request.format]].read(text, request)
-    if request.columns is not None or request.delimiter is not None:
-        return (matrix_market if matrix_market.recognises(text) else edge_list).read(text, request)
-    for reader in _MARKED.values():
-        if reader.recognises(text):
-            return reader.read(text, request)
-    likelihood = metis.likelihood(text)
-    if likelihood == "sure":
-        return metis.read(text, request)
-    if likelihood == "possible":
-        with contextlib.suppress(GraphFormatError, CapacityError):
-            return metis.read(text, request, by_the_book=True)
-    return (adjacency if adjacency.recognises(text) else edge_list).read(text, request)
+def _named(source: Source, name: str, text: Callable[[], Text]) -> Iterator[Format]:
+    *others, last = registry.named(name)
+    for each in others:
+        if each.load().recognises(source if each.kind in ("zip", "binary") else text()):
+            yield each
+    if last.kind == "rows" and name not in ("names", "adjacency"):
+        unsupported.refuse_text(text())
+    yield last
 
 
 def read(
     source: Source, request: Request, pool: ThreadPool, open_text: Callable[..., Text] = Text
 ) -> Contents:
-    for name, reader in _BINARY.items():
-        if READERS[request.format] == name if request.format else reader.recognises(source):
-            return reader.read(source, request)
-    unsupported.refuse_binary(source)
-    if b"\0" in source.start[:256] and not (request.encoding or wide_encoding(source.start)):
-        raise source.error("this is neither text nor a binary format that is read; it may be damaged")
-    return _read_text(open_text(source, request.encoding, pool), request)
+    @functools.cache
+    def text() -> Text:
+        unsupported.refuse_binary(source)
+        if b"\0" in source.start[:256] and not (request.encoding or wide_encoding(source.start)):
+            raise source.error("this is neither text nor a binary format that is read; it may be damaged")
+        return open_text(source, request.encoding, pool)
+
+    for format in _named(source, request.format, text) if request.format else _guesses(source, request, text):
+        with contextlib.suppress(WrongFormat):
+            return format.load().read(source if format.kind in ("zip", "binary") else text(), request)
+    raise source.error(f"this is not in the {request.format} format")

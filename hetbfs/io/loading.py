@@ -13,14 +13,12 @@ from hetbfs.graph.csr import CSR
 from hetbfs.graph.graph import CSRGraph
 from hetbfs.io import containers, detection
 from hetbfs.io.contents import Request
-from hetbfs.io.formats.registry import READERS
+from hetbfs.io.formats import registry
 from hetbfs.io.native import saved
 from hetbfs.io.source import Source
 from hetbfs.io.text import headers
 from hetbfs.runtime import arguments, progress
 from hetbfs.runtime.threads import ThreadPool
-
-_TABLES = ("edge_list", "parquet")
 
 
 class Loaded(NamedTuple):
@@ -88,7 +86,7 @@ def checked_request(
     threads: int | None = None,
 ) -> Request:
     return Request(
-        None if format is None else arguments.choice("format", format, list(READERS)),
+        None if format is None else arguments.choice("format", format, registry.READ),
         None if directed is None else arguments.flag("directed", directed),
         None if columns is None else _checked_columns(columns),
         None if delimiter is None else _checked_delimiter(delimiter),
@@ -98,7 +96,7 @@ def checked_request(
 
 
 def check_columns(request: Request, source: Source, format: str) -> None:
-    if request.columns is not None and READERS[format] not in _TABLES:
+    if request.columns is not None and not any(each.table for each in registry.named(format)):
         raise source.error(f"--columns applies to tables of edges, and this is in the {format} format")
 
 

@@ -8,7 +8,7 @@ from numpy.typing import NDArray
 
 from hetbfs.graph.ids import Ids
 from hetbfs.io import tables_out
-from hetbfs.io.tables_out import ROWS_A_BATCH, Destination
+from hetbfs.io.tables_out import ROWS_PER_BATCH, Destination
 from hetbfs.runtime import progress
 
 
@@ -22,14 +22,14 @@ def write_result(path: Destination, ids: Ids, depths: NDArray[np.int32], parents
     lookup = tables_out.id_lookup(ids, path, for_spreadsheet=not as_parquet)
 
     def batches() -> Iterator[dict[str, Any]]:
-        for start in range(0, len(ids) or 1, ROWS_A_BATCH):
-            part = slice(start, min(start + ROWS_A_BATCH, len(ids)))
+        for start in range(0, len(ids) or 1, ROWS_PER_BATCH):
+            part = slice(start, min(start + ROWS_PER_BATCH, len(ids)))
             yield {
                 "vertex": lookup(np.arange(part.start, part.stop)),
                 "depth": tables_out.integers(depths[part]),
                 "parent": lookup(parents[part]),
             }
-            phase.advance(ROWS_A_BATCH)
+            phase.advance(ROWS_PER_BATCH)
 
     with progress.phase("Writing", len(ids)) as phase:
         if as_parquet:

@@ -12,14 +12,13 @@ from pathlib import Path
 from typing import Any
 
 import numpy as np
-import pyarrow as pa
 from numpy.typing import NDArray
 
 from hetbfs.graph.ids import Ids
 from hetbfs.runtime import files
 from hetbfs.runtime.text import printable, spreadsheet_text
 
-ROWS_A_BATCH = 1 << 16
+ROWS_PER_BATCH = 1 << 16
 _COMPRESSORS: dict[str, Callable[..., Any]] = {
     ".gz": functools.partial(gzip.open, compresslevel=6),
     ".bz2": bz2.open,
@@ -57,6 +56,8 @@ def writing(path: Destination) -> Iterator[Any]:
 
 def integers(values: NDArray, present: NDArray[np.bool_] | None = None) -> Any:
     """An Arrow array. pyarrow.array would import pandas, which takes longer than a small search."""
+    import pyarrow as pa
+
     mask = None if present is None else pa.py_buffer(np.packbits(present, bitorder="little"))
     data = pa.py_buffer(np.ascontiguousarray(values))
     return pa.Array.from_buffers(pa.from_numpy_dtype(values.dtype), len(values), [mask, data])
@@ -64,6 +65,8 @@ def integers(values: NDArray, present: NDArray[np.bool_] | None = None) -> Any:
 
 def id_lookup(ids: Ids, path: Destination, for_spreadsheet: bool) -> Callable[[NDArray], Any]:
     """A function from positions to an Arrow array of ids, with a null for -1."""
+    import pyarrow as pa
+
     if ids.are_integers:
         return lambda positions: integers(ids.array[positions], positions >= 0)
     names: Iterable[str] = map(str, ids.values)
@@ -82,6 +85,7 @@ def id_lookup(ids: Ids, path: Destination, for_spreadsheet: bool) -> Callable[[N
 
 
 def write_text(path: Destination, header: str, batches: Iterable[dict[str, Any]], delimiter: str) -> None:
+    import pyarrow as pa
     from pyarrow import csv
 
     options = csv.WriteOptions(include_header=False, delimiter=delimiter)
@@ -108,4 +112,6 @@ def write_parquet(path: Destination, batches: Iterable[dict[str, Any]], metadata
 
 
 def _record_batch(columns: dict[str, Any]) -> Any:
+    import pyarrow as pa
+
     return pa.RecordBatch.from_arrays(list(columns.values()), names=list(columns))

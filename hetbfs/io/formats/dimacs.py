@@ -14,13 +14,13 @@ from hetbfs_kernels.cpu.io.fields import NUMBER, WORD
 
 _PROBLEM = re.compile(r"p(\s+[A-Za-z]\S*|)((?:\s+\d+){2,4})")
 _EDGE = re.compile(r"e\s+\d+\s+\d+(\s+\S+)?|a\s+\d+\s+\d+\s+\S+")
-_MOST_COMMENTS = 100_000
+_MAX_COMMENTS = 100_000
 _LARGE = 100
 _ABOUT_VERTICES = np.frombuffer(b"cnvdx", np.uint8)
 
 
 def _first_lines(text: Text, count: int) -> list[Line]:
-    lines = itertools.islice(text.lines(), _MOST_COMMENTS)
+    lines = itertools.islice(text.lines(), _MAX_COMMENTS)
     return list(
         itertools.islice((line for line in lines if not line.text.startswith(("c", "%", "#"))), count)
     )

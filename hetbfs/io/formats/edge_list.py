@@ -3,18 +3,23 @@
 import contextlib
 import dataclasses
 import re
+from collections.abc import Iterable, Sequence
 from typing import Any
 
 import numpy as np
 from numpy.typing import NDArray
 
 from hetbfs.graph import numbering
+from hetbfs.graph.graph import CSRGraph
 from hetbfs.graph.ids import Ids
+from hetbfs.io import edges_out, tables_out
 from hetbfs.io.contents import Contents, Request, joined, require_count, require_room
-from hetbfs.io.text import headers, names, size_line
+from hetbfs.io.text import cells, headers, names, size_line
 from hetbfs.io.text.declarations import Declared, declarations
 from hetbfs.io.text.reader import PLAIN, Fields, Text
 from hetbfs.io.text.table import Table, examine
+from hetbfs.runtime.text import spreadsheet_text
+from hetbfs.runtime.threads import ThreadPool
 from hetbfs_kernels.cpu.io.fields import BLANKS, EMPTY, NUMBER, WORD
 
 _IF_NAMES = "(--format names reads every id as a name)"
@@ -102,7 +107,7 @@ def _name_blocks(text: Text, table: Table, numeric: bool, as_asked: bool) -> lis
     return joined(text.scan_share(encoded, table.first_line, table.dialect))
 
 
-def _question_first_row(text: Text, table: Table, blocks: list[NDArray], request: Request) -> None:
+def _check_first_row(text: Text, table: Table, blocks: list[NDArray], request: Request) -> None:
     """Two names that never come again are likely to be a header that nothing else gave away."""
     if table.header or text.count_edges(blocks) < 2 or not table.rows[0].starts_with_text:
         return
@@ -171,7 +176,7 @@ def _number_listed(text: Text, blocks: list[NDArray], vertices: list[NDArray]) -
 
 def _read_blocks(text: Text, table: Table, request: Request) -> tuple[list[Any], bool]:
     """Blocks of ids, and whether they are names."""
-    numeric = request.format != "names" and table.numeric and not table.dialect.comments_need_gap
+    numeric = request.format != "names" and table.numeric and not table.dialect.comments_need_space
     if numeric:
         try:
             return _integer_blocks(text, table), False
@@ -192,6 +197,11 @@ def _read_below_sizes(
     return _read_blocks(text, table, request)
 
 
+def recognises(text: Text) -> bool:
+    """Any text that no other format claims."""
+    return True
+
+
 def read(text: Text, request: Request) -> Contents:
     declared = declarations(text, request)
     table = examine(text, request) if text.opening or declared.format == "edgelist" else Table(PLAIN, [], 1)
@@ -205,7 +215,7 @@ def read(text: Text, request: Request) -> Contents:
         ids = _number_two_sides(text, blocks, declared, request, table, named)
     elif named:
         ids = names.number_names(text, blocks, request, table.notes)
-        _question_first_row(text, table, blocks, request)
+        _check_first_row(text, table, blocks, request)
     elif declared.vertices is not None:
         ids = _number_listed(text, blocks, declared.vertices)
     else:
@@ -213,3 +223,28 @@ def read(text: Text, request: Request) -> Contents:
     by_delimiter = {BLANKS: "edgelist", ord("\t"): "tsv"}.get(table.dialect.delimiter, "csv")
     format = by_delimiter if declared.format == "edgelist" else declared.format
     return Contents(format, ids, blocks, declared.directed, notes=table.notes)
+
+
+def read_rows(name: str, rows: Iterable[Sequence[object]], request: Request) -> Contents:
+    """Read cells (text, numbers or None) by the same rules as a CSV file. `name` is for messages."""
+    format = request.format if request.format in ("edgelist", "names", "bipartite") else None
+    request = dataclasses.replace(request, format=format, delimiter=cells.DELIMITER, encoding=None)
+    return read(cells.as_text(name, rows, ThreadPool(request.threads)), request)
+
+
+def write(path: tables_out.Destination, graph: CSRGraph, name: str) -> list[str]:
+    ids, (loops, notes) = graph.ids, edges_out.isolated(graph)
+    for_spreadsheet = name == "csv" or tables_out.suffix_of(path) == ".tsv"
+    batches = edges_out.batches(graph, tables_out.id_lookup(ids, path, for_spreadsheet), loops)
+    labels = map(str, ids.values) if for_spreadsheet and not ids.are_integers else ()
+    if any(spreadsheet_text(label) != label for label in labels):
+        notes.append(
+            "names that a spreadsheet would run now start with an apostrophe; .el keeps them as they are"
+        )
+    if name == "csv":
+        tables_out.write_text(path, "source,target\n", batches, ",")
+        return notes + ["CSV records no direction: read it with --directed"] * graph.directed
+    header = f"# {'Directed' if graph.directed else 'Undirected'} graph\n"
+    header += f"# Nodes: {len(ids)} Edges: {graph.num_edges + len(loops)}\n"
+    tables_out.write_text(path, header + ("" if ids.are_integers else "source\ttarget\n"), batches, "\t")
+    return notes

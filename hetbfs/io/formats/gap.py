@@ -19,8 +19,8 @@ def _sizes(source: Source) -> tuple[int, int, int] | None:
     return (directed, arcs, vertices) if directed < 2 and 0 <= arcs < 2**48 and 0 < vertices < 2**40 else None
 
 
-def _file_size(directed: int, arcs: int, vertices: int, words_an_arc: int) -> int:
-    return _HEADER.size + (8 * (vertices + 1) + 4 * words_an_arc * arcs) * (1 + directed)
+def _file_size(directed: int, arcs: int, vertices: int, words_per_arc: int) -> int:
+    return _HEADER.size + (8 * (vertices + 1) + 4 * words_per_arc * arcs) * (1 + directed)
 
 
 def recognises(source: Source) -> bool:

@@ -5,7 +5,9 @@ import re
 import numpy as np
 from numpy.typing import NDArray
 
+from hetbfs.graph.graph import CSRGraph
 from hetbfs.graph.ids import Ids
+from hetbfs.io import edges_out, tables_out
 from hetbfs.io.contents import Contents, Request, counts, joined, require_count, require_room
 from hetbfs.io.text.reader import Fields, Line, Text, quoted
 
@@ -80,3 +82,12 @@ def read(text: Text, request: Request) -> Contents:
         blocks[1::2] = [heads + np.uint32(rows) for heads in blocks[1::2]]
         return Contents("mtx", Ids.two_sided(range(1, rows + 1), range(1, columns + 1)), blocks)
     return Contents("mtx", Ids(range(1, rows + 1)), blocks, not symmetric if banner else None, symmetric)
+
+
+def write(path: tables_out.Destination, graph: CSRGraph, name: str) -> list[str]:
+    ids, count = graph.ids, graph.num_vertices
+    banner = f"%%MatrixMarket matrix coordinate pattern {'general' if graph.directed else 'symmetric'}"
+    batches = edges_out.batches(graph, lambda positions: tables_out.integers(positions + 1), lower=True)
+    tables_out.write_text(path, f"{banner}\n{count} {count} {graph.num_edges}\n", batches, " ")
+    kept = not count or (ids.are_integers and ids.at([0, -1]) == [1, count])
+    return [] if kept else [f"Matrix Market has no ids: the vertices are now numbered 1 to {count:,}"]

@@ -6,8 +6,9 @@ from typing import NamedTuple
 import numpy as np
 from numpy.typing import NDArray
 
+from hetbfs.errors import CapacityError, GraphFormatError
 from hetbfs.graph.ids import Ids
-from hetbfs.io.contents import Contents, Request, counts, require_count, require_room
+from hetbfs.io.contents import Contents, Request, WrongFormat, counts, require_count, require_room
 from hetbfs.io.text.reader import PLAIN, Fields, Text, quoted
 from hetbfs.io.text.table import sample_rows, usual
 from hetbfs_kernels.cpu.io.fields import NUMBER, WORD
@@ -42,7 +43,7 @@ def _header(text: Text) -> _Header | None:
     return _Header(text.opening[0].number, vertices, edges, code // 100, weights, 1 + code % 10)
 
 
-def likelihood(text: Text) -> str | None:
+def _likelihood(text: Text) -> str | None:
     """ "sure" if the file can be little else, "possible" if it is METIS only should it all add up."""
     header = _header(text)
     rows = sample_rows(text, PLAIN)[1:] if header else []
@@ -97,7 +98,7 @@ def _is_symmetric(blocks: list[NDArray]) -> bool:
     return sum(digest(tails, heads) - digest(heads, tails) for tails, heads in pairs) % 2**64 == 0
 
 
-def read(text: Text, request: Request, by_the_book: bool = False) -> Contents:
+def _read(text: Text, request: Request, strict: bool) -> Contents:
     header = _header(text)
     if header is None:
         found = quoted(text.opening[0].text) if text.opening else "nothing"
@@ -115,8 +116,8 @@ def read(text: Text, request: Request, by_the_book: bool = False) -> Contents:
     arcs = sum(map(len, blocks[::2]))
     loops = sum(int(np.count_nonzero(t == h)) for t, h in zip(blocks[::2], blocks[1::2], strict=True))
     symmetric = _is_symmetric(blocks)
-    if by_the_book and (loops or not symmetric or arcs != 2 * header.edges):
-        raise text.error("not METIS")
+    if strict and (loops or not symmetric or arcs != 2 * header.edges):
+        raise WrongFormat
     if 2 * header.edges not in (arcs, arcs + loops, 2 * arcs):
         advice = " (if this is not METIS, give --format adjacency or --format edgelist)"
         require_count(text.source, "ends of edges", 2 * header.edges, arcs, header.line, advice)
@@ -126,3 +127,16 @@ def read(text: Text, request: Request, by_the_book: bool = False) -> Contents:
             "give --directed to read arcs, or --undirected to make them two-way"
         )
     return Contents("metis", Ids(range(1, header.vertices + 1)), blocks, False if symmetric else None)
+
+
+def recognises(text: Text) -> bool:
+    return _likelihood(text) is not None
+
+
+def read(text: Text, request: Request) -> Contents:
+    if request.format is not None or _likelihood(text) == "sure":
+        return _read(text, request, strict=False)
+    try:
+        return _read(text, request, strict=True)
+    except (GraphFormatError, CapacityError):
+        raise WrongFormat from None

@@ -3,13 +3,15 @@
 from typing import Any
 
 from hetbfs.graph import columns
+from hetbfs.graph.graph import CSRGraph
+from hetbfs.io import edges_out, tables_out
 from hetbfs.io.contents import Contents, Request
 from hetbfs.io.source import Source
 from hetbfs.io.text import headers
 from hetbfs.runtime import limits, progress
 from hetbfs.runtime.threads import ThreadPool
 
-DIRECTION_KEY = b"hetbfs.directed"
+_DIRECTION_KEY = b"hetbfs.directed"
 
 
 def recognises(source: Source) -> bool:
@@ -44,7 +46,7 @@ def read(source: Source, request: Request) -> Contents:
                     batches.append(batch)
                     phase.advance(len(batch))
                     limits.require_memory(4 * batch.nbytes, f"going on with {source.name}")
-            declared = (file.schema_arrow.metadata or {}).get(DIRECTION_KEY)
+            declared = (file.schema_arrow.metadata or {}).get(_DIRECTION_KEY)
             if phase.done != count:
                 raise source.error(f"{count:,} rows declared, {phase.done:,.0f} found")
             ends = [
@@ -60,3 +62,10 @@ def read(source: Source, request: Request) -> Contents:
     except (TypeError, ValueError, OverflowError, pa.ArrowException) as error:
         raise source.error(str(error)) from None
     return Contents("parquet", ids, blocks, None if declared is None else declared == b"true", notes=notes)
+
+
+def write(path: tables_out.Destination, graph: CSRGraph, name: str) -> list[str]:
+    loops, notes = edges_out.isolated(graph)
+    batches = edges_out.batches(graph, tables_out.id_lookup(graph.ids, path, for_spreadsheet=False), loops)
+    tables_out.write_parquet(path, batches, {_DIRECTION_KEY: b"true" if graph.directed else b"false"})
+    return notes

@@ -1,25 +1,61 @@
-"""The names of the formats. The command line's help lists them, so this imports nothing."""
+"""Every format, a line each. The command line's help lists them, so this imports nothing heavy.
 
-# Each name that `format` accepts, and the reader that serves it.
-READERS = {
-    "edgelist": "edge_list",
-    "csv": "edge_list",
-    "tsv": "edge_list",
-    "snap": "edge_list",
-    "konect": "edge_list",
-    "ldbc": "edge_list",
-    "names": "edge_list",
-    "counted": "edge_list",
-    "bipartite": "edge_list",
-    "adjacency": "adjacency",
-    "mtx": "matrix_market",
-    "metis": "metis",
-    "dimacs": "dimacs",
-    "pace": "dimacs",
-    "ligra": "ligra",
-    "parquet": "parquet",
-    "sg": "gap",
-    "graph500": "graph500",
-    "hetbfs": "saved",
-}
-WRITTEN = ("hetbfs", "edgelist", "csv", "parquet", "mtx")
+A format is a module of this package, imported when first tried, with:
+
+    recognises(data) -> bool             whether the content looks like this format
+    read(data, request) -> Contents      may raise WrongFormat to pass the file on to the next format
+    write(path, graph, name) -> notes    if its line has `writes`
+
+`data` is a `Source` for the kinds "zip" and "binary", and a `Text` for "text" and "rows".
+"""
+
+import importlib
+from collections.abc import Mapping
+from types import ModuleType
+from typing import Literal, NamedTuple
+
+# "zip" is a zip archive that is one document, so it is not unpacked. "text" has a signature.
+# "rows" is told only by the shape of its lines, so it is tried after everything else.
+Kind = Literal["saved", "zip", "binary", "text", "rows"]
+
+
+class Format(NamedTuple):
+    module: str
+    kind: Kind
+    names: str  # what `format` accepts. Of several formats with one name, the content decides.
+    suffixes: str = ""  # which mark the graph among an archive's members
+    table: bool = False  # whether `columns` applies
+    writes: Mapping[str, str] = {}  # each name that `save` accepts, and the suffixes that choose it
+
+    def load(self) -> ModuleType:
+        return importlib.import_module(f"hetbfs.io.formats.{self.module}")
+
+
+_EDGE_LISTS = "edgelist csv tsv snap konect ldbc names counted bipartite"
+_WRITTEN_LISTS = {"edgelist": ".el .txt .edges .edgelist .tsv .wel", "csv": ".csv"}
+
+# Within a kind, formats are tried in this order.
+FORMATS = (
+    Format("native", "saved", "hetbfs", ".hetbfs", writes={"hetbfs": ".hetbfs"}),
+    Format("parquet", "binary", "parquet", table=True, writes={"parquet": ".parquet .pq"}),
+    Format("gap", "binary", "sg", ".sg .wsg"),
+    Format("graph500", "binary", "graph500"),
+    Format("matrix_market", "text", "mtx bipartite", ".mtx", writes={"mtx": ".mtx"}),
+    Format("ligra", "text", "ligra"),
+    Format("dimacs", "rows", "dimacs pace", ".gr .col"),
+    Format("metis", "rows", "metis", ".graph .metis"),
+    Format("adjacency", "rows", "adjacency", ".adj .adjlist"),
+    Format("edge_list", "rows", _EDGE_LISTS, ".e .edges .edgelist .el .wel", True, _WRITTEN_LISTS),
+)
+
+READ = tuple(sorted({name for format in FORMATS for name in format.names.split()}))
+WRITTEN = {name: format for format in FORMATS for name in format.writes}
+SUFFIXES = tuple(suffix for format in FORMATS for suffix in format.suffixes.split())
+
+
+def of_kind(*kinds: Kind) -> list[Format]:
+    return [format for kind in kinds for format in FORMATS if format.kind == kind]
+
+
+def named(name: str) -> list[Format]:
+    return [format for format in FORMATS if name in format.names.split()]

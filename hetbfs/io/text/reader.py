@@ -19,12 +19,12 @@ from hetbfs.io.source import PIECE, Source
 from hetbfs.runtime import limits, progress
 from hetbfs.runtime.threads import ThreadPool
 from hetbfs_kernels.cpu.io import fields as kernels
-from hetbfs_kernels.cpu.io.fields import BLANKS, NUMBER
+from hetbfs_kernels.cpu.io.fields import BLANKS, NUMBER, Dialect, FieldArrays
 
 Value = TypeVar("Value")
 
 LONGEST_LINE = 64 << 20
-_BYTES_A_CHARACTER = 24  # of the arrays that split_fields may fill
+_BYTES_PER_CHARACTER = 24  # of the arrays that split_fields may fill
 _OPENING_LINES = 200
 _OPENING_BYTES = 1 << 16
 _CHECK_MEMORY_EVERY = 16
@@ -46,12 +46,6 @@ class Line(NamedTuple):
     number: int
     text: str
     indented: bool
-
-
-class Dialect(NamedTuple):
-    delimiter: int = BLANKS
-    comments_need_gap: bool = False  # "# this" is a comment, but "#this" a name
-    padded_is_name: bool = False  # 007 is not 7
 
 
 PLAIN = Dialect()
@@ -165,11 +159,11 @@ def split(
     """`data` ends in a line feed. If `lenient`, the rows simply end at a quote that does not close."""
     size = len(data)
     if size > 4 * PIECE:
-        limits.require_memory(_BYTES_A_CHARACTER * size, f"a line of {limits.format_bytes(size)}")
+        limits.require_memory(_BYTES_PER_CHARACTER * size, f"a line of {limits.format_bytes(size)}")
     values, spans = np.empty(size, np.int64), np.empty(2 * size, np.int32)
     starts, lines = np.empty(size + 1, np.intp), np.empty(size, np.int32)
     rows, open_quote = kernels.split_fields(
-        np.frombuffer(data, np.uint8), *dialect, values, spans, starts, lines
+        np.frombuffer(data, np.uint8), dialect, FieldArrays(values, spans, starts, lines)
     )
     if open_quote != kernels.CLOSED and not lenient:
         raise source.error(
@@ -386,5 +380,5 @@ class Text:
     def _require_room(self, done: float, kept: int) -> None:
         """Foresee the whole file's edges from those `kept` so far. CSR take at least half as much again."""
         whole = kept * max(1, self._likely_size() / max(done, 1))
-        scratch = (2 * _CHECK_MEMORY_EVERY + _BYTES_A_CHARACTER * self.pool.size) * PIECE
+        scratch = (2 * _CHECK_MEMORY_EVERY + _BYTES_PER_CHARACTER * self.pool.size) * PIECE
         limits.require_memory(1.5 * whole - kept + scratch, f"reading the rest of {self.source.name}")

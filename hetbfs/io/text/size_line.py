@@ -10,7 +10,7 @@ from hetbfs.io.text.declarations import Declared
 from hetbfs.io.text.reader import Text
 from hetbfs.io.text.table import Table
 
-_BEYOND_CHANCE = 8  # from this many edges on, counts do not fit by accident
+_MIN_EDGES_TO_TRUST = 8  # from this many edges on, counts do not fit by accident
 
 
 class Sizes(NamedTuple):
@@ -75,7 +75,7 @@ def settle(text: Text, sizes: Sizes, blocks: list[NDArray], declared: Declared, 
             blocks += [np.array([end], np.int64) for end in sizes.as_edge]
             return
         if (
-            found < _BEYOND_CHANCE or sizes.as_edge[0] == sizes.as_edge[1] + 1
+            found < _MIN_EDGES_TO_TRUST or sizes.as_edge[0] == sizes.as_edge[1] + 1
         ):  # as a path written backwards starts
             raise text.error(
                 "cannot tell whether this line counts the vertices and edges (--format counted) "

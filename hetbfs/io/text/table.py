@@ -14,7 +14,7 @@ from hetbfs_kernels.cpu.io.fields import BLANKS, EMPTY, NUMBER, WORD
 _QUOTED_OR_ATTRIBUTES = re.compile(r'(?<![^\s,;|])"[^"]*+(?:""[^"]*+)*+"|(?<= )\{.*')
 _TWO_NUMBERS = re.compile(r"[-+]?\d[\d.e+]*+\s++[-+]?\d[\d.e+]*+(\s++[^,;|]|$)")
 _ARROWS = [{arrow} for arrow in ("->", "-->", "=>", ">", "--", "-", "\N{RIGHTWARDS ARROW}")]
-_LONGEST_TITLE = 20
+_MAX_TITLE_ROWS = 20
 _ENOUGH_ROWS = 20
 
 
@@ -90,7 +90,7 @@ def sample_rows(text: Text, dialect: Dialect) -> list[Row]:
 def _named_header(rows: list[Row], request: Request, delimited: bool) -> int | None:
     """The row that names the columns that were asked for, or the usual ones."""
     names = [each for each in request.columns or () if isinstance(each, str) and not each.isdigit()]
-    for index, row in enumerate(rows[:_LONGEST_TITLE]):
+    for index, row in enumerate(rows[:_MAX_TITLE_ROWS]):
         if names and all(headers.find(row.words, name) is not None for name in names):
             return index
         if not names and (pair := headers.by_role(row.words)) and max(pair) < len(rows[-1].words):
@@ -105,13 +105,13 @@ def _named_header(rows: list[Row], request: Request, delimited: bool) -> int | N
 def _title_length(rows: list[Row], delimited: bool) -> int:
     """A title is a lone cell of text or, above numbers, words that do not fit the columns."""
     width, above_numbers = usual([len(row.filled) for row in rows]), not rows[-1].starts_with_text
-    for index, (row, below) in enumerate(itertools.pairwise(rows[:_LONGEST_TITLE])):
+    for index, (row, below) in enumerate(itertools.pairwise(rows[:_MAX_TITLE_ROWS])):
         cells = len(row.filled)
         misfit = cells > width or (cells < width and below.starts_with_text)
         is_title = cells == 1 if delimited else above_numbers and (cells == 1 or misfit)
         if not (is_title and row.starts_with_text):
             return index
-    return min(_LONGEST_TITLE, len(rows)) - 1
+    return min(_MAX_TITLE_ROWS, len(rows)) - 1
 
 
 def _kind(rows: list[Row], index: int) -> str | None:
@@ -282,7 +282,7 @@ def examine(text: Text, request: Request) -> Table:
     tagged = any(word.startswith(("#", "%")) for row in table.rows for word in row.words[:2])
     in_csv = dialect.delimiter != BLANKS and table.header and not _comments_above(text, rows[0])
     if (tagged or in_csv) and not (table.rows and table.numeric):
-        table.dialect = dialect._replace(comments_need_gap=True)  # "#python" may be a vertex
+        table.dialect = dialect._replace(comments_need_space=True)  # "#python" may be a vertex
         if not table.header and table.first_line == rows[0].line:
             table.first_line = 1
     return table

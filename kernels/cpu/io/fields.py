@@ -6,6 +6,8 @@ spelt 1.0 or 1e+05, so no id passes through a float.
 
 # ruff: noqa: SIM109 (numba compiles `in` to a loop over a tuple)
 
+from typing import NamedTuple
+
 from numpy.typing import NDArray
 
 from ..support.jit import helper, kernel, u64
@@ -19,6 +21,19 @@ _TAB, _FEED, _SPACE, _QUOTE, _HASH, _PERCENT, _PLUS, _MINUS, _POINT, _ZERO = b'\
 _BRACE, _SMALL_E, _CAPITAL_E = b"{eE"
 _LARGEST = 2**63 - 1
 _SPREADSHEETS_ROUND_FROM = 10**11
+
+
+class Dialect(NamedTuple):
+    delimiter: int = BLANKS
+    comments_need_space: bool = False  # "# this" is a comment, but "#this" a name
+    padded_is_name: bool = False  # 007 is not 7
+
+
+class FieldArrays(NamedTuple):
+    values: NDArray  # int64 by field: the integer, or EMPTY, WORD or NUMBER
+    spans: NDArray  # int32: field f is text[spans[2f]:spans[2f + 1]]
+    starts: NDArray  # intp: row r is fields starts[r]..starts[r + 1] - 1
+    lines: NDArray  # int32 by row: its line, counted from 0
 
 
 @helper
@@ -94,11 +109,11 @@ def _line_end(text: NDArray, at: int) -> int:
 
 
 @helper
-def _opens_comment(text: NDArray, at: int, needs_gap: bool) -> bool:
+def _opens_comment(text: NDArray, at: int, needs_space: bool) -> bool:
     char = text[u64(at)]
     if char != _HASH and char != _PERCENT:
         return False
-    return not needs_gap or text[at + 1] <= _SPACE or text[at + 1] == char
+    return not needs_space or text[at + 1] <= _SPACE or text[at + 1] == char
 
 
 @helper
@@ -116,27 +131,19 @@ def _closing_quote(text: NDArray, at: int, one_line: bool) -> tuple[int, int]:
 
 
 @kernel
-def split_fields(
-    text: NDArray,
-    delimiter: int,
-    comments_need_gap: bool,
-    padded_is_name: bool,
-    values: NDArray,
-    spans: NDArray,
-    starts: NDArray,
-    lines: NDArray,
-) -> tuple[int, int]:
-    """Row r, on line lines[r], is fields starts[r]..starts[r + 1] - 1.
+def split_fields(text: NDArray, dialect: Dialect, out: FieldArrays) -> tuple[int, int]:
+    """Split uint8 text into `out`.
 
-    Field f is text[spans[2f]:spans[2f + 1]].
     A comment gives no row, and a blank line a row with no field. Empty fields that end a row are dropped.
     Returns the number of rows, and the line of a quote that does not close properly, or CLOSED.
     """
+    delimiter, comments_need_space, padded_is_name = dialect
+    values, spans, starts, lines = out
     at = rows = fields = line = 0
     starts[0] = 0
     while at < len(text):
         at = _skip_blanks(text, at, delimiter)
-        if _opens_comment(text, at, comments_need_gap):
+        if _opens_comment(text, at, comments_need_space):
             at, line = _line_end(text, at) + 1, line + 1
             continue
         lines[u64(rows)] = line
