@@ -20,6 +20,9 @@ settings.register_profile(
 )
 settings.load_profile("seeded")
 
+# The only skips that HETBFS_REQUIRE_TOOLS allows, since no installation could prevent them.
+EXPECTED_SKIPS = ("only a bounds check makes a kernel raise", "this processor has neither AVX2 nor NEON")
+
 
 def pytest_addoption(parser):
     parser.addoption(
@@ -34,6 +37,25 @@ def pytest_configure(config):
     os.environ["HETBFS_SYSFS"] = os.devnull  # or a real meter would add its loop to every run
     if "gpu" not in (config.getoption("device") or ()):
         os.environ["CUDA_VISIBLE_DEVICES"] = "-1"  # so that "auto" means the same on every machine
+
+
+def _fail_if_skipped(report):
+    """CI installs every tool and has the public graph files, so a skip there is a test lost unseen."""
+    if os.environ.get("HETBFS_REQUIRE_TOOLS") and report.skipped and not hasattr(report, "wasxfail"):
+        reason = report.longrepr[2]
+        if not reason.endswith(EXPECTED_SKIPS):
+            report.outcome, report.longrepr = "failed", f"{reason}, and HETBFS_REQUIRE_TOOLS is set"
+    return report
+
+
+@pytest.hookimpl(wrapper=True, tryfirst=True)
+def pytest_runtest_makereport():
+    return _fail_if_skipped((yield))
+
+
+@pytest.hookimpl(wrapper=True)
+def pytest_make_collect_report():
+    return _fail_if_skipped((yield))
 
 
 def pytest_generate_tests(metafunc):
