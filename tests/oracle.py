@@ -19,6 +19,17 @@ def adjacency(count, src, dst, directed):
     return sparse.csr_array((np.ones(keep.sum()), (src[keep], dst[keep])), shape=(count, count))
 
 
+def weighted_adjacency(count, src, dst, weights, directed):
+    """The lightest of repeated edges, with zeros stored. SciPy's own conversion would add repeats up."""
+    src, dst, weights = np.asarray(src, np.int32), np.asarray(dst, np.int32), np.asarray(weights, np.float64)
+    if not directed:
+        src, dst, weights = np.concatenate([src, dst]), np.concatenate([dst, src]), np.tile(weights, 2)
+    order = np.lexsort((weights, dst, src))
+    order = order[(src != dst)[order] & np.isfinite(weights)[order]]
+    order = order[np.unique(src[order].astype(np.int64) * count + dst[order], return_index=True)[1]]
+    return sparse.csr_array((weights[order], (src[order], dst[order])), shape=(count, count))
+
+
 def depths(matrix, sources, max_depth=None):
     """Hops from the nearest source, or -1."""
     limit = np.inf if max_depth is None else max_depth

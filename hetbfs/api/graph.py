@@ -16,23 +16,38 @@ class Graph(Wrapper[CSRGraph]):
 
     @classmethod
     def from_edges(
-        cls, src: Any, dst: Any, directed: bool = False, num_vertices: int | None = None
+        cls,
+        src: Any,
+        dst: Any,
+        directed: bool = False,
+        num_vertices: int | None = None,
+        *,
+        weights: Any = None,
     ) -> "Graph":
-        """Build from two columns of ids. With `num_vertices`, the vertices are 0 to num_vertices - 1."""
-        return cls(CSRGraph.from_edges(src, dst, directed, num_vertices))
+        """Build from two columns of ids. With `num_vertices`, the vertices are 0 to num_vertices - 1.
+
+        `weights` is a column of numbers, one for each edge. Of repeated edges the lightest counts.
+        """
+        return cls(CSRGraph.from_edges(src, dst, directed, num_vertices, weights))
 
     @classmethod
-    def from_scipy(cls, matrix: Any, directed: bool = True) -> "Graph":
-        """Build from a square sparse matrix: each stored entry (i, j), a zero too, is the arc i > j."""
-        return cls(CSRGraph.from_scipy(matrix, directed))
+    def from_scipy(cls, matrix: Any, directed: bool = True, *, weights: bool = False) -> "Graph":
+        """Build from a square sparse matrix: each stored entry (i, j), a zero too, is the arc i > j.
+
+        With `weights`, the entry's value is the arc's weight.
+        """
+        return cls(CSRGraph.from_scipy(matrix, directed, weights))
 
     @classmethod
-    def from_networkx(cls, graph: Any, directed: bool | None = None) -> "Graph":
-        """Build from any NetworkX graph, whose nodes become the ids. Its direction is the default."""
-        return cls(CSRGraph.from_networkx(graph, directed))
+    def from_networkx(cls, graph: Any, directed: bool | None = None, *, weights: Any = None) -> "Graph":
+        """Build from any NetworkX graph, whose nodes become the ids. Its direction is the default.
+
+        `weights` names the edge attribute to read; True means "weight". Every edge must have it.
+        """
+        return cls(CSRGraph.from_networkx(graph, directed, weights))
 
     def to_scipy(self) -> Any:
-        """A new CSR array of ones, by position. An undirected edge is two entries."""
+        """A new CSR array of the weights, or else of ones, by position. An undirected edge is two entries."""
         return matrices.to_csr(self._inner.outgoing)
 
     def save(self, path: str | os.PathLike[str], format: str | None = None) -> None:
@@ -51,6 +66,10 @@ class Graph(Wrapper[CSRGraph]):
     @property
     def directed(self) -> bool:
         return self._inner.directed
+
+    @property
+    def weighted(self) -> bool:
+        return self._inner.weighted
 
     @property
     def ids(self) -> NDArray:

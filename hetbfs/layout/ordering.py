@@ -63,7 +63,7 @@ def order_vertices(
     if order == "degree":
         return _by_degree(vertices, degrees, -1)
     if order == "rcm":
-        two_way = csr.transposed(outgoing, pool, two_way=True) if directed else outgoing
+        two_way = csr.transposed(outgoing.without_weights(), pool, two_way=True) if directed else outgoing
         # On a deep graph the lowest degree may lie in the middle, from where the levels are wider.
         from_far_end = rcm_fraction == 1 and statistics.classify(outgoing, degrees) == "deep"
         return _reverse_cuthill_mckee(two_way, vertices, rcm_fraction, 2 if from_far_end else 1)

@@ -1,7 +1,7 @@
 import numpy as np
 import pytest
 
-from hetbfs.graph import csr
+from hetbfs.graph import csr, numbering
 from hetbfs.runtime.threads import ThreadPool
 from tests import oracle
 
@@ -19,11 +19,12 @@ def assert_rows_equal(built, matrix):
 )
 def test_rows_match_scipy(count, edges, two_way, monkeypatch):
     monkeypatch.setattr(csr, "_BLOCK", 1000)
+    monkeypatch.setattr(numbering, "BLOCK", 1000)
     random = np.random.default_rng(count)
     src = (count * random.random(edges) ** 4).astype(np.uint32)
     dst = random.integers(count, size=edges, dtype=np.uint32)
     matrix, pool = oracle.adjacency(count, src, dst, not two_way), ThreadPool(3)
-    built = csr.from_edges(count, src, dst, two_way, pool)
+    built = csr.from_blocks(count, numbering.cut(src, dst), two_way, pool)
     assert_rows_equal(built, matrix)
     assert_rows_equal(csr.transposed(built, pool), matrix.T)
     order = random.permutation(count).astype(np.uint32)

@@ -62,7 +62,9 @@ def place(layout: Layout, pool: ThreadPool) -> Layout:
         return layout
     cuts = schedule.node_stretches(rows.offsets, pool.nodes)
     placed = CSR(
-        _first_touched(rows.offsets, cuts, pool), _first_touched(rows.neighbours, rows.offsets[cuts], pool)
+        _first_touched(rows.offsets, cuts, pool),
+        _first_touched(rows.neighbours, rows.offsets[cuts], pool),
+        rows.weights,
     )
     outgoing = layout.outgoing if layout.directed else placed
     return dataclasses.replace(
