@@ -1,3 +1,4 @@
+import contextlib
 import importlib.util
 import os
 import re
@@ -7,6 +8,7 @@ from hypothesis import HealthCheck, Phase, settings
 
 from hetbfs import DeviceUnavailableError
 from hetbfs.devices.cuda.device import find_cards
+from hetbfs_kernels.cpu.support import jit
 from tests.devices.cuda import emulator, standin
 
 # No shrinking: a kernel that fails to compile would be compiled again for each attempt.
@@ -31,9 +33,19 @@ def pytest_addoption(parser):
         choices=["cpu", "gpu", *standin.KINDS],
         help="run only the tests that take a device, on this one; gpu is a real card",
     )
+    parser.addoption(
+        "--kernels",
+        default="compiled",
+        choices=jit.MODES,
+        help="how CPU kernels run; the test graphs are small, so with auto few would be compiled",
+    )
 
 
 def pytest_configure(config):
+    os.environ["HETBFS_KERNELS"] = config.getoption("kernels")  # for the processes that tests start
+    kernels = contextlib.ExitStack()
+    kernels.enter_context(jit.mode(config.getoption("kernels")))
+    config.add_cleanup(kernels.close)
     os.environ["HETBFS_SYSFS"] = os.devnull  # or a real meter would add its loop to every run
     if "gpu" not in (config.getoption("device") or ()):
         os.environ["CUDA_VISIBLE_DEVICES"] = "-1"  # so that "auto" means the same on every machine

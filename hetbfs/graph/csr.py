@@ -11,6 +11,7 @@ from numpy.typing import NDArray
 from hetbfs.runtime import limits
 from hetbfs.runtime.threads import ThreadPool
 from hetbfs_kernels.cpu.graph import csr as kernels
+from hetbfs_kernels.cpu.support.jit import expect_work
 from hetbfs_kernels.cpu.support.lanes import LANES
 
 PADDING = LANES
@@ -35,6 +36,9 @@ class CSR:
     offsets: NDArray[np.int64]
     neighbours: NDArray[np.uint32]
     weights: NDArray | None = None
+
+    def __post_init__(self) -> None:
+        expect_work(len(self.offsets) + len(self.neighbours))
 
     def __len__(self) -> int:
         return len(self.offsets) - 1

@@ -20,7 +20,7 @@ IMPORTS = {
 PROGRAM = """
 from hetbfs_kernels.cpu.first import {names}
 for module in ({names}):
-    print(module.caller(), len(module.caller.stats.cache_hits))
+    print(module.caller(), len(module.caller.compiled.stats.cache_hits))
 """
 
 

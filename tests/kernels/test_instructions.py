@@ -56,5 +56,5 @@ def test_loop_is_vector_code(assembly, loop):
     on_arm = platform.machine() in ("aarch64", "arm64")
     if not on_arm and not has_avx2():
         pytest.skip("this processor has neither AVX2 nor NEON")
-    assert re.search(neon if on_arm else avx2, assembly(kernel))
-    assert "NRT_" not in assembly(kernel)  # cached kernels are loaded without numba's runtime
+    assert re.search(neon if on_arm else avx2, assembly(kernel.compiled))
+    assert "NRT_" not in assembly(kernel.compiled)  # cached kernels are loaded without numba's runtime

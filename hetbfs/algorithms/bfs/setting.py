@@ -16,6 +16,7 @@ from hetbfs.layout import pipeline
 from hetbfs.runtime import arguments, progress
 from hetbfs.runtime.options import Options
 from hetbfs.runtime.threads import ThreadPool
+from hetbfs_kernels.cpu.support import jit
 
 _RING = 8192
 
@@ -67,6 +68,7 @@ class Setting:
 
     def warm_up(self, directed: bool, any_kind: bool) -> None:
         """Compile or load the kernels of construction. Unless `any_kind`, the graph will have hubs."""
+        jit.start_compiling()
         with progress.phase("Compiling (slow only the first time)"):
             for tails, heads in (_star(), _ring()) if any_kind else (_star(),):
                 self.prepare(

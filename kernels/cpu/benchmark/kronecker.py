@@ -7,11 +7,9 @@ oldest values of the state.
 
 from typing import Any
 
-from numba import types
-from numba.extending import intrinsic
 from numpy.typing import NDArray
 
-from ..support.jit import helper, kernel, u32, u64
+from ..support.jit import helper, intrinsic, kernel, llvm, u32, u64
 
 BATCH = 256
 MODULUS = 2**31 - 1
@@ -21,8 +19,13 @@ _SMALLEST_DRAW = MODULUS % 10000  # lower ones would bias the remainder
 
 
 @intrinsic
-def _reversed(typing: Any, word: Any) -> Any:
-    return types.uint32(types.uint32), lambda context, builder, _, args: builder.bitreverse(args[0])
+def _reversed(word: int) -> int:
+    return int(f"{word:032b}"[::-1], 2)
+
+
+@_reversed.lowering
+def _(typing: Any, word: Any) -> Any:
+    return llvm.uint32(llvm.uint32), lambda context, builder, _, args: builder.bitreverse(args[0])
 
 
 @helper

@@ -9,14 +9,11 @@ is one too deep to be accepted.
 
 from typing import Any
 
-from numba import types
-from numba.extending import intrinsic
 from numpy.typing import NDArray
 
 from ..support.bitmaps import set_bit
-from ..support.intrinsics import I64
-from ..support.jit import kernel, u64
-from ..support.lanes import LANES, gather, load, store
+from ..support.jit import intrinsic, kernel, llvm, u64
+from ..support.lanes import LANES
 from ..support.parallel import parallel_kernel
 from .bottom_up import take_partition
 from .parents import position_of
@@ -26,18 +23,26 @@ UNREACHED = 0xFFFFFFFF
 
 
 @intrinsic
-def _tropical_step(typing: Any, distances: Any, columns: Any, start: Any, best: Any) -> Any:
+def _tropical_step(distances: Any, columns: Any, start: int, best: Any) -> None:
     """In each lane, keep the least distance so far in best[:LANES], and its vertex in best[LANES:]."""
+    for lane, vertex in enumerate(columns[start : start + LANES]):
+        if distances[vertex] < best[lane]:
+            best[lane], best[LANES + lane] = distances[vertex], vertex
 
+
+@_tropical_step.lowering
+def _(typing: Any, distances: Any, columns: Any, start: Any, best: Any) -> Any:
     def emit(context: Any, builder: Any, signature: Any, args: Any) -> Any:
-        column = load(context, builder, columns, args[1], args[2])
-        offered = gather(context, builder, distances, args[0], column)
-        least, via = (load(context, builder, best, args[3], I64(start)) for start in (0, LANES))
+        column = llvm.load(context, builder, columns, args[1], args[2])
+        offered = llvm.gather(context, builder, distances, args[0], column)
+        least, via = (llvm.load(context, builder, best, args[3], llvm.I64(start)) for start in (0, LANES))
         closer = builder.icmp_unsigned("<", offered, least)
-        store(context, builder, best, args[3], I64(0), builder.select(closer, offered, least))
-        return store(context, builder, best, args[3], I64(LANES), builder.select(closer, column, via))
+        llvm.store(context, builder, best, args[3], llvm.I64(0), builder.select(closer, offered, least))
+        return llvm.store(
+            context, builder, best, args[3], llvm.I64(LANES), builder.select(closer, column, via)
+        )
 
-    return types.none(distances, columns, types.int64, best), emit
+    return llvm.none(distances, columns, llvm.int64, best), emit
 
 
 @kernel

@@ -2,50 +2,52 @@
 
 from typing import Any
 
-from llvmlite import ir
-from numba import types
-from numba.core import cgutils
-from numba.extending import intrinsic
-
-I1, I8, I32, I64 = (ir.IntType(bits) for bits in (1, 8, 32, 64))
-
-
-def call_llvm(builder: Any, name: str, returns: Any, *arguments: Any) -> Any:
-    signature = ir.FunctionType(returns, [argument.type for argument in arguments])
-    return builder.call(cgutils.get_or_insert_function(builder.module, signature, name), arguments)
-
-
-def address(context: Any, builder: Any, array_type: Any, array: Any, index: Any, span: int = 0) -> Any:
-    """Point at array[index]. Under NUMBA_BOUNDSCHECK, check that `span` items lie there."""
-    view = context.make_array(array_type)(context, builder, array)
-    if span and context.enable_boundscheck:
-        for item in (index, builder.add(index, I64(span - 1))):
-            cgutils.do_boundscheck(context, builder, item, view.nitems)
-    return builder.gep(view.data, [index])
+from .jit import intrinsic, llvm
 
 
 @intrinsic
-def lowest_bit(typing: Any, word: Any) -> Any:
+def lowest_bit(word: Any) -> int:
     """The index of the lowest set bit of a word that is not zero."""
-    return types.int64(types.uint64), lambda context, builder, _, args: builder.cttz(args[0], I1(1))
+    word = int(word)
+    return (word & -word).bit_length() - 1
+
+
+@lowest_bit.lowering
+def _(typing: Any, word: Any) -> Any:
+    return llvm.int64(llvm.uint64), lambda context, builder, _, args: builder.cttz(args[0], llvm.I1(1))
 
 
 @intrinsic
-def popcount(typing: Any, word: Any) -> Any:
-    return types.int64(types.uint64), lambda context, builder, _, args: builder.ctpop(args[0])
+def popcount(word: Any) -> int:
+    return (int(word) & 0xFFFFFFFFFFFFFFFF).bit_count()
+
+
+@popcount.lowering
+def _(typing: Any, word: Any) -> Any:
+    return llvm.int64(llvm.uint64), lambda context, builder, _, args: builder.ctpop(args[0])
 
 
 def _prefetcher(locality: int) -> Any:
     @intrinsic
-    def start_loading(typing: Any, array: Any, index: Any) -> Any:
+    def start_loading(array: Any, index: int) -> None:
         """Start loading array[index]. An index out of range is harmless."""
 
+    @start_loading.lowering
+    def _(typing: Any, array: Any, index: Any) -> Any:
         def emit(context: Any, builder: Any, signature: Any, args: Any) -> Any:
-            pointer = builder.bitcast(address(context, builder, array, *args), I8.as_pointer())
-            call_llvm(builder, "llvm.prefetch.p0", ir.VoidType(), pointer, I32(0), I32(locality), I32(1))
+            pointer = builder.bitcast(llvm.address(context, builder, array, *args), llvm.I8.as_pointer())
+            llvm.call(
+                builder,
+                "llvm.prefetch.p0",
+                llvm.ir.VoidType(),
+                pointer,
+                llvm.I32(0),
+                llvm.I32(locality),
+                llvm.I32(1),
+            )
             return context.get_dummy_value()
 
-        return types.none(array, types.int64), emit
+        return llvm.none(array, llvm.int64), emit
 
     return start_loading
 
@@ -55,39 +57,53 @@ request = _prefetcher(2)  # to the second-level cache, which keeps more misses i
 
 
 @intrinsic
-def fetch_add(typing: Any, array: Any, index: Any, amount: Any) -> Any:
+def fetch_add(array: Any, index: int, amount: Any) -> Any:
     """Add to array[index] atomically and return the old value. It orders no other access."""
+    old = array[index]
+    array[index] = old + amount
+    return old
 
+
+@fetch_add.lowering
+def _(typing: Any, array: Any, index: Any, amount: Any) -> Any:
     def emit(context: Any, builder: Any, signature: Any, args: Any) -> Any:
-        pointer = address(context, builder, array, args[0], args[1], span=1)
+        pointer = llvm.address(context, builder, array, args[0], args[1], span=1)
         return builder.atomic_rmw("add", pointer, args[2], "monotonic")
 
-    return array.dtype(array, types.int64, array.dtype), emit
+    return array.dtype(array, llvm.int64, array.dtype), emit
 
 
 @intrinsic
-def copy_items(typing: Any, source: Any, target: Any) -> Any:
+def copy_items(source: Any, target: Any) -> None:
     """Fill `target` from `source` by memcpy, which unlike a loop need not read what it overwrites."""
+    target[:] = source[: len(target)]
 
+
+@copy_items.lowering
+def _(typing: Any, source: Any, target: Any) -> Any:
     def emit(context: Any, builder: Any, signature: Any, args: Any) -> Any:
         views = [
             context.make_array(kind)(context, builder, arg)
             for kind, arg in zip(signature.args, args, strict=True)
         ]
-        cgutils.raw_memcpy(builder, views[1].data, views[0].data, views[1].nitems, views[1].itemsize)
+        llvm.cgutils.raw_memcpy(builder, views[1].data, views[0].data, views[1].nitems, views[1].itemsize)
         return context.get_dummy_value()
 
-    return types.none(source, target), emit
+    return llvm.none(source, target), emit
 
 
 @intrinsic
-def has_bit(typing: Any, bitmap: Any, vertex: Any) -> Any:
+def has_bit(bitmap: Any, vertex: int) -> bool:
     """Test a bit of a bitmap in 32-bit arithmetic, which numba would widen at a cost."""
+    return bitmap.item(vertex >> 6) >> (vertex & 63) & 1 == 1
 
+
+@has_bit.lowering
+def _(typing: Any, bitmap: Any, vertex: Any) -> Any:
     def emit(context: Any, builder: Any, signature: Any, args: Any) -> Any:
-        word = builder.zext(builder.lshr(args[1], I32(6)), I64)
-        bits = builder.load(address(context, builder, bitmap, args[0], word, span=1))
-        mask = builder.shl(I64(1), builder.and_(builder.zext(args[1], I64), I64(63)))
-        return builder.icmp_unsigned("!=", builder.and_(bits, mask), I64(0))
+        word = builder.zext(builder.lshr(args[1], llvm.I32(6)), llvm.I64)
+        bits = builder.load(llvm.address(context, builder, bitmap, args[0], word, span=1))
+        mask = builder.shl(llvm.I64(1), builder.and_(builder.zext(args[1], llvm.I64), llvm.I64(63)))
+        return builder.icmp_unsigned("!=", builder.and_(bits, mask), llvm.I64(0))
 
-    return types.boolean(bitmap, types.uint32), emit
+    return llvm.boolean(bitmap, llvm.uint32), emit

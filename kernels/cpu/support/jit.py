@@ -1,55 +1,229 @@
-"""The decorators that compile every CPU kernel."""
+"""The decorators of every CPU kernel. One source is interpreted for small jobs and compiled for large ones.
+
+`@kernel` marks a function that Python calls, `@helper` one that only kernels call, and `@intrinsic` an
+operation written twice, in Python and in LLVM. Rules that make both forms give the same answer:
+
+- Import only from kernel modules, NumPy and the standard library. Never import numba or llvmlite: the
+  LLVM form of an intrinsic reaches them through `llvm`. See intrinsics.py for examples.
+- Pass arguments by position: arrays of numbers, scalars, and tuples or NamedTuples of these. Return
+  scalars or tuples of them. A kernel cannot allocate.
+- On arrays use `len`, indexing, slices, iteration, `.shape`, `.size` and `.view(dtype)`. A store wraps to
+  the array's type. The interpreter checks every index.
+- Cast with `u32`, `u64`, `i32` and `i64`, not NumPy's types. Only `u64` values and the items of uint64
+  arrays wrap by themselves, so hash in those. Do not mix them with negative numbers.
+- An unsigned index skips numba's test for negative indices, but a variable that holds both uint64 and
+  signed values becomes a float: cast at the subscript, and count in int64.
+- Write `not` for a bool, never `~`. Do not divide an integer by zero. Combine a float32 only with another,
+  or convert it with `float` first.
+- The interpreter runs one kernel at a time, so one that waits for a thread needs an `interpreted_form`.
+- Before work that is far larger than its arrays, such as a search from every vertex, call `expect_work`.
+
+Tests run compiled. `pytest --kernels interpreted` runs the same tests on the other side.
+"""
 
 import contextlib
-from collections.abc import Callable
-from typing import Any, TypeVar
+import functools
+import importlib
+import os
+import time
+from collections.abc import Callable, Iterator
+from typing import TYPE_CHECKING, Any, TypeVar
 
-import numba
-from numba.core.caching import FunctionCache
-
-from .sources import source_digest
+from . import interpreter
+from .linking import Linkable
 
 Function = TypeVar("Function", bound=Callable[..., Any])
 
-# Casts, for use inside kernels. An unsigned index skips numba's test for negative indices, but
-# uint64 mixed with a signed integer gives a float: cast at the subscript, and count in int64.
-u32: Any = numba.uint32
-u64: Any = numba.uint64
-i64: Any = numba.int64
-
-# Without numba's runtime a kernel cannot allocate, and pays for no reference counts.
-_OPTIONS = {"nogil": True, "_nrt": False, "error_model": "numpy", "no_cfunc_wrapper": True}
+MODES = ("auto", "compiled", "interpreted")
+SMALL_JOB = 1 << 16  # arcs and vertices; the interpreter takes about as long over these as importing numba
+_LONG_ARRAY = 1 << 21  # marks a large job that no caller announced
+# Seconds of interpreting one kernel that would have paid for loading it from the cache, and for compiling it.
+_LOAD_SECONDS, _COMPILE_SECONDS = 0.3, 2.0
 
 
-class _Cache(FunctionCache):
-    """numba's cache, keyed on every kernel file that a function can reach, and never fatal."""
+class _LazyModule:
+    def __init__(self, name: str) -> None:
+        self._name = name
 
-    def _index_key(self, signature: Any, codegen: Any) -> Any:
-        sources = source_digest(self._py_func.__code__.co_filename)
-        return (*super()._index_key(signature, codegen), sources, numba.config.BOUNDSCHECK)
+    def __getattr__(self, attribute: str) -> Any:
+        if attribute.startswith("_"):
+            raise AttributeError(attribute)
+        return getattr(importlib.import_module(self._name, __package__), attribute)
 
-    def load_overload(self, signature: Any, context: Any) -> Any:
+
+if TYPE_CHECKING:
+    from . import compiler, llvm
+else:
+    compiler, llvm = _LazyModule(".compiler"), _LazyModule(".llvm")
+
+
+class _Process:
+    """What decides between interpreting and compiling, for all kernels."""
+
+    def __init__(self, mode: str) -> None:
+        if mode not in MODES:
+            raise ValueError(f"HETBFS_KERNELS must be one of {', '.join(MODES)}, not {mode!r}")
+        self.mode = mode
+        self.uses_cache = False
+
+
+_process = _Process(os.environ.get("HETBFS_KERNELS") or "auto")
+KERNELS: list["Kernel"] = []
+
+
+def start_compiling() -> None:
+    """Compile every kernel that is called from now on, as a benchmark must however small its graph."""
+    if _process.mode == "auto":
+        _process.mode = "compiled"
+
+
+def expect_work(steps: int) -> None:
+    """Announce a job of about so many arcs or vertices. After a large one, every kernel is compiled."""
+    if steps > SMALL_JOB:
+        start_compiling()
+
+
+def compiles() -> bool:
+    """Whether every kernel that is called from now on will be compiled."""
+    return _process.mode == "compiled"
+
+
+@contextlib.contextmanager
+def mode(name: str) -> Iterator[None]:
+    """Within the block, and on all threads, behave as a new process with HETBFS_KERNELS=name."""
+
+    def enter(process: _Process) -> None:
+        global _process
+        _process = process
+        for each in KERNELS:
+            each.reset()
+
+    before = _process
+    enter(_Process(name))
+    try:
+        yield
+    finally:
+        enter(before)
+
+
+class Helper(Linkable):
+    def __init__(self, function: Callable[..., Any]) -> None:
+        self.function = self.interpreted_source = function
+        functools.update_wrapper(self, function, updated=())
+
+    def __call__(self, *arguments: Any) -> Any:
+        return interpreter.run(self.interpreted, arguments)
+
+    @functools.cached_property
+    def interpreted(self) -> Callable[..., Any]:
+        return interpreter.translate(self.interpreted_source)
+
+    @functools.cached_property
+    def compiled(self) -> Any:
+        return compiler.inlined(self.function)
+
+
+class Kernel(Helper):
+    # Python looks `__call__` up on the class. As a slot it can differ by instance, so that a call of a
+    # compiled kernel passes through no Python code.
+    __slots__ = ("__call__",)
+
+    def __init__(self, function: Callable[..., Any], cached_as: Callable[..., Any] | None = None) -> None:
+        super().__init__(function)
+        self._cached_as = cached_as or function
+        self.reset()
+        KERNELS.append(self)
+
+    @functools.cached_property
+    def compiled(self) -> Any:
+        return compiler.dispatcher(self.function, self._cached_as)
+
+    def reset(self) -> None:
+        self._seconds = 0.0
+        self._missed_cache = False
+        self.__call__ = self._choose  # type: ignore[method-assign]
+
+    def _choose(self, *arguments: Any) -> Any:
+        if self._should_compile(arguments):
+            self.__call__ = self.compiled  # type: ignore[method-assign]
+            return self.compiled(*arguments)
+        started = time.thread_time()
         try:
-            # numba would first import all that it can compile, which takes a second and is not needed here.
-            return self._load_overload(signature, context)
-        except Exception:  # a damaged entry can fail in any way; compiling again is always right
-            with contextlib.suppress(OSError):
-                self.flush()
-            return None
+            return interpreter.run(self.interpreted, arguments)
+        finally:
+            self._seconds += time.thread_time() - started
 
-    def save_overload(self, signature: Any, compiled: Any) -> None:
-        with contextlib.suppress(OSError):
-            super().save_overload(signature, compiled)
+    def _should_compile(self, arguments: tuple) -> bool:
+        if _process.mode == "auto" and (
+            self._seconds > _COMPILE_SECONDS or interpreter.longest(arguments) > _LONG_ARRAY
+        ):
+            start_compiling()
+        if _process.mode != "auto":
+            return compiles()
+        _process.uses_cache |= self._seconds > _LOAD_SECONDS
+        if _process.uses_cache and not self._missed_cache:
+            self._missed_cache = not compiler.load(self.compiled, arguments)
+            return not self._missed_cache
+        return False
+
+
+class Intrinsic(Linkable):
+    def __init__(self, twin: Callable[..., Any]) -> None:
+        self.interpreted = twin
+        functools.update_wrapper(self, twin, updated=())
+
+    def __call__(self, *arguments: Any) -> Any:
+        return interpreter.run(self.interpreted, arguments)
+
+    def lowering(self, definition: Callable[..., Any]) -> None:
+        """Decorates the LLVM form, which is written as for `numba.extending.intrinsic`."""
+        definition.__name__ = definition.__qualname__ = self.interpreted.__name__
+        self._definition = definition
+
+    @functools.cached_property
+    def compiled(self) -> Any:
+        return compiler.intrinsic(self._definition)
+
+
+class _Cast(Intrinsic):
+    @functools.cached_property
+    def compiled(self) -> Any:
+        return getattr(llvm.types, self.interpreted.__name__)
+
+
+u32: Any = _Cast(interpreter.uint32)
+u64: Any = _Cast(interpreter.uint64)
+i32: Any = _Cast(interpreter.int32)
+i64: Any = _Cast(interpreter.int64)
 
 
 def kernel(function: Function, cached_as: Callable[..., Any] | None = None) -> Function:
-    """Compile a function that Python calls, and cache it where some folder is writable."""
-    dispatcher = numba.njit(**_OPTIONS)(function)
-    with contextlib.suppress(RuntimeError, OSError):
-        dispatcher._cache = _Cache(cached_as or function)
-    return dispatcher
+    """A function that Python calls. Its machine code is cached under the name and file of `cached_as`."""
+    return Kernel(function, cached_as)  # type: ignore[return-value]
 
 
 def helper(function: Function) -> Function:
-    """Compile a function that only kernels call, and inline it into them."""
-    return numba.njit(**_OPTIONS, forceinline=True, no_cpython_wrapper=True)(function)
+    """A function that only kernels call, and that is inlined into them."""
+    return Helper(function)  # type: ignore[return-value]
+
+
+def interpreted_form(original: Any) -> Callable[[Callable[..., Any]], None]:
+    """Decorates what the interpreter runs in place of a kernel or helper that calls `compiled_only` code."""
+    return lambda function: setattr(original, "interpreted_source", function)
+
+
+def intrinsic(twin: Callable[..., Any]) -> Intrinsic:
+    """The Python form of a machine operation. Its arrays come as `interpreter.adapt` makes them."""
+    return Intrinsic(twin)
+
+
+def compiled_only(definition: Callable[..., Any]) -> Intrinsic:
+    """The LLVM form of an operation that interpreted code never reaches, such as waiting for a thread."""
+
+    def twin(*arguments: Any) -> None:
+        raise NotImplementedError(f"{twin.__name__} exists only in compiled code")
+
+    twin.__name__ = definition.__name__
+    operation = Intrinsic(twin)
+    operation.lowering(definition)
+    return operation

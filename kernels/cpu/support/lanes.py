@@ -6,107 +6,97 @@ hand. Each reads LANES ids whatever the row's length, so id arrays end in paddin
 
 from typing import Any
 
-from llvmlite import ir
-from numba import types
-from numba.core import cgutils
-from numba.extending import intrinsic
+import numpy as np
 
-from .intrinsics import I1, I32, I64, address, call_llvm
+from .interpreter import as_numpy
+from .jit import intrinsic, llvm
 
 LANES = 16
 
 
-def splat(builder: Any, value: Any, lanes: int = LANES) -> Any:
-    single = builder.insert_element(ir.VectorType(value.type, lanes)(ir.Undefined), value, I32(0))
-    return builder.shuffle_vector(single, single, ir.VectorType(I32, lanes)([0] * lanes))
-
-
-def load(context: Any, builder: Any, array_type: Any, array: Any, start: Any, lanes: int = LANES) -> Any:
-    pointer = address(context, builder, array_type, array, start, span=lanes)
-    return builder.load(builder.bitcast(pointer, ir.VectorType(I32, lanes).as_pointer()), align=4)
-
-
-def to_mask(builder: Any, flags: Any) -> Any:
-    return builder.zext(builder.bitcast(flags, ir.IntType(flags.type.count)), I64)
+def _mask(flags: Any) -> np.uint64:
+    return np.uint64(int.from_bytes(np.packbits(flags, bitorder="little").tobytes(), "little"))
 
 
 @intrinsic
-def below(typing: Any, ids: Any, start: Any, bound: Any) -> Any:
+def below(ids: Any, start: int, bound: int) -> np.uint64:
     """A mask whose bit i says that ids[start + i] < bound."""
+    return _mask(as_numpy(ids[start : start + LANES]) < bound)
 
+
+@below.lowering
+def _(typing: Any, ids: Any, start: Any, bound: Any) -> Any:
     def emit(context: Any, builder: Any, signature: Any, args: Any) -> Any:
-        vector = load(context, builder, ids, args[0], args[1])
-        return to_mask(builder, builder.icmp_unsigned("<", vector, splat(builder, args[2])))
+        vector = llvm.load(context, builder, ids, args[0], args[1])
+        return llvm.to_mask(builder, builder.icmp_unsigned("<", vector, llvm.splat(builder, args[2])))
 
-    return types.uint64(ids, types.int64, types.uint32), emit
-
-
-def gather(context: Any, builder: Any, array_type: Any, array: Any, indices: Any) -> Any:
-    """The 32-bit items of an array, whatever its own item size, at a vector of indices below 2^31."""
-    view, lanes = context.make_array(array_type)(context, builder, array), indices.type.count
-    if context.enable_boundscheck:
-        count = builder.mul(view.nitems, I64(array_type.dtype.bitwidth // 32))
-        for lane in range(lanes):
-            index = builder.zext(builder.extract_element(indices, I32(lane)), I64)
-            cgutils.do_boundscheck(context, builder, index, count)
-    # llvmlite cannot index a pointer by a vector, so that instruction is given its type by hand.
-    pointers = builder.gep(builder.bitcast(view.data, I32.as_pointer()), [indices], source_etype=I32)
-    pointers.type = ir.VectorType(I32.as_pointer(), lanes)
-    everywhere, unused = ir.VectorType(I1, lanes)([1] * lanes), indices.type(ir.Undefined)
-    name = f"llvm.masked.gather.v{lanes}i32.v{lanes}p0"
-    return call_llvm(builder, name, indices.type, pointers, I32(4), everywhere, unused)
+    return llvm.uint64(ids, llvm.int64, llvm.uint32), emit
 
 
 @intrinsic
-def probe(typing: Any, bitmap: Any, ids: Any, start: Any) -> Any:
+def probe(bitmap: Any, ids: Any, start: int) -> np.uint64:
     """A mask whose bit i is the bitmap's bit for ids[start + i]."""
+    vector = as_numpy(ids[start : start + LANES])
+    return _mask(bitmap[vector >> 6] >> (vector & 63) & 1)
 
+
+@probe.lowering
+def _(typing: Any, bitmap: Any, ids: Any, start: Any) -> Any:
     def emit(context: Any, builder: Any, signature: Any, args: Any) -> Any:
-        vector = load(context, builder, ids, args[1], args[2])
-        five, last_bit, zero = (splat(builder, I32(value)) for value in (5, 31, 0))
-        words = gather(context, builder, bitmap, args[0], builder.lshr(vector, five))
+        vector = llvm.load(context, builder, ids, args[1], args[2])
+        five, last_bit, zero = (llvm.splat(builder, llvm.I32(value)) for value in (5, 31, 0))
+        words = llvm.gather(context, builder, bitmap, args[0], builder.lshr(vector, five))
         on_top = builder.shl(words, builder.and_(builder.not_(vector), last_bit))
-        return to_mask(builder, builder.icmp_signed("<", on_top, zero))
+        return llvm.to_mask(builder, builder.icmp_signed("<", on_top, zero))
 
-    return types.uint64(bitmap, ids, types.int64), emit
-
-
-def store(context: Any, builder: Any, array_type: Any, array: Any, start: Any, vector: Any) -> Any:
-    pointer = address(context, builder, array_type, array, start, span=vector.type.count)
-    builder.store(vector, builder.bitcast(pointer, vector.type.as_pointer()), align=4)
-    return context.get_dummy_value()
+    return llvm.uint64(bitmap, ids, llvm.int64), emit
 
 
 @intrinsic
-def copy_lanes(typing: Any, ids: Any, start: Any, out: Any, at: Any) -> Any:
+def copy_lanes(ids: Any, start: int, out: Any, at: int) -> None:
     """out[at : at + LANES] = ids[start : start + LANES]"""
+    out[at : at + LANES] = ids[start : start + LANES]
 
+
+@copy_lanes.lowering
+def _(typing: Any, ids: Any, start: Any, out: Any, at: Any) -> Any:
     def emit(context: Any, builder: Any, signature: Any, args: Any) -> Any:
-        return store(context, builder, out, args[2], args[3], load(context, builder, ids, args[0], args[1]))
+        return llvm.store(
+            context, builder, out, args[2], args[3], llvm.load(context, builder, ids, args[0], args[1])
+        )
 
-    return types.none(ids, types.int64, out, types.int64), emit
+    return llvm.none(ids, llvm.int64, out, llvm.int64), emit
 
 
 @intrinsic
-def fill_lanes(typing: Any, value: Any, out: Any, at: Any) -> Any:
+def fill_lanes(value: int, out: Any, at: int) -> None:
     """out[at : at + LANES] = value"""
+    as_numpy(out[at : at + LANES]).fill(value)
 
+
+@fill_lanes.lowering
+def _(typing: Any, value: Any, out: Any, at: Any) -> Any:
     def emit(context: Any, builder: Any, signature: Any, args: Any) -> Any:
-        return store(context, builder, out, args[1], args[2], splat(builder, args[0]))
+        return llvm.store(context, builder, out, args[1], args[2], llvm.splat(builder, args[0]))
 
-    return types.none(types.uint32, out, types.int64), emit
+    return llvm.none(llvm.uint32, out, llvm.int64), emit
 
 
 @intrinsic
-def fill_where(typing: Any, array: Any, start: Any, word: Any, value: Any) -> Any:
+def fill_where(array: Any, start: int, word: np.uint64, value: int) -> None:
     """Set array[start + i] = value for each set bit i of a 64-bit word."""
+    flags = np.unpackbits(np.array([word], "<u8").view(np.uint8), bitorder="little")
+    as_numpy(array[start : start + 64])[flags.view(bool)] = value
 
+
+@fill_where.lowering
+def _(typing: Any, array: Any, start: Any, word: Any, value: Any) -> Any:
     def emit(context: Any, builder: Any, signature: Any, args: Any) -> Any:
-        values = splat(builder, args[3], 64)
-        pointer = address(context, builder, array, args[0], args[1], span=64)
+        values = llvm.splat(builder, args[3], 64)
+        pointer = llvm.address(context, builder, array, args[0], args[1], span=64)
         pointer = builder.bitcast(pointer, values.type.as_pointer())
-        flags = builder.bitcast(args[2], ir.VectorType(I1, 64))
+        flags = builder.bitcast(args[2], llvm.ir.VectorType(llvm.I1, 64))
         builder.store(builder.select(flags, values, builder.load(pointer, align=1)), pointer, align=1)
         return context.get_dummy_value()
 
-    return types.none(array, types.int64, types.uint64, array.dtype), emit
+    return llvm.none(array, llvm.int64, llvm.uint64, array.dtype), emit

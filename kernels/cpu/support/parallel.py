@@ -9,88 +9,89 @@ import sys
 from collections.abc import Callable
 from typing import Any
 
-from llvmlite import ir
-from numba import types
-from numba.core import cgutils
-from numba.extending import intrinsic
 from numpy.typing import NDArray
 
-from .intrinsics import I32, I64, address, call_llvm
-from .jit import helper, kernel
+from .jit import compiled_only, helper, interpreted_form, kernel, llvm
 
 SEAT = 16  # words; two cache lines, which processors fetch as a pair
 _STATE, _ENTRY, _FRAME = range(3)
 _EMPTY, _POSTED, _RUNNING, _DONE, _FAILED = range(5)
 _PATIENCE = 4000  # looks at an empty seat before a helper goes to sleep: about a millisecond
-_ENTRY_TYPES = types.int64, types.int64  # the arguments' address, and the worker
 
 
-@intrinsic
+def _entry_types() -> tuple[Any, Any]:
+    """Of the arguments' address, and of the worker."""
+    return llvm.int64, llvm.int64
+
+
+@compiled_only
 def _acquire(typing: Any, array: Any, index: Any) -> Any:
     def emit(context: Any, builder: Any, signature: Any, args: Any) -> Any:
-        return builder.load_atomic(address(context, builder, array, args[0], args[1], span=1), "acquire", 8)
+        return builder.load_atomic(
+            llvm.address(context, builder, array, args[0], args[1], span=1), "acquire", 8
+        )
 
-    return types.int64(array, types.int64), emit
+    return llvm.int64(array, llvm.int64), emit
 
 
-@intrinsic
+@compiled_only
 def _move(typing: Any, seat: Any, before: Any, after: Any) -> Any:
     """Change the seat's state if it is `before`, and say if it was. This orders all other accesses."""
 
     def emit(context: Any, builder: Any, signature: Any, args: Any) -> Any:
-        pointer = address(context, builder, seat, args[0], I64(_STATE), span=1)
+        pointer = llvm.address(context, builder, seat, args[0], llvm.I64(_STATE), span=1)
         return builder.extract_value(builder.cmpxchg(pointer, args[1], args[2], "acq_rel", "acquire"), 1)
 
-    return types.boolean(seat, types.int64, types.int64), emit
+    return llvm.boolean(seat, llvm.int64, llvm.int64), emit
 
 
-@intrinsic
+@compiled_only
 def _give_way(typing: Any) -> Any:
     """Let any other thread that wants this CPU have it."""
 
     def emit(context: Any, builder: Any, signature: Any, args: Any) -> Any:
-        call_llvm(builder, "SwitchToThread" if sys.platform == "win32" else "sched_yield", I32)
+        llvm.call(builder, "SwitchToThread" if sys.platform == "win32" else "sched_yield", llvm.I32)
         return context.get_dummy_value()
 
-    return types.none(), emit
+    return llvm.none(), emit
 
 
-@intrinsic
+@compiled_only
 def _call(typing: Any, entry: Any, frame: Any, worker: Any) -> Any:
     """False if the share raised, as only a bounds check can."""
 
     def emit(context: Any, builder: Any, signature: Any, args: Any) -> Any:
         convention = context.call_conv
         function = builder.inttoptr(
-            args[0], convention.get_function_type(types.none, _ENTRY_TYPES).as_pointer()
+            args[0], convention.get_function_type(llvm.none, _entry_types()).as_pointer()
         )
-        status, _ = convention.call_function(builder, function, types.none, _ENTRY_TYPES, args[1:])
+        status, _ = convention.call_function(builder, function, llvm.none, _entry_types(), args[1:])
         return status.is_ok
 
-    return types.boolean(types.int64, *_ENTRY_TYPES), emit
+    return llvm.boolean(llvm.int64, *_entry_types()), emit
 
 
 def _packer(share: Any) -> Any:
-    @intrinsic
+    @compiled_only
     def pack(typing: Any, arguments: Any) -> Any:
         """The addresses that `_call` needs to run share(worker, *arguments)."""
-        callee = types.Dispatcher(share)
-        call = typing.resolve_function_type(callee, (types.int64, *arguments), {})
+        callee = llvm.types.Dispatcher(share.compiled)
+        call = typing.resolve_function_type(callee, (llvm.int64, *arguments), {})
 
         def emit(context: Any, builder: Any, signature: Any, args: Any) -> Any:
-            frame, convention = cgutils.alloca_once_value(builder, args[0]), context.call_conv
-            kind = convention.get_function_type(types.none, _ENTRY_TYPES)
-            entry = ir.Function(builder.module, kind, builder.module.get_unique_name("share"))
+            frame, convention = llvm.cgutils.alloca_once_value(builder, args[0]), context.call_conv
+            kind = convention.get_function_type(llvm.none, _entry_types())
+            entry = llvm.ir.Function(builder.module, kind, builder.module.get_unique_name("share"))
             entry.linkage = "internal"
-            inner = ir.IRBuilder(entry.append_basic_block())
+            inner = llvm.ir.IRBuilder(entry.append_basic_block())
             where, worker = convention.get_arguments(entry)
-            values = cgutils.unpack_tuple(inner, inner.load(inner.inttoptr(where, frame.type)))
+            values = llvm.cgutils.unpack_tuple(inner, inner.load(inner.inttoptr(where, frame.type)))
             context.get_function(callee, call)(inner, [worker, *values])
             convention.return_native_none(inner)
-            addresses = [builder.ptrtoint(pointer, I64) for pointer in (entry, frame)]
+            addresses = [builder.ptrtoint(pointer, llvm.I64) for pointer in (entry, frame)]
             return context.make_tuple(builder, signature.return_type, addresses)
 
-        return types.UniTuple(types.int64, 2)(arguments), emit
+        return llvm.types.UniTuple(llvm.int64, 2)(arguments), emit
 
     return pack
 
@@ -129,12 +130,18 @@ def stand_by(seat: NDArray, worker: int, errands: NDArray, errand: int) -> None:
             idle += 1
 
 
+@interpreted_form(stand_by)
+def _(*arguments: Any) -> None:
+    """An interpreted caller does every share itself."""
+
+
 def parallel_kernel(share: Callable[..., None]) -> Callable[..., bool]:
     """Make share(worker, *arguments) into kernel(seats, *arguments), for 1 + len(seats) workers.
 
     That returns whether any helper took part.
     """
-    pack = _packer(helper(share))
+    run = helper(share)
+    pack = _packer(run)
 
     def lead(seats: NDArray, *arguments: Any) -> bool:
         entry, frame = pack(arguments)
@@ -142,4 +149,12 @@ def parallel_kernel(share: Callable[..., None]) -> Callable[..., bool]:
 
     # Compiled symbols are named after the function, and those from different runs' caches must not clash.
     lead.__module__, lead.__qualname__ = share.__module__, f"{share.__qualname__}_lead"
-    return kernel(lead, cached_as=share)
+    launch = kernel(lead, cached_as=share)
+
+    @interpreted_form(launch)
+    def _(seats: NDArray, *arguments: Any) -> bool:
+        for worker in range(1 + len(seats)):
+            run(worker, *arguments)
+        return False
+
+    return launch

@@ -3,7 +3,6 @@
 import os
 import threading
 
-import numba
 import numpy as np
 import pytest
 
@@ -92,15 +91,16 @@ def test_each_node_first_touches_the_rows_that_it_scans(describe):
         assert set(touched_by[64 * begin : 64 * end]) == {node}
 
 
-@numba.njit
-def take(tickets, queues, home, reach):
-    return take_partition(tickets, queues, home, reach)
-
-
 def test_a_worker_steals_from_its_own_node_first():
     plan = schedule.stealing(np.arange(0, 10**6, 10), [0, 1], 2)
     tickets = plan.tickets()
-    assert [take(tickets, plan.queues, plan.homes[1], plan.reach) for _ in range(5)] == [2, 3, 0, 1, -1]
+    assert [take_partition(tickets, plan.queues, plan.homes[1], plan.reach) for _ in range(5)] == [
+        2,
+        3,
+        0,
+        1,
+        -1,
+    ]
 
 
 @pytest.mark.parametrize("directed", [False, True])
