@@ -14,7 +14,7 @@ from hetbfs.errors import (
 
 if TYPE_CHECKING:
     from hetbfs.api.engine import Engine
-    from hetbfs.api.functions import bfs, prepare, reorder, validate
+    from hetbfs.api.functions import bfs, prepare, reorder, shortest_path, validate
     from hetbfs.api.graph import Graph, load
     from hetbfs.api.result import Result
     from hetbfs.benchmark.generator import kronecker
@@ -39,6 +39,7 @@ _HOMES = {
     "prepare": "api.functions",
     "reorder": "api.functions",
     "run": "benchmark.harness",
+    "shortest_path": "api.functions",
     "validate": "api.functions",
 }
 
@@ -61,6 +62,7 @@ __all__ = [
     "prepare",
     "reorder",
     "run",
+    "shortest_path",
     "validate",
 ]
 

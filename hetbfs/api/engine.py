@@ -1,5 +1,6 @@
 """Engine: a prepared graph, with all that a user can ask of it."""
 
+import functools
 import os
 from typing import Any
 
@@ -9,17 +10,49 @@ from numpy.typing import NDArray
 from hetbfs.algorithms.bfs.searcher import Searcher
 from hetbfs.algorithms.distances import queries
 from hetbfs.algorithms.distances.answers import DistanceSummary
+from hetbfs.algorithms.local.result import Neighbourhood
+from hetbfs.algorithms.local.searcher import LocalSearcher
+from hetbfs.api import pickling
 from hetbfs.api.result import Result
 from hetbfs.api.wrapper import Wrapper
 from hetbfs.io.native.saved import save_prepared
+from hetbfs.runtime import arguments
 
 
 class Engine(Wrapper[Searcher]):
     """Searches one graph many times. Made by `hetbfs.prepare`; threads may share it."""
 
+    def __init__(self, inner: Searcher, request: pickling.Request | None = None) -> None:
+        super().__init__(inner)
+        self._request = request or pickling.Request()
+
+    def __getstate__(self) -> tuple:
+        return self._inner.ids, self._inner.layout, self._inner.options, self._request
+
+    def __setstate__(self, state: tuple) -> None:
+        self._inner, self._request = pickling.reopen(*state), state[-1]
+
+    @functools.cached_property
+    def _local(self) -> LocalSearcher:
+        return LocalSearcher(self._inner.ids, self._inner.layout, self._request.threads)
+
     def bfs(self, source: Any, max_depth: int | None = None, target: Any = None) -> Result:
         """Search from an id, or from several at once. Stop at `max_depth`, or after `target`'s level."""
         return Result(self._inner.bfs(source, max_depth, target))
+
+    def shortest_path(self, source: Any, target: Any, weighted: bool = False) -> list | None:
+        """The ids along a path of fewest hops, or of least weight; None if there is no path."""
+        if weighted is not False and arguments.flag("weighted", weighted):
+            raise ValueError("the graph has no weights")
+        return self._local.shortest_path(source, target)
+
+    def pair_distances(self, sources: Any, targets: Any) -> NDArray[np.int32]:
+        """The hops from sources[i] to targets[i], for each i; -1 is no path."""
+        return self._local.pair_distances(sources, targets)
+
+    def within(self, source: Any, max_depth: int) -> Neighbourhood:
+        """The `ids` and `depths` of all within `max_depth` hops of an id, or of several, by rising depth."""
+        return self._local.within(source, max_depth)
 
     def distances(self, sources: Any, targets: Any = None, max_depth: int | None = None) -> NDArray[np.int32]:
         """A row of depths for each source, by position or for each of `targets`; -1 is unreached."""

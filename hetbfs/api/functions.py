@@ -7,8 +7,10 @@ from numpy.typing import NDArray
 
 from hetbfs.algorithms.bfs.setting import Setting
 from hetbfs.algorithms.bfs.verify import Edges, Validator
+from hetbfs.algorithms.local.searcher import searcher_for
 from hetbfs.api.engine import Engine
 from hetbfs.api.graph import as_graph
+from hetbfs.api.pickling import Request
 from hetbfs.api.result import Result
 from hetbfs.api.wrapper import unwrap
 from hetbfs.layout import pipeline
@@ -21,7 +23,8 @@ def prepare(
     graph: Any, device: str = "auto", threads: int | None = None, *, reverse: bool = False, **tuning: Any
 ) -> Engine:
     """Pay once for a layout that makes each search fast. With `reverse`, searches go against the arcs."""
-    return Engine(Setting.checked(device, threads, reverse, **tuning).prepare(as_graph(graph)))
+    setting = Setting.checked(device, threads, reverse, **tuning)
+    return Engine(setting.prepare(as_graph(graph)), Request(device, threads))
 
 
 def bfs(
@@ -35,6 +38,13 @@ def bfs(
 ) -> Result:
     """Search once, with no work that only many searches repay: hence on the CPU unless told otherwise."""
     return Result(Setting.checked(device, threads).unprepared(as_graph(graph)).bfs(source, max_depth, target))
+
+
+def shortest_path(graph: Any, source: Any, target: Any, weighted: bool = False) -> list | None:
+    """The ids along a path of fewest hops, or of least weight; None if there is no path."""
+    if weighted is not False and arguments.flag("weighted", weighted):
+        raise ValueError("the graph has no weights")
+    return searcher_for(as_graph(graph)).shortest_path(source, target)
 
 
 def reorder(graph: Any, order: str = "rcm", rcm_fraction: float = 1.0) -> NDArray[np.int32]:

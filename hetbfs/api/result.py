@@ -6,6 +6,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from hetbfs.algorithms.bfs.result import Level, SearchResult
+from hetbfs.api import tables
 from hetbfs.api.wrapper import Wrapper
 
 
@@ -53,6 +54,14 @@ class Result(Wrapper[SearchResult]):
     def path_to(self, vertex: Any) -> list | None:
         """The ids along a shortest path from a source to `vertex`, or None if it was not reached."""
         return self._inner.path_to(vertex)
+
+    def to_pandas(self) -> Any:
+        """A DataFrame of vertex, depth and parent, in ids, with a row for each vertex that was reached."""
+        return tables.to_pandas(self._inner.ids, self.parents, "depth", self.depths)
+
+    def to_arrow(self) -> Any:
+        """The same rows as an Arrow table."""
+        return tables.to_arrow(self._inner.ids, self.parents, "depth", self.depths)
 
     def __repr__(self) -> str:
         return f"<Result: {self.num_reached:,} of {len(self._inner.ids):,} vertices reached>"

@@ -9,10 +9,12 @@ from hetbfs.runtime import arguments, progress
 
 if TYPE_CHECKING:
     from hetbfs.algorithms.bfs.result import SearchResult
+    from hetbfs.algorithms.local.result import Levels
     from hetbfs.graph.graph import CSRGraph
 
 _MOST_LEVELS = 40
 _MOST_SOURCES = 8
+_LOCAL_SHARE = 32  # past 1 in this many edges, threads and bottom-up levels are faster
 
 
 def configure(parser: argparse.ArgumentParser) -> None:
@@ -37,11 +39,25 @@ def _abridged(items: list[str], most: int) -> list[str]:
     return items if len(items) <= most else [*items[: most // 2], "...", *items[-most // 2 :]]
 
 
-def _path(result: "SearchResult", target: Any, args: argparse.Namespace) -> str:
-    path = result.path_to(target)
+def _path(path: list | None, target: Any, args: argparse.Namespace) -> str:
     if path is None:
         return f"none to {target}" + ("" if args.max_depth is None else f" within {args.max_depth} hops")
     return (" <- " if args.reverse else " -> ").join(map(str, path))
+
+
+def _print_summary(
+    args: argparse.Namespace, graph: "CSRGraph", sizes: list[int], target: Any, path: list | None
+) -> None:
+    rows = {
+        "graph": common.describe(graph) + ", searched against the arcs" * (args.reverse and graph.directed),
+        "source": " ".join(_abridged(args.source, _MOST_SOURCES)),
+        "reached": f"{sum(sizes):,}",
+        "depth": f"{len(sizes) - 1:,}",
+        "levels": " ".join(_abridged([f"{size:,}" for size in sizes], _MOST_LEVELS)),
+    }
+    if target is not None:
+        rows["path"] = _path(path, target, args)
+    common.print_rows(rows, sys.stderr if args.output == "-" else sys.stdout)
 
 
 def report(args: argparse.Namespace, graph: "CSRGraph", result: "SearchResult", target: Any) -> None:
@@ -53,17 +69,19 @@ def report(args: argparse.Namespace, graph: "CSRGraph", result: "SearchResult", 
             depths = result.depths
         write_result(args.output, graph.ids, depths, result.parents)
     with progress.phase("Counting the levels"):
-        sizes = [f"{level.size:,}" for level in result.levels]
-    rows = {
-        "graph": common.describe(graph) + ", searched against the arcs" * (args.reverse and graph.directed),
-        "source": " ".join(_abridged(args.source, _MOST_SOURCES)),
-        "reached": f"{result.num_reached:,}",
-        "depth": f"{len(sizes) - 1:,}",
-        "levels": " ".join(_abridged(sizes, _MOST_LEVELS)),
-    }
-    if target is not None:
-        rows["path"] = _path(result, target, args)
-    common.print_rows(rows, sys.stderr if args.output == "-" else sys.stdout)
+        sizes = [level.size for level in result.levels]
+    _print_summary(args, graph, sizes, target, None if target is None else result.path_to(target))
+
+
+def _search_locally(
+    args: argparse.Namespace, graph: "CSRGraph", sources: list, target: Any
+) -> "Levels | None":
+    """None unless the search stays small. The table of `--output` has a row for every vertex."""
+    from hetbfs.algorithms.local.searcher import searcher_for
+
+    if args.output is not None or args.device != "cpu" or (target is None and args.max_depth is None):
+        return None
+    return searcher_for(graph).levels(sources, args.max_depth, target, graph.num_edges // _LOCAL_SHARE)
 
 
 def execute(args: argparse.Namespace) -> None:
@@ -82,6 +100,8 @@ def execute(args: argparse.Namespace) -> None:
     sources = [graph.ids.spelt(text, "source") for text in args.source]
     target = None if args.target is None else graph.ids.spelt(args.target, "target")
     common.note_assumptions(args, loaded)
+    if not (tuning or args.reverse) and (levels := _search_locally(args, graph, sources, target)):
+        return _print_summary(args, graph, levels.sizes, target, levels.path)
     with progress.phase("Searching"):
         searcher = setting.prepare(graph) if tuning or args.reverse else setting.unprepared(graph)
         result = searcher.bfs(sources, args.max_depth, target)

@@ -1,18 +1,28 @@
 """The map between users' vertex ids and positions."""
 
+import bisect
 import functools
 import numbers
 import re
 import reprlib
-from collections.abc import Hashable, Sized
+from collections.abc import Hashable, Iterable, Sized
 from typing import Any
 
 import numpy as np
 from numpy.typing import NDArray
 
 from hetbfs.errors import VertexNotFoundError
+from hetbfs.graph import suggestions
 from hetbfs.runtime import limits
 from hetbfs.runtime.text import usual_spelling
+
+_INTEGER = r"\s*[+-]?[0-9]{1,400}\s*"
+
+
+def _is_integer_column(values: Any) -> bool:
+    """A NumPy array or a pandas column."""
+    dtype = getattr(values, "dtype", None)
+    return isinstance(dtype, np.dtype) and dtype.kind in "iu"
 
 
 class Ids:
@@ -20,6 +30,11 @@ class Ids:
 
     def __init__(self, values: range | NDArray) -> None:
         self.values = values
+        self.are_integers = isinstance(values, range) or values.dtype.kind in "iu"
+
+    def __reduce__(self) -> tuple:
+        """The indexes are left out, and built again when needed."""
+        return Ids, (self.values,)
 
     @classmethod
     def two_sided(cls, left: Sized, right: Sized) -> "Ids":
@@ -39,9 +54,17 @@ class Ids:
         array.flags.writeable = False
         return array
 
-    @property
-    def are_integers(self) -> bool:
-        return isinstance(self.values, range) or self.values.dtype.kind in "iu"
+    @functools.cached_property
+    def _integers(self) -> Any:
+        """A sequence of Python ints, which `bisect` searches faster than NumPy does for one value."""
+        values = self.values
+        if isinstance(values, range):
+            return values
+        return np.require(values, values.dtype.char, "A").data
+
+    @functools.cached_property
+    def _label_index(self) -> suggestions.LabelIndex:
+        return suggestions.LabelIndex(self.values)
 
     @functools.cached_property
     def _by_label(self) -> dict[Hashable, int]:
@@ -55,15 +78,15 @@ class Ids:
                 return self._by_label.get(vertex)
             except TypeError:  # not hashable, so not a label
                 return None
-        if isinstance(vertex, bool) or not isinstance(vertex, numbers.Integral) or not len(self):
-            return None
-        number, values = int(vertex), self.values
-        if not int(values[0]) <= number <= int(values[-1]):
-            return None
-        if isinstance(values, range):
-            return number - values.start
-        position = int(np.searchsorted(values, values.dtype.type(number)))
-        return position if int(values[position]) == number else None
+        if type(vertex) is not int:
+            if isinstance(vertex, bool) or not isinstance(vertex, numbers.Integral):
+                return None
+            vertex = int(vertex)
+        values = self._integers
+        if type(values) is range:
+            return vertex - values.start if vertex in values else None
+        position = bisect.bisect_left(values, vertex)
+        return position if position < len(values) and values[position] == vertex else None
 
     def position(self, vertex: object, role: str) -> int:
         """Where `vertex` is; `role` is what the error calls it."""
@@ -71,14 +94,57 @@ class Ids:
         if position is None:
             shown = vertex.item() if isinstance(vertex, np.generic) else vertex
             hint = f"its ids are {self.outline()}" if len(self) else "the graph is empty"
+            if (nearest := self._nearest(shown)) is not None:
+                hint += f". Did you mean {self.at([nearest])[0]!r}?"
             raise VertexNotFoundError(f"{role} {shown!r} is not a vertex of the graph; {hint}")
         return position
+
+    def _nearest(self, vertex: object) -> int | None:
+        """The position of the id that was probably meant."""
+        if not self.are_integers:
+            return self._label_index.nearest(vertex)
+        text, values = suggestions.folded(vertex), self._integers
+        if not re.fullmatch(_INTEGER, text) or not len(values) or not values[0] <= int(text) <= values[-1]:
+            return None
+        above = bisect.bisect_left(values, int(text))
+        return min(max(above - 1, 0), above, key=lambda position: abs(values[position] - int(text)))
+
+    def positions(self, vertices: Any, role: str) -> NDArray[np.uint32]:
+        """Positions in the order given, repeats kept. One id stands for a list of itself."""
+        if isinstance(vertices, np.ndarray) and vertices.ndim == 0:
+            vertices = vertices.item()
+        if (
+            isinstance(vertices, str | bytes)
+            or not isinstance(vertices, Iterable)
+            or self.find(vertices) is not None
+        ):
+            vertices = [vertices]
+        if self.are_integers and len(self):
+            vertices = np.asarray(vertices) if _is_integer_column(vertices) else list(vertices)
+            if (found := self._search_integers(vertices)) is not None:
+                return found
+        return np.array([self.position(vertex, role) for vertex in vertices], np.uint32)
+
+    def _search_integers(self, vertices: list | NDArray) -> NDArray[np.uint32] | None:
+        """All at once; None leaves it to the slow way, which names the id at fault."""
+        if isinstance(vertices, list) and not set(map(type, vertices)) <= {int, np.int32, np.int64}:
+            return None
+        wanted, known = np.asarray(vertices), self.values
+        if wanted.ndim != 1 or wanted.dtype.kind not in "iu" or not len(wanted):
+            return None
+        if int(wanted.min()) < int(known[0]) or int(wanted.max()) > int(known[-1]):
+            return None
+        if isinstance(known, range):
+            return (wanted.astype(np.int64, copy=False) - known.start).astype(np.uint32)
+        wanted = wanted.astype(known.dtype, copy=False)
+        positions = np.searchsorted(known, wanted)
+        return positions.astype(np.uint32) if np.array_equal(known[positions], wanted) else None
 
     def spelt(self, text: str, role: str) -> Any:
         """The id that a user means by `text`, such as a command's argument."""
         vertex: Any = text
         if self.find(text) is None:
-            if re.fullmatch(r"\s*[+-]?[0-9]{1,400}\s*", text):
+            if re.fullmatch(_INTEGER, text):
                 vertex = int(text)
             if not self.are_integers and self.find(vertex) is None:
                 vertex = next((label for label in self.values if str(label) == text), text)
@@ -90,6 +156,13 @@ class Ids:
         if isinstance(self.values, range):
             return [self.values[position] for position in positions]
         return self.values[positions].tolist()
+
+    def take(self, positions: NDArray[np.int64]) -> NDArray:
+        """The ids at these positions, as a new array."""
+        values = self.values
+        if isinstance(values, range):
+            return positions + values.start if values.start else positions.copy()
+        return values.take(positions)
 
     def outline(self) -> str:
         """What the ids of a graph that is not empty look like."""

@@ -1,0 +1,1 @@
+"""Questions about a few vertices, whose cost follows what they touch."""

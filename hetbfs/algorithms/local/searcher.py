@@ -1,0 +1,195 @@
+"""From a local question in the user's ids to its answer. Always on the host."""
+
+import weakref
+from typing import Any, NamedTuple
+
+import numpy as np
+from numpy.typing import NDArray
+
+from hetbfs.algorithms.bfs.searcher import source_positions
+from hetbfs.algorithms.local.result import Levels, Neighbourhood
+from hetbfs.graph.csr import CSR
+from hetbfs.graph.graph import CSRGraph
+from hetbfs.graph.ids import Ids
+from hetbfs.layout.layout import Layout
+from hetbfs.runtime import arguments, limits, progress
+from hetbfs.runtime.threads import ThreadPool
+from hetbfs_kernels.cpu.local import search as kernels
+from hetbfs_kernels.cpu.local.search import BACKWARD, FORWARD, UNFINISHED, Workspace
+
+_WORK_PER_CALL = 1 << 24  # vertices and arcs, between looks for Ctrl-C
+_WORK_BEFORE_THREADS = 1 << 15
+_NO_TARGET = -1
+_IDENTITY = np.empty(0, np.uint32)
+_NO_ROWS = CSR(np.empty(0, np.int64), np.empty(0, np.uint32))
+
+
+class _Scratch(NamedTuple):
+    """A Workspace, with the views of it that would be slow to make for each question."""
+
+    arrays: tuple
+    sources: NDArray[np.uint32]
+    parents: NDArray[np.int32]
+    depths: NDArray[np.int32]
+    answer: NDArray[np.int64]
+    work: NDArray[np.int64]
+
+
+class LocalSearcher:
+    """Each question borrows a workspace, so threads never wait for one another.
+
+    A workspace whose search was abandoned still holds marks, and is not given back.
+    """
+
+    def __init__(self, ids: Ids, rows: Layout | CSRGraph, threads: int | None = None) -> None:
+        self._ids = ids
+        self._outgoing, self._incoming = rows.outgoing, rows.incoming
+        self._size = len(self._outgoing)
+        self._threads = threads
+        self._spares: list[_Scratch] = []
+        self._new_to_old = self._old_to_new = _IDENTITY
+        if isinstance(rows, Layout) and not rows.in_place:
+            self._new_to_old, self._old_to_new = rows.new_to_old, rows.old_to_new
+        self._vertex = self._old_to_new.item if len(self._old_to_new) else int
+
+    @property
+    def wants_in_edges(self) -> bool:
+        """Whether searches from one end have by now cost about what transposing the graph would."""
+        if self._incoming is not None:
+            return False
+        return sum(scratch.work.item() for scratch in self._spares) > self._outgoing.num_arcs
+
+    def _borrow(self) -> _Scratch:
+        try:
+            return self._spares.pop()
+        except IndexError:
+            pass
+        incoming, length = _NO_ROWS if self._incoming is None else self._incoming, self._size + 1
+        # Pages take memory only once a search writes to them.
+        space = Workspace(
+            (self._outgoing.offsets, incoming.offsets),
+            (self._outgoing.neighbours, incoming.neighbours),
+            self._new_to_old,
+            marks=np.zeros(length, np.uint8),
+            queues=np.empty((2, length), np.uint32),
+            parents=np.empty((2, length), np.int32),
+            cursors=np.zeros((2, kernels.CURSOR_FIELDS), np.int64),
+            answer=np.empty(length, np.int64),
+        )
+        views = space.queues[FORWARD], space.parents[FORWARD], space.parents[BACKWARD], space.answer
+        return _Scratch(tuple(space), *views, space.cursors[FORWARD, kernels.WORK : kernels.WORK + 1])
+
+    def _vertices(self, positions: NDArray[np.uint32]) -> NDArray[np.uint32]:
+        return self._old_to_new.take(positions) if len(self._old_to_new) else positions
+
+    def shortest_path(self, source: Any, target: Any) -> list | None:
+        ids = self._ids
+        first, last = ids.position(source, "source"), ids.position(target, "target")
+        if first == last:
+            return ids.at([first])
+        start, goal = self._vertex(first), self._vertex(last)
+        if start == self._size or goal == self._size:  # isolated, so left out of the layout
+            return None
+        scratch = self._borrow()
+        while (hops := kernels.find_path(scratch.arrays, start, goal, _WORK_PER_CALL)) == UNFINISHED:
+            pass
+        path = ids.take(scratch.answer[: hops + 1]).tolist() if hops > 0 else None
+        self._spares.append(scratch)
+        return path
+
+    def pair_distances(self, sources: Any, targets: Any) -> NDArray[np.int32]:
+        first, last = self._ids.positions(sources, "source"), self._ids.positions(targets, "target")
+        if len(first) != len(last):
+            raise ValueError(
+                f"sources and targets must be of one length, not {len(first):,} and {len(last):,}; "
+                "for every source with every target, use distances"
+            )
+        starts, goals = self._vertices(first), self._vertices(last)
+        searched = (first != last) & (np.maximum(starts, goals) < self._size)
+        hops = np.where(first == last, np.int32(0), np.int32(-1))
+        hops[searched] = self._search_pairs(np.column_stack([starts[searched], goals[searched]]))
+        return hops
+
+    def _search_pairs(self, pairs: NDArray[np.uint32]) -> NDArray[np.int32]:
+        hops, taken = np.empty(len(pairs), np.int32), np.zeros(1, np.int64)
+        borrowed = [self._borrow()]
+
+        def is_busy(worker: int, budget: int = _WORK_PER_CALL) -> bool:
+            return kernels.find_distances(borrowed[worker].arrays, pairs, hops, taken, budget) == UNFINISHED
+
+        if is_busy(0, _WORK_BEFORE_THREADS):
+            pool = ThreadPool(self._threads)
+            borrowed += [self._borrow() for _ in range(1, min(pool.size, len(pairs)))]
+            with progress.phase("Searching between pairs", len(pairs)) as phase:
+                while any(pool.run(is_busy, len(borrowed))):
+                    phase.advance(min(taken.item(), len(pairs)) - phase.done)
+        self._spares += borrowed
+        return hops
+
+    def within(self, source: Any, max_depth: int) -> Neighbourhood:
+        ids = self._ids
+        if type(max_depth) is not int or not 0 <= max_depth <= limits.MAX_VERTICES:
+            max_depth = min(arguments.integer("max_depth", max_depth, 0), limits.MAX_VERTICES)
+        position = ids.find(source)
+        if position is None or (vertex := self._vertex(position)) == self._size:
+            return self._within_several(source_positions(ids, source), max_depth)
+        scratch = self._borrow()
+        scratch.sources[0] = vertex
+        return self._finish_within(scratch, 1, max_depth)
+
+    def _within_several(self, positions: NDArray[np.uint32], max_depth: int) -> Neighbourhood:
+        scratch, vertices = self._borrow(), self._vertices(positions)
+        sources, isolated = vertices[vertices < self._size], positions[vertices == self._size]
+        scratch.sources[: len(sources)] = sources
+        near = self._finish_within(scratch, len(sources), max_depth)
+        return Neighbourhood(
+            np.concatenate([self._ids.take(isolated.astype(np.int64)), near.ids]),
+            np.concatenate([np.zeros(len(isolated), np.int32), near.depths]),
+        )
+
+    def _finish_within(self, scratch: _Scratch, count: int, max_depth: int) -> Neighbourhood:
+        reached = UNFINISHED
+        while reached == UNFINISHED:
+            reached = kernels.find_within(scratch.arrays, count, max_depth, _NO_TARGET, _WORK_PER_CALL)
+        near = Neighbourhood(self._ids.take(scratch.answer[:reached]), scratch.depths[:reached].copy())
+        self._spares.append(scratch)
+        return near
+
+    def levels(self, source: Any, max_depth: int | None, target: Any, max_work: int) -> Levels | None:
+        """Summarise the search that `bfs` would make; None if it would scan more than `max_work`."""
+        sources = self._vertices(source_positions(self._ids, source))
+        last = None if target is None else self._ids.position(target, "target")
+        goal = _NO_TARGET if last is None else self._vertex(last)
+        if goal == self._size or self._size in sources:
+            return None
+        depth = limits.MAX_VERTICES if max_depth is None else min(max_depth, limits.MAX_VERTICES)
+        scratch = self._borrow()
+        scratch.sources[: len(sources)] = sources
+        reached = kernels.find_within(
+            scratch.arrays, len(sources), depth, goal, min(max_work, _WORK_PER_CALL)
+        )
+        if reached == UNFINISHED:
+            return None
+        indices = np.flatnonzero(scratch.sources[:reached] == goal).tolist()
+        while indices and indices[-1] >= len(sources):
+            indices.append(scratch.parents.item(indices[-1]))
+        path = self._ids.take(scratch.answer[indices[::-1]]).tolist() if indices else None
+        sizes = np.bincount(scratch.depths[:reached]).tolist()
+        self._spares.append(scratch)
+        return Levels(sizes, path)
+
+
+_unprepared: weakref.WeakKeyDictionary[CSRGraph, LocalSearcher] = weakref.WeakKeyDictionary()
+
+
+def searcher_for(graph: CSRGraph) -> LocalSearcher:
+    """A searcher of the graph's rows as they are, kept for as long as the graph is."""
+    searcher = _unprepared.get(graph)
+    if searcher is not None and searcher.wants_in_edges:
+        graph.in_edges(ThreadPool())
+        searcher = None
+    if searcher is None:
+        stored = graph.stored_layout
+        searcher = LocalSearcher(graph.ids, graph if stored is None or stored.reverse else stored)
+        _unprepared[graph] = searcher
+    return searcher

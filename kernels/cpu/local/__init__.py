@@ -1,0 +1,1 @@
+"""Searches that leave most of the graph untouched."""
