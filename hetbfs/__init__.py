@@ -13,6 +13,7 @@ from hetbfs.errors import (
 )
 
 if TYPE_CHECKING:
+    from hetbfs.api.analysis import betweenness, components
     from hetbfs.api.engine import Engine
     from hetbfs.api.functions import bfs, prepare, reorder, shortest_path, validate
     from hetbfs.api.graph import Graph, load
@@ -32,8 +33,10 @@ _HOMES = {
     "Meter": "energy.meter",
     "Report": "report.report",
     "Result": "api.result",
+    "betweenness": "api.analysis",
     "bfs": "api.functions",
     "compare": "report.comparison",
+    "components": "api.analysis",
     "kronecker": "benchmark.generator",
     "load": "api.graph",
     "prepare": "api.functions",
@@ -55,8 +58,10 @@ __all__ = [
     "Result",
     "ValidationError",
     "VertexNotFoundError",
+    "betweenness",
     "bfs",
     "compare",
+    "components",
     "kronecker",
     "load",
     "prepare",

@@ -17,6 +17,8 @@ from hetbfs.cli.common import note
 _COMMANDS = {
     "run": "run the Graph500 benchmark, on a generated graph or a file",
     "bfs": "search a graph file",
+    "components": "find the connected components of a graph file",
+    "centrality": "rank the vertices of a graph file by closeness, harmonic centrality or betweenness",
     "info": "describe a graph file",
     "convert": "write a graph file in another format",
     "generate": "write a Graph500 Kronecker graph",

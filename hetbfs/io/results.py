@@ -1,4 +1,4 @@
-"""A search as a table: vertex, depth, parent."""
+"""A result as a table, with a row for each vertex."""
 
 from collections.abc import Iterator
 from typing import Any
@@ -13,7 +13,14 @@ from hetbfs.runtime import progress
 
 
 def write_result(path: Destination, ids: Ids, depths: NDArray[np.int32], parents: NDArray[np.int32]) -> None:
-    """A row for each vertex, in the user's ids; one that was not reached has the depth -1 and no parent.
+    """A search. A vertex that was not reached has the depth -1 and no parent."""
+    write_columns(path, ids, {"depth": depths}, parents)
+
+
+def write_columns(
+    path: Destination, ids: Ids, columns: dict[str, NDArray], parents: NDArray[np.int32] | None = None
+) -> None:
+    """Write each vertex's id, its number from each column, and its parent's id if `parents` are given.
 
     Parquet if the name ends in .parquet, else CSV (tabs for .tsv). "-" is standard output.
     """
@@ -24,11 +31,9 @@ def write_result(path: Destination, ids: Ids, depths: NDArray[np.int32], parents
     def batches() -> Iterator[dict[str, Any]]:
         for start in range(0, len(ids) or 1, ROWS_PER_BATCH):
             part = slice(start, min(start + ROWS_PER_BATCH, len(ids)))
-            yield {
-                "vertex": lookup(np.arange(part.start, part.stop)),
-                "depth": tables_out.integers(depths[part]),
-                "parent": lookup(parents[part]),
-            }
+            batch = {"vertex": lookup(np.arange(part.start, part.stop))}
+            batch |= {name: tables_out.integers(values[part]) for name, values in columns.items()}
+            yield batch if parents is None else batch | {"parent": lookup(parents[part])}
             phase.advance(ROWS_PER_BATCH)
 
     with progress.phase("Writing", len(ids)) as phase:
@@ -36,4 +41,5 @@ def write_result(path: Destination, ids: Ids, depths: NDArray[np.int32], parents
             tables_out.write_parquet(path, batches(), {})
         else:
             delimiter = "\t" if suffix == ".tsv" else ","
-            tables_out.write_text(path, "vertex,depth,parent\n".replace(",", delimiter), batches(), delimiter)
+            names = ["vertex", *columns, *["parent"] * (parents is not None)]
+            tables_out.write_text(path, delimiter.join(names) + "\n", batches(), delimiter)

@@ -80,6 +80,13 @@ def require_memory(need: float, work: str) -> None:
         )
 
 
+def how_many_fit(count: int, size: int, reserved: int = 0) -> int:
+    """How many of `count` allocations of `size` bytes fit in half of the memory beyond `reserved`."""
+    if count * size <= _TOO_SMALL_TO_CHECK:
+        return count
+    return min(count, max(0, available_memory() - reserved) // (2 * size))
+
+
 def require_vertices(count: int) -> None:
     if count > MAX_VERTICES:
         raise CapacityError(

@@ -65,9 +65,11 @@ def choose(
         levels = 2 * int(probe.max())  # from one far side to the other
         planes = max(4, 2 * (min(levels, max_depth) + 1).bit_length()) if columns else 0
         size = SET_BYTES * (2 * layout.size + planes * (columns.num_slots if columns else 0))
-        if _sharing_pays(layout, probe[sources], levels, max_depth) and _how_many_fit(1, size, reserved):
+        if _sharing_pays(layout, probe[sources], levels, max_depth) and limits.how_many_fit(
+            1, size, reserved
+        ):
             return Plan(True, _batch_concurrency(layout, len(batches(len(sources))), threads, size, reserved))
-    concurrency = _how_many_fit(
+    concurrency = limits.how_many_fit(
         min(threads, len(sources)), _SEARCHER_BYTES_PER_VERTEX * layout.num_positions, reserved
     )
     return Plan(False, max(1, concurrency))
@@ -78,16 +80,9 @@ def _batch_concurrency(layout: Layout, count: int, threads: int, size: int, rese
     arcs = layout.outgoing.num_arcs
     if size > _PRIVATE_BYTES or arcs > _PRIVATE_ARCS:
         return 1
-    concurrency = max(1, _how_many_fit(min(threads, count), size, reserved))
+    concurrency = max(1, limits.how_many_fit(min(threads, count), size, reserved))
     apart, together = (
         count / -(-count // concurrency),
         _PARALLEL_EFFICIENCY * min(threads, arcs / MIN_WORK_PER_THREAD),
     )
     return concurrency if apart > together else 1
-
-
-def _how_many_fit(count: int, size: int, reserved: int) -> int:
-    """How many, of `count` pieces of memory, fit in half of what is left."""
-    if count * size <= 1 << 24:
-        return count
-    return min(count, max(0, limits.available_memory() - reserved) // (2 * size))

@@ -74,6 +74,24 @@ def _(typing: Any, array: Any, index: Any, amount: Any) -> Any:
 
 
 @intrinsic
+def compare_and_swap(array: Any, index: int, old: Any, new: Any) -> bool:
+    """Atomically set array[index] to `new` if it is `old`, and say if it was. It orders no other access."""
+    swapped = array[index] == old
+    if swapped:
+        array[index] = new
+    return swapped
+
+
+@compare_and_swap.lowering
+def _(typing: Any, array: Any, index: Any, old: Any, new: Any) -> Any:
+    def emit(context: Any, builder: Any, signature: Any, args: Any) -> Any:
+        pointer = llvm.address(context, builder, array, args[0], args[1], span=1)
+        return builder.extract_value(builder.cmpxchg(pointer, args[2], args[3], "monotonic", "monotonic"), 1)
+
+    return llvm.types.boolean(array, llvm.types.int64, array.dtype, array.dtype), emit
+
+
+@intrinsic
 def copy_items(source: Any, target: Any) -> None:
     """Fill `target` from `source` by memcpy, which unlike a loop need not read what it overwrites."""
     target[:] = source[: len(target)]

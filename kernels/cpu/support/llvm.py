@@ -9,12 +9,14 @@ from numba.core import cgutils
 from numba.core.types import boolean, int64, none, uint32, uint64
 from numba.extending import lower_builtin, models, register_model, type_callable
 
+from .doubles import WIDTH
 from .lanes import LANES
 
 __all__ = ["boolean", "cgutils", "int64", "ir", "none", "types", "uint32", "uint64"]
 
 I1, I8, I32, I64 = (ir.IntType(bits) for bits in (1, 8, 32, 64))
 VECTOR = ir.VectorType(I32, LANES)
+DOUBLES = ir.VectorType(ir.DoubleType(), WIDTH)
 
 
 def call(builder: Any, name: str, returns: Any, *arguments: Any) -> Any:
@@ -75,15 +77,27 @@ wide = _WideType("hetbfs_wide")
 register_model(_WideType)(lambda manager, kind: models.PrimitiveModel(manager, kind, VECTOR))
 
 
-def _define(operation: Any, instruction: str, right: Any) -> None:
-    type_callable(operation)(lambda context: lambda a, b: wide if (a, b) == (wide, right) else None)
+class _DoublesType(types.Type):
+    """numba's type for the vector values of doubles.py."""
 
-    @lower_builtin(operation, wide, right)
+
+doubles = _DoublesType("hetbfs_doubles")
+register_model(_DoublesType)(lambda manager, kind: models.PrimitiveModel(manager, kind, DOUBLES))
+
+
+def _define(operation: Any, instruction: str, right: Any, left: Any = wide) -> None:
+    type_callable(operation)(lambda context: lambda a, b: left if (a, b) == (left, right) else None)
+
+    @lower_builtin(operation, left, right)
     def emit(context: Any, builder: Any, signature: Any, args: Any) -> Any:
-        other = args[1] if right == wide else splat(builder, builder.trunc(args[1], I32))
+        other = args[1] if right == left else splat(builder, builder.trunc(args[1], I32))
         return getattr(builder, instruction)(args[0], other)
 
 
+_define(operator.add, "fadd", doubles, doubles)
+_define(operator.sub, "fsub", doubles, doubles)
+_define(operator.mul, "fmul", doubles, doubles)
+_define(operator.truediv, "fdiv", doubles, doubles)
 _define(operator.and_, "and_", wide)
 _define(operator.or_, "or_", wide)
 _define(operator.xor, "xor", wide)

@@ -1,0 +1,1 @@
+"""Betweenness centrality by hops (Brandes), exact or from given sources."""

@@ -1,0 +1,48 @@
+"""hetbfs components"""
+
+import argparse
+import sys
+
+from hetbfs.cli import common
+
+_LARGEST = 5
+
+
+def configure(parser: argparse.ArgumentParser) -> None:
+    parser.add_argument(
+        "--strong",
+        action="store_true",
+        help="join two vertices only if each reaches the other along the arcs",
+    )
+    common.add_table_flag(parser, "vertex,component")
+    parser.add_argument("--threads", type=int, metavar="N", help="(default: all cores)")
+    common.add_file_argument(parser)
+
+
+def execute(args: argparse.Namespace) -> None:
+    import numpy as np
+
+    from hetbfs.algorithms.components.labels import components
+    from hetbfs.runtime.threads import ThreadPool
+
+    pool = ThreadPool(args.threads)
+    if args.output is not None:
+        common.check_output(args.output, args)
+    graph = common.load_graph(args)
+    labels, number = components(graph, args.strong, pool)
+    if args.output is not None:
+        from hetbfs.io.results import write_columns
+
+        write_columns(args.output, graph.ids, {"component": labels})
+    sizes = np.bincount(labels)
+    connection = (" strong" if args.strong else " weak") * graph.directed
+    rows = {
+        "graph": common.describe(graph),
+        "components": f"{number:,}{connection}",
+        "single vertices": f"{np.count_nonzero(sizes == 1):,}",
+    }
+    for label in np.argsort(-sizes, kind="stable")[:_LARGEST].tolist():
+        size, first = sizes.item(label), graph.ids.at([int(np.argmax(labels == label))])[0]
+        noun = "vertex" if size == 1 else "vertices"
+        rows[f"component {label}"] = f"{size:,} {noun} ({size / len(labels):.1%}), including {first}"
+    common.print_rows(rows, sys.stderr if args.output == "-" else sys.stdout)

@@ -1,0 +1,131 @@
+"""Doubles: WIDTH float64 lanes, one cache line, as a value that kernels keep in vector registers.
+
+`+`, `-`, `*` and `/` work lane by lane. A mask is an integer whose bit i stands for lane i.
+"""
+
+from typing import Any
+
+import numpy as np
+
+from .jit import intrinsic, llvm
+
+Doubles = Any  # a vector in compiled code, and an array of float64 in the interpreter
+WIDTH = 8
+
+_BITS = 1 << np.arange(WIDTH)
+
+
+def _pointer(context: Any, builder: Any, array_type: Any, array: Any, row: Any) -> Any:
+    first = llvm.address(context, builder, array_type, array, builder.mul(row, llvm.I64(WIDTH)), span=WIDTH)
+    return builder.bitcast(first, llvm.DOUBLES.as_pointer())
+
+
+@intrinsic
+def get(array: Any, row: int) -> Doubles:
+    """A row of a contiguous array that is WIDTH wide."""
+    return array.reshape(-1, WIDTH)[row].copy()
+
+
+@get.lowering
+def _(typing: Any, array: Any, row: Any) -> Any:
+    def emit(context: Any, builder: Any, signature: Any, args: Any) -> Any:
+        return builder.load(_pointer(context, builder, array, *args), align=8)
+
+    return llvm.doubles(array, llvm.types.int64), emit
+
+
+@intrinsic
+def put(array: Any, row: int, value: Doubles) -> None:
+    array.reshape(-1, WIDTH)[row] = value
+
+
+@put.lowering
+def _(typing: Any, array: Any, row: Any, value: Any) -> Any:
+    def emit(context: Any, builder: Any, signature: Any, args: Any) -> Any:
+        builder.store(args[2], _pointer(context, builder, array, *args[:2]), align=8)
+        return context.get_dummy_value()
+
+    return llvm.types.none(array, llvm.types.int64, llvm.doubles), emit
+
+
+@intrinsic
+def same_double(value: float) -> Doubles:
+    return np.full(WIDTH, value, np.float64)
+
+
+@same_double.lowering
+def _(typing: Any, value: Any) -> Any:
+    return llvm.doubles(llvm.types.float64), lambda _, builder, __, args: llvm.splat(builder, args[0], WIDTH)
+
+
+@intrinsic
+def where(mask: int, if_set: Doubles, if_clear: Doubles) -> Doubles:
+    return np.where(_BITS & mask, if_set, if_clear)
+
+
+@where.lowering
+def _(typing: Any, mask: Any, if_set: Any, if_clear: Any) -> Any:
+    def emit(context: Any, builder: Any, signature: Any, args: Any) -> Any:
+        bits = llvm.ir.VectorType(llvm.I64, WIDTH)(_BITS.tolist())
+        flags = builder.icmp_unsigned("==", builder.and_(llvm.splat(builder, args[0], WIDTH), bits), bits)
+        return builder.select(flags, args[1], args[2])
+
+    return llvm.doubles(llvm.types.int64, llvm.doubles, llvm.doubles), emit
+
+
+@intrinsic
+def above(left: Doubles, right: Doubles) -> int:
+    """The mask of the lanes in which `left` is greater."""
+    return int(_BITS @ (left > right))
+
+
+@above.lowering
+def _(typing: Any, left: Any, right: Any) -> Any:
+    def emit(context: Any, builder: Any, signature: Any, args: Any) -> Any:
+        return llvm.to_mask(builder, builder.fcmp_ordered(">", *args))
+
+    return llvm.types.int64(llvm.doubles, llvm.doubles), emit
+
+
+def _choose_by(comparison: str) -> Any:
+    def emit(context: Any, builder: Any, signature: Any, args: Any) -> Any:
+        return builder.select(builder.fcmp_ordered(comparison, *args), *args)
+
+    return llvm.doubles(llvm.doubles, llvm.doubles), emit
+
+
+@intrinsic
+def lane_max(left: Doubles, right: Doubles) -> Doubles:
+    return np.maximum(left, right)
+
+
+@lane_max.lowering
+def _(typing: Any, left: Any, right: Any) -> Any:
+    return _choose_by(">")
+
+
+@intrinsic
+def lane_min(left: Doubles, right: Doubles) -> Doubles:
+    return np.minimum(left, right)
+
+
+@lane_min.lowering
+def _(typing: Any, left: Any, right: Any) -> Any:
+    return _choose_by("<")
+
+
+@intrinsic
+def lane_sum(value: Doubles) -> float:
+    """The sum of all lanes, added in any order."""
+    return value.sum()
+
+
+@lane_sum.lowering
+def _(typing: Any, value: Any) -> Any:
+    def emit(context: Any, builder: Any, signature: Any, args: Any) -> Any:
+        double = llvm.DOUBLES.element
+        total = llvm.call(builder, f"llvm.vector.reduce.fadd.v{WIDTH}f64", double, double(-0.0), args[0])
+        total.fastmath.add("reassoc")
+        return total
+
+    return llvm.types.float64(llvm.doubles), emit
