@@ -9,6 +9,7 @@ from numpy.typing import NDArray
 
 from hetbfs.graph import numbering
 from hetbfs.graph.ids import Ids
+from hetbfs.graph.names import NameTable
 from hetbfs.runtime import limits
 from hetbfs.runtime.threads import ThreadPool
 
@@ -112,8 +113,12 @@ def _number_objects(tails: Any, heads: Any) -> tuple[Ids, list[NDArray]]:
     return ids, numbering.cut(positions[0::2], positions[1::2])
 
 
-def _encoded(strings: Any) -> Any:
-    return (strings.combine_chunks() if hasattr(strings, "chunks") else strings).dictionary_encode()
+def _encoded(strings: Any, table: NameTable) -> NDArray[np.uint32]:
+    """From an Arrow column of large strings."""
+    strings = strings.combine_chunks() if hasattr(strings, "chunks") else strings
+    _, offsets, data = strings.buffers()
+    bounds = np.frombuffer(offsets, np.int64, len(strings) + 1, 8 * strings.offset)
+    return table.encode(np.frombuffer(data or b"", np.uint8), bounds[:-1], bounds[1:])
 
 
 def number_columns(
@@ -139,5 +144,6 @@ def number_columns(
         return numbering.number_integers(blocks, pool), blocks
     if not blocks or isinstance(tails, np.ndarray) or isinstance(heads, np.ndarray):
         return _number_objects(tails, heads)
-    encoded = pool.map(lambda index: _encoded(blocks[index]), len(blocks))
-    return Ids(np.array(numbering.number_strings(encoded, pool), object)), encoded
+    table = NameTable()
+    encoded = pool.map(lambda index: _encoded(blocks[index], table), len(blocks))
+    return Ids(np.array(table.number(encoded), object)), encoded

@@ -1,4 +1,4 @@
-"""From blocks of ids, integers or names, to Ids and blocks of positions."""
+"""From integers or any labels to Ids and blocks of positions."""
 
 from collections.abc import Callable, Hashable, Iterable, Sequence
 from typing import Any
@@ -13,7 +13,6 @@ from hetbfs_kernels.cpu.graph import numbering as kernels
 
 BLOCK = 1 << 20
 _MERGED_AT_ONCE = 16
-_DICTIONARIES_AT_ONCE = 64
 
 Lookup = Callable[[NDArray], NDArray[np.uint32]]
 
@@ -98,41 +97,6 @@ def number_integers(blocks: list[NDArray], pool: ThreadPool) -> Ids:
     limits.require_vertices(len(ids))
     pool.map(lambda index: blocks.__setitem__(index, lookup(blocks[index])), len(blocks))
     return ids
-
-
-def _merged(dictionaries: list[Any], pool: ThreadPool) -> tuple[Any, list[NDArray[np.uint32]]]:
-    """The distinct values in order of appearance, and where each dictionary's are among them."""
-    import pyarrow as pa
-
-    if len(dictionaries) > _DICTIONARIES_AT_ONCE:
-        groups = pool.sweep(
-            lambda part: _merged(dictionaries[part], pool), len(dictionaries), _DICTIONARIES_AT_ONCE
-        )
-        names, places = _merged([names for names, _ in groups], pool)
-        return names, [
-            outer.take(codes) for outer, (_, inner) in zip(places, groups, strict=True) for codes in inner
-        ]
-    encoded = pa.concat_arrays(dictionaries).dictionary_encode()
-    return encoded.dictionary, np.split(_indices(encoded), np.cumsum(list(map(len, dictionaries)))[:-1])
-
-
-def number_strings(blocks: list[Any], pool: ThreadPool) -> list:
-    """Replace each dictionary-encoded Arrow array by its positions, and return the distinct values."""
-    if not blocks:
-        return []
-    limits.require_memory(3 * sum(block.dictionary.nbytes for block in blocks), "numbering the vertices")
-    names, codes = _merged([block.dictionary for block in blocks], pool)
-    pool.map(lambda index: blocks.__setitem__(index, codes[index].take(_indices(blocks[index]))), len(blocks))
-    limits.require_memory(names.nbytes + 200 * len(names), f"holding {len(names):,} names")
-    return [name for at in range(0, len(names), BLOCK) for name in names[at : at + BLOCK].to_pylist()]
-
-
-def _indices(encoded: Any) -> NDArray[np.uint32]:
-    """Arrow's own to_numpy would import pandas."""
-    indices = encoded.indices
-    if not len(indices):
-        return np.empty(0, np.uint32)
-    return np.frombuffer(indices.buffers()[1], np.uint32, len(indices), 4 * indices.offset)
 
 
 def is_integer(label: object) -> bool:

@@ -61,7 +61,6 @@ def test_any_column(ids, column):
 @pytest.mark.parametrize("name", [int, lambda v: 3 * v - 50, lambda v: v << 40, "n{}".format])
 def test_columns_of_many_blocks(monkeypatch, name):
     monkeypatch.setattr(numbering, "BLOCK", 3)
-    monkeypatch.setattr(numbering, "_DICTIONARIES_AT_ONCE", 4)
     src, dst = (list(map(name, ends.tolist())) for ends in (CASE.src, CASE.dst))
     graph = Graph.from_edges(pa.array(src), pa.array(dst), directed=True)
     assert arcs(graph) == {(tail, head) for tail, head in zip(src, dst, strict=True) if tail != head}

@@ -1,7 +1,6 @@
 """Adjacency lists: each line is a vertex and then its neighbours."""
 
 import re
-from typing import Any
 
 import numpy as np
 from numpy.typing import NDArray
@@ -76,9 +75,9 @@ def read(text: Text, request: Request) -> Contents:
         fields.refuse_fields(wrong, "text among the numbers (--format adjacency reads it as names)")
         return numbering.narrowed(fields.values[tails]), numbering.narrowed(fields.values[heads])
 
-    def encoded(fields: Fields) -> tuple[Any, Any]:
+    def encoded(fields: Fields) -> tuple[NDArray, NDArray]:
         fields, tails, heads = _arcs(fields, punctuated, dialect)
-        ends = fields.names(heads)
+        ends = fields.encode(heads, text.names)
         return ends.take(np.searchsorted(heads, tails)), ends
 
     if not text.opening:

@@ -102,7 +102,7 @@ def _name_blocks(text: Text, table: Table, numeric: bool, as_asked: bool) -> lis
             _refuse_fractions(fields, np.concatenate([tails, heads]))
         elif not as_asked:
             _refuse_second_header(fields, table)
-        return fields.names(tails), fields.names(heads)
+        return fields.encode(tails, text.names), fields.encode(heads, text.names)
 
     return joined(text.scan_share(encoded, table.first_line, table.dialect))
 

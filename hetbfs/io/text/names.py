@@ -1,9 +1,10 @@
 """Vertex names from text: decode them, and keep as integers those that were only too long for the parser."""
 
 import re
-from typing import Any
+import unicodedata
 
 import numpy as np
+from numpy.typing import NDArray
 
 from hetbfs.graph import numbering
 from hetbfs.graph.ids import Ids
@@ -13,13 +14,16 @@ from hetbfs.runtime.text import usual_spelling
 
 _INTEGER = re.compile(r"0|-?[1-9][0-9]{0,400}")
 _GROUPED = re.compile(r"-?[0-9]+([, '][0-9]{3})*")
+_NOT_PLAIN = re.compile("[\xa0\udc80-\udcff]")
+_AT_ONCE = 1 << 16
 # A whole word of another script, a piece of UTF-8, or a byte that Windows-1252 leaves unused.
 _NOT_WESTERN = re.compile(rb"[\x80-\xff]{4}|\xc3[\xa0-\xbf]|[\x81\x8d\x8f\x90\x9d]")
 
 
-def _decode(text: Text, raw: list[bytes], notes: list[str]) -> list[str]:
+def _decode(text: Text, escaped: list[str], notes: list[str]) -> list[str]:
+    """`escaped` has lone surrogates for the bytes that are not UTF-8."""
     names, guessed = [], None
-    for name in raw:
+    for name in (each.encode(errors="surrogateescape") for each in escaped):
         try:
             names.append(name.decode())
         except UnicodeDecodeError:
@@ -36,11 +40,21 @@ def _decode(text: Text, raw: list[bytes], notes: list[str]) -> list[str]:
     return names
 
 
-def number_names(text: Text, blocks: list[Any], request: Request, notes: list[str]) -> Ids:
-    """Replace each block of `Fields.names` by its positions."""
+def _are_plain(names: list[str]) -> bool:
+    """Whether all are UTF-8 in the usual spelling, which is much faster to tell for many at once."""
+    joined = "\0".join(["", *names, ""])
+    if " \0" in joined or "\0 " in joined:
+        return False
+    return joined.isascii() or (not _NOT_PLAIN.search(joined) and unicodedata.is_normalized("NFC", joined))
+
+
+def number_names(text: Text, blocks: list[NDArray], request: Request, notes: list[str]) -> Ids:
+    """Replace each block of codes in `text.names` by its positions."""
     known = len(notes)
-    written = _decode(text, text.number_strings(blocks), notes)
-    names = written if request.format == "names" else list(map(usual_spelling, written))
+    names = written = text.number_strings(blocks)
+    if not all(_are_plain(written[at : at + _AT_ONCE]) for at in range(0, len(written), _AT_ONCE)):
+        written = _decode(text, written, notes)
+        names = written if request.format == "names" else list(map(usual_spelling, written))
     if request.format is None and all(map(_GROUPED.fullmatch, names)):
         grouped = next((name for name in names if not name.lstrip("-").isdigit()), None)
         if grouped is not None:

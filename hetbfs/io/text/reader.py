@@ -15,6 +15,7 @@ from numpy.typing import NDArray
 from hetbfs.errors import GraphFormatError
 from hetbfs.graph import numbering
 from hetbfs.graph.ids import Ids
+from hetbfs.graph.names import NameTable
 from hetbfs.io.source import PIECE, Source
 from hetbfs.runtime import limits, progress
 from hetbfs.runtime.threads import ThreadPool
@@ -143,14 +144,14 @@ class Fields:
         spans = self.spans[2 * self.starts[row] :][: 2 * self.widths[row]].reshape(-1, 2)
         return [legacy_text(self.data[begin:end]).strip() for begin, end in spans.tolist()]
 
-    def names(self, fields: NDArray[np.intp]) -> Any:
-        """The fields' bytes, as a dictionary-encoded Arrow array."""
-        import pyarrow as pa
-
-        offsets, out = np.empty(len(fields) + 1, np.int64), np.empty(len(self.data), np.uint8)
-        kernels.copy_fields(np.frombuffer(self.data, np.uint8), self.spans, fields, offsets, out)
-        buffers = [None, pa.py_buffer(offsets), pa.py_buffer(out)]
-        return pa.Array.from_buffers(pa.large_binary(), len(fields), buffers).dictionary_encode()
+    def encode(self, fields: NDArray[np.intp], table: NameTable) -> NDArray[np.uint32]:
+        """The codes of the fields' text."""
+        text = np.frombuffer(self.data, np.uint8)
+        if b'"' not in self.data or b'""' not in self.data:
+            return table.encode(text, self.spans[2 * fields], self.spans[2 * fields + 1])
+        offsets, out = np.empty(len(fields) + 1, np.int64), np.empty(len(text), np.uint8)
+        kernels.copy_fields(text, self.spans, fields, offsets, out)
+        return table.encode(out, offsets[:-1], offsets[1:])
 
 
 def split(
@@ -217,6 +218,7 @@ class Text:
         self.source = source
         self.pool = pool
         self.error = source.error
+        self.names = NameTable()
         self._encoding = encoding or wide_encoding(source.start)
 
     def _decoded(self) -> Iterator[bytes]:
@@ -370,8 +372,8 @@ class Text:
     def number_integers(self, blocks: list[NDArray]) -> Ids:
         return numbering.number_integers(blocks, self.pool)
 
-    def number_strings(self, blocks: list[Any]) -> list:
-        return numbering.number_strings(blocks, self.pool)
+    def number_strings(self, blocks: list[NDArray]) -> list[str]:
+        return self.names.number(blocks)
 
     def _likely_size(self) -> float:
         """Of the text that `scan` goes through, as UTF-8: a low guess, and 0 if nothing is known."""
