@@ -2,18 +2,16 @@
 
 from dataclasses import dataclass
 
-import numba
 import numpy as np
 
 import hetbfs
 from hetbfs.runtime.threads import ThreadPool
 from hetbfs_kernels.cpu.support.bitmaps import append_bits, get_bit, low_bits, set_bit
 from hetbfs_kernels.cpu.support.intrinsics import lowest_bit
+from hetbfs_kernels.cpu.support.jit import helper, kernel, start_compiling
 
 ALPHA, BETA = 15, 18
-PARTITIONS_A_THREAD = 16
-compiled = numba.njit(nogil=True, _nrt=False)
-inlined = numba.njit(_nrt=False, forceinline=True)
+PARTITIONS_PER_THREAD = 16
 
 
 @dataclass(frozen=True)
@@ -24,7 +22,7 @@ class Techniques:
     block_search: bool = False  # only the clear bits of that bitmap are looked at
 
 
-@compiled
+@kernel
 def push(frontier, offsets, neighbours, parents, found):
     for vertex in frontier:
         for arc in range(np.uint64(offsets[vertex]), np.uint64(offsets[vertex + 1])):
@@ -33,7 +31,7 @@ def push(frontier, offsets, neighbours, parents, found):
                 set_bit(found, neighbours[arc])
 
 
-@inlined
+@helper
 def pull_vertex(vertex, offsets, neighbours, firsts, frontier, parents, found):
     if len(firsts) and get_bit(frontier, firsts[vertex]):
         parents[vertex] = firsts[vertex]
@@ -46,7 +44,7 @@ def pull_vertex(vertex, offsets, neighbours, firsts, frontier, parents, found):
             return
 
 
-@compiled
+@kernel
 def pull(begin, end, offsets, neighbours, firsts, frontier, visited, block_search, parents, found):
     if block_search:
         for word in range(begin, end):
@@ -61,7 +59,7 @@ def pull(begin, end, offsets, neighbours, firsts, frontier, visited, block_searc
             pull_vertex(np.uint64(index), offsets, neighbours, firsts, frontier, parents, found)
 
 
-@compiled
+@kernel
 def list_bits(bitmap, queue):
     count = 0
     for word in range(len(bitmap)):
@@ -69,7 +67,7 @@ def list_bits(bitmap, queue):
     return count
 
 
-@compiled
+@kernel
 def to_input_ids(parents, vertices, positions, out):
     for index in range(len(out)):
         parent = parents[vertices[index]] if vertices[index] < len(parents) else -1
@@ -87,6 +85,7 @@ class PlainSearch:
             None,
         )
         self.seconds = 0.0
+        start_compiling()  # these kernels use NumPy's casts, so they cannot be interpreted
         if tuning:
             engine = hetbfs.prepare(graph, "cpu", threads, peel="none", **tuning)
             self.layout, self.rows, self.seconds = (
@@ -134,7 +133,7 @@ class PlainSearch:
         return np.bitwise_or.reduce(found)
 
     def _pull(self, frontier: np.ndarray, visited: np.ndarray) -> np.ndarray:
-        parts = self.pool.size * (PARTITIONS_A_THREAD if self.techniques.balanced else 1)
+        parts = self.pool.size * (PARTITIONS_PER_THREAD if self.techniques.balanced else 1)
         found, cuts = np.zeros_like(frontier), np.linspace(0, len(frontier), parts + 1).astype(int).tolist()
         rows = self.rows.offsets, self.rows.neighbours, self.firsts
         level = frontier, visited, self.techniques.block_search, self.parents, found

@@ -7,7 +7,7 @@ from collections.abc import Iterator
 from dataclasses import asdict
 from typing import Any
 
-from hetbfs.algorithms.bfs.protocol import Trace
+from hetbfs.algorithms.bfs.protocol import AnyTrace
 from hetbfs.algorithms.bfs.result import SearchResult
 from hetbfs.algorithms.bfs.searcher import Searcher
 from hetbfs.algorithms.bfs.setting import Setting
@@ -131,7 +131,7 @@ def _search(engine: Searcher, root: Any, verifier: Verifier, validate: bool) -> 
     }
 
 
-def _steps(trace: Trace) -> list[dict[str, Any]]:
+def _steps(trace: AnyTrace) -> list[dict[str, Any]]:
     """Time by level and direction: a step for each call to the back end, or for a run of them if many."""
     steps, depth = [], 0
     stride = max(1, -(-len(trace.calls) // _MOST_STEPS))

@@ -12,15 +12,13 @@ import numpy as np
 from numpy.typing import NDArray
 
 from hetbfs.algorithms.bfs import loop
-from hetbfs.algorithms.bfs.cpu.backend import _BATCH, _POSITIONS_AN_ARC, _SMALL_SEARCH
-from hetbfs.algorithms.bfs.cpu.history import FrontierHistory
+from hetbfs.algorithms.bfs.cpu import tables, workspace
+from hetbfs.algorithms.bfs.cpu.history import FrontierHistory, LevelLog
 from hetbfs.algorithms.bfs.loop import Step
 from hetbfs.algorithms.bfs.policy import Policy
 from hetbfs.algorithms.bfs.protocol import NO_TARGET, Query, Trace, Tree
 from hetbfs.devices.cpu import schedule
 from hetbfs.devices.cpu.processor import processor_name
-from hetbfs.layout.ell_columns import build_ell_columns
-from hetbfs.layout.hot import hot_windows
 from hetbfs.mpi.communicator import Communicator
 from hetbfs.mpi.partition import Shard
 from hetbfs.runtime import buffers
@@ -28,11 +26,13 @@ from hetbfs.runtime.options import Options
 from hetbfs.runtime.spin_pool import SpinPool
 from hetbfs.runtime.threads import ThreadPool
 from hetbfs_kernels.cpu.bfs import bottom_up, parents, top_down
-from hetbfs_kernels.cpu.mpi import exchange
-from hetbfs_kernels.cpu.support import bitmaps
+from hetbfs_kernels.cpu.bfs.frontier import merge_level
+from hetbfs_kernels.cpu.bfs.state import BITMAPS, DENSE, HEAD, TAIL, Output
+from hetbfs_kernels.cpu.mpi import exchange, steps
 
 PHASES = ("compute", "communication", "barrier", "allreduce")
 _LIST_BITS = 32  # what a vertex costs in a list
+_POSITIONS_PER_ARC = 8
 _FEW_ARCS = 4096  # with the words of a bitmap: below this, passing over bitmaps is the larger cost
 _NOTHING = np.empty(0, np.uint32)
 
@@ -55,24 +55,19 @@ class MpiBackend:
 
         words = buffers.bitmap_words(64 * shard.partition.words)
         self._visited = buffers.aligned_zeros(words * ranks, np.uint64)
-        self._seen = buffers.aligned_zeros((pool.size, words * ranks), np.uint64)
         self._frontiers = np.empty((ranks, shard.partition.words), np.uint64)
         self._claimants = np.empty(size, np.int32)
         self._claims = np.empty(size, np.uint64)
         self._few_claims = np.empty(_FEW_ARCS + words, np.uint64)
         # From here on, by row.
-        self._settled = buffers.aligned_zeros(words, np.uint64)
-        self._found = buffers.aligned_zeros(words, np.uint64)
+        self._own_frontiers = workspace.FrontierPool(64 * shard.partition.words)
         self._row_positions = shard.owned[own.new_to_old]
-        self._windows, self._ell_columns = hot_windows(own.hot), build_ell_columns(own, pool)
-        edges = np.diff(own.outgoing.offsets[np.minimum(64 * np.arange(words + 1), own.size)])
-        self._word_degrees = np.minimum(edges // 4, 2**31 - 1).astype(np.int32)
+        self._out_edges, self._in_edges = tables.out_edges(own, pool), tables.in_edges(own, pool)
+        self._word_degrees = np.resize(self._out_edges.word_degrees, words)
         self._outputs = buffers.BufferPool(own.num_positions, np.int32)
-        self._queues = buffers.BufferPool(own.size + 1, np.uint32)
-        self._batches = buffers.aligned_zeros((pool.size, 4, _BATCH), np.uint32)
-
         self._schedule = schedule.chosen(options, own.incoming.offsets, pool)
-        self._tickets = self._schedule.tickets()
+        self._workspace = workspace.new_workspace(self._schedule, words * ranks, own.outgoing.num_arcs)
+        self._seen = self._workspace.marks
         held = self._visited, self._seen, self._frontiers, self._claimants, self._claims, self._row_positions
         self.nbytes = sum(array.nbytes for array in (*held, shard.owned, own.new_to_old, own.old_to_new))
 
@@ -82,16 +77,18 @@ class MpiBackend:
     def start(self, sources: NDArray[np.uint32], target: int) -> Step:
         self.seconds = dict.fromkeys(PHASES, 0.0)
         self._clock, self._bytes_before = time.perf_counter(), self._world.bytes_sent
-        self._target, self._visits, self._own_visits, self._tail = target, 0, 0, 0
-        self._dense_size = 0  # of this rank's frontier, while that is in `_found` alone
-        self._history = FrontierHistory([])
-        self._queue = self._queues.take()
-        self._spans = self._schedule.spans.copy()
-        self._visited.fill(0)
-        self._settled.fill(0)
+        self._target, self._visits, self._own_visits = target, 0, 0
+        self._own_frontier = frontier = self._own_frontiers.take()
+        self._counts, self._settled, self._queue = frontier.counts, frontier.visited, frontier.queue
+        self._log: list[list[int]] = []
+        self._partitions = workspace.new_partitions(self._schedule)
+        for array in (self._visited, self._settled, self._counts, self._workspace.work_counters):
+            array.fill(0)
         self._output, defaults = self._outputs.take(), self._own.default_parents
-        self._tickets[0], workers = 0, self._spin_pool.workers(len(defaults) // _POSITIONS_AN_ARC)
-        self._spin_pool.run(parents.reset_parents, workers, self._tickets, defaults, self._output)
+        workers = self._spin_pool.workers(len(defaults) // _POSITIONS_PER_ARC)
+        self._spin_pool.run(
+            parents.reset_parents, workers, self._workspace.work_counters, defaults, self._output
+        )
 
         partition = self._shard.partition
         rows = partition.rows_of(sources[partition.owners_of(sources) == self._world.rank])
@@ -107,33 +104,20 @@ class MpiBackend:
         return self._accept(claims)
 
     def bottom_up(self, vertex_limit: int, split: int) -> Step:
-        self._keep_dense_frontier()
-        self._found.fill(0)
-        self._pull()
-        return self._merge()
+        found = self._next_bitmap()
+        self._pull(found)
+        return self._merge(found)
 
     def finish(self, vertex_limit: int) -> Tree:
-        own, pool, history, outputs, output = (
-            self._own,
-            self._pool,
-            self._history,
-            self._outputs,
-            self._output,
-        )
-        self._keep_dense_frontier()
-        queue = self._queue[: self._tail]
-        if self._tail == self._own_visits and self._tail * _SMALL_SEARCH < own.size:
-            slots = own.new_to_old[queue]
-            reached = output[slots]
-            output.fill(-1)
-            output[slots] = reached
-        else:
-            parents.clear_unreached(self._settled, own.size, own.new_to_old, _NOTHING, output)
+        own, pool, outputs, output = self._own, self._pool, self._outputs, self._output
+        log = LevelLog(np.array(self._log, np.int64), skipped_trees=False)
+        history = FrontierHistory(log, self._queue, self._own_frontier.bitmaps)
+        steps.clear_rows(self._settled, own.size, own.new_to_old, output)
         self._lap("compute")
         self._world.barrier()  # so that the timer of the rank that began first covers every rank's work
         self._lap("barrier")
         self.bytes_sent = self._world.bytes_sent - self._bytes_before
-        tree = Tree(output, lambda: history.depths(own, queue, own.size, pool, outputs.take()), self._visits)
+        tree = Tree(output, lambda: history.depths(own, pool, outputs), self._visits)
         return self.gathered(tree) if self.gathers else tree
 
     def by_position(self, own: NDArray) -> NDArray:
@@ -151,11 +135,9 @@ class MpiBackend:
         self.top_down(0, 1, 0)
         self.bottom_up(0, 0)
         self._frontiers.fill(0)
-        self._push_many(self._queue[:0], np.zeros(1, np.int64), np.empty(self._world.size, np.int64))
-        exchange.accept_claims(self._claims[:0], self._own.new_to_old, self._found, self._output)
-        bitmaps.bitmap_to_queue(self._found, self._outgoing.offsets, self._queue)
+        self._push_many(self._queue[:0], (0, 0), np.empty(self._world.size, np.int64))
+        exchange.accept_claims(self._claims[:0], self._own.new_to_old, self._next_bitmap(), self._output)
         exchange.visit_bitmaps(self._frontiers, self._visited)
-        parents.clear_unreached(self._settled, 0, self._own.new_to_old, _NOTHING, self._output)
         self.finish(0).depths()
 
     def _lap(self, phase: str) -> None:
@@ -165,71 +147,71 @@ class MpiBackend:
     def _frontier(self) -> NDArray[np.uint32]:
         """This rank's rows in the last level."""
         self._queue_frontier()
-        return self._queue[self._tail - self._history.queued[-1] : self._tail]
+        return self._queue[self._counts[HEAD] : self._counts[TAIL]]
+
+    def _next_bitmap(self) -> NDArray[np.uint64]:
+        found = self._own_frontier.bitmaps[self._counts[BITMAPS]]
+        found.fill(0)
+        return found
 
     def _push(self) -> tuple[NDArray[np.uint64], NDArray[np.int64]]:
         """The claims on unvisited vertices that this rank's frontier makes, and how many for each owner."""
-        frontier, rows = self._frontier(), self._outgoing
-        sums, counts = np.empty(len(frontier) + 1, np.int64), np.empty(self._world.size, np.int64)
-        top_down.sum_degrees(frontier, rows.offsets, sums)
-        if sums[-1] > len(self._few_claims):
-            return self._claims[: self._push_many(frontier, sums, counts)], counts
+        frontier, rows, counts = self._frontier(), self._outgoing, np.empty(self._world.size, np.int64)
+        cut = steps.cut_arcs(frontier, rows.offsets, self._workspace.piece_starts)
+        if cut[1] > len(self._few_claims):
+            return self._claims[: self._push_many(frontier, cut, counts)], counts
         arcs = frontier, rows.offsets, rows.neighbours, self._row_positions
         filled = exchange.claim_few(*arcs, self._visited, counts, self._few_claims, self._claims)
         return self._claims[:filled], counts
 
-    def _push_many(self, frontier: NDArray, sums: NDArray, counts: NDArray) -> int:
-        workers = self._spin_pool.workers(int(sums[-1]))
-        self._tickets[0] = 0
-        arcs = frontier, sums, self._outgoing.offsets, self._outgoing.neighbours, _NOTHING
-        level = self._visited, self._visited, 0, self._shard.partition.size, self._tickets
-        self._spin_pool.run(
-            top_down.top_down, workers, *arcs, *level, self._seen, self._batches, self._claimants
-        )
+    def _push_many(self, frontier: NDArray, cut: tuple[int, int], counts: NDArray) -> int:
+        workers, visited = self._spin_pool.workers(cut[1]), self._visited
+        self._workspace.work_counters.fill(0)
+        level = top_down.WideLevel(frontier, cut[0], visited, visited, 0, self._shard.partition.size)
+        output = Output(self._claimants, _NOTHING, _NOTHING)
+        self._spin_pool.run(top_down.top_down, workers, self._out_edges, level, self._workspace, output)
         return exchange.pack_claims(
             self._seen[:workers], self._visited, self._claimants, self._row_positions, counts, self._claims
         )
 
     def _accept(self, claims: NDArray) -> Step:
         """Make the claimed rows the next frontier."""
-        slots, output = self._own.new_to_old, self._output
+        slots, output, tail = self._own.new_to_old, self._output, self._counts.item(TAIL)
         if len(claims) > len(self._few_claims):
-            self._found.fill(0)
-            exchange.accept_claims(claims, slots, self._found, output)
-            return self._merge()
-        queue = self._queue[self._tail :]
+            exchange.accept_claims(claims, slots, found := self._next_bitmap(), output)
+            return self._merge(found)
+        queue = self._queue[tail:]
         count, edges = exchange.accept_few(claims, slots, self._word_degrees, self._settled, queue, output)
-        self._tail, self._dense_size = self._tail + count, 0
-        self._history.queued.append(count)
+        self._counts[[HEAD, TAIL, DENSE]] = tail, tail + count, 0
+        self._log.append([count, 0, 0, -1])
         return self._share_frontier(count, edges)
 
-    def _pull(self) -> None:
+    def _pull(self, found: NDArray[np.uint64]) -> None:
         own = self._own
-        likely = own.hot, self._windows, *self._ell_columns
-        rows = self._incoming.offsets, self._incoming.neighbours, *likely, own.new_to_old
-        level = self._shard.positions, self._settled, self._visited, own.size, own.size, self._found
-        workers = self._spin_pool.workers(2 * (own.size - self._own_visits) + len(self._found))
-        claim = self._schedule.claim(self._spans, self._tickets, workers)
-        self._spin_pool.run(bottom_up.bottom_up, workers, *claim, *rows, *level, self._batches, self._output)
+        workers = self._spin_pool.workers(2 * (own.size - self._own_visits) + len(found))
+        level = bottom_up.PullLevel(self._settled, self._visited, found, own.size, own.size, workers)
+        output = Output(self._output, own.new_to_old, self._shard.positions)
+        self._workspace.work_counters.fill(0)
+        self._spin_pool.run(
+            bottom_up.bottom_up, workers, self._in_edges, level, self._partitions, self._workspace, output
+        )
 
     def _queue_frontier(self) -> None:
-        if self._dense_size:
-            bitmaps.bitmap_to_queue(self._found, self._outgoing.offsets, self._queue[self._tail :])
-            self._tail += self._dense_size
-            self._history.queued[-1], self._dense_size = self._dense_size, 0
+        if self._counts[DENSE]:
+            steps.list_rows(self._own_frontier, self._outgoing.offsets)
+            self._log[-1][1] = 0
 
-    def _keep_dense_frontier(self) -> None:
-        if self._dense_size:
-            own_words = self._found[: buffers.bitmap_words(self._own.size)]
-            self._history.bitmaps[len(self._history.queued) - 1] = own_words.copy()
-
-    def _merge(self) -> Step:
-        """Make the rows in `_found` the next frontier."""
-        found = self._found
-        count, edges = bitmaps.merge_level(self._settled, found[None], 0, len(found), self._word_degrees)
-        self._dense_size = count
-        self._history.queued.append(0)
-        if count * _LIST_BITS <= self._own.size:
+    def _merge(self, found: NDArray[np.uint64]) -> Step:
+        """Make the rows in `found` the next frontier."""
+        totals, no_marks = np.zeros(2, np.int64), self._seen[:0]
+        self._spin_pool.run(
+            merge_level, 1, len(found), self._settled, found, no_marks, self._word_degrees, totals
+        )
+        count, edges = totals.tolist()
+        self._counts[BITMAPS] += 1
+        self._counts[DENSE] = 1
+        self._log.append([count, 1, 0, -1])
+        if count * _LIST_BITS <= self._own.size or self._counts[BITMAPS] == len(self._own_frontier.bitmaps):
             self._queue_frontier()
         return self._share_frontier(count, edges)
 
@@ -253,8 +235,10 @@ class MpiBackend:
         if counts.sum() * _LIST_BITS <= partition.size:
             exchange.visit_rows(world.concatenate(self._frontier(), counts), counts, self._visited)
             return
-        if not self._dense_size:
-            self._found.fill(0)
-            exchange.visit_rows(self._frontier(), counts[world.rank : world.rank + 1], self._found)
-        frontiers = world.all_gather(self._found[: partition.words], self._frontiers)
+        if self._counts[DENSE]:
+            found = self._own_frontier.bitmaps[self._counts[BITMAPS] - 1]
+        else:
+            found = self._next_bitmap()
+            exchange.visit_rows(self._frontier(), counts[world.rank : world.rank + 1], found)
+        frontiers = world.all_gather(found[: partition.words], self._frontiers)
         exchange.visit_bitmaps(frontiers, self._visited)

@@ -7,7 +7,7 @@ import numpy as np
 from numpy.typing import DTypeLike, NDArray
 
 CACHE_LINE = 64
-_WORTH_RECYCLING = 1 << 16
+_MIN_POOLED_LENGTH = 1 << 16
 _SPARES = 3
 
 
@@ -43,9 +43,11 @@ class BufferPool:
         self._dtype = dtype
         self._spares: deque[NDArray] = deque(maxlen=_SPARES)
 
-    def take(self) -> NDArray:
-        if self._length < _WORTH_RECYCLING:
-            return np.empty(self._length, self._dtype)
+    def take(self, aligned: bool = False) -> NDArray:
+        if self._length < _MIN_POOLED_LENGTH:
+            return (
+                aligned_zeros(self._length, self._dtype) if aligned else np.empty(self._length, self._dtype)
+            )
         try:
             buffer = self._spares.pop()
         except IndexError:

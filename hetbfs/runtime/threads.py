@@ -1,10 +1,10 @@
 """The one place that starts threads for kernels.
 
 Kernels are serial and release the GIL, so plain threads run them in parallel and numba's threading
-layers are never used. The caller always takes part, and does any share that a helper has not begun:
-a helper that is busy, asleep or short of a core costs nothing. Helpers start on first use, are shared
-by all pools, and start afresh in a forked child. For work too short to repay a waking, a helper can be
-kept on a duty, which any other errand ends.
+layers are never used. The caller always takes part, and does any share that a thread has not begun:
+a thread that is busy, asleep or short of a core costs nothing. Threads start on first use, are shared
+by all pools, and start afresh in a forked child. Once a search has used them, they spin for about a
+millisecond after each task before they sleep, as OpenMP's do: see spin_pool.py.
 """
 
 import atexit
@@ -25,7 +25,7 @@ from numpy.typing import NDArray
 from hetbfs.runtime import arguments, limits
 
 Value = TypeVar("Value")
-Duty = Callable[[NDArray[np.int64], int], None]  # duty(errands, errand) ends if errands[0] moves on
+SpinLoop = Callable[[NDArray[np.int64], int], None]  # loop(generations, g) ends if generations[0] != g
 Check = Callable[[], None]  # raises if the job has been cancelled
 MAX_THREADS = 4096
 _POLL_SECONDS = 1e-4
@@ -59,60 +59,69 @@ class _Share:
             self.task = None
 
 
-class _Helper:
+class _Thread:
     def __init__(self, worker: int, cpus: frozenset[int]) -> None:
-        self._inbox: queue.SimpleQueue[_Share] = queue.SimpleQueue()
+        self._inbox: queue.SimpleQueue[_Share | None] = queue.SimpleQueue()
         self._cpus = cpus
         self._avoided = -1
-        self._errands = np.zeros(1, np.int64)
-        self._duty: Duty | None = None
-        self._latest = _Share(int, worker)
+        self._generations = np.zeros(1, np.int64)
+        self._spin_loop: SpinLoop | None = None
+        self._spinning = threading.Lock()
         self._thread = threading.Thread(target=self._serve, name=f"hetbfs-{worker}", daemon=True)
         self._thread.start()
 
     def _serve(self) -> None:
         while True:
-            self._inbox.get().complete()
+            if (share := self._inbox.get()) is not None:
+                share.complete()
+            del share
+            with self._spinning:
+                generation, spin_loop = self._generations.item(), self._spin_loop
+                if spin_loop is not None and self._inbox.empty():
+                    spin_loop(self._generations, generation)
 
     def avoid(self, callers_cpu: int) -> None:
         """Linux often wakes a thread on its waker's CPU, where the two only take turns: so rule that out."""
         if callers_cpu != self._avoided and self._thread.native_id:
             self._avoided = callers_cpu
-            with contextlib.suppress(OSError):
+            with contextlib.suppress(OSError, AttributeError):
                 cpus = self._cpus or os.sched_getaffinity(0)
                 os.sched_setaffinity(self._thread.native_id, cpus - {callers_cpu} or cpus)
 
-    def recall(self) -> int:
-        """End any duty, and number the next errand."""
-        self._duty = None
-        self._errands[0] = errand = self._errands.item() + 1
-        return errand
-
-    def give(self, share: _Share) -> None:
+    def give(self, share: _Share | None) -> None:
         self._inbox.put(share)
-        self.recall()
+        self._generations[0] += 1
 
-    def keep_on(self, duty: Duty) -> None:
-        if self._duty is not duty or self._latest.finished:
-            errand = self.recall()
-            self._duty, self._latest = duty, _Share(lambda _: duty(self._errands, errand), 0)
-            self._inbox.put(self._latest)
+    def spin(self, spin_loop: SpinLoop) -> None:
+        if spin_loop is not self._spin_loop:
+            self._spin_loop = spin_loop
+            self.give(None)
+        elif self._inbox.empty():
+            self._inbox.put(None)
 
-    def rest(self) -> None:
-        self.recall()
-        self._latest.cancel()
+    def stop_spinning(self) -> None:
+        self._spin_loop = None
+        self._generations[0] += 1
+        with self._spinning:
+            pass
 
 
-_helpers: dict[tuple[int, frozenset[int]], _Helper] = {}
-if hasattr(os, "register_at_fork"):
-    os.register_at_fork(after_in_child=_helpers.clear)
+def after_fork(action: Callable[[], None]) -> Callable[[], None]:
+    """Have `action` called in each forked child, which inherits no thread."""
+    if hasattr(os, "register_at_fork"):
+        os.register_at_fork(after_in_child=action)
+    return action
+
+
+_threads: dict[tuple[int, frozenset[int]], _Thread] = {}
+after_fork(_threads.clear)
 
 
 @atexit.register
-def _rest_helpers() -> None:
-    """No helper may be in compiled code while the interpreter frees it."""
-    for helper in list(_helpers.values()):
-        helper.rest()
+def _stop_spinning() -> None:
+    """No thread may be in compiled code while the interpreter frees it."""
+    for thread in list(_threads.values()):
+        thread.stop_spinning()
 
 
 @functools.cache
@@ -131,10 +140,10 @@ def _move_to(cpus: frozenset[int]) -> frozenset[int]:
     return frozenset()
 
 
-def _helper(worker: int, cpus: frozenset[int]) -> _Helper:
-    helper = _helpers.get((worker, cpus)) or _helpers.setdefault((worker, cpus), _Helper(worker, cpus))
-    helper.avoid(_cpu_finder()())
-    return helper
+def _thread(worker: int, cpus: frozenset[int]) -> _Thread:
+    thread = _threads.get((worker, cpus)) or _threads.setdefault((worker, cpus), _Thread(worker, cpus))
+    thread.avoid(_cpu_finder()())
+    return thread
 
 
 class _Cancelled(Exception):
@@ -165,7 +174,7 @@ class ThreadPool:
     ) -> list[Value]:
         """Call task(worker) once for each worker. Calls may run in turn, so none may wait for another.
 
-        With `pinned`, the caller waits for each helper rather than do its share on the wrong node.
+        With `pinned`, the caller waits for each thread rather than do its share on the wrong node.
         After an error or Ctrl-C, `on_error` is called before waiting for the calls that have begun.
         """
         workers = self.size if workers is None else workers
@@ -175,7 +184,7 @@ class ThreadPool:
         callers_cpus = _move_to(self.cpus[0])
         try:
             for share in shares:
-                _helper(share.worker, self.cpus[share.worker]).give(share)
+                _thread(share.worker, self.cpus[share.worker]).give(share)
             values = [task(0)]
             for share in shares:
                 while pinned and share.task is not None:
@@ -194,12 +203,16 @@ class ThreadPool:
         finally:
             _move_to(callers_cpus)
 
-    def attend(self, duties: Sequence[Duty], call: Callable[..., Value], *arguments: Any) -> Value:
-        """Make the call with helper i + 1 on duties[i], or on its way. A duty may outlast the call."""
+    def start_spinning(self, worker: int, spin_loop: SpinLoop) -> None:
+        """Have a worker's thread run the loop now, and after each later task."""
+        _thread(worker, self.cpus[worker]).spin(spin_loop)
+
+    def as_first_worker(self, call: Callable[..., Value], *arguments: Any) -> Value:
+        """Make the call on worker 0's CPUs, if the pool is pinned."""
+        if not self.cpus[0]:
+            return call(*arguments)
         callers_cpus = _move_to(self.cpus[0])
         try:
-            for worker, duty in enumerate(duties, 1):
-                _helper(worker, self.cpus[worker]).keep_on(duty)
             return call(*arguments)
         finally:
             _move_to(callers_cpus)

@@ -1,46 +1,69 @@
 """The hot loops are vector code on the processor that numba compiles for."""
 
+import functools
+import inspect
 import platform
 import re
 
 import numba
+import numpy as np
 import pytest
 from numba.core.registry import cpu_target
 
 import hetbfs
-from hetbfs_kernels.cpu.bfs import bottom_up, depths, slimsell, top_down
-from hetbfs_kernels.cpu.support import bitmaps
+from hetbfs_kernels.cpu.bfs import bottom_up, depths, frontier, slimsell, top_down
+from hetbfs_kernels.cpu.bfs.state import Output
 from tests.strategies import make_case
 
 WIDE, QUAD = r"\s.*%[yz]mm", r"\s+v\d+\.(?:16b|4s|2d)"
 # The kernel, then what it must hold on x86 with AVX2 and on NEON.
 EXPECTED = {
-    "merging bitmaps": (bitmaps.merge_level, rf"v(por|orps|pternlog)\w*{WIDE}", f"orr{QUAD}"),
-    "counting a level": (bitmaps.merge_level, rf"vp(sadbw|opcntq){WIDE}", f"cnt{QUAD}"),
+    "merging bitmaps": (frontier.merge_level, rf"v(por|orps|pternlog)\w*{WIDE}", f"orr{QUAD}"),
+    "counting a level": (frontier.merge_level, rf"vp(sadbw|opcntq){WIDE}", f"cnt{QUAD}"),
     "bottom-up probes": (bottom_up.bottom_up, rf"vp(sllvd|srlvd){WIDE}", f"ushl{QUAD}"),
     "top-down probes": (top_down.top_down, rf"vp(sllvd|srlvd){WIDE}", f"ushl{QUAD}"),
-    "stamping depths": (depths.stamp_bitmap, rf"v(pblend|movdqu8)\w*{WIDE}", f"(bsl|bit|bif){QUAD}"),
+    "stamping depths": (depths.stamp_levels, rf"v(pblend|movdqu8)\w*{WIDE}", f"(bsl|bit|bif){QUAD}"),
     "the tropical product": (slimsell.tropical_product, rf"vpmin[su]d{WIDE}", f"[su]min{QUAD}"),
 }
 
 
 @pytest.fixture(scope="module")
 def assembly():
-    """A kernel from the cache cannot be inspected, so it is compiled afresh for the types it was given."""
-    graph, texts = make_case("hubs", 300, 4, False, seed=1).graph(), {}
-    for method in ("bottom-up", "slimsell"):
-        engine = hetbfs.prepare(graph, "cpu", method=method)
-        engine._inner.backend.warm_up()
-        assert engine.bfs(0).depths[0] == 0
+    """A kernel from the cache cannot be inspected, so each is compiled afresh for a search's types."""
+    backend = hetbfs.prepare(
+        make_case("hubs", 300, 4, False, seed=1).graph(), "cpu", method="slimsell"
+    )._inner.backend
+    search = backend._search
+    levels, work, bitmap = search.frontier, search.workspace, search.frontier.visited
+    output = Output(search.numbering.default_parents, levels.queue, levels.queue)
+    pull, push = (
+        bottom_up.PullLevel(*[bitmap] * 3, 0, 0, 1),
+        top_down.WideLevel(levels.queue, 0, bitmap, bitmap, 0, 0),
+    )
+    call = search.mailboxes, 1
+    arguments = {
+        frontier.merge_level: (
+            *call,
+            0,
+            bitmap,
+            bitmap,
+            work.marks,
+            search.outgoing.word_degrees,
+            levels.counts,
+        ),
+        bottom_up.bottom_up: (*call, search.incoming, pull, search.partitions, work, output),
+        top_down.top_down: (*call, search.outgoing, push, work, output),
+        depths.stamp_levels: (search.log, levels.queue, levels.bitmaps, np.empty(0, np.int8)),
+        slimsell.tropical_product: (*call, backend._sell, (pull, 0), search.partitions, work, output),
+    }
 
+    @functools.cache
     def of(kernel):
-        if kernel not in texts:
-            signature, fresh = kernel.signatures[0], kernel
-            if kernel.stats.cache_hits:
-                options = {name: value for name, value in kernel.targetoptions.items() if name != "nopython"}
-                fresh = numba.njit(signature, **options)(kernel.py_func)
-            texts[kernel] = fresh.inspect_asm(signature)
-        return texts[kernel]
+        cached, types = kernel.compiled, tuple(map(numba.typeof, arguments[kernel]))
+        if len(inspect.signature(cached.py_func).parameters) < len(types):  # a parallel kernel's *arguments
+            types = (*types[:2], numba.types.StarArgTuple(types[2:]))
+        options = {name: value for name, value in cached.targetoptions.items() if name != "nopython"}
+        return numba.njit(types, **options)(cached.py_func).inspect_asm(types)
 
     return of
 
@@ -56,5 +79,5 @@ def test_loop_is_vector_code(assembly, loop):
     on_arm = platform.machine() in ("aarch64", "arm64")
     if not on_arm and not has_avx2():
         pytest.skip("this processor has neither AVX2 nor NEON")
-    assert re.search(neon if on_arm else avx2, assembly(kernel.compiled))
-    assert "NRT_" not in assembly(kernel.compiled)  # cached kernels are loaded without numba's runtime
+    assert re.search(neon if on_arm else avx2, assembly(kernel))
+    assert "NRT_" not in assembly(kernel)  # cached kernels are loaded without numba's runtime

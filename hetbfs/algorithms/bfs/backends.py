@@ -5,7 +5,6 @@ from collections.abc import Callable
 from typing import Any, cast
 
 from hetbfs.algorithms.bfs.cpu.backend import CpuBackend
-from hetbfs.algorithms.bfs.cpu.slimsell import SlimSellBackend
 from hetbfs.algorithms.bfs.gpu.backend import GpuBackend
 from hetbfs.algorithms.bfs.protocol import Backend
 from hetbfs.devices import selection
@@ -55,7 +54,7 @@ def open_backend(
     """The back end, and what `engine.info` should add about it."""
 
     def open_cpu() -> CpuBackend:
-        return (SlimSellBackend if options.method == "slimsell" else CpuBackend)(layout, options, pool)
+        return CpuBackend(layout, options, pool)
 
     def on_cpu(fallback_reason: str | None) -> tuple[Backend, dict[str, Any]]:
         backend = open_cpu()

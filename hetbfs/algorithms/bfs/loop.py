@@ -62,7 +62,7 @@ def search(backend: Steps, policy: Policy, query: Query) -> tuple[Tree, Trace]:
             )
             step = backend.top_down(vertex_limit, stop - depth, policy.edge_budget(unvisited_edges))
         else:
-            step = backend.bottom_up(vertex_limit, min(vertex_limit, policy.split(frontier)))
+            step = backend.bottom_up(vertex_limit, vertex_limit)
         calls.append(Call(direction, len(step.sizes), time.perf_counter() - started))
         sizes += step.sizes
         visited += sum(step.sizes)

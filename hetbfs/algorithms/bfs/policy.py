@@ -1,14 +1,7 @@
 """The parameters of the push or pull rule, for one layout."""
 
-import bisect
-import operator
-from dataclasses import dataclass
-
-import numpy as np
-from numpy.typing import NDArray
-
 from hetbfs.runtime.options import Options
-from hetbfs_kernels.cpu.bfs.direction import ALWAYS_PULL, ALWAYS_PUSH, HYBRID, Counters, Rule
+from hetbfs_kernels.cpu.bfs.direction import ALWAYS_PULL, ALWAYS_PUSH, HYBRID, Rule
 
 TOP_DOWN, BOTTOM_UP = "top-down", "bottom-up"
 UNBOUNDED = 2**62
@@ -16,25 +9,6 @@ UNBOUNDED = 2**62
 _ALPHA = {"skewed": 32.0, "flat": 10.0, "deep": 2.0, "unknown": 10.0}
 _ALPHA_WITH_SPLIT = 128.0
 _BETA = 8.0
-# Costs, in pushed edges: scanning one row bottom-up, and opening one frontier row top-down.
-_PULL_ROW_COST = 3.5
-_PUSH_ROW_COST = 16.0
-
-
-@dataclass(frozen=True)
-class DegreeLadder:
-    """Rungs down a core in degree order: vertices[i] has degrees[i], and edges_after[i] edges follow."""
-
-    vertices: list[int]
-    degrees: list[int]
-    edges_after: list[int]
-
-    @classmethod
-    def measure(cls, offsets: NDArray[np.int64], core: int) -> "DegreeLadder":
-        rungs = np.unique(np.geomspace(1, core, 200).astype(np.int64) // 64 * 64)
-        rungs = rungs[rungs < core]
-        degrees = offsets[rungs + 1] - offsets[rungs]
-        return cls(rungs.tolist(), degrees.tolist(), (offsets[core] - offsets[rungs]).tolist())
 
 
 class Policy:
@@ -47,13 +21,11 @@ class Policy:
         vertices: int,
         edges: int,
         can_pull: bool,
-        ladder: DegreeLadder | None = None,
+        can_split: bool = False,
     ) -> None:
         self.method = options.method if can_pull else TOP_DOWN
-        self._ladder = ladder if self.method == "hybrid" else None
-        self.alpha = options.alpha or (
-            _ALPHA_WITH_SPLIT if self._ladder and kind == "skewed" else _ALPHA[kind]
-        )
+        splits = can_split and self.method == "hybrid" and kind == "skewed"
+        self.alpha = options.alpha or (_ALPHA_WITH_SPLIT if splits else _ALPHA[kind])
         self.beta = options.beta or _BETA
         self.vertices = vertices
         self.edges = edges
@@ -68,20 +40,3 @@ class Policy:
         if self.method == TOP_DOWN:
             return UNBOUNDED
         return int(min((max(unvisited_edges, 0) + self.vertices) / self.alpha, UNBOUNDED))
-
-    def split(self, frontier: Counters) -> int:
-        """The vertex from which a bottom-up level is better off pushing.
-
-        A vertex costs one row to pull, whatever its degree, but only its edges from the frontier to
-        push. So in degree order the heavy vertices pull and the long light tail is pushed to.
-        """
-        ladder = self._ladder
-        if ladder is None or not 0 < frontier.edges < frontier.unvisited_edges:
-            return self.vertices
-        share = frontier.edges / (frontier.edges + frontier.unvisited_edges)
-        rung = bisect.bisect_left(ladder.degrees, -_PULL_ROW_COST / share, key=operator.neg)
-        if rung == len(ladder.vertices):
-            return self.vertices
-        pushing = frontier.size * _PUSH_ROW_COST + share * ladder.edges_after[rung]
-        pulling = (frontier.unvisited - ladder.vertices[rung]) * _PULL_ROW_COST * (1 - share) ** 2
-        return ladder.vertices[rung] if pushing < pulling else self.vertices

@@ -26,7 +26,7 @@ class Query(NamedTuple):
 
 
 class Call(NamedTuple):
-    """One call to the back end: it expanded `levels` frontiers."""
+    """One step of a search: it expanded `levels` frontiers."""
 
     direction: str
     levels: int
@@ -38,6 +38,19 @@ class Trace(NamedTuple):
     calls: list[Call]
     skipped_trees: bool
     exhausted: bool  # False if a depth limit or the target stopped the search
+
+
+class AnyTrace(Protocol):
+    """A Trace, or an object that works out its fields when they are read."""
+
+    @property
+    def sizes(self) -> list[int]: ...
+    @property
+    def calls(self) -> list[Call]: ...
+    @property
+    def skipped_trees(self) -> bool: ...
+    @property
+    def exhausted(self) -> bool: ...
 
 
 class DeviceArrays(Protocol):
@@ -71,7 +84,7 @@ class Backend(Protocol):
     threads: int
     nbytes: int  # held beyond the layout
 
-    def search(self, policy: Policy, query: Query) -> tuple[Tree, Trace]:
+    def search(self, policy: Policy, query: Query) -> tuple[Tree, AnyTrace]:
         """Answer the whole query. Ctrl-C must be seen within about a second."""
 
     def warm_up(self) -> None:

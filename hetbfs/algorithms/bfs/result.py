@@ -9,7 +9,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from hetbfs.algorithms.bfs.policy import TOP_DOWN
-from hetbfs.algorithms.bfs.protocol import Trace, Tree
+from hetbfs.algorithms.bfs.protocol import AnyTrace, Tree
 from hetbfs.errors import DeviceUnavailableError
 from hetbfs.graph.ids import Ids
 
@@ -25,7 +25,7 @@ class SearchResult:
     """Parents and depths by position, with -1 for unreached. A later search never changes them."""
 
     def __init__(
-        self, tree: Tree, trace: Trace, ids: Ids, sources: NDArray[np.uint32], reverse: bool
+        self, tree: Tree, trace: AnyTrace, ids: Ids, sources: NDArray[np.uint32], reverse: bool
     ) -> None:
         self.device_arrays = tree.device_arrays
         if tree.device_arrays is None:

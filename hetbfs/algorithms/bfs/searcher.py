@@ -8,8 +8,8 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
-from hetbfs.algorithms.bfs.policy import UNBOUNDED, DegreeLadder, Policy
-from hetbfs.algorithms.bfs.protocol import NO_TARGET, Backend, Query, Trace, Tree
+from hetbfs.algorithms.bfs.policy import UNBOUNDED, Policy
+from hetbfs.algorithms.bfs.protocol import NO_TARGET, AnyTrace, Backend, Query, Trace, Tree
 from hetbfs.algorithms.bfs.result import SearchResult
 from hetbfs.graph.ids import Ids
 from hetbfs.layout.layout import Layout
@@ -34,13 +34,9 @@ class Searcher:
         self._locks: dict[int, threading.Lock] = {}
 
     def _make_policy(self, options: Options) -> Policy:
-        layout, ladder = self.layout, None
-        can_split = self.backend.device == "cpu"
-        if can_split and layout.order == "degree" and layout.core and layout.incoming is not None:
-            ladder = DegreeLadder.measure(layout.incoming.offsets, layout.core)
-        return Policy(
-            options, layout.kind, layout.size, layout.outgoing.num_arcs, layout.incoming is not None, ladder
-        )
+        layout, can_pull = self.layout, self.layout.incoming is not None
+        can_split = self.backend.device == "cpu" and layout.order == "degree"
+        return Policy(options, layout.kind, layout.size, layout.outgoing.num_arcs, can_pull, can_split)
 
     @property
     def _lock(self) -> threading.Lock:
@@ -128,7 +124,7 @@ def source_positions(ids: Ids, source: Any) -> NDArray[np.uint32]:
     return positions
 
 
-def _with_isolated(tree: Tree, trace: Trace, positions: NDArray[np.uint32]) -> tuple[Tree, Trace]:
+def _with_isolated(tree: Tree, trace: AnyTrace, positions: NDArray[np.uint32]) -> tuple[Tree, Trace]:
     """Add the sources that have no edge, which the layout leaves out."""
 
     def depths() -> NDArray[np.int32]:
@@ -142,6 +138,6 @@ def _with_isolated(tree: Tree, trace: Trace, positions: NDArray[np.uint32]) -> t
         tree.device_arrays.assign("parents", positions, positions)
         tree.device_arrays.assign("depths", positions, np.zeros_like(positions))
     sizes = [sum(trace.sizes[:1]) + len(positions), *trace.sizes[1:]]
-    return tree._replace(depths=depths, num_reached=tree.num_reached + len(positions)), trace._replace(
-        sizes=sizes
+    return tree._replace(depths=depths, num_reached=tree.num_reached + len(positions)), Trace(
+        sizes, trace.calls, trace.skipped_trees, trace.exhausted
     )

@@ -5,10 +5,8 @@ from dataclasses import dataclass
 import numpy as np
 from numpy.typing import NDArray
 
-from hetbfs.runtime import buffers
 from hetbfs.runtime.options import Options
 from hetbfs.runtime.threads import ThreadPool
-from hetbfs_kernels.cpu.bfs.bottom_up import TICKET_STRIDE
 
 _LINE_WORDS = 8
 _LINE_VERTICES = 64 * _LINE_WORDS
@@ -20,22 +18,13 @@ _STATIC_PARTITIONS = 256
 class Schedule:
     """Partition p is the words in range(*spans[p]); queue q is the partitions in range(*queues[q:q + 2]).
 
-    Worker w empties queue homes[w], then steals from the next `reach` - 1 queues.
+    Worker w empties queue homes[w], and then the others if it `steals`.
     """
 
     spans: NDArray[np.int64]
     queues: NDArray[np.int64]
     homes: NDArray[np.int64]
-    reach: int
-
-    def tickets(self) -> NDArray[np.int64]:
-        return buffers.aligned_zeros(len(self.queues) * TICKET_STRIDE, np.int64)
-
-    def claim(self, spans: NDArray, tickets: NDArray, workers: int) -> tuple:
-        """The arguments by which a kernel takes partitions, from the start."""
-        tickets.fill(0)
-        reach = self.reach if workers == len(self.homes) else len(self.queues) - 1  # or a queue is missed
-        return spans, tickets, self.queues, self.homes, reach
+    steals: bool
 
 
 def _spans(cuts: NDArray) -> NDArray[np.int64]:
@@ -55,9 +44,7 @@ def stealing(offsets: NDArray[np.int64], nodes: list[int], factor: int) -> Sched
     marks = np.concatenate([[0], *shares]).cumsum()
     cuts = np.searchsorted(work, marks / marks[-1] * work[-1]).clip(max=len(edges))
     cuts[-1] = len(edges)
-    return Schedule(
-        _spans(cuts), np.concatenate([[0], workers * factor]).cumsum(), np.array(nodes), len(workers)
-    )
+    return Schedule(_spans(cuts), np.concatenate([[0], workers * factor]).cumsum(), np.array(nodes), True)
 
 
 def node_stretches(offsets: NDArray[np.int64], nodes: list[int]) -> NDArray[np.int64]:
@@ -67,11 +54,11 @@ def node_stretches(offsets: NDArray[np.int64], nodes: list[int]) -> NDArray[np.i
 
 
 def round_robin(rows: int, workers: int) -> Schedule:
-    """Equal runs of cache lines dealt to the workers in turn, with no stealing (Zhang et al.)."""
+    """Equal runs of cache lines given to the workers in turn, with no stealing (Zhang et al.)."""
     lines = -(-rows // _LINE_VERTICES)
     spans = _spans(np.append(np.arange(0, lines, max(1, lines // (workers * _STATIC_PARTITIONS))), lines))
-    hands = [spans[worker::workers] for worker in range(workers)]
-    return Schedule(np.concatenate(hands), np.cumsum([0, *map(len, hands)]), np.arange(workers), 1)
+    shares = [spans[worker::workers] for worker in range(workers)]
+    return Schedule(np.concatenate(shares), np.cumsum([0, *map(len, shares)]), np.arange(workers), False)
 
 
 def chosen(options: Options, offsets: NDArray[np.int64], pool: ThreadPool) -> Schedule:

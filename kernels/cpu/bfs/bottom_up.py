@@ -2,11 +2,14 @@
 
 It needs two bitmaps, not three: any visited neighbour of an unvisited vertex is in the frontier (Zhang
 et al., Algorithm 5). Hot neighbours are tried 64 at a time; a hit writes no parent, since the output
-starts as a copy of them. Columns of runners-up are tried likewise, and only then is a row scanned.
+starts as a copy of them. ELL columns are tried likewise, and only then is a row scanned.
 Workers take partitions from atomic counters and shrink them (Jiang et al., Algorithm 6). A partition
 is whole cache lines of `found`, so writing it needs no atomics.
 """
 
+from typing import NamedTuple
+
+import numpy as np
 from numpy.typing import NDArray
 
 from ..support.bitmaps import append_bits, find_arc, get_bit, low_bits, set_bit
@@ -15,12 +18,24 @@ from ..support.jit import helper, u64
 from ..support.lanes import LANES, probe
 from ..support.parallel import parallel_kernel
 from .parents import write_parents
+from .state import InEdges, Output, Partitions, Workspace
 
 BATCH = 2048
-_AHEAD = 12
-TICKET_STRIDE = 8  # a cache line for each counter
-_FEW_BITS = 12
+COUNTER_STRIDE = 8  # a cache line for each work counter
 COLUMNS = 7
+_AHEAD = 12
+_FEW_BITS = 12
+
+
+class PullLevel(NamedTuple):
+    """`settled` and `visited` are one bitmap, except in a process that holds part of the rows."""
+
+    settled: NDArray[np.uint64]  # by row: those that have a parent already
+    visited: NDArray[np.uint64]  # by neighbour: those that may be a parent
+    found: NDArray[np.uint64]  # by row, zeroed: gets those that are reached
+    split: int  # rows from here on, rounded up to a word, try their hot neighbour only
+    limit: int  # rows from here on are left alone
+    workers: int
 
 
 @helper
@@ -41,20 +56,21 @@ def _column_hits(unvisited: int, ids: NDArray, first: int, visited: NDArray) -> 
 
 
 @helper
-def _hot_hits(unvisited: int, word: int, hot: NDArray, windows: NDArray, visited: NDArray) -> int:
-    wanted = windows[u64(word), 1]
-    hits = visited[windows[u64(word), 0]] & wanted
+def _hot_hits(unvisited: int, word: int, edges: InEdges, visited: NDArray) -> int:
+    wanted = edges.windows[u64(word), 1]
+    hits = visited[edges.windows[u64(word), 0]] & wanted
     if wanted and (hits == wanted or not hits):
         return unvisited if hits else hits
-    return _column_hits(unvisited, hot, word << 6, visited)
+    return _column_hits(unvisited, edges.hot, word << 6, visited)
 
 
 @helper
 def _try_columns(
-    unvisited: int, word: int, starts: NDArray, cells: NDArray, visited: NDArray, batch: NDArray, count: int
+    unvisited: int, word: int, edges: InEdges, visited: NDArray, batch: NDArray, count: int
 ) -> tuple[int, int]:
     """List the rows reached in batch[1] and their parents in batch[2]. Returns the rest, and the count."""
-    for column in range(starts[u64(word)], starts[u64(word + 1)]):
+    cells = edges.ell_columns
+    for column in range(edges.column_starts[u64(word)], edges.column_starts[u64(word + 1)]):
         if not unvisited:
             break
         hits = _column_hits(unvisited, cells, column << 6, visited)
@@ -68,17 +84,9 @@ def _try_columns(
 
 
 @helper
-def _scan_rows(
-    rows: NDArray,
-    skip: int,
-    offsets: NDArray,
-    neighbours: NDArray,
-    visited: NDArray,
-    found: NDArray,
-    batch: NDArray,
-    count: int,
-) -> int:
+def _scan_rows(rows: NDArray, skip: int, edges: InEdges, level: PullLevel, batch: NDArray, count: int) -> int:
     """Mark and list likewise each row with a visited neighbour after its first `skip`."""
+    offsets, neighbours = edges.offsets, edges.neighbours
     children, parents, before, last = batch[1], batch[2], count, len(rows) - 1
     for index in range(len(rows)):
         prefetch(offsets, rows[u64(min(index + 2 * _AHEAD, last))])
@@ -87,21 +95,23 @@ def _scan_rows(
         prefetch(neighbours, coming + LANES - 1)
         vertex = rows[index]
         end = offsets[u64(vertex + 1)]
-        arc = find_arc(visited, True, neighbours, offsets[vertex] + skip, end)
+        arc = find_arc(level.visited, True, neighbours, offsets[vertex] + skip, end)
         if arc < end:
             children[u64(count)], parents[u64(count)] = vertex, neighbours[u64(arc)]
             count += 1
     for index in range(before, count):
-        set_bit(found, children[u64(index)])
+        set_bit(level.found, children[u64(index)])
     return count
 
 
 @helper
-def take_partition(tickets: NDArray, queues: NDArray, home: int, reach: int) -> int:
-    """The next partition of the home queue, else of the `reach` - 1 queues after it, else -1."""
-    for distance in range(reach):
-        queue = (home + distance) % (len(queues) - 1)
-        partition = queues[queue] + fetch_add(tickets, queue * TICKET_STRIDE, 1)
+def take_partition(worker: int, workers: int, partitions: Partitions, work_counters: NDArray) -> int:
+    """The next partition of the worker's home queue, else of another that it may take from, else -1."""
+    queues = partitions.queues
+    own_only = not partitions.steals and workers == len(partitions.homes)  # with fewer, one would be missed
+    for distance in range(1 if own_only else len(queues) - 1):
+        queue = (partitions.homes[worker] + distance) % (len(queues) - 1)
+        partition = queues[queue] + fetch_add(work_counters, queue * COUNTER_STRIDE, 1)
         if partition < queues[queue + 1]:
             return partition
     return -1
@@ -117,56 +127,51 @@ def _shrink(span: NDArray, settled: NDArray) -> None:
     span[0], span[1] = begin, end
 
 
+@helper
+def _probe_words(
+    word: int, end: int, edges: InEdges, level: PullLevel, batch: NDArray
+) -> tuple[int, int, int]:
+    """Try the hot neighbours and the columns of words, until a batch is full.
+
+    Lists in batch[0] the rows that are left to scan. Returns the next word, and the lengths of the lists.
+    """
+    starts, hits, misses = edges.column_starts, 0, 0
+    while word < end and hits + misses <= BATCH - 64:
+        first = word << 6
+        unvisited = edges.nonempty[u64(word)] & ~level.settled[u64(word)] & low_bits(level.limit - first)
+        if unvisited:
+            waiting = unvisited
+            if len(edges.hot):
+                unvisited &= ~_hot_hits(unvisited, word, edges, level.visited)
+            if unvisited and first < level.split:
+                if len(starts):
+                    unvisited, hits = _try_columns(unvisited, word, edges, level.visited, batch, hits)
+                if not len(starts) or starts[u64(word + 1)] - starts[u64(word)] == COLUMNS:
+                    misses = append_bits(unvisited, first, batch[0], misses)
+            level.found[u64(word)] = waiting & ~unvisited
+        word += 1
+    return word, hits, misses
+
+
 @parallel_kernel
 def bottom_up(
     worker: int,
-    spans: NDArray,
-    tickets: NDArray,
-    queues: NDArray,
-    homes: NDArray,
-    reach: int,
-    offsets: NDArray,
-    neighbours: NDArray,
-    hot: NDArray,
-    windows: NDArray,
-    starts: NDArray,
-    cells: NDArray,
-    row_positions: NDArray,
-    positions: NDArray,
-    settled: NDArray,
-    visited: NDArray,
-    split: int,
-    vertex_limit: int,
-    found: NDArray,
-    batches: NDArray,
-    out: NDArray,
+    edges: InEdges,
+    level: PullLevel,
+    partitions: Partitions,
+    workspace: Workspace,
+    output: Output,
 ) -> None:
-    """Set in the zeroed `found` the rows below `vertex_limit` that have a visited neighbour.
-
-    CSR from `split` on, rounded up to a word, try their hot neighbour only. `settled` and
-    `row_positions` are by row, `visited` and `positions` by neighbour: they differ only for a process
-    that holds part of the rows.
-    """
-    batch, skip = batches[worker], COLUMNS if len(starts) else 0
+    """Mark the rows that have a visited neighbour, and write their parents. Work counters start at 0."""
+    batch, skip = workspace.batches[worker], COLUMNS if len(edges.column_starts) else 0
     while True:
-        partition = take_partition(tickets, queues, homes[worker], reach)
+        partition = take_partition(worker, level.workers, partitions, workspace.work_counters)
         if partition < 0:
             return
-        _shrink(spans[partition], settled)
-        word, end = spans[partition, 0], min(spans[partition, 1], (vertex_limit + 63) >> 6)
+        span = partitions.spans[partition]
+        _shrink(span, level.settled)
+        word, end = span[0], min(span[1], (level.limit + 63) >> 6)
         while word < end:
-            hits = misses = 0
-            while word < end and hits + misses <= BATCH - 64:
-                first = word << 6
-                waiting = unvisited = ~settled[u64(word)] & low_bits(vertex_limit - first)
-                if unvisited and len(hot):
-                    unvisited &= ~_hot_hits(unvisited, word, hot, windows, visited)
-                if unvisited and first < split:
-                    if skip:
-                        unvisited, hits = _try_columns(unvisited, word, starts, cells, visited, batch, hits)
-                    if not skip or starts[u64(word + 1)] - starts[u64(word)] == COLUMNS:
-                        misses = append_bits(unvisited, first, batch[0], misses)
-                found[u64(word)] = waiting & ~unvisited
-                word += 1
-            hits = _scan_rows(batch[0, :misses], skip, offsets, neighbours, visited, found, batch, hits)
-            write_parents(batch[1, :hits], batch[2], row_positions, positions, out)
+            word, hits, misses = _probe_words(word, end, edges, level, batch)
+            hits = _scan_rows(batch[0, :misses], skip, edges, level, batch, hits)
+            write_parents(batch[1, :hits], batch[2], output)

@@ -5,23 +5,24 @@ from numpy.typing import NDArray
 from ..support.intrinsics import prefetch
 from ..support.jit import kernel, u64
 from ..support.lanes import LANES, fill_where
+from .state import LOG_DENSE, LOG_SIZE
 
 _AHEAD = 64
 
 
 @kernel
-def stamp_queue(queue: NDArray, sizes: NDArray, depths: NDArray) -> None:
-    head = 0
-    for depth in range(len(sizes)):
-        for index in range(head, head + sizes[depth]):
-            depths[queue[u64(index)]] = depth
-        head += sizes[depth]
-
-
-@kernel
-def stamp_bitmap(bitmap: NDArray, depth: int, depths: NDArray) -> None:
-    for word in range(len(bitmap)):
-        fill_where(depths, word << 6, bitmap[word], depth)
+def stamp_levels(log: NDArray, queue: NDArray, bitmaps: NDArray, depths: NDArray) -> None:
+    head = dense = 0
+    for depth in range(len(log)):
+        if log[depth, LOG_DENSE]:
+            bitmap = bitmaps[dense]
+            for word in range(len(bitmap)):
+                fill_where(depths, word << 6, bitmap[word], depth)
+            dense += 1
+        else:
+            for index in range(head, head + log[depth, LOG_SIZE]):
+                depths[queue[u64(index)]] = depth
+            head += log[depth, LOG_SIZE]
 
 
 @kernel

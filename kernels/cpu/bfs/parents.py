@@ -1,11 +1,16 @@
-"""Write a search's parents by position. Empty `positions` mean that each vertex is its own."""
+"""Write a search's parents by position.
+
+The output starts as a copy of the default parents, so most vertices need no write of their own. A search
+that stays small starts from -1 instead, and writes only what it reached.
+"""
 
 from numpy.typing import NDArray
 
 from ..support.bitmaps import low_bits
 from ..support.intrinsics import copy_items, fetch_add, lowest_bit, prefetch
-from ..support.jit import helper, kernel, u32, u64
+from ..support.jit import helper, u32, u64
 from ..support.parallel import parallel_kernel
+from .state import Numbering, Output
 
 _AHEAD = 16
 _PIECE = 1 << 15
@@ -17,22 +22,20 @@ def position_of(vertex: int, positions: NDArray) -> int:
 
 
 @helper
-def write_parents(
-    children: NDArray, parents: NDArray, child_positions: NDArray, positions: NDArray, out: NDArray
-) -> None:
-    last = len(children) - 1
+def write_parents(children: NDArray, parents: NDArray, output: Output) -> None:
+    out, places, last = output.parents, output.row_positions, len(children) - 1
     for index in range(len(children)):
-        if len(child_positions):
-            prefetch(child_positions, children[u64(min(index + 3 * _AHEAD, last))])
-        prefetch(out, position_of(children[u64(min(index + _AHEAD, last))], child_positions))
-        out[position_of(children[index], child_positions)] = position_of(parents[index], positions)
+        if len(places):
+            prefetch(places, children[u64(min(index + 3 * _AHEAD, last))])
+        prefetch(out, position_of(children[u64(min(index + _AHEAD, last))], places))
+        out[position_of(children[index], places)] = position_of(parents[index], output.positions)
 
 
 @parallel_kernel
-def reset_parents(worker: int, ticket: NDArray, defaults: NDArray, out: NDArray) -> None:
+def reset_parents(worker: int, work_counters: NDArray, defaults: NDArray, out: NDArray) -> None:
     """Copy the defaults to `out`, or fill it with -1 if they are empty."""
     while True:
-        first = fetch_add(ticket, 0, _PIECE)
+        first = fetch_add(work_counters, 0, _PIECE)
         if first >= len(out):
             return
         piece = out[first : first + _PIECE]
@@ -43,19 +46,28 @@ def reset_parents(worker: int, ticket: NDArray, defaults: NDArray, out: NDArray)
                 piece[index] = -1
 
 
-@kernel
-def write_queue_parents(queue: NDArray, parents: NDArray, positions: NDArray, out: NDArray) -> None:
-    write_parents(queue, parents, positions, positions, out)
+@helper
+def write_trees(queue: NDArray, numbering: Numbering, out: NDArray) -> int:
+    """Give their default parents to the trees on the queue's core vertices. Counts those and their trees."""
+    starts, count = numbering.tree_starts, 0
+    for index in range(len(queue)):
+        vertex = queue[u64(index)]
+        if vertex < len(starts) - 1:
+            count += 1 + starts[u64(vertex + 1)] - starts[vertex]
+            for member in range(starts[vertex], starts[u64(vertex + 1)]):
+                position = numbering.new_to_old[member]
+                out[position] = numbering.default_parents[position]
+    return count
 
 
-@kernel
+@helper
 def clear_unreached(
-    visited: NDArray, vertex_limit: int, positions: NDArray, tree_starts: NDArray, out: NDArray
+    visited: NDArray, limit: int, positions: NDArray, tree_starts: NDArray, out: NDArray
 ) -> int:
-    """Write -1 for each unvisited vertex below the limit, and for its trees if given. Count them."""
+    """Write -1 for each unvisited vertex below `limit`, and for its trees if those are given. Count them."""
     count = 0
-    for word in range((vertex_limit + 63) >> 6):
-        unvisited = ~visited[word] & low_bits(vertex_limit - (word << 6))
+    for word in range((limit + 63) >> 6):
+        unvisited = ~visited[word] & low_bits(limit - (word << 6))
         while unvisited:
             vertex = (word << 6) + lowest_bit(unvisited)
             unvisited &= unvisited - u64(1)

@@ -2,7 +2,7 @@
 
 A chunk is LANES rows stored column by column, with no values: every arc weighs 1, so the product is
 min(x[neighbour]) + 1. Padding names a spare last entry of x that stays UNREACHED, so it is gathered in
-bounds and never wins. CSR are sorted by length within windows of SIGMA vertices. A partition is whole
+bounds and never wins. Rows are sorted by length within windows of SIGMA vertices. A partition is whole
 windows, so marking `found` needs no atomics; a distance that another worker writes during the level
 is one too deep to be accepted.
 """
@@ -12,11 +12,12 @@ from typing import Any
 from numpy.typing import NDArray
 
 from ..support.bitmaps import set_bit
-from ..support.jit import intrinsic, kernel, llvm, u64
+from ..support.jit import helper, intrinsic, kernel, llvm, u64
 from ..support.lanes import LANES
 from ..support.parallel import parallel_kernel
-from .bottom_up import take_partition
+from .bottom_up import PullLevel, take_partition
 from .parents import position_of
+from .state import Output, Partitions, SellChunks, Workspace
 
 SIGMA = 512
 UNREACHED = 0xFFFFFFFF
@@ -59,47 +60,48 @@ def fill_chunks(
             arc += 1
 
 
+@helper
+def start_distances(sell: SellChunks, sources: NDArray) -> None:
+    for vertex in range(len(sell.distances)):
+        sell.distances[vertex] = UNREACHED
+    for index in range(len(sources)):
+        sell.distances[sources[index]] = 0
+    for chunk in range(len(sell.finished)):
+        sell.finished[chunk] = 0
+
+
 @parallel_kernel
 def tropical_product(
     worker: int,
-    spans: NDArray,
-    tickets: NDArray,
-    queues: NDArray,
-    homes: NDArray,
-    reach: int,
-    rows: NDArray,
-    starts: NDArray,
-    columns: NDArray,
-    positions: NDArray,
-    depth: int,
-    vertex_limit: int,
-    distances: NDArray,
-    finished: NDArray,
-    found: NDArray,
-    batches: NDArray,
-    out: NDArray,
+    sell: SellChunks,
+    at: tuple[PullLevel, int],
+    partitions: Partitions,
+    workspace: Workspace,
+    output: Output,
 ) -> None:
-    """Reach the rows below `vertex_limit` that have a neighbour at `depth`, skipping the finished chunks."""
-    best = batches[worker, 0]
+    """Reach the rows that have a neighbour at the depth in `at`, skipping the finished chunks."""
+    (level, depth), best, distances = at, workspace.batches[worker, 0], sell.distances
     while True:
-        partition = take_partition(tickets, queues, homes[worker], reach)
+        partition = take_partition(worker, level.workers, partitions, workspace.work_counters)
         if partition < 0:
             return
-        for chunk in range(spans[partition, 0] * 64 // LANES, spans[partition, 1] * 64 // LANES):
-            if finished[chunk]:
+        span = partitions.spans[partition]
+        for chunk in range(span[0] * 64 // LANES, span[1] * 64 // LANES):
+            if sell.finished[chunk]:
                 continue
             for lane in range(LANES):
                 best[lane] = UNREACHED
-            for start in range(starts[chunk], starts[chunk + 1], LANES):
-                _tropical_step(distances, columns, start, best)
+            for start in range(sell.starts[chunk], sell.starts[chunk + 1], LANES):
+                _tropical_step(distances, sell.columns, start, best)
             waiting = 0
             for lane in range(LANES):
-                row = rows[chunk * LANES + lane]
-                if row < vertex_limit and distances[row] == UNREACHED:
+                row = sell.rows[chunk * LANES + lane]
+                if row < level.limit and distances[row] == UNREACHED:
                     if best[lane] <= depth:
                         distances[row] = best[lane] + 1
-                        set_bit(found, row)
-                        out[position_of(row, positions)] = position_of(best[LANES + lane], positions)
+                        set_bit(level.found, row)
+                        parent = position_of(best[LANES + lane], output.positions)
+                        output.parents[position_of(row, output.row_positions)] = parent
                     else:
                         waiting += 1
-            finished[chunk] = waiting == 0
+            sell.finished[chunk] = waiting == 0

@@ -1,70 +1,106 @@
-"""One wide top-down level: frontier vertices push along their out-edges.
+"""The top-down step: frontier vertices push along their out-edges.
 
-It is cut into pieces of equal edges, so that a hub is shared among workers (after Jiang et al.,
+Rows are packed end to end, so that short ones waste no lanes. Vector probes then rule out the arcs to
+visited vertices, and only the rest are followed. Marking after every probe would make each load wait for
+the store before it.
+
+A wide level is cut into pieces of equal edges, so that a hub is split among workers (after Jiang et al.,
 Algorithm 4).
 """
+
+from typing import NamedTuple
 
 import numpy as np
 from numpy.typing import NDArray
 
-from ..support.bitmaps import low_bits, visit
-from ..support.intrinsics import fetch_add, lowest_bit, popcount, prefetch
-from ..support.jit import helper, kernel, u64
-from ..support.lanes import LANES, below, copy_lanes, fill_lanes, probe
+from ..support.bitmaps import low_bits, set_bit, visit
+from ..support.intrinsics import fetch_add, has_bit, lowest_bit, popcount, prefetch
+from ..support.jit import helper, i64, u64
+from ..support.lanes import LANES, below, copy_four, copy_lanes, fill_four, fill_lanes, probe
 from ..support.parallel import parallel_kernel
 from .parents import write_parents
+from .state import OutEdges, Output, Workspace
 
 PIECE_EDGES = 4096
-_SIFT_AT = 496
+ELL_WIDTH = 4
+OVERFLOW = 0xFFFFFFFF  # starts an ELL row that would not hold the vertex's neighbours
+_PACKED_ARCS = 496
+_ALL_ARCS = 1 << 62
+
+
+class Discovered(NamedTuple):
+    """Where a push marks and lists the vertices in floor..limit-1 that it reaches."""
+
+    seen: NDArray[np.uint64]  # a bitmap
+    vertices: NDArray[np.uint32]
+    parents: NDArray[np.uint32]  # beside `vertices`
+    wanted_next: NDArray[np.uint32]  # by vertex: what to prefetch for each
+    floor: int
+    limit: int
+
+
+class WideLevel(NamedTuple):
+    frontier: NDArray[np.uint32]
+    pieces: int  # as cut into Workspace.piece_starts
+    visited: NDArray[np.uint64]  # a bitmap
+    pulled: NDArray[np.uint64]  # a bitmap of further vertices to leave alone
+    floor: int  # only the vertices in floor..limit-1 are reached
+    limit: int
 
 
 @helper
-def _sift(
-    count: int, batch: NDArray, wanted_next: NDArray, vertex_limit: int, seen: NDArray, tail: int
-) -> int:
-    """Visit along the arcs batch[1, i] -> batch[0, i], after vector probes have ruled out most."""
-    heads, tails, found, parents = batch[0], batch[1], batch[2], batch[3]
+def _follow(heads: NDArray, tails: NDArray, count: int, found: Discovered, filled: int) -> int:
+    """Visit along the arcs tails[i] > heads[i]. Returns how many vertices are listed then."""
     for first in range(0, count, 64):
         fresh = u64(0)
-        for lane in range(0, min(64, count - first), LANES):
-            fresh |= (below(heads, first + lane, vertex_limit) & ~probe(seen, heads, first + lane)) << u64(
-                lane
-            )
+        for lane in range(first, min(first + 64, count), LANES):
+            fresh |= (below(heads, lane, found.limit) & ~probe(found.seen, heads, lane)) << u64(lane - first)
         fresh &= low_bits(count - first)
         while fresh:
             arc = u64(first + lowest_bit(fresh))
-            prefetch(wanted_next, heads[arc])
-            tail = visit(heads[arc], tails[arc], seen, found, parents, tail)
+            prefetch(found.wanted_next, heads[arc])
+            filled = visit(heads[arc], tails[arc], found.seen, found.vertices, found.parents, filled)
             fresh &= fresh - u64(1)
-    return tail
+    return filled
 
 
 @helper
-def _expand(
-    frontier: NDArray,
-    skip: int,
-    quota: int,
-    offsets: NDArray,
-    neighbours: NDArray,
-    wanted_next: NDArray,
-    floor: int,
-    vertex_limit: int,
-    seen: NDArray,
-    batch: NDArray,
-) -> int:
-    """Push along `quota` of the frontier's arcs, after the first `skip`, into floor..vertex_limit-1.
+def _pack_ell_rows(
+    frontier: NDArray, index: int, rows: NDArray, batch: NDArray, count: int
+) -> tuple[int, int]:
+    """Pack from frontier[index] on, until the batch is full or a row overflows. Returns both places."""
+    heads, tails, last = batch[0], batch[1], len(frontier) - 1
+    while index <= last and count <= _PACKED_ARCS:
+        prefetch(rows, ELL_WIDTH * frontier[u64(min(index + 32, last))])
+        vertex = frontier[u64(index)]
+        if rows[u64(ELL_WIDTH * vertex)] == OVERFLOW:
+            break
+        copy_four(rows, ELL_WIDTH * vertex, heads, count)
+        fill_four(vertex, tails, count)
+        index, count = index + 1, count + ELL_WIDTH
+    return index, count
 
-    CSR are packed end to end before they are probed, so short ones waste no lanes. They ascend, so each
-    is read from its end and left at the floor. `wanted_next` is prefetched for each vertex found.
-    Lists those in batch[2] and their parents in batch[3], and returns their count.
+
+@helper
+def expand(
+    frontier: NDArray, share: tuple[int, int], edges: OutEdges, batch: NDArray, found: Discovered, filled: int
+) -> int:
+    """Push along the frontier's arcs, and list what is found from `filled` on. Returns where the list ends.
+
+    `share` is how many arcs to skip, and the most to follow then. ELL rows, if `edges` has them, count
+    toward neither. Rows ascend, so each is read from its end and left at the floor.
     """
-    index = begin = end = vertex = tail = 0
+    offsets, neighbours, floor = edges.offsets, edges.neighbours, found.floor
+    skip, quota = share
+    index = begin = end = vertex = 0
     last = len(frontier) - 1
-    while quota or end > begin:
+    while (quota and index <= last) or end > begin:
         count = 0
-        while count <= _SIFT_AT:
+        while count <= _PACKED_ARCS:
             if end <= begin:
-                if not quota:
+                if len(edges.ell_rows):
+                    index, count = _pack_ell_rows(frontier, index, edges.ell_rows, batch, count)
+                if not quota or index > last:
                     break
                 prefetch(offsets, frontier[u64(min(index + 16, last))])
                 coming = offsets[u64(frontier[u64(min(index + 8, last))] + 1)]
@@ -84,60 +120,60 @@ def _expand(
             fill_lanes(vertex, batch[1], count)
             count += end - start
             end = start
-        tail = _sift(count, batch, wanted_next, vertex_limit, seen, tail)
-    return tail
-
-
-@kernel
-def sum_degrees(frontier: NDArray, offsets: NDArray, sums: NDArray) -> None:
-    """sums[i] becomes the out-edges of frontier[:i]."""
-    total = sums[0] = 0
-    for index in range(len(frontier)):
-        total += offsets[u64(frontier[index] + 1)] - offsets[frontier[index]]
-        sums[index + 1] = total
+        filled = _follow(batch[0], batch[1], count, found, filled)
+    return filled
 
 
 @helper
-def _row_of_edge(sums: NDArray, edge: int) -> int:
-    low, high = 0, len(sums) - 1
-    while high - low > 1:
-        middle = (low + high) >> 1
-        low, high = (middle, high) if sums[middle] <= edge else (low, middle)
-    return low
+def expand_whole(frontier: NDArray, edges: OutEdges, batch: NDArray, found: Discovered, filled: int) -> int:
+    return expand(frontier, (0, _ALL_ARCS), edges, batch, found, filled)
+
+
+@helper
+def expand_few(frontier: NDArray, edges: OutEdges, found: Discovered, filled: int) -> int:
+    """The same an arc at a time, for too few arcs to fill a vector."""
+    neighbours, seen, vertices, parents = edges.neighbours, found.seen, found.vertices, found.parents
+    for index in range(len(frontier)):
+        vertex = frontier[u64(index)]
+        for arc in range(edges.offsets[vertex], edges.offsets[u64(vertex + 1)]):
+            head = neighbours[u64(arc)]
+            if not has_bit(seen, head) and head < found.limit:
+                vertices[u64(filled)], parents[u64(filled)] = head, vertex
+                set_bit(seen, head)
+                filled += 1
+    return filled
+
+
+@helper
+def cut_pieces(frontier: NDArray, offsets: NDArray, piece_starts: NDArray) -> tuple[int, int]:
+    """Cut the frontier's arcs into pieces of PIECE_EDGES. Returns how many pieces, and how many arcs."""
+    pieces = arcs = 0
+    for index in range(len(frontier)):
+        vertex = frontier[u64(index)]
+        before, arcs = arcs, arcs + offsets[u64(vertex + 1)] - offsets[vertex]
+        while pieces * PIECE_EDGES < arcs:
+            piece_starts[2 * pieces], piece_starts[2 * pieces + 1] = index, pieces * PIECE_EDGES - before
+            pieces += 1
+    return pieces, arcs
 
 
 @parallel_kernel
-def top_down(
-    worker: int,
-    frontier: NDArray,
-    sums: NDArray,
-    offsets: NDArray,
-    neighbours: NDArray,
-    positions: NDArray,
-    visited: NDArray,
-    pulled: NDArray,
-    floor: int,
-    vertex_limit: int,
-    ticket: NDArray,
-    marks: NDArray,
-    batches: NDArray,
-    out: NDArray,
-) -> None:
-    """Reach the vertices in floor..vertex_limit-1 that are neither visited nor already pulled.
+def top_down(worker: int, edges: OutEdges, level: WideLevel, workspace: Workspace, output: Output) -> None:
+    """Mark in the worker's own bitmap what the level reaches. `edges` must have no ELL rows.
 
-    Each worker has its own bitmap in `marks`, so it needs no atomics. Two may both write a vertex's
-    parent; either is right.
+    No atomics are needed: two workers may both write a vertex's parent, and either is right.
     """
-    seen, batch = marks[worker], batches[worker]
+    seen, batch = workspace.marks[worker], workspace.batches[worker]
     for word in range(len(seen)):
-        seen[word] = visited[word] | pulled[word]
-    found, parents, edges = batch[2], batch[3], sums[len(frontier)]
-    wanted_next = positions if len(positions) else out.view(np.uint32)
+        seen[word] = level.visited[word] | level.pulled[word]
+    wanted_next = output.row_positions if len(output.row_positions) else output.parents.view(np.uint32)
+    found = Discovered(seen, batch[2], batch[3], wanted_next, level.floor, level.limit)
     while True:
-        first = fetch_add(ticket, 0, PIECE_EDGES)
-        if first >= edges:
+        piece = fetch_add(workspace.work_counters, 0, 1)
+        if piece >= level.pieces:
             return
-        row = _row_of_edge(sums, first)
-        rows, skip, quota = frontier[row:], first - sums[row], min(PIECE_EDGES, edges - first)
-        count = _expand(rows, skip, quota, offsets, neighbours, wanted_next, floor, vertex_limit, seen, batch)
-        write_parents(found[:count], parents, positions, positions, out)
+        rows = level.frontier[workspace.piece_starts[2 * piece] :]
+        count = expand(
+            rows, (i64(workspace.piece_starts[2 * piece + 1]), PIECE_EDGES), edges, batch, found, 0
+        )
+        write_parents(found.vertices[:count], found.parents, output)

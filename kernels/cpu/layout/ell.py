@@ -2,23 +2,23 @@
 
 from numpy.typing import NDArray
 
-from ..bfs.queue import OVERFLOW, SLOTS
+from ..bfs.top_down import ELL_WIDTH, OVERFLOW
 from ..support.intrinsics import prefetch
 from ..support.jit import kernel, u64
 
 
 @kernel
-def fill_slots(
-    begin: int, end: int, offsets: NDArray, neighbours: NDArray, core: int, slots: NDArray
+def fill_ell_rows(
+    begin: int, end: int, offsets: NDArray, neighbours: NDArray, core: int, cells: NDArray
 ) -> None:
-    """Pad each row's core neighbours to SLOTS with the vertex itself; mark a row that has too many."""
+    """Pad each row's core neighbours to ELL_WIDTH with the vertex itself; mark a row that has too many."""
     for vertex in range(begin, end):
         start, stop = offsets[vertex], offsets[vertex + 1]
-        for slot in range(SLOTS):
-            kept = start + slot < stop and neighbours[u64(start + slot)] < core
-            slots[u64(SLOTS * vertex + slot)] = neighbours[u64(start + slot)] if kept else vertex
-        if start + SLOTS < stop and neighbours[u64(start + SLOTS)] < core:
-            slots[u64(SLOTS * vertex)] = OVERFLOW
+        for place in range(ELL_WIDTH):
+            kept = start + place < stop and neighbours[u64(start + place)] < core
+            cells[u64(ELL_WIDTH * vertex + place)] = neighbours[u64(start + place)] if kept else vertex
+        if start + ELL_WIDTH < stop and neighbours[u64(start + ELL_WIDTH)] < core:
+            cells[u64(ELL_WIDTH * vertex)] = OVERFLOW
 
 
 @kernel

@@ -2,8 +2,8 @@
 
 from numpy.typing import NDArray
 
-from .intrinsics import has_bit, lowest_bit, popcount
-from .jit import helper, i64, kernel, u64
+from .intrinsics import has_bit, lowest_bit
+from .jit import helper, i64, u64
 
 
 @helper
@@ -50,41 +50,3 @@ def append_bits(bits: int, first: int, out: NDArray, filled: int) -> int:
         filled += 1
         bits &= bits - u64(1)
     return filled
-
-
-@helper
-def out_edges(queue: NDArray, offsets: NDArray) -> int:
-    edges = 0
-    for index in range(len(queue)):
-        edges += offsets[u64(queue[index] + 1)] - offsets[queue[index]]
-    return edges
-
-
-@kernel
-def merge_level(visited: NDArray, marks: NDArray, begin: int, end: int, degrees: NDArray) -> tuple[int, int]:
-    """Over words begin..end-1, leave in marks[0] the new vertices of all rows of `marks`, and visit them.
-
-    Returns their count, and their out-edges as estimated from each word's mean degree.
-    """
-    found, seen, means = marks[0, begin:end], visited[begin:end], degrees[begin:end]
-    for worker in range(1, len(marks)):
-        private = marks[worker, begin:end]
-        for word in range(len(found)):
-            found[word] |= private[word]
-    count = edges = 0
-    for word in range(len(found)):
-        fresh = found[word] & ~seen[word]
-        found[word] = fresh
-        seen[word] |= fresh
-        count += popcount(fresh)
-        edges += popcount(fresh) * means[word]
-    return count, edges >> 4
-
-
-@kernel
-def bitmap_to_queue(bitmap: NDArray, offsets: NDArray, queue: NDArray) -> int:
-    """List the set bits, and return the sum of their degrees."""
-    filled = 0
-    for word in range(len(bitmap)):
-        filled = append_bits(bitmap[word], word << 6, queue, filled)
-    return out_edges(queue[:filled], offsets)

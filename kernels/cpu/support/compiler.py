@@ -9,6 +9,8 @@ from typing import Any
 import numba
 import numba.extending
 from numba.core.caching import FunctionCache
+from numba.core.codegen import JITCodeLibrary
+from numba.core.compiler import Compiler
 
 from . import llvm  # noqa: F401 (registers the vector type before anything is compiled)
 from .linking import linked_names
@@ -39,9 +41,37 @@ class _Cache(FunctionCache):
             super().save_overload(signature, compiled)
 
 
+class _InlinedLibrary(JITCodeLibrary):
+    """A helper's LLVM code. numba would optimise it and make machine code, and again in each caller."""
+
+    def _optimize_final_module(self) -> None:
+        pass
+
+    def _finalize_final_module(self) -> None:
+        self._finalize_dynamic_globals()
+        self._finalized = True
+
+    def get_pointer_to_function(self, name: str) -> int:
+        self._ensure_finalized()
+        return 0
+
+    @property
+    def codegen(self) -> Any:
+        """numba asks for it only to store a pointer in the machine code, of which there is none."""
+        return types.SimpleNamespace(set_env=lambda name, environment: None)
+
+
+class _InlinedCompiler(Compiler):
+    def __init__(self, typing: Any, target: Any, library: Any, *rest: Any) -> None:
+        super().__init__(typing, target, _InlinedLibrary(target.codegen(), "helper"), *rest)
+
+
 def _linked(function: Callable[..., Any]) -> Callable[..., Any]:
     """A copy of the function that calls compiled forms."""
-    names, code = linked_names(function, lambda callee: callee.compiled), function.__code__
+    names, code = (
+        linked_names(function, lambda callee: getattr(callee, "inlined", None) or callee.compiled),
+        function.__code__,
+    )
     cells = tuple(types.CellType(names[name]) for name in code.co_freevars)
     return functools.wraps(function)(types.FunctionType(code, names, None, function.__defaults__, cells))
 
@@ -55,7 +85,9 @@ def dispatcher(function: Callable[..., Any], cached_as: Callable[..., Any]) -> A
 
 
 def inlined(function: Callable[..., Any]) -> Any:
-    return numba.njit(**_OPTIONS, forceinline=True, no_cpython_wrapper=True)(_linked(function))
+    return numba.njit(**_OPTIONS, forceinline=True, no_cpython_wrapper=True, pipeline_class=_InlinedCompiler)(
+        _linked(function)
+    )
 
 
 def intrinsic(definition: Callable[..., Any]) -> Any:

@@ -1,5 +1,7 @@
 """Scalar machine operations that numba lacks, on LLVM's portable intrinsics."""
 
+import sys
+import time
 from typing import Any
 
 from .jit import intrinsic, llvm
@@ -125,3 +127,24 @@ def _(typing: Any, bitmap: Any, vertex: Any) -> Any:
         return builder.icmp_unsigned("!=", builder.and_(bits, mask), llvm.I64(0))
 
     return llvm.boolean(bitmap, llvm.uint32), emit
+
+
+@intrinsic
+def nanoseconds() -> int:
+    """A clock, of which only differences within one call of a kernel mean anything."""
+    return time.perf_counter_ns()
+
+
+@nanoseconds.lowering
+def _(typing: Any) -> Any:
+    def emit(context: Any, builder: Any, signature: Any, args: Any) -> Any:
+        moment = llvm.cgutils.alloca_once(builder, llvm.I64, size=2)  # a struct timespec
+        if sys.platform == "win32":  # TIME_UTC
+            llvm.call(builder, "_timespec64_get", llvm.I32, moment, llvm.I32(1))
+        else:
+            llvm.call(builder, "clock_gettime", llvm.I32, llvm.I32(time.CLOCK_MONOTONIC), moment)
+        seconds, rest = (builder.load(builder.gep(moment, [llvm.I64(field)])) for field in (0, 1))
+        rest = builder.and_(rest, llvm.I64(0xFFFFFFFF))  # a long, which has 32 bits on Windows
+        return builder.add(builder.mul(seconds, llvm.I64(10**9)), rest)
+
+    return llvm.int64(), emit

@@ -138,6 +138,11 @@ class Kernel(Helper):
     def compiled(self) -> Any:
         return compiler.dispatcher(self.function, self._cached_as)
 
+    @functools.cached_property
+    def inlined(self) -> Any:
+        """What another kernel calls."""
+        return compiler.inlined(self.function)
+
     def reset(self) -> None:
         self._seconds = 0.0
         self._missed_cache = False

@@ -52,34 +52,39 @@ def _(typing: Any, bitmap: Any, ids: Any, start: Any) -> Any:
     return llvm.uint64(bitmap, ids, llvm.int64), emit
 
 
-@intrinsic
-def copy_lanes(ids: Any, start: int, out: Any, at: int) -> None:
-    """out[at : at + LANES] = ids[start : start + LANES]"""
-    out[at : at + LANES] = ids[start : start + LANES]
+def _copier(lanes: int) -> Any:
+    @intrinsic
+    def copy(ids: Any, start: int, out: Any, at: int) -> None:
+        out[at : at + lanes] = ids[start : start + lanes]
+
+    @copy.lowering
+    def _(typing: Any, ids: Any, start: Any, out: Any, at: Any) -> Any:
+        def emit(context: Any, builder: Any, signature: Any, args: Any) -> Any:
+            vector = llvm.load(context, builder, ids, args[0], args[1], lanes)
+            return llvm.store(context, builder, out, args[2], args[3], vector)
+
+        return llvm.none(ids, llvm.int64, out, llvm.int64), emit
+
+    return copy
 
 
-@copy_lanes.lowering
-def _(typing: Any, ids: Any, start: Any, out: Any, at: Any) -> Any:
-    def emit(context: Any, builder: Any, signature: Any, args: Any) -> Any:
-        return llvm.store(
-            context, builder, out, args[2], args[3], llvm.load(context, builder, ids, args[0], args[1])
-        )
+def _filler(lanes: int) -> Any:
+    @intrinsic
+    def fill(value: int, out: Any, at: int) -> None:
+        as_numpy(out[at : at + lanes]).fill(value)
 
-    return llvm.none(ids, llvm.int64, out, llvm.int64), emit
+    @fill.lowering
+    def _(typing: Any, value: Any, out: Any, at: Any) -> Any:
+        def emit(context: Any, builder: Any, signature: Any, args: Any) -> Any:
+            return llvm.store(context, builder, out, args[1], args[2], llvm.splat(builder, args[0], lanes))
+
+        return llvm.none(llvm.uint32, out, llvm.int64), emit
+
+    return fill
 
 
-@intrinsic
-def fill_lanes(value: int, out: Any, at: int) -> None:
-    """out[at : at + LANES] = value"""
-    as_numpy(out[at : at + LANES]).fill(value)
-
-
-@fill_lanes.lowering
-def _(typing: Any, value: Any, out: Any, at: Any) -> Any:
-    def emit(context: Any, builder: Any, signature: Any, args: Any) -> Any:
-        return llvm.store(context, builder, out, args[1], args[2], llvm.splat(builder, args[0]))
-
-    return llvm.none(llvm.uint32, out, llvm.int64), emit
+copy_lanes, copy_four = _copier(LANES), _copier(4)
+fill_lanes, fill_four = _filler(LANES), _filler(4)
 
 
 @intrinsic

@@ -1,8 +1,10 @@
-"""Hand a kernel's shares to threads that stand by in compiled code, where they need neither GIL nor waking.
+"""Run a kernel on several workers: threads that spin in compiled code, and need neither GIL nor waking.
 
-Each helper watches a seat, a cache line of its own. The caller posts there the address of the function
-and of its arguments, which stay on the caller's stack: so it leaves only when every seat is empty again.
-It takes back and does any share that no helper has begun, and so never waits for an absent one.
+Each worker polls a mailbox, a cache line of its own. The caller, worker 0, posts there the address of the
+function and of its arguments, which stay on the caller's stack: so it returns only when every mailbox is
+empty again. It takes back and does any share that no thread has begun, and so never waits for an absent one.
+
+Work is counted in arcs. `hetbfs.runtime.spin_pool` makes the mailboxes and wakes the threads.
 """
 
 import sys
@@ -13,10 +15,15 @@ from numpy.typing import NDArray
 
 from .jit import compiled_only, helper, interpreted_form, kernel, llvm
 
-SEAT = 16  # words; two cache lines, which processors fetch as a pair
-_STATE, _ENTRY, _FRAME = range(3)
+MAILBOX = 16  # int64 words; two cache lines, which processors fetch as a pair
+_STATE, _ENTRY, _FRAME, SPINNING = range(4)
+# The caller has no mail, so row 0 holds its settings and its view of the other workers.
+MIN_WORK_PER_THREAD, MIN_WORK_TO_WAKE, _ABSENCES, _BACKOFF, _ASKED = range(5)
 _EMPTY, _POSTED, _RUNNING, _DONE, _FAILED = range(5)
-_PATIENCE = 4000  # looks at an empty seat before a helper goes to sleep: about a millisecond
+_IDLE_POLLS = 4000  # of an empty mailbox before a thread goes to sleep: about a millisecond
+LONG_WORK = 1 << 20  # even a thread that has to wait for a core arrives in time for this
+# After so many calls in a row to which no thread came, their cores are busy: do so many calls alone.
+MAX_ABSENCES, BACKOFF_CALLS = 24, 256
 
 
 def _entry_types() -> tuple[Any, Any]:
@@ -35,18 +42,18 @@ def _acquire(typing: Any, array: Any, index: Any) -> Any:
 
 
 @compiled_only
-def _move(typing: Any, seat: Any, before: Any, after: Any) -> Any:
-    """Change the seat's state if it is `before`, and say if it was. This orders all other accesses."""
+def _exchange_state(typing: Any, mailbox: Any, before: Any, after: Any) -> Any:
+    """Change the mailbox's state if it is `before`, and say if it was. This orders all other accesses."""
 
     def emit(context: Any, builder: Any, signature: Any, args: Any) -> Any:
-        pointer = llvm.address(context, builder, seat, args[0], llvm.I64(_STATE), span=1)
+        pointer = llvm.address(context, builder, mailbox, args[0], llvm.I64(_STATE), span=1)
         return builder.extract_value(builder.cmpxchg(pointer, args[1], args[2], "acq_rel", "acquire"), 1)
 
-    return llvm.boolean(seat, llvm.int64, llvm.int64), emit
+    return llvm.boolean(mailbox, llvm.int64, llvm.int64), emit
 
 
 @compiled_only
-def _give_way(typing: Any) -> Any:
+def _yield_cpu(typing: Any) -> Any:
     """Let any other thread that wants this CPU have it."""
 
     def emit(context: Any, builder: Any, signature: Any, args: Any) -> Any:
@@ -96,65 +103,106 @@ def _packer(share: Any) -> Any:
     return pack
 
 
+def workers_for(mailboxes: NDArray, work: int) -> int:
+    """How many workers the next call should have."""
+    if mailboxes[0, _BACKOFF] > 0 and work < LONG_WORK:
+        mailboxes[0, _BACKOFF] -= 1
+        return 1
+    workers = min(len(mailboxes), work // mailboxes[0, MIN_WORK_PER_THREAD])
+    if workers > 1 and (mailboxes[1, SPINNING] != 0 or work >= mailboxes[0, MIN_WORK_TO_WAKE]):
+        return workers
+    return 1
+
+
+choose_workers = helper(workers_for)
+
+
 @helper
-def _lead(seats: NDArray, entry: int, frame: int) -> bool:
-    for index in range(len(seats)):
-        seat = seats[index]
-        seat[_ENTRY], seat[_FRAME] = entry, frame
-        _move(seat, seat[_STATE], _POSTED)  # from any state: a fork may have copied a seat in use
-    sound, helped = _call(entry, frame, 0), False
-    for index in range(len(seats)):
-        if _move(seats[index], _POSTED, _DONE):
-            sound &= _call(entry, frame, index + 1)
+def should_wake(mailboxes: NDArray, work: int) -> bool:
+    """Whether a compiled loop should return to Python, to have threads woken. Never twice running."""
+    asked, mailboxes[0, _ASKED] = mailboxes[0, _ASKED], 0
+    if asked or work < mailboxes[0, MIN_WORK_TO_WAKE] or (mailboxes[0, _BACKOFF] > 0 and work < LONG_WORK):
+        return False
+    for worker in range(1, min(len(mailboxes), work // mailboxes[0, MIN_WORK_PER_THREAD])):
+        if not mailboxes[worker, SPINNING]:
+            mailboxes[0, _ASKED] = 1
+    return mailboxes[0, _ASKED] != 0
+
+
+@helper
+def _note_attendance(mailboxes: NDArray, helped: bool) -> None:
+    if helped:
+        mailboxes[0, _ABSENCES] = mailboxes[0, _BACKOFF] = 0
+        return
+    mailboxes[0, _ABSENCES] += 1
+    if mailboxes[0, _ABSENCES] == MAX_ABSENCES:
+        mailboxes[0, _ABSENCES], mailboxes[0, _BACKOFF] = 0, BACKOFF_CALLS
+
+
+@helper
+def _dispatch(mailboxes: NDArray, workers: int, entry: int, frame: int) -> bool:
+    posted = min(workers, len(mailboxes))
+    for worker in range(1, posted):
+        mailbox = mailboxes[worker]
+        mailbox[_ENTRY], mailbox[_FRAME] = entry, frame
+        _exchange_state(mailbox, mailbox[_STATE], _POSTED)  # from any state: a fork may have copied it in use
+    sound, helped = True, False
+    for worker in range(workers):
+        if worker == 0 or worker >= posted or _exchange_state(mailboxes[worker], _POSTED, _DONE):
+            sound &= _call(entry, frame, worker)
         else:
             helped = True
-    for index in range(len(seats)):
-        while _acquire(seats[index], _STATE) == _RUNNING:
-            _give_way()
-        sound &= _move(seats[index], _DONE, _EMPTY)
+    for worker in range(1, posted):
+        while _acquire(mailboxes[worker], _STATE) == _RUNNING:
+            _yield_cpu()
+        sound &= _exchange_state(mailboxes[worker], _DONE, _EMPTY)
     if not sound:
-        raise IndexError("a shared kernel failed its bounds check")
+        raise IndexError("a parallel kernel failed its bounds check")
+    if posted > 1:
+        _note_attendance(mailboxes, helped)
     return helped
 
 
 @kernel
-def stand_by(seat: NDArray, worker: int, errands: NDArray, errand: int) -> None:
-    """Do the shares posted at `seat`, until none comes for a while or errands[0] moves on from `errand`."""
-    idle = 0
-    while idle < _PATIENCE and _acquire(errands, 0) == errand:
-        if _acquire(seat, _STATE) == _POSTED and _move(seat, _POSTED, _RUNNING):
-            _move(seat, _RUNNING, _DONE if _call(seat[_ENTRY], seat[_FRAME], worker) else _FAILED)
+def spin_loop(mailbox: NDArray, worker: int, generations: NDArray, generation: int) -> None:
+    """Do the shares posted to `mailbox`, until none comes for a while or generations[0] changes."""
+    idle, mailbox[SPINNING] = 0, 1
+    while idle < _IDLE_POLLS and _acquire(generations, 0) == generation:
+        if _acquire(mailbox, _STATE) == _POSTED and _exchange_state(mailbox, _POSTED, _RUNNING):
+            sound = _call(mailbox[_ENTRY], mailbox[_FRAME], worker)
+            _exchange_state(mailbox, _RUNNING, _DONE if sound else _FAILED)
             idle = 0
         else:
-            _give_way()
+            _yield_cpu()
             idle += 1
+    mailbox[SPINNING] = 0
 
 
-@interpreted_form(stand_by)
+@interpreted_form(spin_loop)
 def _(*arguments: Any) -> None:
     """An interpreted caller does every share itself."""
 
 
 def parallel_kernel(share: Callable[..., None]) -> Callable[..., bool]:
-    """Make share(worker, *arguments) into kernel(seats, *arguments), for 1 + len(seats) workers.
+    """Make share(worker, *arguments) into kernel(mailboxes, workers, *arguments), for Python or a kernel.
 
-    That returns whether any helper took part.
+    That runs the share of each worker once, perhaps in turn, and returns whether any other thread took part.
     """
     run = helper(share)
     pack = _packer(run)
 
-    def lead(seats: NDArray, *arguments: Any) -> bool:
+    def launch(mailboxes: NDArray, workers: int, *arguments: Any) -> bool:
         entry, frame = pack(arguments)
-        return _lead(seats, entry, frame)
+        return _dispatch(mailboxes, workers, entry, frame)
 
     # Compiled symbols are named after the function, and those from different runs' caches must not clash.
-    lead.__module__, lead.__qualname__ = share.__module__, f"{share.__qualname__}_lead"
-    launch = kernel(lead, cached_as=share)
+    launch.__module__, launch.__qualname__ = share.__module__, f"{share.__qualname__}_launch"
+    launcher = kernel(launch, cached_as=share)
 
-    @interpreted_form(launch)
-    def _(seats: NDArray, *arguments: Any) -> bool:
-        for worker in range(1 + len(seats)):
+    @interpreted_form(launcher)
+    def _(mailboxes: NDArray, workers: int, *arguments: Any) -> bool:
+        for worker in range(workers):
             run(worker, *arguments)
         return False
 
-    return launch
+    return launcher

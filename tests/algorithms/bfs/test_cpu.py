@@ -8,31 +8,29 @@ from hypothesis import given, settings
 from hypothesis import strategies as st
 
 import hetbfs
-from hetbfs.algorithms.bfs import policy
-from hetbfs.algorithms.bfs.cpu import backend, history
+from hetbfs.algorithms.bfs.cpu import backend, history, tables, workspace
 from hetbfs.devices.cpu import schedule
 from hetbfs.layout import statistics
 from hetbfs.runtime import buffers, spin_pool
 from hetbfs_kernels.cpu.bfs.bottom_up import COLUMNS
+from hetbfs_kernels.cpu.bfs.state import Thresholds
 from tests import oracle
 from tests.algorithms.bfs.test_search import tunings
 from tests.strategies import cases, make_case
 
-EAGER = {
-    "_EDGES_A_CALL": 200,
-    "_PARENTS_A_WORKER": 0,
-    "_SERIAL_EDGES": 0,
-    "_WORDS_A_TASK": 8,
-}
-
 
 @pytest.fixture
 def eager(monkeypatch):
-    for name, value in EAGER.items():
-        monkeypatch.setattr(backend, name, value)
-    monkeypatch.setattr(history, "_TREE_VERTICES_A_TASK", 7)
-    monkeypatch.setattr(spin_pool, "_WORK_A_WORKER", 1)
-    monkeypatch.setattr(spin_pool, "_WORK_TO_ROUSE", 1)
+    thresholds = Thresholds(
+        scalar_edges=2, serial_edges=0, queue_stretch=8, work_per_call=200, words_per_thread=4
+    )
+    monkeypatch.setattr(backend, "_THRESHOLDS", thresholds)
+    monkeypatch.setattr(backend, "_LEVELS_PER_CALL", 5)
+    monkeypatch.setattr(backend, "_LARGEST_COPY", 1000)
+    monkeypatch.setattr(workspace, "_BITMAPS", 3)
+    monkeypatch.setattr(history, "_TREE_VERTICES_PER_TASK", 7)
+    monkeypatch.setattr(spin_pool, "_MIN_WORK_PER_THREAD", 1)
+    monkeypatch.setattr(spin_pool, "_MIN_WORK_TO_WAKE", 1)
 
 
 @settings(max_examples=120)
@@ -58,10 +56,11 @@ def test_every_combination_of_stages(eager, method):
 @pytest.mark.parametrize("directed", [False, True])
 @pytest.mark.parametrize("split", [0, 64, 1000, 4032])
 def test_a_level_is_right_wherever_it_is_split(eager, monkeypatch, split, directed):
-    monkeypatch.setattr(policy.Policy, "split", lambda self, frontier: split)
+    monkeypatch.setattr(tables, "_degree_steps", lambda layout: np.array([[split, 0, -(10**15)]]))
     case = make_case("hubs", 8000, 8, directed, seed=4)
-    engine = hetbfs.prepare(case.graph(), "cpu", 3, method="bottom-up")
+    engine = hetbfs.prepare(case.graph(), "cpu", 3, order="degree", alpha=1e9)
     for source in case.src[:3]:
+        assert engine.bfs(source).levels[0].direction == "bottom-up"
         oracle.assert_is_search_tree(case.matrix(), [source], engine.bfs(source))
 
 
@@ -96,7 +95,8 @@ def test_star_of_a_million(peel):
 
 
 @pytest.mark.parametrize("shuffled", [False, True])
-def test_roads_use_slots_and_overflow_them(shuffled):
+def test_roads_use_ell_rows_and_overflow_them(monkeypatch, shuffled):
+    monkeypatch.setattr(backend, "_THRESHOLDS", backend._THRESHOLDS._replace(queue_stretch=500))
     random, side = np.random.default_rng(5), 120
     cells = (random.permutation(side**2) if shuffled else np.arange(side**2)).reshape(side, side)
     ends = [(cells[:, :-1], cells[:, 1:]), (cells[:-1], cells[1:]), (cells[:-1:9, :-1:5], cells[1::9, 1::5])]
@@ -104,7 +104,7 @@ def test_roads_use_slots_and_overflow_them(shuffled):
     kept = random.random(len(src)) < 0.75
     engine = hetbfs.prepare(hetbfs.Graph.from_edges(src[kept], dst[kept], num_vertices=side**2), "cpu")
     assert (engine.info["kind"], engine.info["order"]) == ("deep", "rcm")
-    assert len(engine._inner.backend._tables.slots)
+    assert len(engine._inner.backend._search.outgoing.ell_rows)
     matrix = oracle.adjacency(side**2, src[kept], dst[kept], False)
     for source in random.integers(side**2, size=6):
         oracle.assert_is_search_tree(matrix, [source], engine.bfs(source))
@@ -115,7 +115,7 @@ def test_roads_use_slots_and_overflow_them(shuffled):
 @pytest.mark.parametrize("threads", [1, 3])
 def test_a_deep_search_keeps_its_visits_between_narrow_and_wide_levels(monkeypatch, threads, directed):
     """Beads on a string: each bead's middle level is wide, and its ends go through the queue."""
-    monkeypatch.setattr(backend, "_SERIAL_EDGES", 1)
+    monkeypatch.setattr(backend, "_THRESHOLDS", backend._THRESHOLDS._replace(serial_edges=1))
     fans = np.arange(200, 200 + 3 * 400).reshape(3, -1)
     ends = np.array([40, 100, 160]).repeat(400)
     string = np.setdiff1d(np.arange(199), ends)
@@ -143,14 +143,21 @@ def test_slimsell_reports_occupancy_and_pads_in_bounds():
     graph = hetbfs.Graph.from_edges([0] * 8, range(1, 9))
     engine = hetbfs.prepare(graph, "cpu", method="slimsell")
     assert engine.info["chunk_occupancy"] == 16 / (8 * 16)
-    assert engine._inner.backend._chunks.columns.max() == len(engine._inner.backend._distances) - 1
+    assert engine._inner.backend._sell.columns.max() == len(engine._inner.backend._sell.distances) - 1
     engine.bfs(0)
-    assert engine._inner.backend._finished.all()
+    assert engine._inner.backend._sell.finished.all()
 
 
 def test_bitmaps_lie_on_cache_lines():
     cpu = hetbfs.prepare(make_case("hubs", 777, 3, False, seed=7).graph(), "cpu", 3)._inner.backend
-    assert {bitmap.ctypes.data % buffers.CACHE_LINE for bitmap in (cpu._visited.bits(), *cpu._marks)} == {0}
+    assert {
+        bitmap.ctypes.data % buffers.CACHE_LINE
+        for bitmap in (
+            cpu._search.frontier.visited,
+            *cpu._search.frontier.bitmaps,
+            *cpu._search.workspace.marks,
+        )
+    } == {0}
 
 
 def test_stolen_partitions_fall_in_size_and_cover_every_word():
@@ -160,7 +167,7 @@ def test_stolen_partitions_fall_in_size_and_cover_every_word():
     assert len(spans) == 8 and (np.diff(spans[:, 1] - spans[:, 0]) < 0).all() and not (spans % 8).any()
 
 
-def test_static_partitions_are_dealt_in_turn():
+def test_static_partitions_are_given_out_in_turn():
     plan = schedule.round_robin(5 * 512, 2)
     assert (plan.spans[:, 0] // 8).tolist() == [0, 2, 4, 1, 3] and plan.queues.tolist() == [0, 3, 5]
 
@@ -169,4 +176,4 @@ def test_partitions_shrink_as_their_ends_are_visited():
     graph = hetbfs.Graph.from_edges(np.arange(2047), np.arange(1, 2048))
     engine = hetbfs.prepare(graph, "cpu", 1, method="bottom-up", peel="none", partition_factor=1)
     engine.bfs([0, 2047], max_depth=200)
-    assert engine._inner.backend._spans.tolist() == [[3, 29]]
+    assert engine._inner.backend._search.partitions.spans.tolist() == [[3, 29]]

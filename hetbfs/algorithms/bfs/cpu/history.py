@@ -1,52 +1,76 @@
-"""What a search leaves behind so that depths can be worked out later, if they are wanted."""
+"""What a search leaves behind, from which its levels and depths are worked out if they are wanted."""
 
-from dataclasses import dataclass, field
+import functools
 
 import numpy as np
 from numpy.typing import NDArray
 
+from hetbfs.algorithms.bfs.policy import BOTTOM_UP, TOP_DOWN
+from hetbfs.algorithms.bfs.protocol import Call
 from hetbfs.layout.layout import Layout
 from hetbfs.runtime import buffers
 from hetbfs.runtime.threads import ThreadPool
 from hetbfs_kernels.cpu.bfs import depths as kernels
+from hetbfs_kernels.cpu.bfs.state import LOG_NANOSECONDS, LOG_PULLED, LOG_SIZE
 
-_TREE_VERTICES_A_TASK = 1 << 17
+_TREE_VERTICES_PER_TASK = 1 << 17
+_POSITIONS_PER_TASK = 1 << 18
+
+
+class LevelLog:
+    """A search's trace. `rows` are those of Search.log; the last is the frontier at which it ended."""
+
+    def __init__(self, rows: NDArray[np.int64], skipped_trees: bool) -> None:
+        self.rows = rows
+        self.skipped_trees = skipped_trees
+        self.exhausted = not rows.item(-1, LOG_SIZE)
+
+    @functools.cached_property
+    def sizes(self) -> list[int]:
+        return self.rows[: -1 if self.exhausted else None, LOG_SIZE].tolist()
+
+    @functools.cached_property
+    def calls(self) -> list[Call]:
+        lasts = np.flatnonzero(self.rows[:, LOG_NANOSECONDS] >= 0)
+        return [
+            Call(BOTTOM_UP if row[LOG_PULLED] else TOP_DOWN, levels, row[LOG_NANOSECONDS] / 1e9)
+            for row, levels in zip(
+                self.rows[lasts].tolist(), np.diff(lasts, prepend=-1).tolist(), strict=True
+            )
+        ]
 
 
 def _stamp_trees(layout: Layout, pool: ThreadPool, depths: NDArray, largest: int) -> bool:
     """Tasks are cut between trees, so that none reads a depth which another writes."""
     starts = layout.tree_starts
-    marks = np.arange(layout.core, layout.size, _TREE_VERTICES_A_TASK, dtype=starts.dtype)
+    marks = np.arange(layout.core, layout.size, _TREE_VERTICES_PER_TASK, dtype=starts.dtype)
     cuts = [*starts[starts.searchsorted(marks)].tolist(), layout.size]
     return all(
         pool.map(lambda i: kernels.stamp_trees(layout.hot, cuts[i], cuts[i + 1], depths, largest), len(marks))
     )
 
 
-@dataclass
 class FrontierHistory:
-    """Each level lies in the queue, or is dense and has a bitmap."""
+    """Each level of the log lies in the queue, or is dense and has the next of the bitmaps."""
 
-    queued: list[int]  # by depth: how many of its vertices are in the queue
-    bitmaps: dict[int, NDArray[np.uint64]] = field(default_factory=dict)
+    def __init__(self, log: LevelLog, queue: NDArray[np.uint32], bitmaps: NDArray[np.uint64]) -> None:
+        self._log = log
+        self._queue = queue
+        self._bitmaps = bitmaps
 
-    def depths(
-        self, layout: Layout, queue: NDArray, vertex_limit: int, pool: ThreadPool, out: NDArray
-    ) -> NDArray[np.int32]:
+    def depths(self, layout: Layout, pool: ThreadPool, outputs: buffers.BufferPool) -> NDArray[np.int32]:
         # Bytes, where they suffice, keep the table that the last pass reads at random in the cache.
-        for dtype in (np.int8, np.int32):
-            largest = int(np.iinfo(dtype).max)
-            if len(self.queued) > largest:
+        for dtype, largest in ((np.int8, 2**7 - 1), (np.int32, 2**31 - 1)):
+            if len(self._log.rows) > largest:
                 continue
-            by_vertex = np.full(64 * buffers.bitmap_words(layout.size), -1, dtype)
-            kernels.stamp_queue(queue, np.array(self.queued, np.int64), by_vertex)
-            for depth, bitmap in self.bitmaps.items():
-                kernels.stamp_bitmap(bitmap, depth, by_vertex)
-            if vertex_limit == layout.size or _stamp_trees(layout, pool, by_vertex, largest):
+            by_vertex = np.full(64 * self._bitmaps.shape[1], -1, dtype)
+            kernels.stamp_levels(self._log.rows, self._queue, self._bitmaps, by_vertex)
+            if not self._log.skipped_trees or _stamp_trees(layout, pool, by_vertex, largest):
                 break
+        out = outputs.take()
         pool.sweep(
             lambda part: kernels.depths_by_position(by_vertex, layout.old_to_new[part], out[part]),
             len(out),
-            1 << 19,
+            _POSITIONS_PER_TASK,
         )
         return out

@@ -1,0 +1,44 @@
+"""The memory that a search on the CPU writes."""
+
+import numpy as np
+
+from hetbfs.devices.cpu.schedule import Schedule
+from hetbfs.runtime import buffers
+from hetbfs_kernels.cpu.bfs.bottom_up import COUNTER_STRIDE
+from hetbfs_kernels.cpu.bfs.state import COUNTS, Frontier, Partitions, Workspace
+from hetbfs_kernels.cpu.bfs.top_down import PIECE_EDGES
+
+_BITMAPS = 8  # dense levels beyond this many are listed in the queue
+_BATCH = PIECE_EDGES + 272  # not a multiple of a page, at which lists would alias in the cache
+
+
+class FrontierPool:
+    """Frontiers for `size` vertices. A result may keep the queue and bitmaps of one, to find depths from."""
+
+    def __init__(self, size: int) -> None:
+        self._words = words = buffers.bitmap_words(size)
+        self._queues = buffers.BufferPool(size + 1, np.uint32)
+        self._bitmaps = buffers.BufferPool(2 * _BITMAPS * words, np.uint32)
+        self._counts = np.zeros(COUNTS, np.int64)
+        self._visited = buffers.aligned_zeros(words, np.uint64)
+        self._queue_parents = np.empty(size + 1, np.uint32)
+
+    def take(self) -> Frontier:
+        """A frontier whose queue and bitmaps no earlier one has. It replaces those for searching."""
+        bitmaps = self._bitmaps.take(aligned=True).view(np.uint64).reshape(_BITMAPS, self._words)
+        return Frontier(self._counts, self._visited, self._queues.take(), self._queue_parents, bitmaps)
+
+
+def new_partitions(schedule: Schedule) -> Partitions:
+    return Partitions(schedule.spans.copy(), schedule.queues, schedule.homes, schedule.steals)
+
+
+def new_workspace(schedule: Schedule, words: int, arcs: int) -> Workspace:
+    """For pushing along up to `arcs` to the vertices of so many `words`."""
+    threads = len(schedule.homes)
+    return Workspace(
+        work_counters=buffers.aligned_zeros(len(schedule.queues) * COUNTER_STRIDE, np.int64),
+        marks=buffers.aligned_zeros((threads, words), np.uint64),
+        batches=buffers.aligned_zeros((threads, 4, _BATCH), np.uint32),
+        piece_starts=np.empty(2 * (arcs // PIECE_EDGES + 1), np.uint32),
+    )

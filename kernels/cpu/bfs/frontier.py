@@ -1,0 +1,120 @@
+"""The frontier: a stretch of one queue when it is sparse, and a bitmap when it is dense."""
+
+from numpy.typing import NDArray
+
+from ..support.bitmaps import append_bits, visit
+from ..support.intrinsics import fetch_add, popcount
+from ..support.jit import helper, u64
+from ..support.parallel import parallel_kernel
+from .state import (
+    BITMAPS,
+    COUNTS,
+    DENSE,
+    DEPTH,
+    EDGES,
+    HEAD,
+    SIZE,
+    TAIL,
+    VISITED_EDGES,
+    VISITS,
+    WRITTEN,
+    Frontier,
+)
+
+_SPARSE = 128  # a level of at most 1 in this many vertices is listed in the queue
+
+
+@helper
+def out_edges(vertices: NDArray, offsets: NDArray) -> int:
+    edges = 0
+    for index in range(len(vertices)):
+        edges += offsets[u64(vertices[u64(index)] + 1)] - offsets[vertices[u64(index)]]
+    return edges
+
+
+@helper
+def clear(words: NDArray) -> None:
+    for word in range(len(words)):
+        words[word] = 0
+
+
+@helper
+def advance(counts: NDArray, size: int, edges: int) -> None:
+    """Count a new level as the frontier."""
+    counts[SIZE], counts[EDGES] = size, edges
+    counts[VISITS] += size
+    counts[VISITED_EDGES] += edges
+    counts[DEPTH] += 1
+
+
+@helper
+def start_frontier(frontier: Frontier, sources: NDArray, offsets: NDArray) -> None:
+    """Forget the last search, and make the distinct `sources` level 0 and their own parents."""
+    counts = frontier.counts
+    for index in range(COUNTS):
+        counts[index] = 0
+    clear(frontier.visited)
+    for index in range(len(sources)):
+        visit(sources[index], sources[index], frontier.visited, frontier.queue, frontier.queue_parents, index)
+    counts[TAIL], counts[DEPTH] = len(sources), -1
+    advance(counts, len(sources), out_edges(sources, offsets))
+
+
+@helper
+def list_frontier(frontier: Frontier, offsets: NDArray) -> None:
+    """Move a dense frontier to the queue. All parents found so far must be in the output."""
+    counts = frontier.counts
+    counts[BITMAPS] -= 1
+    bitmap, head = frontier.bitmaps[counts[BITMAPS]], counts[TAIL]
+    tail = head
+    for word in range(len(bitmap)):
+        tail = append_bits(bitmap[word], word << 6, frontier.queue, tail)
+    counts[HEAD], counts[TAIL], counts[WRITTEN], counts[DENSE] = head, tail, tail, 0
+    counts[EDGES] = out_edges(frontier.queue[head:tail], offsets)
+
+
+@helper
+def should_list(frontier: Frontier) -> bool:
+    """Whether the frontier is dense, but too small to stay so or in the last bitmap."""
+    counts = frontier.counts
+    small = counts[SIZE] * _SPARSE <= 64 * len(frontier.visited)
+    return counts[DENSE] != 0 and (small or counts[BITMAPS] == len(frontier.bitmaps))
+
+
+@parallel_kernel
+def merge_level(
+    worker: int,
+    stretch: int,
+    visited: NDArray,
+    found: NDArray,
+    marks: NDArray,
+    means: NDArray,
+    totals: NDArray,
+) -> None:
+    """Over a worker's `stretch` of words, add each row of `marks` to `found`, and visit what is new there.
+
+    Adds to totals[0] the vertices, and to totals[1] their out-edges as the words' mean degrees estimate them.
+    """
+    begin, end = worker * stretch, (worker + 1) * stretch
+    fresh, seen, degrees = found[begin:end], visited[begin:end], means[begin:end]
+    for pusher in range(len(marks)):
+        private = marks[pusher, begin:end]
+        for word in range(len(fresh)):
+            fresh[word] |= private[word]
+    count = edges = 0
+    for word in range(len(fresh)):
+        bits = fresh[word] & ~seen[word]
+        fresh[word] = bits
+        seen[word] |= bits
+        count += popcount(bits)
+        edges += popcount(bits) * degrees[word]
+    fetch_add(totals, 0, count)
+    fetch_add(totals, 1, edges >> 4)
+
+
+@helper
+def accept_bitmap(counts: NDArray, totals: NDArray) -> None:
+    """Make the bitmap that `merge_level` has just completed the frontier."""
+    counts[BITMAPS] += 1
+    counts[DENSE] = 1
+    advance(counts, totals[0], totals[1])
