@@ -30,7 +30,7 @@ from hetbfs.io.contents import Request
 from hetbfs.mpi.cluster import Cluster
 from hetbfs.mpi.construction import LocalEdges
 from hetbfs.mpi.engine import ClusterEngine
-from hetbfs.mpi.reading import share_of_graph
+from hetbfs.mpi.reading import local_edges_of
 from hetbfs.mpi.verify import ClusterValidator
 
 _BYTES_A_TUPLE = 20  # at the peak: the tuple, its two arcs, and what goes with a rank's own vertices
@@ -150,5 +150,5 @@ class ClusterSite(Site):
         if isinstance(graph, str | os.PathLike):
             share = cluster.read(graph, Request(threads=setting.pool.size)).graph
         else:
-            share = share_of_graph(as_graph(graph), cluster.world)
+            share = local_edges_of(as_graph(graph), cluster.world)
         return SharedGraph(share, graph, cluster)

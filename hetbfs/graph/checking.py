@@ -19,7 +19,7 @@ _FAULTS = {
     kernels.SELF_LOOP: "a vertex is its own neighbour",
     kernels.HOT_IS_NO_NEIGHBOUR: "a likeliest parent is no neighbour",
 }
-KEY = int.from_bytes(os.urandom(4)) | 0x40000001  # ranks that check one file together agree on one
+KEY = int.from_bytes(os.urandom(4)) | 0x40000001  # of the hashes, so that no file can be made to match them
 
 
 class Digest(NamedTuple):
@@ -55,14 +55,14 @@ def blocks(offsets: NDArray, indices: NDArray, count: int) -> list[NDArray]:
     return [ends for block in unsorted.blocks() for ends in unsorted.arcs(block)]
 
 
-def check_rows(rows: CSR, pool: ThreadPool, hot: NDArray = NO_HOT) -> Digest:
+def check_rows(rows: CSR, pool: ThreadPool, hot: NDArray = NO_HOT, key: int = KEY) -> Digest:
     """Raise ValueError unless `rows` keeps every promise of CSR, and `hot` names a neighbour in each."""
     check_offsets(rows.offsets, len(rows.neighbours))
     if len(rows.neighbours) != rows.num_arcs + PADDING or rows.neighbours[-PADDING:].any():
         raise ValueError("the neighbours are not padded")
     parts, arrays = rows.blocks(), (rows.offsets, rows.neighbours)
     checked = pool.map(
-        lambda i: kernels.check_rows(*arrays, parts[i].start, parts[i].stop, hot, KEY), len(parts)
+        lambda i: kernels.check_rows(*arrays, parts[i].start, parts[i].stop, hot, key), len(parts)
     )
     for fault, _, _ in checked:
         if fault != kernels.SOUND:

@@ -22,7 +22,7 @@ from hetbfs.io.contents import Request
 from hetbfs.mpi.communicator import Communicator
 from hetbfs.mpi.construction import LocalEdges, construct
 from hetbfs.mpi.engine import ClusterEngine
-from hetbfs.mpi.reading import SharedFile, read_share
+from hetbfs.mpi.reading import LocalFile, read_local_edges
 from hetbfs.mpi.verify import ClusterValidator
 from hetbfs.runtime import limits, progress
 from hetbfs.runtime.text import printable
@@ -83,9 +83,9 @@ class Cluster:
         notes["seconds"] = time.perf_counter() - started
         return engine, entries
 
-    def read(self, path: Any, request: Request) -> SharedFile:
+    def read(self, path: Any, request: Request) -> LocalFile:
         self._in_turn(lambda: loading.read_file(io.BytesIO(b"0 1\n"), threads=1))
-        return read_share(path, request, self.world, ThreadPool(request.threads))
+        return read_local_edges(path, request, self.world, ThreadPool(request.threads))
 
     def warm_up(self) -> None:
         self._in_turn(_rehearse)

@@ -23,13 +23,13 @@ from hetbfs.io.native import saved
 from hetbfs.io.source import Source
 from hetbfs.mpi.communicator import Communicator
 from hetbfs.mpi.construction import LocalEdges
-from hetbfs.mpi.text import SharedText, unite_integers
+from hetbfs.mpi.text import DistributedText, unite_integers
 from hetbfs.runtime.threads import ThreadPool, Value
 
 _CONVERT = "`hetbfs convert` writes a .hetbfs file, of which a rank reads only its share"
 
 
-class SharedFile(NamedTuple):
+class LocalFile(NamedTuple):
     """As `loading.Loaded`."""
 
     graph: LocalEdges
@@ -38,25 +38,25 @@ class SharedFile(NamedTuple):
     notes: list[str]
 
 
-class _Ranks(ThreadPool):
+class _DistributedPool(ThreadPool):
     """A pool whose `map` is shared among all ranks, for tasks that only return something small."""
 
-    def __init__(self, pool: ThreadPool, world: Communicator) -> None:
+    def __init__(self, pool: ThreadPool, comm: Communicator) -> None:
         super().__init__(pool.size)
-        self._world = world
+        self._comm = comm
 
     def map(self, task: Callable[[int], Value], count: int) -> list[Value]:
-        part = self._world.part(count)
-        with self._world.collective_errors(ValueError):
+        part = self._comm.part(count)
+        with self._comm.collective_errors(ValueError):
             own = super().map(lambda index: task(part[index]), len(part))
-        return [value for values in self._world.gather(own) for value in values]
+        return [value for values in self._comm.gather(own) for value in values]
 
 
-def _of_rows(graph: CSRGraph, directed: bool | None, world: Communicator) -> LocalEdges:
+def _of_rows(graph: CSRGraph, directed: bool | None, comm: Communicator) -> LocalEdges:
     layout = graph.stored_layout
     rows: CSR = graph.outgoing if layout is None else layout.incoming if layout.reverse else layout.outgoing
     blocks = rows.blocks()
-    part = world.part(len(blocks))
+    part = comm.part(len(blocks))
 
     def block(index: int) -> Arcs:
         tails, heads = rows.arcs(blocks[part[index]])
@@ -67,28 +67,28 @@ def _of_rows(graph: CSRGraph, directed: bool | None, world: Communicator) -> Loc
     return LocalEdges(graph.ids, edges, directed, symmetric=not (directed and graph.directed))
 
 
-def share_of_graph(graph: CSRGraph, world: Communicator) -> LocalEdges:
-    world.require_same("graph", graph)
-    return _of_rows(graph, None, world)
+def local_edges_of(graph: CSRGraph, comm: Communicator) -> LocalEdges:
+    comm.require_same("graph", graph)
+    return _of_rows(graph, None, comm)
 
 
-def _read_saved(source: Source, request: Request, world: Communicator, pool: ThreadPool) -> SharedFile:
+def _read_saved(source: Source, request: Request, comm: Communicator, pool: ThreadPool) -> LocalFile:
     """The file is mapped, so a rank reads the pages that it checks and those that it sends."""
-    checking.KEY = world.gather(checking.KEY)[0]
-    graph = loading.from_saved(saved.read(source, _Ranks(pool, world)), None, pool)
+    key = comm.gather(checking.KEY)[0]
+    graph = loading.from_saved(saved.read(source, _DistributedPool(pool, comm), key), None, pool)
     notes = (
         [] if source.path else [f"each rank unpacks all of {source.name}; unpack it first to spare memory"]
     )
-    return SharedFile(_of_rows(graph, request.directed, world), "hetbfs", True, notes)
+    return LocalFile(_of_rows(graph, request.directed, comm), "hetbfs", True, notes)
 
 
-def _read_tuples(source: Source, request: Request, world: Communicator, pool: ThreadPool) -> Contents:
+def _read_tuples(source: Source, request: Request, comm: Communicator, pool: ThreadPool) -> Contents:
     part, own = (
-        world.part((source.size or 0) // graph500.EDGE_BYTES),
+        comm.part((source.size or 0) // graph500.EDGE_BYTES),
         Contents("graph500", Ids(range(0)), [], False),
     )
 
-    class Stretch(io.RawIOBase):
+    class ByteRange(io.RawIOBase):
         def __init__(self, stack: contextlib.ExitStack) -> None:
             self._file, self._left = source.open(stack), len(part) * graph500.EDGE_BYTES
             self._file.seek(part.start * graph500.EDGE_BYTES)
@@ -98,10 +98,10 @@ def _read_tuples(source: Source, request: Request, world: Communicator, pool: Th
             self._left -= len(data)
             return data
 
-    with world.collective_errors():
+    with comm.collective_errors():
         if part:
-            own = graph500.read(Source(source.name, "", Stretch, len(part) * graph500.EDGE_BYTES), request)
-    own.ids = unite_integers(own.ids, own.blocks, world, pool)
+            own = graph500.read(Source(source.name, "", ByteRange, len(part) * graph500.EDGE_BYTES), request)
+    own.ids = unite_integers(own.ids, own.blocks, comm, pool)
     return own
 
 
@@ -115,26 +115,26 @@ def _is_whole_tuples(source: Source, request: Request) -> bool:
     )
 
 
-def _read_contents(source: Source, request: Request, world: Communicator, pool: ThreadPool) -> Contents:
+def _read_contents(source: Source, request: Request, comm: Communicator, pool: ThreadPool) -> Contents:
     if _is_whole_tuples(source, request):
-        return _read_tuples(source, request, world, pool)
-    text = functools.cache(lambda: SharedText(source, request.encoding, pool, world))
+        return _read_tuples(source, request, comm, pool)
+    text = functools.cache(lambda: DistributedText(source, request.encoding, pool, comm))
     found = detection.read(source, request, pool, lambda *_: text())
     if not text().was_shared:
-        part = world.part(len(found.blocks) // 2)
+        part = comm.part(len(found.blocks) // 2)
         found.blocks = [block.copy() for block in found.blocks[2 * part.start : 2 * part.stop]]
         found.notes.append(f"each rank read all of this {found.format} file; {_CONVERT}")
     return found
 
 
-def _open(path: Any, world: Communicator) -> Source:
-    with world.collective_errors(ValueError):
+def _open(path: Any, comm: Communicator) -> Source:
+    with comm.collective_errors(ValueError):
         on_disk = Path(os.path.expanduser(path))  # noqa: PTH111
         if path == "-" or (on_disk.exists() and not on_disk.is_file() and not on_disk.is_dir()):
             raise ValueError("with MPI the graph must be a file that every rank can open, not a pipe")
         source = containers.open_source(path)
         identity = source.size, hash(tuple(source.start))
-    world.require_same(f"the size and first bytes of {source.name}", identity)
+    comm.require_same(f"the size and first bytes of {source.name}", identity)
     return source
 
 
@@ -144,16 +144,16 @@ def _edges(blocks: list[NDArray], two_way: bool) -> Edges:
     return Edges(lambda index: (blocks[2 * index], blocks[2 * index + 1]), len(blocks) // 2, two_way)
 
 
-def read_share(path: Any, request: Request, world: Communicator, pool: ThreadPool) -> SharedFile:
+def read_local_edges(path: Any, request: Request, comm: Communicator, pool: ThreadPool) -> LocalFile:
     """Every rank raises what `hetbfs.load` would, or gets the same ids and its own edges."""
-    source = _open(path, world)
+    source = _open(path, comm)
     if request.format == "hetbfs" or (request.format is None and saved.recognises(source)):
-        read = _read_saved(source, request, world, pool)
+        read = _read_saved(source, request, comm, pool)
     else:
-        found = _read_contents(source, request, world, pool)
+        found = _read_contents(source, request, comm, pool)
         directed = bool(found.directed if request.directed is None else request.directed)
         two_way = found.mirrored or not directed
         share = LocalEdges(found.ids, _edges(found.blocks, two_way), directed, two_way)
-        read = SharedFile(share, found.format, found.directed is not None, found.notes)
+        read = LocalFile(share, found.format, found.directed is not None, found.notes)
     loading.check_columns(request, source, read.format)
     return read

@@ -21,7 +21,7 @@ from hetbfs.mpi import communicator as world_module
 from hetbfs.mpi.bfs import MpiBackend
 from hetbfs.mpi.cluster import joined
 from hetbfs.mpi.engine import ClusterEngine
-from hetbfs.mpi.reading import share_of_graph
+from hetbfs.mpi.reading import local_edges_of
 
 COMM = MPI.COMM_WORLD
 
@@ -75,7 +75,7 @@ def _calls():
 
 def _engine(cluster, graph, **tuning):
     with mock.patch.object(csr, "_BLOCK", 256):  # so that a small graph is in every rank's share
-        return cluster.prepare(share_of_graph(graph._inner, cluster.world), cluster.setting(**tuning))[0]
+        return cluster.prepare(local_edges_of(graph._inner, cluster.world), cluster.setting(**tuning))[0]
 
 
 def search(graph, queries, **tuning):

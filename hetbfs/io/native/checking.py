@@ -49,7 +49,7 @@ def _check_trees(layout: Layout, rows: CSR, pool: ThreadPool) -> None:
     _require(all(pool.sweep(sound, core, _ROWS_A_TASK)), "trees")
 
 
-def check_layout(layout: Layout, num_positions: int, pool: ThreadPool) -> None:
+def check_layout(layout: Layout, num_positions: int, pool: ThreadPool, key: int = checking.KEY) -> None:
     """Raises ValueError. Costs one pass over the arcs."""
     size, outgoing, incoming = layout.size, layout.outgoing, layout.incoming
     assert incoming is not None
@@ -58,8 +58,8 @@ def check_layout(layout: Layout, num_positions: int, pool: ThreadPool) -> None:
     _require(len(outgoing.offsets) == len(incoming.offsets) == size + 1, "sizes")
     _require(0 <= layout.core <= size <= layout.num_positions == num_positions, "sizes")
     _require(len(layout.hot) == -(-size // 64) * 64 and not layout.hot[size:].any(), "likeliest parents")
-    inward = checking.check_rows(incoming, pool, layout.hot)
-    outward = checking.check_rows(outgoing, pool) if layout.directed else inward
+    inward = checking.check_rows(incoming, pool, layout.hot, key)
+    outward = checking.check_rows(outgoing, pool, key=key) if layout.directed else inward
     _require(outward.forward == inward.backward and outgoing.num_arcs == incoming.num_arcs, "two directions")
     _check_numbering(layout, pool)
     for rows in (outgoing, incoming) if layout.directed else (outgoing,):

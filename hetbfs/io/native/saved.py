@@ -125,7 +125,7 @@ def _read_rows(name: str, arrays: dict[str, NDArray]) -> CSR:
     return CSR(_typed(name, offsets, np.int64), _typed(name, neighbours, np.uint32))
 
 
-def _read_layout(graph: dict[str, Any], arrays: dict[str, NDArray], pool: ThreadPool) -> Layout:
+def _read_layout(graph: dict[str, Any], arrays: dict[str, NDArray], pool: ThreadPool, key: int) -> Layout:
     outgoing = _read_rows("outgoing", arrays)
     layout = Layout(
         directed=graph["directed"],
@@ -134,24 +134,25 @@ def _read_layout(graph: dict[str, Any], arrays: dict[str, NDArray], pool: Thread
         **{field: _typed(name, arrays[name], kind) for name, (field, kind) in _ARRAYS.items()},
         **{field: _typed(name, graph["layout"][name], kind) for name, (field, kind) in _SETTINGS.items()},
     )
-    check_layout(layout, graph["vertices"], pool)
+    check_layout(layout, graph["vertices"], pool, key)
     return layout
 
 
-def _read(source: Source, pool: ThreadPool) -> Saved:
+def _read(source: Source, pool: ThreadPool, key: int) -> Saved:
     metadata, arrays = tensors.read(source, pool)
     graph = json.loads(metadata["graph"])
     ids, directed = _read_ids(graph, arrays), _typed("directed", graph["directed"], bool)
     if "layout" in graph:
-        return Saved(ids, directed, _read_layout(graph, arrays, pool))
+        return Saved(ids, directed, _read_layout(graph, arrays, pool, key))
     outgoing = _read_rows("outgoing", arrays)
-    digest = checking.check_rows(outgoing, pool)
+    digest = checking.check_rows(outgoing, pool, key=key)
     if len(outgoing) != len(ids) or not (directed or digest.forward == digest.backward):
         raise ValueError("the rows do not fit the vertices, or an edge runs only one way")
     return Saved(ids, directed, outgoing)
 
 
-def read(source: Source, pool: ThreadPool) -> Saved:
+def read(source: Source, pool: ThreadPool, key: int = checking.KEY) -> Saved:
+    """Processes that split the checks of one file among them must hash with the same `key`."""
     start = _START.match(source.start)
     if start is None:
         raise source.error("this is not a graph that hetbfs saved, or its header is damaged")
@@ -161,7 +162,7 @@ def read(source: Source, pool: ThreadPool) -> Saved:
         )
     try:
         with progress.phase("Checking the saved graph"):
-            return _read(source, pool)
+            return _read(source, pool, key)
     except (ValueError, KeyError, TypeError, AttributeError, RecursionError) as error:
         cause = f"it lacks {error}" if isinstance(error, KeyError) else error
         raise source.error(f"the saved graph is cut off or damaged ({cause}); save it again") from None
