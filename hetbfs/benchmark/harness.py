@@ -94,10 +94,10 @@ def measure(workload: Workload, setting: Setting, roots: Roots, validate: bool, 
 
 
 def timed_search(engine: Searcher, root: Any) -> tuple[SearchResult, float]:
-    """The strict timer: all of `engine.bfs`, less only a device's copy of the parents to the host."""
+    """The strict timer: all of `engine.bfs`. On a card, that ends when the card has written every parent."""
     public, started = Engine(engine), time.perf_counter()
     result = unwrap(public.bfs(root))
-    return result, time.perf_counter() - started - result.copy_seconds
+    return result, time.perf_counter() - started
 
 
 def _search_all(built: Built, verifier: Verifier, validate: bool) -> list[dict[str, Any]]:
@@ -115,6 +115,7 @@ def _search_all(built: Built, verifier: Verifier, validate: bool) -> list[dict[s
 def _search(engine: Searcher, root: Any, verifier: Verifier, validate: bool) -> dict[str, Any]:
     """One entry of a report's `searches`. The SearchResult ends here, before the next search begins."""
     result, seconds = timed_search(engine, root)
+    copy_time = _copy_time(result)
     started = time.perf_counter()
     try:
         nedge = verifier(result)
@@ -125,10 +126,18 @@ def _search(engine: Searcher, root: Any, verifier: Verifier, validate: bool) -> 
         "time": seconds,
         "nedge": nedge,
         "reached": int(result.num_reached),
-        "copy_time": result.copy_seconds,
+        "copy_time": copy_time,
         "validate_time": time.perf_counter() - started if validate else None,
         "steps": _steps(result.trace),
     }
+
+
+def _copy_time(result: SearchResult) -> float:
+    """Copy the parents from a card to the host, as a user who reads them would."""
+    if result.device_arrays is None:
+        return 0.0
+    result.device_arrays.on_host("parents")
+    return result.device_arrays.copy_seconds
 
 
 def _steps(trace: AnyTrace) -> list[dict[str, Any]]:

@@ -11,6 +11,7 @@ def configure(parser: argparse.ArgumentParser) -> None:
 
 
 def execute(args: argparse.Namespace) -> None:
+    from hetbfs.algorithms.bfs.backends import require_working
     from hetbfs.devices.cuda.device import find_cards
     from hetbfs.devices.selection import describe_devices
     from hetbfs.energy.metering import describe_meters
@@ -19,4 +20,4 @@ def execute(args: argparse.Namespace) -> None:
         cards = {card.device: card.pci_bus_id for card in find_cards()}
     except DeviceUnavailableError:
         cards = {}
-    print("\n".join(map(printable, [*describe_devices(), *describe_meters(cards)])))
+    print("\n".join(map(printable, [*describe_devices(require_working), *describe_meters(cards)])))

@@ -101,20 +101,19 @@ def test_statistics_follow_the_specification():
     assert statistics.describe_teps([2], [1])["harmonic_stddev"] is None
 
 
-def test_the_timer_covers_the_search_less_the_copy_and_results_are_dropped(monkeypatch):
+def test_the_timer_covers_the_search_and_results_are_dropped(monkeypatch):
     earlier = []
 
     def slow_down(result):
         assert not any(reference() for reference in earlier)
         earlier.append(weakref.ref(result))
         time.sleep(0.02)
-        result._inner.copy_seconds = -100.0
 
     after_each_search(monkeypatch, slow_down)
     engine = hetbfs.prepare(hetbfs.Graph.from_edges([0], [1]))._inner
-    assert harness.timed_search(engine, 0)[1] >= 100.02
+    assert harness.timed_search(engine, 0)[1] >= 0.02
     for _ in range(2):
-        assert harness._search(engine, 0, lambda result: 1, False)["time"] >= 100.02
+        assert harness._search(engine, 0, lambda result: 1, False)["time"] >= 0.02
 
 
 def test_a_deep_search_has_few_steps():

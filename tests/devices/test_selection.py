@@ -1,15 +1,19 @@
 """Choosing a card, and each way of not getting one."""
 
 import concurrent.futures
+import gc
 import subprocess
 import sys
 
 import pytest
 
 import hetbfs
+from hetbfs.algorithms.bfs.backends import require_working
 from hetbfs.cli import main
 from hetbfs.devices.cuda import device
 from hetbfs.devices.selection import describe_devices
+from hetbfs.layout import pipeline
+from hetbfs.runtime import limits
 from tests.devices.cuda import standin
 
 
@@ -50,16 +54,43 @@ def test_the_stand_in_does_not_leak(graph):
     assert info["fallback_reason"]
 
 
-def test_a_second_card_from_another_thread(monkeypatch, graph):
-    machine = standin.install(monkeypatch, memories=(1 << 30, 1 << 30))
-    engine = hetbfs.prepare(graph, "gpu:1")
-    with concurrent.futures.ThreadPoolExecutor(1) as pool:
-        assert pool.submit(lambda: engine.bfs(0).depths[-1]).result() == 999
-    assert (engine.info["device"], engine.info["pci_bus_id"]) == ("gpu:1", "0000:02:00.0")
-    assert {memory._card for memory in machine.allocations} == {1}
-    assert machine.thread.cards == [0]
+def test_a_second_card_leaves_a_busy_first_one_alone(monkeypatch, graph):
+    machine = standin.install(monkeypatch, self_check=True, memories=(1 << 30, 1 << 30), busy=(0,))
+    engines = [hetbfs.prepare(graph, "gpu:1")]
+    assert (engines[0].info["device"], engines[0].info["pci_bus_id"]) == ("gpu:1", "0000:02:00.0")
+    for task, answer in [(lambda: engines[0].bfs(0).depths[-1], 999), (engines.clear, None)]:
+        with concurrent.futures.ThreadPoolExecutor(1) as new_thread:
+            assert new_thread.submit(task).result() == answer
+    gc.collect()
+    assert machine.contexts == {1} and not machine.allocations
+    assert hetbfs.prepare(graph).info["device"] == "gpu:1"
+    with pytest.raises(hetbfs.DeviceUnavailableError, match=r"gpu:0 .* failed .*status 46") as refusal:
+        hetbfs.prepare(graph, "gpu:0")
+    assert "install" not in str(refusal.value)
     with pytest.raises(hetbfs.DeviceUnavailableError, match=r"no gpu:2, only gpu:0 .*, gpu:1"):
         hetbfs.prepare(graph, "gpu:2")
+
+
+def test_a_thread_gets_back_the_card_that_it_was_using(monkeypatch, graph):
+    standin.install(monkeypatch, memories=(1 << 30, 1 << 30))
+    standin.setDevice(0)
+    assert hetbfs.prepare(graph, "gpu:1").bfs(0).depths[-1] == 999
+    assert standin.getDevice() == 0
+
+
+def test_room_is_checked_before_the_layout_is_built(monkeypatch, graph):
+    standin.install(monkeypatch, memories=(20_000,))
+    monkeypatch.setattr(pipeline, "build_layout", raising(AssertionError))
+    with pytest.raises(hetbfs.CapacityError, match=r"needs at least 44 kB .* 20 kB is free"):
+        hetbfs.prepare(graph, "gpu")
+
+
+def test_an_integrated_card_may_use_what_the_page_cache_holds(monkeypatch, graph):
+    standin.install(monkeypatch, integrated=True)
+    assert hetbfs.prepare(graph, "gpu").bfs(0).num_reached == 1000
+    monkeypatch.setattr(limits, "available_memory", lambda: 1000)
+    with pytest.raises(hetbfs.CapacityError, match=r"1 kB of its .* is free"):
+        hetbfs.prepare(graph, "gpu")
 
 
 def test_a_graph_too_big_for_the_card(monkeypatch, graph):
@@ -75,7 +106,7 @@ def test_auto_goes_on_to_a_card_with_room(monkeypatch, graph):
 
 
 def test_memory_that_is_taken_after_it_was_counted(monkeypatch, graph):
-    machine = standin.install(monkeypatch, memories=(50_000,))
+    machine = standin.install(monkeypatch, memories=(40_000,))
     monkeypatch.setattr(standin.cupy.cuda.runtime, "memGetInfo", lambda: (1 << 30, 1 << 30))
     assert hetbfs.prepare(graph).info["device"] == "cpu"
     assert not machine.allocations
@@ -153,9 +184,10 @@ def test_the_command_line_with_a_card(machine, capsys):
 def test_the_command_line_with_none(capsys):
     assert main(["run", "--device", "gpu", "--scale", "8"]) == 2
     assert "hetbfs[cuda13]" in capsys.readouterr().err
-    assert describe_devices()[1].startswith("gpu: none: ")
+    assert describe_devices(require_working)[1].startswith("gpu: none: ")
 
 
-def test_a_card_that_cannot_compile_is_listed_as_unusable(machine, monkeypatch):
+def test_a_card_that_cannot_compile_is_listed_as_unusable(monkeypatch):
+    standin.install(monkeypatch, self_check=True)
     monkeypatch.setattr(standin.RawModule, "get_function", raising(RuntimeError("no libnvrtc")))
-    assert "; unusable: " in describe_devices()[1]
+    assert "; unusable: " in describe_devices(require_working)[1]

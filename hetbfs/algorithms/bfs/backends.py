@@ -5,11 +5,12 @@ from collections.abc import Callable
 from typing import Any, cast
 
 from hetbfs.algorithms.bfs.cpu.backend import CpuBackend
-from hetbfs.algorithms.bfs.gpu.backend import GpuBackend
+from hetbfs.algorithms.bfs.gpu.backend import GpuBackend, least_bytes
 from hetbfs.algorithms.bfs.protocol import Backend
 from hetbfs.devices import selection
 from hetbfs.devices.cuda.device import CudaDevice, find_cards
 from hetbfs.errors import CapacityError, DeviceUnavailableError
+from hetbfs.graph.graph import CSRGraph
 from hetbfs.layout.layout import Layout
 from hetbfs.runtime.options import Options
 from hetbfs.runtime.threads import ThreadPool
@@ -27,25 +28,51 @@ def _cpu_only(options: Options) -> str | None:
     return None
 
 
+def require_working(card: CudaDevice) -> None:
+    from hetbfs.algorithms import selfcheck  # it imports every algorithm, which only a card's user needs
+
+    selfcheck.require_working(card)
+
+
 def check_device(device: str, options: Options) -> None:
     """Refuse, before any long work, a device that is misspelt, missing or unable to honour the options."""
     selection.check_name(device)
     if device.startswith("gpu"):
         if reason := _cpu_only(options):
             raise ValueError(f"{reason}, not on device={device!r}")
-        selection.named_card(device).kernels()
+        require_working(selection.named_card(device))
 
 
-class _CpuOnceForked:
-    """A card that "auto" chose. A forked child cannot use it, so there the CPU takes over."""
+def check_room(device: str, graph: CSRGraph) -> None:
+    """Refuse a graph that cannot fit on the named card, before its layout is built."""
+    if device.startswith("gpu"):
+        selection.named_card(device).require_memory(least_bytes(graph), "the graph", "at least ")
 
-    def __init__(self, card: CudaDevice, backend: GpuBackend, open_cpu: Callable[[], Backend]) -> None:
-        self._card = card
-        self._on_card = backend
-        self._on_cpu = functools.cache(open_cpu)
+
+class DeviceGroup:
+    """The cards that "auto" or "all" took, with the CPU behind them. It acts as the first card's back end.
+
+    A forked child cannot use a card, so there it acts as the CPU's.
+    """
+
+    def __init__(self, cards: list[GpuBackend], open_cpu: Callable[[], Backend], shares_jobs: bool) -> None:
+        self._cards = cards
+        self.cpu = functools.cache(open_cpu)
+        self.shares_jobs = shares_jobs  # whether the CPU works on jobs of many sources beside the cards
+
+    @property
+    def cards(self) -> list[GpuBackend]:
+        return [] if self._cards[0].stream.card.inherited else self._cards
 
     def __getattr__(self, name: str) -> Any:
-        return getattr(self._on_cpu() if self._card.inherited else self._on_card, name)
+        return getattr(self.cards[0] if self.cards else self.cpu(), name)
+
+
+def card_backends(backend: Backend) -> list[GpuBackend]:
+    """Those behind any back end. Single searches run on the first."""
+    if isinstance(backend, DeviceGroup):
+        return backend.cards
+    return [backend] if isinstance(backend, GpuBackend) else []
 
 
 def open_backend(
@@ -56,33 +83,39 @@ def open_backend(
     def open_cpu() -> CpuBackend:
         return CpuBackend(layout, options, pool)
 
-    def on_cpu(fallback_reason: str | None) -> tuple[Backend, dict[str, Any]]:
-        backend = open_cpu()
-        return backend, {"fallback_reason": fallback_reason, **backend.notes}
-
-    def notes(card: CudaDevice) -> dict[str, Any]:
-        return {"fallback_reason": None, "pci_bus_id": card.pci_bus_id}
-
-    if device == "cpu":
-        return on_cpu(None)
-    if device != "auto":
+    if device.startswith("gpu"):
         card = selection.named_card(device)
-        return GpuBackend(card, layout, pool.size), notes(card)
-    cards, reasons = _candidates(options)
+        return GpuBackend(card, layout, pool.size), {"fallback_reason": None, "pci_bus_id": card.pci_bus_id}
+    cards, reason = (
+        ([], None) if device == "cpu" else _open_cards(layout, options, pool.size, device == "all")
+    )
+    notes: dict[str, Any] = {"fallback_reason": reason if device == "all" or not cards else None}
+    if device == "all":
+        notes["devices"] = ["cpu", *(each.device for each in cards)]
+    if not cards:
+        backend = open_cpu()
+        return backend, notes | backend.notes
+    group = DeviceGroup(cards, open_cpu, device == "all")
+    return cast(Backend, group), notes | {"pci_bus_id": cards[0].stream.card.pci_bus_id}
+
+
+def _open_cards(
+    layout: Layout, options: Options, threads: int, every: bool
+) -> tuple[list[GpuBackend], str | None]:
+    """The first card that works and has room, or `every` one; and why any were passed over."""
+    if reason := _cpu_only(options):
+        return [], reason
+    try:
+        cards = find_cards()
+    except DeviceUnavailableError as error:
+        return [], str(error)
+    opened, reasons = [], []
     for card in cards:
         try:
-            backend = _CpuOnceForked(card, GpuBackend(card, layout, pool.size), open_cpu)
-            return cast(Backend, backend), notes(card)
+            require_working(card)
+            opened.append(GpuBackend(card, layout, threads))
         except (CapacityError, DeviceUnavailableError) as error:
             reasons.append(str(error))
-    return on_cpu("; ".join(dict.fromkeys(reasons)))
-
-
-def _candidates(options: Options) -> tuple[list[CudaDevice], list[str]]:
-    """The cards that "auto" may try, or the reason why there are none."""
-    if reason := _cpu_only(options):
-        return [], [reason]
-    try:
-        return find_cards(), []
-    except DeviceUnavailableError as error:
-        return [], [str(error)]
+        if opened and not every:
+            break
+    return opened, "; ".join(dict.fromkeys(reasons)) or None

@@ -72,7 +72,6 @@ class Tree(NamedTuple):
     parents: NDArray[np.int32]
     depths: Callable[[], NDArray[np.int32]]  # called once at most, perhaps from another thread
     num_reached: int
-    copy_seconds: float = 0.0  # the copy from a device to the host, which a benchmark reports apart
     device_arrays: DeviceArrays | None = None  # if set, this holds the parents, and `parents` is empty
 
 

@@ -33,7 +33,6 @@ class SearchResult:
         self.num_reached: int = tree.num_reached
         self._depths: NDArray[np.int32] | Callable[[], NDArray[np.int32]] = tree.depths
         self._depths_lock = threading.Lock()
-        self.copy_seconds = tree.copy_seconds
         self.trace = trace
         self.ids = ids
         self.sources = sources  # distinct positions

@@ -52,6 +52,7 @@ class Setting:
 
     def prepare(self, graph: CSRGraph) -> Searcher:
         pool, started = ThreadPool(self.pool.size), time.perf_counter()  # its own, since it may be pinned
+        backends.check_room(self.device, graph)
         layout = pipeline.build_layout(graph, self.options, pool, self.reverse)
         if not self.device.startswith("gpu"):
             numa.pin(pool)

@@ -1,19 +1,28 @@
 """Find the cards, once a process, or the reason why there are none."""
 
+import contextlib
 import ctypes
 import functools
 import importlib.util
 import os
 import sys
+import threading
+from collections.abc import Callable, Iterator
 from typing import Any, NamedTuple
 
-from hetbfs.devices.cuda import program
-from hetbfs.errors import DeviceUnavailableError
+import numpy as np
+from numpy.typing import NDArray
+
+from hetbfs.devices.cuda.program import Program
+from hetbfs.errors import CapacityError, DeviceUnavailableError, ValidationError
+from hetbfs.runtime import limits
 from hetbfs.runtime.text import printable
 
 _DRIVER = "nvcuda.dll" if sys.platform == "win32" else "libcuda.so.1"
 _INSTALL = 'pip install "hetbfs[cuda13]" (or "hetbfs[cuda12]", for a driver or card that CUDA 13 leaves out)'
 _LONGEST_CAUSE = 600
+_OUT_OF_MEMORY = 2  # the status in both the runtime's errors and the driver's
+_STAGING_BYTES = 1 << 22
 
 
 def cause_of(error: Exception) -> str:
@@ -23,7 +32,22 @@ def cause_of(error: Exception) -> str:
     return printable(f"{type(error).__name__}: {text}")
 
 
+class Queue(NamedTuple):
+    """A card's one CUDA stream, and the pinned memory that downloads pass through."""
+
+    stream: Any
+    staging: NDArray[np.uint8]  # two rows: the host empties one while the card fills the other
+    staging_lock: threading.Lock
+
+
+class Kernel(NamedTuple):
+    function: Any  # a cupy.RawKernel
+    block_size: int
+
+
 class CudaDevice:
+    """One card. Making this object does not open a CUDA context on it."""
+
     def __init__(self, cupy: Any, index: int) -> None:
         properties = cupy.cuda.runtime.getDeviceProperties(index)
         self.cupy = cupy
@@ -32,11 +56,16 @@ class CudaDevice:
         self.name: str = properties["name"].decode(errors="replace")
         self.capability = f"{properties['major']}.{properties['minor']}"
         self.memory: int = properties["totalGlobalMem"]
+        self.integrated = bool(properties["integrated"])
         self.multiprocessors: int = properties["multiProcessorCount"]
         self.resident_threads: int = self.multiprocessors * properties["maxThreadsPerMultiProcessor"]
         self.largest_block: int = properties["maxThreadsPerBlock"]
         self.pci_bus_id: str = cupy.cuda.runtime.deviceGetPCIBusId(index)
         self._process = os.getpid()
+        self._programs: dict[Program, dict[str, Kernel] | str] = {}  # a str says why it did not load
+        self._checks: dict[Callable[[CudaDevice], None], str | None] = {}  # and why one failed
+        self._queue: Queue | None = None
+        self._lock = threading.RLock()
 
     def __str__(self) -> str:
         return f"{self.device} ({self.name})"
@@ -45,28 +74,91 @@ class CudaDevice:
     def inherited(self) -> bool:
         return os.getpid() != self._process
 
-    def refuse_if_inherited(self) -> None:
+    def _refuse_if_inherited(self) -> None:
         if self.inherited:
             raise DeviceUnavailableError(
                 "CUDA does not work in a process forked from one that used it: "
                 "start processes with the 'spawn' method"
             )
 
-    def kernels(self) -> dict[str, Any]:
-        """The program's kernels by name, compiled for this card and loaded on it."""
-        self.refuse_if_inherited()
-        if isinstance(self._compiled, str):
-            raise DeviceUnavailableError(self._compiled)
-        return self._compiled
+    @contextlib.contextmanager
+    def current(self) -> Iterator[None]:
+        """Make the card the calling thread's for a while, and turn CUDA's errors into ours.
 
-    @functools.cached_property
-    def _compiled(self) -> dict[str, Any] | str:
+        Selecting a card opens a context on it. So a thread goes back to its previous card only if it had
+        a context there: `with cupy.cuda.Device` would select card 0, which may be another user's.
+        """
+        self._refuse_if_inherited()
+        runtime, driver = self.cupy.cuda.runtime, self.cupy.cuda.driver
         try:
-            with self.cupy.cuda.Device(self.index):
-                module = self.cupy.RawModule(code=program.source(), options=program.OPTIONS)
-                return {name: module.get_function(name) for name in program.KERNELS}
+            previous = runtime.getDevice() if driver.ctxGetCurrent() else self.index
+            runtime.setDevice(self.index)
+            try:
+                yield
+            finally:
+                if previous != self.index:
+                    runtime.setDevice(previous)
+        except (runtime.CUDARuntimeError, driver.CUDADriverError) as error:
+            if error.status == _OUT_OF_MEMORY:
+                raise CapacityError(f"{self} ran out of memory ({cause_of(error)})") from None
+            raise DeviceUnavailableError(f"{self} failed ({cause_of(error)})") from error
+
+    def free_memory(self) -> int:
+        """An integrated card shares the host's memory, and CUDA counts the page cache there as used."""
+        with self.current():
+            return limits.available_memory() if self.integrated else self.cupy.cuda.runtime.memGetInfo()[0]
+
+    def require_memory(self, need: int, work: str, qualifier: str = "") -> None:
+        if need > (free := self.free_memory()):
+            raise CapacityError(
+                f"{work} needs {qualifier}{limits.format_bytes(need)} of memory on {self}, "
+                f"and {limits.format_bytes(free)} of its {limits.format_bytes(self.memory)} is free"
+            )
+
+    def queue(self) -> Queue:
+        """Kept for the life of the process: CuPy's destructors would select card 0 in a new thread."""
+        with self.current(), self._lock:
+            if self._queue is None:
+                cuda, size = self.cupy.cuda, 2 * _STAGING_BYTES
+                staging = np.frombuffer(cuda.alloc_pinned_memory(size), np.uint8, size).reshape(2, -1)
+                self._queue = Queue(cuda.Stream(non_blocking=True), staging, threading.Lock())
+            return self._queue
+
+    def kernels(self, program: Program) -> dict[str, Kernel]:
+        """The program's kernels by name, compiled for this card and loaded on it."""
+        with self.current(), self._lock:
+            if program not in self._programs:
+                self._programs[program] = self._load(program)
+        if isinstance(loaded := self._programs[program], str):
+            raise DeviceUnavailableError(loaded)
+        return loaded
+
+    def _load(self, program: Program) -> dict[str, Kernel] | str:
+        try:
+            module = self.cupy.RawModule(code=program.source(), options=program.options)
+            return {
+                name: Kernel(module.get_function(name), min(threads, self.largest_block))
+                for name, threads in program.block_sizes().items()
+            }
         except Exception as error:  # a broken installation fails in too many ways to list
+            if getattr(error, "status", None) == _OUT_OF_MEMORY:
+                raise
             return f"CuPy cannot compile or load the kernels for {self} ({cause_of(error)}); try {_INSTALL}"
+
+    def require_passing(self, check: Callable[["CudaDevice"], None]) -> None:
+        """Run `check` once a process. It raises ValidationError for a wrong answer from the card."""
+        with self.current(), self._lock:
+            if check not in self._checks:
+                try:
+                    self._checks[check] = None
+                    check(self)
+                except ValidationError as error:
+                    self._checks[check] = f"{self} failed its self-check, so it is not used: {error}"
+                except BaseException:  # no verdict: the card was busy or full, or the user pressed Ctrl-C
+                    del self._checks[check]
+                    raise
+        if failure := self._checks[check]:
+            raise DeviceUnavailableError(failure)
 
 
 class _Survey(NamedTuple):

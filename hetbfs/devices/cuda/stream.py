@@ -1,28 +1,26 @@
-"""Memory, copies and launches on one card: all that a search asks of CuPy.
+"""Memory, copies and launches on one card: all that a driver asks of CuPy.
 
 Nothing here depends on CuPy's current stream or its memory pool, which belong to the caller's own code,
 and no array operation is used, since each would compile a kernel of CuPy's.
 """
 
 import contextlib
+import weakref
 from collections import Counter
-from collections.abc import Iterator, Sequence
 from typing import Any, NamedTuple
 
 import numpy as np
 from numpy.typing import DTypeLike, NDArray
 
-from hetbfs.devices.cuda import program
-from hetbfs.devices.cuda.device import CudaDevice, cause_of
-from hetbfs.errors import CapacityError, DeviceUnavailableError
+from hetbfs.devices.cuda.device import CudaDevice
+from hetbfs.devices.cuda.program import Program, pack
+from hetbfs.errors import CapacityError, HetbfsError
 from hetbfs.runtime import progress
 from hetbfs.runtime.limits import format_bytes
 
-DeviceArray = Any  # a cupy.ndarray
+DeviceArray = Any  # a cupy.ndarray of one dimension
 
-_OUT_OF_MEMORY = 2  # the status in both the runtime's errors and the driver's
-_BYTES_A_COPY = 1 << 28  # Ctrl-C is seen between copies
-_WAVES = 4  # more blocks than fit at once, so that the card's scheduler evens out their work
+_BYTES_PER_UPLOAD = 1 << 28  # Ctrl-C is seen between copies
 
 
 class Blank(NamedTuple):
@@ -35,110 +33,144 @@ class Blank(NamedTuple):
 Plan = dict[str, NDArray | Blank]
 
 
-def _nbytes(array: NDArray | Blank) -> int:
-    return array.size * np.dtype(array.dtype).itemsize
+def plan_bytes(plan: Plan) -> int:
+    return sum(array.size * np.dtype(array.dtype).itemsize for array in plan.values())
+
+
+class _Allocation:
+    """Frees its memory with its own card selected. CuPy's would open a context on card 0 in a new thread."""
+
+    def __init__(self, card: CudaDevice, nbytes: int) -> None:
+        with card.current():
+            self.address = card.cupy.cuda.runtime.malloc(max(nbytes, 1))
+        weakref.finalize(self, _free, card, self.address).atexit = False
+
+
+def _free(card: CudaDevice, address: int) -> None:
+    with contextlib.suppress(HetbfsError), card.current():  # a forked child or a failed card frees nothing
+        card.cupy.cuda.runtime.free(address)
+
+
+def _argument(value: Any) -> Any:
+    if isinstance(value, int | np.integer):
+        return np.uint64(value)
+    if isinstance(value, float):
+        return np.float64(value)
+    return pack(value) if isinstance(value, tuple) else value  # type: ignore[arg-type]
 
 
 class Stream:
-    """An ordered queue of work. Its other methods are called inside `with stream.current()`."""
+    """A program's kernels, queued in order on a card. Call the methods inside `with stream.current()`."""
 
-    def __init__(self, card: CudaDevice) -> None:
+    def __init__(self, card: CudaDevice, program: Program | None = None) -> None:
         self.card = card
+        self.current = card.current
         self.counts: Counter[str] = Counter()
-        self.lone_block = min(program.LONE_BLOCK, card.largest_block)
-        self._wide_block = min(program.WIDE_BLOCK, card.largest_block)
-        self._most_blocks = _WAVES * card.resident_threads // self._wide_block
-        self._kernels = card.kernels()
-        self._cuda = card.cupy.cuda
-        self._runtime = self._cuda.runtime
-        with self.current():
-            self._stream = self._cuda.Stream(non_blocking=True)
+        self._kernels = card.kernels(program) if program else {}
+        self._queue = card.queue()
+        self._runtime = card.cupy.cuda.runtime
 
-    @contextlib.contextmanager
-    def current(self) -> Iterator[None]:
-        """Make the card the calling thread's for a while, and turn CUDA's errors into ours."""
-        self.card.refuse_if_inherited()
-        try:
-            with self._cuda.Device(self.card.index):
-                yield
-        except (self._runtime.CUDARuntimeError, self._cuda.driver.CUDADriverError) as error:
-            if error.status == _OUT_OF_MEMORY:
-                raise CapacityError(f"{self.card} ran out of memory ({cause_of(error)})") from error
-            raise DeviceUnavailableError(f"{self.card} failed ({cause_of(error)})") from error
-
-    def allocate(self, plan: Plan) -> dict[str, DeviceArray]:
+    def allocate(self, plan: Plan, work: str = "the graph") -> dict[str, DeviceArray]:
         """Put all of the plan's arrays on the card, or none."""
-        need, (free, total) = sum(map(_nbytes, plan.values())), self._runtime.memGetInfo()
-        shortage = (
-            f"the graph needs {format_bytes(need)} of memory on {self.card}, "
-            f"and {format_bytes(free)} of its {format_bytes(total)} is free"
-        )
-        if need > free:
-            raise CapacityError(shortage)
+        need = plan_bytes(plan)
+        self.card.require_memory(need, work)
         try:
-            arrays = {name: self._empty(array) for name, array in plan.items()}
-        except self._runtime.CUDARuntimeError as error:
-            if error.status != _OUT_OF_MEMORY:
-                raise
-            raise CapacityError(f"{shortage}, but not all of that could be had") from None
+            arrays = {name: self.empty(array.size, array.dtype) for name, array in plan.items()}
+        except CapacityError:
+            arrays = None  # raising here would keep the arrays made so far alive in the traceback
+        if arrays is None:
+            raise CapacityError(
+                f"{work} needs {format_bytes(need)} of memory on {self.card}, "
+                "and not all of that could be had"
+            )
         filled = {name: array for name, array in plan.items() if not isinstance(array, Blank)}
-        with progress.phase("Copying the graph to the card", len(filled)) as phase:
+        with progress.phase(f"Copying {work} to the card", len(filled)) as phase:
             for name, values in filled.items():
                 self.upload(arrays[name], values)
                 phase.advance()
-            self.synchronise()
         return arrays
 
-    def _empty(self, like: NDArray | Blank) -> DeviceArray:
-        memory = self._cuda.Memory(max(_nbytes(like), 1))
-        return self.card.cupy.ndarray((like.size,), like.dtype, self._cuda.MemoryPointer(memory, 0))
+    def empty(self, size: int, dtype: DTypeLike) -> DeviceArray:
+        allocation = _Allocation(self.card, size * np.dtype(dtype).itemsize)
+        return self.array_at(allocation.address, size, dtype, allocation)
 
-    def pinned(self, length: int, dtype: DTypeLike) -> NDArray:
-        memory = self._cuda.alloc_pinned_memory(length * np.dtype(dtype).itemsize)
-        return np.frombuffer(memory, dtype, length)
+    def array_at(self, address: int, size: int, dtype: DTypeLike, owner: object) -> DeviceArray:
+        """An array over existing memory, which keeps `owner` alive."""
+        cupy = self.card.cupy
+        memory = cupy.cuda.UnownedMemory(address, size * np.dtype(dtype).itemsize, owner, self.card.index)
+        return cupy.ndarray((size,), dtype, cupy.cuda.MemoryPointer(memory, 0))
+
+    def view(self, array: DeviceArray, start: int, size: int) -> DeviceArray:
+        return self.array_at(array.data.ptr + start * array.dtype.itemsize, size, array.dtype, array)
 
     def upload(self, target: DeviceArray, values: NDArray, start: int = 0) -> None:
         """`values` is pageable, so CUDA has read it by the time this returns."""
         values = np.ascontiguousarray(values, target.dtype)
-        address = target.data.ptr + start * values.itemsize
-        self._copy(address, values.ctypes.data, values.nbytes, self._runtime.memcpyHostToDevice)
+        address, kind = target.data.ptr + start * values.itemsize, self._runtime.memcpyHostToDevice
+        for done in range(0, values.nbytes, _BYTES_PER_UPLOAD):
+            part = min(_BYTES_PER_UPLOAD, values.nbytes - done)
+            self._runtime.memcpyAsync(
+                address + done, values.ctypes.data + done, part, kind, self._queue.stream.ptr
+            )
         self.counts["bytes to the card"] += values.nbytes
 
-    def download(self, target: NDArray, source: DeviceArray) -> None:
-        """Fill `target` from the start of `source`, and wait for that and all earlier work."""
-        self._copy(target.ctypes.data, source.data.ptr, target.nbytes, self._runtime.memcpyDeviceToHost)
-        self.counts["bytes from the card"] += target.nbytes
-        self.synchronise()
+    def download(self, target: NDArray, source: DeviceArray, start: int = 0) -> None:
+        """Fill the contiguous `target` from source[start:], and wait for that and all earlier work.
+
+        The copy passes through pinned memory. `target` itself is pageable, since it may live long, and
+        a forked child does not inherit pinned pages.
+        """
+        stream, staging, lock = self._queue
+        out, piece = target.reshape(-1).view(np.uint8), staging.shape[1]
+        address, kind = source.data.ptr + start * source.dtype.itemsize, self._runtime.memcpyDeviceToHost
+
+        def request(done: int) -> NDArray:
+            pinned = staging[done // piece % 2, : max(len(out) - done, 0)]
+            if len(pinned):
+                self._runtime.memcpyAsync(pinned.ctypes.data, address + done, len(pinned), kind, stream.ptr)
+            return pinned
+
+        with lock:
+            pending = request(0)
+            for done in range(0, max(len(out), 1), piece):
+                self.synchronise()
+                arrived, pending = pending, request(done + piece)
+                out[done : done + piece] = arrived
+        self.counts["bytes from the card"] += len(out)
+
+    def read(self, source: DeviceArray, size: int | None = None) -> NDArray:
+        """The first `size` items of `source`, or all, as a new host array."""
+        target = np.empty(source.size if size is None else size, source.dtype)
+        self.download(target, source)
+        return target
 
     def copy(self, target: DeviceArray, source: DeviceArray) -> None:
-        self._copy(target.data.ptr, source.data.ptr, source.nbytes, self._runtime.memcpyDeviceToDevice)
-        self.counts["fills"] += 1
-
-    def _copy(self, target: int, source: int, nbytes: int, kind: int) -> None:
-        for done in range(0, nbytes, _BYTES_A_COPY):
-            part = min(_BYTES_A_COPY, nbytes - done)
-            self._runtime.memcpyAsync(target + done, source + done, part, kind, self._stream.ptr)
+        if source.nbytes:
+            kind, stream = self._runtime.memcpyDeviceToDevice, self._queue.stream.ptr
+            self._runtime.memcpyAsync(target.data.ptr, source.data.ptr, source.nbytes, kind, stream)
+            self.counts["fills"] += 1
 
     def fill(self, target: DeviceArray, byte: int) -> None:
         if target.nbytes:
-            self._runtime.memsetAsync(target.data.ptr, byte, target.nbytes, self._stream.ptr)
-        self.counts["fills"] += 1
+            self._runtime.memsetAsync(target.data.ptr, byte, target.nbytes, self._queue.stream.ptr)
+            self.counts["fills"] += 1
 
-    def launch(self, kernel: str, work: int, arguments: Sequence[Any], *scalars: int) -> None:
-        """Launch a thread for each unit of `work`, or as many as keep the card full."""
-        blocks = max(1, min(-(-work // self._wide_block), self._most_blocks))
-        self._launch(kernel, blocks, self._wide_block, arguments, scalars)
+    def launch(self, kernel: str, work: int, *arguments: Any) -> None:
+        """Launch a thread for each unit of `work`, in whole blocks, or as many as fill the card.
 
-    def launch_one_block(self, kernel: str, arguments: Sequence[Any], *scalars: int) -> None:
-        self._launch(kernel, 1, self.lone_block, arguments, scalars)
-
-    def _launch(
-        self, kernel: str, blocks: int, threads: int, arguments: Sequence[Any], scalars: Sequence[int]
-    ) -> None:
-        packed = (*arguments, *map(np.uint64, scalars))
-        self._kernels[kernel]((blocks,), (threads,), packed, stream=self._stream)
+        An argument is a device array, None, an int (a u64), a float (a double), or a struct: a named tuple,
+        or what `pack` made of one.
+        """
+        function, threads = self._kernels[kernel]
+        blocks = max(1, min(-(-work // threads), self.card.resident_threads // threads))
+        function((blocks,), (threads,), tuple(map(_argument, arguments)), stream=self._queue.stream)
         self.counts["launches"] += 1
 
     def synchronise(self) -> None:
-        self._stream.synchronize()
+        self._queue.stream.synchronize()
+        self.counts["synchronisations"] += 1
+
+    def synchronise_card(self) -> None:
+        """Wait for every stream on the card, those of other libraries too."""
+        self._runtime.deviceSynchronize()
         self.counts["synchronisations"] += 1

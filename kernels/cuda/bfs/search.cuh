@@ -1,62 +1,116 @@
-// The state of a search, and the queue of its frontier.
+// The state of a search, and how it moves from one level to the next without the host.
 //
-// A tally counts a level in one word: vertices in the low `count_bits`, their out-edges above. So the one
-// atomic addition that gives a warp its slots in the queue also gives the edges before those slots, and
-// the queue has its prefix sums without a scan. Even depths use its first half, odd depths its second.
-//
-// The host defines the places in `counters`, which it clears before a step and reads after it.
+// Launches of a search are numbered from 0. In each, every block reads the state that the launch before
+// left and what that launch found, closes that step, and chooses the next. All blocks reach the same
+// state, and block 0 saves it. Launches take the two states and the three Found in turn, so none writes
+// a word that another of its blocks reads.
 
-#define SEARCH_PARAMETERS                                                                               \
-    const i64 *offsets, const u32 *neighbours, const u32 *positions, u32 *visited, u32 *queue,          \
-        u64 *sums, int *depths, int *parents, u64 *counters, u64 size, u64 count_bits, u64 target
-#define SEARCH_ARGUMENTS                                                                                \
-    offsets, neighbours, positions, visited, queue, sums, depths, parents, counters, u32(size),         \
-        u32(count_bits), u32(target)
+constexpr u64 UNREACHED = ~0ull;
+
+enum Step : u32 { START, IDLE, PUSH, PULL, BITMAP_TO_QUEUE, ENDED };
+
+// What one step found.
+struct Found {
+    u64 tally;     // a pair: vertices and their out-edges
+    u64 left_out;  // further vertices, which a queue left out
+    u64 target;    // 1 if the target is among them
+};
+
+struct State {
+    u64 tally;  // of the frontier
+    i64 unvisited_edges;
+    u64 clock;  // when the last level ended
+    Step step;
+    u32 depth;
+    u32 size;          // of the frontier
+    u32 num_visited;
+    u32 head;          // where the frontier starts in the queue
+    u32 vertex_limit;  // vertices from here on are not searched
+    u32 bitmap;        // which of the two holds the visited vertices
+    u32 pulled;        // 1 if the last level was a pull
+    u32 queued;        // 0 if the frontier is only the difference of the two bitmaps
+};
+
+// The host clears all of this before a search, and reads up to the end of `log`.
+struct Control {
+    u64 ended, depth, vertex_limit, num_reached;
+    // For each level since the host last read: the vertices found, bit 31 for a pull, nanoseconds above.
+    u64 log[LOG_LEVELS];
+    State states[2];
+    Found found[3];
+};
+static_assert(sizeof(Control) <= 8 * CONTROL_WORDS, "the host allocates too little");
 
 struct Search {
-    const i64* offsets;  // of the out-edges
-    const u32* neighbours;
-    const u32* positions;
-    u32* visited;
-    u32* queue;
-    u64* sums;     // the out-edges of the vertices earlier in the same half of the queue
-    int* depths;   // by vertex
-    int* parents;  // by position, and as positions
-    u64* counters;
-    u32 size;
-    u32 count_bits;
-    u32 target;  // `size` if there is none
+    Control* control;
+    u32* bitmaps;  // two: the visited vertices, and after a pull those visited before it
+    u64* records;  // by vertex: its depth above its parent's position, or UNREACHED
+    u64* queue;    // the memory of `parents` and `depths`, which are written last
+    int* parents;  // by position
+    int* depths;
+    Rule rule;
+    u64 target;  // the graph's size if there is none
+    u64 max_depth;
+    u64 core_only_from;
+    u64 block_edges;  // a push of at most this many edges runs in one block
+    u64 log_depth;    // the depth of log[0]
 
-    HELPER u32 count(u64 tally) const { return u32(tally & ((1ull << count_bits) - 1)); }
-    HELPER u64 edges(u64 tally) const { return tally >> count_bits; }
-    HELPER u32 half(u32 depth) const { return depth % 2 * size; }
+    HELPER u32* bitmap(const Graph& graph, u32 which) const { return bitmaps + which * bitmap_words(graph.size); }
 
-    HELPER u64 tally_of(u32 vertex) const {
-        return u64(__ldg(offsets + vertex + 1) - __ldg(offsets + vertex)) << count_bits | 1;
-    }
-
-    // No race in these two: only the one thread that owns or has claimed `vertex` calls them.
-    // Other threads may read the target's depth as it is written: see `ends_step`.
-    HELPER void set_parent(u32 vertex, u32 parent) const {
-        parents[__ldg(positions + vertex)] = int(__ldg(positions + parent));
-    }
-    HELPER void set_depth(u32 vertex, u32 depth) const {
-        depths[vertex] = int(depth);
-        if (vertex == target) *static_cast<volatile u64*>(counters + TARGET_DEPTH) = depth;
-    }
-
-    // The whole warp calls this, and appends the vertices of the lanes that have one.
-    // Race: warps share `tally`, so the addition is atomic; the slots that it hands out are disjoint.
-    HELPER void enqueue(bool has_vertex, u32 vertex, u32 depth, u64* tally) const {
-        if (!__ballot_sync(ALL_LANES, has_vertex)) return;
-        u64 own = has_vertex ? tally_of(vertex) : 0;
-        u64 through = running_sum(own);
-        u64 base = lane() == WARP - 1 ? atomicAdd(tally, through) : 0;
-        u64 before = __shfl_sync(ALL_LANES, base, WARP - 1) + through - own;
-        if (has_vertex) {
-            u32 slot = half(depth) + count(before);
-            queue[slot] = vertex;
-            sums[slot] = edges(before);
-        }
+    // No race: only the one thread that owns or has claimed `vertex` calls this.
+    HELPER void record(const Graph& graph, Found* found, u32 vertex, u32 parent, u32 depth) const {
+        records[vertex] = u64(depth) << 32 | graph.position(parent);
+        if (vertex == target) found->target = 1;
     }
 };
+
+// Account for the step that `state` names, which found `found`.
+HELPER void close_step(const Graph& graph, const Search& search, State& state, const Found& found) {
+    Step step = state.step;
+    if (step == IDLE || step == ENDED) return;
+    state.step = IDLE;
+    state.head = step == PUSH ? state.head + graph.vertex_part(state.tally) : 0;
+    state.tally = found.tally;
+    state.queued = step != PULL;
+    if (step == BITMAP_TO_QUEUE) return;
+
+    u64 now = nanoseconds();
+    state.size = graph.vertex_part(found.tally) + u32(found.left_out);
+    if (step == START) {
+        state.unvisited_edges = i64(graph.num_arcs);
+        state.vertex_limit = u32(graph.size);
+    } else {
+        state.pulled = step == PULL;
+        state.bitmap ^= state.pulled;
+        if (blockIdx.x == 0)
+            search.control->log[state.depth - search.log_depth] =
+                smaller<u64>(now - state.clock, 0xffffffffu) << 32 | state.pulled << 31 | state.size;
+        state.depth++;
+    }
+    state.clock = now;
+    state.num_visited += state.size;
+    state.unvisited_edges -= i64(graph.edge_part(found.tally));
+    if (!state.size || found.target || state.depth >= search.max_depth) state.step = ENDED;
+}
+
+// The search stays idle while the log is full.
+HELPER void choose_step(const Graph& graph, const Search& search, State& state) {
+    if (state.step == ENDED || state.depth - search.log_depth >= LOG_LEVELS) return;
+    if (state.depth >= search.core_only_from) state.vertex_limit = u32(graph.core);
+    Counters level{state.size, i64(graph.edge_part(state.tally)), i64(state.vertex_limit) - state.num_visited,
+                   state.unvisited_edges};
+    state.step = should_pull(search.rule, state.pulled, level) ? PULL : state.queued ? PUSH : BITMAP_TO_QUEUE;
+}
+
+// One thread of each block calls this.
+HELPER State load_state(const Graph& graph, const Search& search, u64 launch) {
+    State state = search.control->states[launch % 2];
+    close_step(graph, search, state, search.control->found[launch % 3]);
+    return state;
+}
+
+// One thread of the launch calls this.
+HELPER void save_state(const Search& search, const State& state, u64 launch) {
+    search.control->states[(launch + 1) % 2] = state;
+    search.control->found[(launch + 2) % 3] = Found{};
+}

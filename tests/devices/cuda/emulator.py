@@ -1,4 +1,4 @@
-"""Build CUDA source for the host, with emulator.h."""
+"""Build CUDA source for the host, with emulator.h, to run on emulator.cpp."""
 
 import ctypes
 import functools
@@ -13,14 +13,15 @@ from pathlib import Path
 import pytest
 
 _SANITIZERS = ("-g", "-fsanitize=address,undefined", "-fno-sanitize-recover=all", "--param=asan-stack=0")
-_RACE_HOOKS = (
+_ACCESS_HOOKS = (
     "-fsanitize=thread",
     "-fno-threadsafe-statics",
     "--param=tsan-distinguish-volatile=1",
     "--param=tsan-instrument-func-entry-exit=0",
 )
 _HERE = Path(__file__).parent
-_KERNEL_NAME = re.compile(r"^KERNEL\(\w+\)\s+(\w+)\(", re.MULTILINE)
+_READ_CLOCK = 'asm volatile("mov.u64 %0, %%globaltimer;" : "=l"(now));'  # the one line that is replaced
+_DTYPES = {"int": "i4", "u32": "u4", "i64": "i8", "u64": "u8", "float": "f4", "double": "f8"}
 
 
 def require(present, what):
@@ -32,25 +33,51 @@ def require_compiler():
     require(sys.platform == "linux" and shutil.which("g++"), "g++ for Linux")
 
 
-def kernel_names(source):
-    return _KERNEL_NAME.findall(source)
-
-
 def _compile(*arguments, source=None):
     done = subprocess.run(["g++", *arguments], input=source, text=True, capture_output=True)
     if done.returncode:
         raise RuntimeError(done.stderr)
 
 
-@functools.cache
-def build(source, options, watch_races=False):
-    """A library with launch_K and parameters_K for each kernel K. Sanitized, if this process can be."""
-    exports = "".join(f"EXPORT({name})\n" for name in kernel_names(source))
-    flags = ["-O1", "-fPIC", "-fcf-protection=none", "-include", _HERE / "emulator.h", *options]
-    sanitizers = _SANITIZERS if "libasan" in os.environ.get("LD_PRELOAD", "") and not watch_races else ()
-    flags += (*_RACE_HOOKS, "-include", _HERE / "races.h") if watch_races else sanitizers
+def _library(source, flags, link_flags=(), mode=ctypes.RTLD_LOCAL):
     with tempfile.TemporaryDirectory() as folder:
-        code, library = Path(folder, "kernels.o"), Path(folder, "kernels.so")
-        _compile(*flags, "-c", "-x", "c++", "-", "-o", code, source=source + exports)
-        _compile(*sanitizers, "-shared", "-Wl,-Bsymbolic", code, "-o", library)
-        return ctypes.PyDLL(str(library))  # the emulator has one set of fibers, which the GIL guards
+        code, library = Path(folder, "code.o"), Path(folder, "code.so")
+        common = "-O1", "-fPIC", "-fcf-protection=none", "-ffp-contract=off", f"-I{_HERE}"
+        _compile(*common, *flags, "-c", "-x", "c++", "-", "-o", code, source=source)
+        _compile(*link_flags, "-shared", "-Wl,-Bsymbolic", code, "-o", library)
+        return ctypes.PyDLL(str(library), mode)  # the emulator has one set of fibers, which the GIL guards
+
+
+@functools.cache
+def runtime():
+    return _library((_HERE / "emulator.cpp").read_text(), ["-U_FORTIFY_SOURCE"], mode=ctypes.RTLD_GLOBAL)
+
+
+@functools.cache
+def build(source, options, watched=False):
+    """A library with launch_K and bytes_K for each kernel K. Sanitized, if this process can be."""
+    runtime()
+    exports = "".join(f"EXPORT({name})\n" for name in signatures(source, options))
+    sanitizers = _SANITIZERS if "libasan" in os.environ.get("LD_PRELOAD", "") and not watched else ()
+    flags = "-include", "emulator.h", *options, *(_ACCESS_HOOKS if watched else sanitizers)
+    return _library(source.replace(_READ_CLOCK, "now = emulator::clock();") + exports, flags, sanitizers)
+
+
+@functools.cache
+def signatures(source, options):
+    """Each kernel's parameter types: a dtype's code, with a star for a pointer, or a dict for a struct."""
+    source = re.sub(r"//.*", "", source)
+    macros = dict(option[2:].split("=") for option in options if option.startswith("-D"))
+    bodies = dict(re.findall(r"^struct (\w+) \{$(.*?)^\};", source, re.MULTILINE | re.DOTALL))
+
+    def declared(text):
+        name, star, variable = re.fullmatch(r"\s*(?:const )?([\w ]+?)(\*?) (\w+)\s*", text).groups()
+        name = macros.get(name, name)
+        if name in bodies and not star:
+            return variable, dict(map(declared, re.findall(r"^    (\w[\w *]+);", bodies[name], re.MULTILINE)))
+        return variable, _DTYPES.get(name, "u8" if star else name) + star  # the host sees a struct as words
+
+    return {
+        name: [declared(each)[1] for each in parameters.split(",")]
+        for name, parameters in re.findall(r"^KERNEL\(\w+\)\s+(\w+)\(([^)]*)\)", source, re.MULTILINE)
+    }

@@ -1,7 +1,8 @@
 """The part of CuPy that the back end uses, over the emulator. It is at least as strict as a card.
 
 Work waits in its stream until that is synchronised. Device addresses mean nothing on the host, and new
-memory holds rubbish. Each thread has a current card, and what belongs to another is refused.
+memory holds rubbish. Each thread has a current card, and what belongs to another is refused. As in CUDA 12
+and later, selecting a card opens a context on it, and a thread that has selected none works on card 0.
 """
 
 import ctypes
@@ -22,7 +23,10 @@ from tests.devices.cuda import emulator
 _DEVICE_BIT = 1 << 62
 _RUBBISH = 0xA5
 _ONE_LAUNCH = threading.Lock()
+_ARRAYS_LOCK = threading.RLock()
 _TO_DEVICE, _TO_HOST, _WITHIN_DEVICE = 1, 2, 3
+_OUT_OF_MEMORY, _BUSY, _LAUNCH_FAILED = 2, 46, 719
+TRAFFIC = "loads", "stores", "atomics", "load sectors", "store sectors", "atomic sectors"
 
 
 class MisuseError(AssertionError):
@@ -39,27 +43,35 @@ class Machine:
     """By default the cards are tiny, so that small graphs fill them and take every path."""
 
     memories: tuple[int, ...] = (1 << 30,)  # one for each card
-    multiprocessors: int = 1
-    threads_a_multiprocessor: int = 64
+    multiprocessors: int = 3
+    threads_per_multiprocessor: int = 64
     largest_block: int = 64
+    integrated: bool = False
     seed: int = 0  # anything else shuffles the threads
     watch_races: bool = False
+    count_traffic: bool = False
+    busy: tuple[int, ...] = ()  # cards that another process holds exclusively
+    failed: set[int] = field(default_factory=set)  # cards on which waiting reports an error
+    contexts: set[int] = field(default_factory=set)  # the cards that have been touched
     counts: Counter = field(default_factory=Counter)
-    allocations: weakref.WeakSet = field(default_factory=weakref.WeakSet)
+    allocations: dict = field(default_factory=dict)  # by address
+    arrays: weakref.WeakSet = field(default_factory=weakref.WeakSet)
     pinned: weakref.WeakValueDictionary = field(default_factory=weakref.WeakValueDictionary)
     streams: weakref.WeakValueDictionary = field(default_factory=weakref.WeakValueDictionary)
     thread: threading.local = field(default_factory=threading.local)
     process: int = field(default_factory=os.getpid)
 
 
-LARGE_CARD = {"multiprocessors": 108, "threads_a_multiprocessor": 2048, "largest_block": 1024}
+LARGE_CARD = {"multiprocessors": 108, "threads_per_multiprocessor": 2048, "largest_block": 1024}
 KINDS = {"emulated": {}, "shuffled": {"seed": 1}, "watched": {"watch_races": True}, "large": LARGE_CARD}
 
 machine = Machine()
 
 
-def install(monkeypatch, **description):
-    """Until `monkeypatch` is undone, hetbfs finds this machine's cards."""
+def install(monkeypatch, self_check=False, **description):
+    """Until `monkeypatch` is undone, hetbfs finds this machine's cards. Self-checks are slow, so optional."""
+    if not self_check:
+        monkeypatch.setattr(device.CudaDevice, "require_passing", lambda card, check: None)
     emulator.require_compiler()
     monkeypatch.setitem(globals(), "machine", Machine(**description))
     monkeypatch.setattr(device, "_import_cupy", lambda: cupy)
@@ -72,8 +84,25 @@ def forget_cards(monkeypatch):
 
 
 def _current_card():
+    if not ctxGetCurrent():
+        setDevice(0)
+    return machine.thread.card
+
+
+def ctxGetCurrent():
     _insist(os.getpid() == machine.process, "CUDA was called in a forked child")
-    return getattr(machine.thread, "cards", [0])[-1]
+    return getattr(machine.thread, "card", -1) + 1
+
+
+def getDevice():
+    return max(ctxGetCurrent() - 1, 0)
+
+
+def setDevice(device):
+    if device >= len(machine.memories) or device in machine.busy:
+        raise CUDARuntimeError(_BUSY)
+    machine.contexts.add(device)
+    machine.thread.card = device
 
 
 class _StatusError(RuntimeError):
@@ -90,23 +119,10 @@ class CUDADriverError(_StatusError):
     pass
 
 
-class Device:
-    def __init__(self, device=None):
-        _insist(0 <= device < len(machine.memories), "no such card")
-        self._index = device
-
-    def __enter__(self):
-        vars(machine.thread).setdefault("cards", [0]).append(self._index)
-        return self
-
-    def __exit__(self, *args):
-        machine.thread.cards.pop()
-
-
 class Stream:
     def __init__(self, null=False, non_blocking=False):
         self.ptr = id(self)
-        self._card, self._work, self._lock = _current_card(), [], threading.Lock()
+        self._card, self._work, self._lock = _current_card(), [], threading.RLock()
         machine.streams[self.ptr] = self
 
     def _add(self, action):
@@ -121,16 +137,52 @@ class Stream:
     def synchronize(self):
         machine.counts["synchronisations"] += 1
         self._drain()
+        if self._card in machine.failed:
+            raise CUDARuntimeError(_LAUNCH_FAILED)
 
 
-class Memory:
+def streamSynchronize(stream):
+    if stream not in (1, 2):  # the default streams, which nothing here uses
+        machine.streams[stream].synchronize()
+
+
+def deviceSynchronize():
+    machine.counts.update(["synchronisations", "synchronisations of the card"])
+    for stream in list(machine.streams.values()):
+        if stream._card == _current_card():
+            stream._drain()
+
+
+class _Allocation:
     def __init__(self, size):
-        if size > memGetInfo()[0]:
-            raise CUDARuntimeError(2)
-        self._card, self._bytes = _current_card(), np.full(size, _RUBBISH, np.uint8)
-        self._address = self._bytes.ctypes.data | _DEVICE_BIT
-        machine.allocations.add(self)
-        machine.counts["allocations"] += 1
+        self.card, self.bytes = _current_card(), np.full(size, _RUBBISH, np.uint8)
+        self.address = self.bytes.ctypes.data | _DEVICE_BIT
+        self.machine = machine
+
+
+_everywhere = {}  # an array may outlive the test that made it, and so its machine
+
+
+def malloc(size):
+    if size > _unused_bytes():
+        raise CUDARuntimeError(_OUT_OF_MEMORY)
+    memory = _Allocation(size)
+    machine.allocations[memory.address] = _everywhere[memory.address] = memory
+    machine.counts["allocations"] += 1
+    return memory.address
+
+
+def free(ptr):
+    """cudaFree waits for queued work. Here that work holds on to the memory, which comes to the same."""
+    memory = _everywhere.pop(ptr)
+    _insist(memory.card == _current_card() or memory.machine is not machine, "another card is selected")
+    del memory.machine.allocations[ptr]
+
+
+class UnownedMemory:
+    def __init__(self, ptr, size, owner, device_id=-1):
+        _insist(_allocation_at(ptr, size).card == device_id, "the memory is on another card")
+        self._address, self._owner = ptr, owner
 
 
 class MemoryPointer:
@@ -143,10 +195,32 @@ class ndarray:
     def __init__(self, shape, dtype=float, memptr=None):
         self.size, self.dtype, self.data = math.prod(shape), np.dtype(dtype), memptr
         self.nbytes = self.size * self.dtype.itemsize
-        _device_bytes(memptr.ptr, self.nbytes)
+        self._allocation = _allocation_at(memptr.ptr, self.nbytes)
+        with _ARRAYS_LOCK:
+            machine.arrays.add(self)
+
+    @property
+    def __cuda_array_interface__(self):
+        data = self.data.ptr if self.size else 0, False
+        return {"shape": (self.size,), "typestr": self.dtype.str, "data": data, "version": 3, "stream": 1}
+
+    def get(self, stream=None):
+        """Like a copy on the default stream, this does not wait for a non-blocking one."""
+        start = self.data.ptr - self._allocation.address
+        _allocation_at(self.data.ptr, self.nbytes)
+        return self._allocation.bytes[start : start + self.nbytes].view(self.dtype).copy()
 
     def __array__(self, dtype=None, copy=None):
         raise TypeError("device memory cannot be read from the host")
+
+
+def from_dlpack(array, *, device=None, copy=None):
+    """The capsule of a test's producer is the array itself. CuPy names its stream, the legacy default."""
+    return array.__dlpack__(stream=1, max_version=(1, 0), copy=copy)
+
+
+def pointerGetAttributes(ptr):
+    return SimpleNamespace(device=_allocation_at(ptr, 0).card)
 
 
 def alloc_pinned_memory(size):
@@ -157,13 +231,17 @@ def alloc_pinned_memory(size):
     return memory.data
 
 
-def _device_bytes(address, size):
-    for memory in list(machine.allocations):
-        start = address - memory._address
-        if 0 <= start <= len(memory._bytes) - size:
-            _insist(memory._card == _current_card(), "the memory belongs to another card")
-            return memory._bytes[start : start + size]
+def _allocation_at(address, size):
+    for memory in list(machine.allocations.values()):
+        if 0 <= address - memory.address <= len(memory.bytes) - size:
+            return memory
     raise MisuseError("not inside an allocation on the device")
+
+
+def _device_bytes(address, size):
+    memory = _allocation_at(address, size)
+    _insist(memory.card == _current_card(), "the memory belongs to another card")
+    return memory.bytes[address - memory.address :][:size]
 
 
 def _host_bytes(address, size):
@@ -202,10 +280,15 @@ def memsetAsync(ptr, value, size, stream):
     machine.streams[stream]._add(lambda: target.fill(value))
 
 
-def memGetInfo():
+def _unused_bytes():
     card = _current_card()
-    used = sum(len(memory._bytes) for memory in list(machine.allocations) if memory._card == card)
-    return machine.memories[card] - used, machine.memories[card]
+    used = sum(len(memory.bytes) for memory in list(machine.allocations.values()) if memory.card == card)
+    return machine.memories[card] - used
+
+
+def memGetInfo():
+    """On an integrated card, the page cache has taken all that is free, until an allocation needs it."""
+    return 0 if machine.integrated else _unused_bytes(), machine.memories[_current_card()]
 
 
 def getDeviceCount():
@@ -218,8 +301,9 @@ def getDeviceProperties(device):
         "major": 8,
         "minor": 0,
         "totalGlobalMem": machine.memories[device],
+        "integrated": int(machine.integrated),
         "multiProcessorCount": machine.multiprocessors,
-        "maxThreadsPerMultiProcessor": machine.threads_a_multiprocessor,
+        "maxThreadsPerMultiProcessor": machine.threads_per_multiprocessor,
         "maxThreadsPerBlock": machine.largest_block,
     }
 
@@ -235,52 +319,83 @@ class RawModule:
 
     def get_function(self, name):
         machine.counts["kernels loaded"] += 1
-        return RawKernel(emulator.build(*self._program, machine.watch_races), name)
+        library = emulator.build(*self._program, machine.watch_races or machine.count_traffic)
+        return RawKernel(library, name, emulator.signatures(*self._program)[name])
 
 
-def _word(argument, spelling):
-    """A kernel's argument as 64 bits, if it has exactly the parameter's type."""
-    if not spelling.endswith("*"):
-        exact = isinstance(argument, np.generic) and argument.dtype == spelling
-        _insist(exact, f"{argument!r} is not a scalar of type {spelling}")
-        return int(argument)
-    if argument is None:
-        return 0
-    _insist(isinstance(argument, ndarray), f"a {type(argument)} is not a device array")
-    _insist(argument.dtype == spelling[:-1], f"an array of {argument.dtype} is not a {spelling}")
-    _insist(argument.data._memory._card == _current_card(), "the memory belongs to another card")
-    return argument.data.ptr ^ _DEVICE_BIT
+def _pointer(array, spelling, used):
+    _insist(isinstance(array, ndarray), f"a {type(array)} is not a device array")
+    _insist(array.dtype == spelling[:-1], f"an array of {array.dtype} is not a {spelling}")
+    _insist(array._allocation.card == _current_card(), "the memory belongs to another card")
+    used.add(array._allocation)
+    return array.data.ptr ^ _DEVICE_BIT
+
+
+def _struct_words(record, fields, arrays, used):
+    """The words of a struct, if it has the fields' names and types. A pointer must be a living array's."""
+    _insist(record.dtype.names == tuple(fields), f"{record.dtype.names} are not the fields {tuple(fields)}")
+    for name, spelling in fields.items():
+        value = record[name]
+        if isinstance(spelling, dict):
+            yield from _struct_words(value, spelling, arrays, used)
+        elif spelling.endswith("*") and value:
+            array = arrays.get((int(value), np.dtype(spelling[:-1])))
+            _insist(array is not None, f"{name} is not the address of an array of {spelling[:-1]}")
+            yield _pointer(array, spelling, used)
+        else:
+            _insist(spelling.endswith("*") or value.dtype == spelling, f"{name} is not of type {spelling}")
+            yield int(value.view(np.uint64))
+
+
+def _words(argument, spelling, arrays, used):
+    """A kernel's argument as 64-bit words, if it has exactly the parameter's type."""
+    if isinstance(spelling, dict):
+        _insist(isinstance(argument, np.ndarray) and argument.size == 1, f"{argument!r} is not a struct")
+        return list(_struct_words(argument[0], spelling, arrays, used))
+    if spelling.endswith("*"):
+        return [0 if argument is None else _pointer(argument, spelling, used)]
+    exact = isinstance(argument, np.generic) and argument.dtype == spelling
+    _insist(exact, f"{argument!r} is not a scalar of type {spelling}")
+    return [int(argument.view(np.uint64))]
 
 
 class RawKernel:
-    def __init__(self, library, name):
-        self._name, self._run, describe = name, library[f"launch_{name}"], library[f"parameters_{name}"]
-        self._run.restype = describe.restype = ctypes.c_char_p
-        self._parameters = describe().decode().split()
-        self._watcher = library if machine.watch_races else None
-
-    def _watch(self, arguments):
-        self._watcher.unwatch()
-        for array in (each for each in arguments if isinstance(each, ndarray)):
-            self._watcher.watch(ctypes.c_void_p(array.data.ptr ^ _DEVICE_BIT), ctypes.c_size_t(array.nbytes))
+    def __init__(self, library, name, parameters):
+        self._name, self._run, self._parameters = name, library[f"launch_{name}"], parameters
+        self._run.restype = ctypes.c_char_p
+        self._bytes = library[f"bytes_{name}"]()
 
     def __call__(self, grid, block, args, **kwargs):
         (blocks,), (threads,), stream = grid, block, kwargs.pop("stream")
         _insist(type(grid) is type(block) is tuple and not kwargs, "grid and block are tuples")
         _insist(blocks > 0 and threads in range(32, machine.largest_block + 1, 32), "a bad launch size")
         _insist(len(args) == len(self._parameters), f"{self._name} takes {len(self._parameters)} arguments")
-        words = (ctypes.c_uint64 * len(args))(*map(_word, args, self._parameters))
+        with _ARRAYS_LOCK:
+            arrays, used = {(array.data.ptr, array.dtype): array for array in machine.arrays}, set()
+        values = [
+            np.array(_words(*each, arrays, used), np.uint64)
+            for each in zip(args, self._parameters, strict=True)
+        ]
+        _insist(sum(each.nbytes for each in values) == self._bytes, "the arguments have the wrong size")
         machine.counts.update(["launches", self._name])
         seed = machine.seed and machine.seed + machine.counts["launches"]
+        stream._add(functools.partial(self._execute, machine, values, used, (blocks, threads, seed)))
 
-        def run():  # holds on to the arrays, as cudaFree waits for the work that is queued
-            with _ONE_LAUNCH:
-                if self._watcher:
-                    self._watch(args)
-                failure = self._run(words, blocks, threads, seed)
-            _insist(not failure, f"{self._name}: {failure.decode()}")
-
-        stream._add(run)
+    def _execute(self, machine, values, allocations, launch):
+        addresses = (ctypes.c_void_p * len(values))(*(each.ctypes.data for each in values))
+        traffic = (ctypes.c_uint64 * len(TRAFFIC))() if machine.count_traffic else None
+        with _ONE_LAUNCH:
+            if machine.watch_races or machine.count_traffic:
+                emulator.runtime().watch(machine.watch_races, traffic)
+                for memory in allocations:
+                    start, size = (
+                        ctypes.c_void_p(memory.bytes.ctypes.data),
+                        ctypes.c_size_t(len(memory.bytes)),
+                    )
+                    emulator.runtime().watch_memory(start, size)
+            failure = self._run(addresses, (ctypes.c_uint * 3)(*launch))
+        machine.counts.update(dict(zip(TRAFFIC, traffic or (), strict=False)))
+        _insist(not failure, f"{self._name}: {failure.decode()}")
 
 
 def _namespace(*members, **others):
@@ -290,18 +405,25 @@ def _namespace(*members, **others):
 _runtime = _namespace(
     CUDARuntimeError,
     deviceGetPCIBusId,
+    deviceSynchronize,
+    free,
+    getDevice,
     getDeviceCount,
     getDeviceProperties,
+    malloc,
     memcpyAsync,
     memGetInfo,
     memsetAsync,
+    pointerGetAttributes,
+    setDevice,
+    streamSynchronize,
     is_hip=False,
     memcpyHostToDevice=_TO_DEVICE,
     memcpyDeviceToHost=_TO_HOST,
     memcpyDeviceToDevice=_WITHIN_DEVICE,
 )
-_driver = _namespace(CUDADriverError)
+_driver = _namespace(CUDADriverError, ctxGetCurrent)
 _cuda = _namespace(
-    Device, Memory, MemoryPointer, Stream, alloc_pinned_memory, runtime=_runtime, driver=_driver
+    MemoryPointer, Stream, UnownedMemory, alloc_pinned_memory, runtime=_runtime, driver=_driver
 )
-cupy = _namespace(RawKernel, RawModule, ndarray, cuda=_cuda)
+cupy = _namespace(RawKernel, RawModule, from_dlpack, ndarray, cuda=_cuda)

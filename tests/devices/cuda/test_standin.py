@@ -7,20 +7,33 @@ import subprocess
 import sys
 from pathlib import Path
 from types import SimpleNamespace
+from typing import NamedTuple
 
 import numpy as np
 import pytest
 
+from hetbfs.devices.cuda.program import pack
 from tests.devices.cuda import emulator, standin
 from tests.devices.cuda.standin import MisuseError, cupy
 
 FAULTY = """
 #define KERNEL(threads) extern "C" void
-KERNEL(64) store(int* out, unsigned long long index) { out[index] = 1; }
+typedef unsigned long long u64;
+struct Slot {
+    int* out;
+    u64 index;
+};
+KERNEL(64) store_in(Slot slot) { slot.out[slot.index] = 1; }
+KERNEL(64) store(int* out, u64 index) { out[index] = 1; }
 KERNEL(64) half_a_ballot(int* out) { if (threadIdx.x % 2) *out = __ballot_sync(~0u, true); }
 KERNEL(64) half_a_barrier(int* out) { if (threadIdx.x < 32) __syncthreads(); }
-KERNEL(64) tickets(int* out) { out[1 + atomicAdd(out, 1)] = threadIdx.x; }
+KERNEL(64) arrivals(int* out) { out[1 + atomicAdd(out, 1)] = threadIdx.x; }
 """
+
+
+class Slot(NamedTuple):
+    out: object
+    index: object
 
 
 def parameters(function):
@@ -66,7 +79,7 @@ def test_each_attribute_is_one_that_cupy_has(real_cupy):
     array = real_cupy.ndarray((0,), np.uint32, cuda.MemoryPointer(cuda.UnownedMemory(512, 4, None, 0), 0))
     assert (array.data.ptr, array.size, array.nbytes, array.dtype) == (512, 0, 0, np.uint32)
     assert cuda.Stream.null.ptr == 0
-    assert hasattr(cuda.Device, "__enter__")
+    assert hasattr(cuda.runtime.PointerAttributes, "device")
     error = cuda.runtime.CUDARuntimeError(2)
     assert error.status == 2 and "out of memory" in str(error)
 
@@ -84,13 +97,14 @@ def test_cupy_takes_our_scalars_and_arrays_and_refuses_the_hosts(real_cupy):
     """The arguments are packed in order, so to fail at the last is to have accepted the others."""
     cuda = real_cupy.cuda
     array = real_cupy.ndarray((1,), np.uint32, cuda.MemoryPointer(cuda.UnownedMemory(512, 4, None, 0), 0))
-    arguments = array, None, np.uint64(2**64 - 1), np.zeros(2)
+    arguments = array, None, np.uint64(2**64 - 1), np.float64(1), pack(Slot(array, 1)), np.zeros(2)
     with pytest.raises(TypeError, match=r"numpy.ndarray of shape \(2,\)"):
         cuda.Function.__new__(cuda.Function)((1,), (1,), arguments, stream=cuda.Stream.null)
 
 
 def device_array(length, dtype):
-    memory = cupy.cuda.Memory(length * np.dtype(dtype).itemsize)
+    size = length * np.dtype(dtype).itemsize
+    memory = cupy.cuda.UnownedMemory(standin.malloc(size), size, None, standin.getDevice())
     return cupy.ndarray((length,), dtype, cupy.cuda.MemoryPointer(memory, 0))
 
 
@@ -112,6 +126,19 @@ def test_wrong_arguments_are_refused(machine):
     ]:
         with pytest.raises(MisuseError, match=cause):
             launch("store", *arguments)
+
+
+def test_wrong_structs_are_refused(machine):
+    array, unsigned = device_array(4, np.int32), device_array(4, np.uint32)
+    launch("store_in", pack(Slot(array, 2)))
+    assert array.get()[2] == 1
+    for struct, cause in [
+        (Slot(unsigned, 2), "not the address of an array of i4"),
+        (Slot(array, 2.0), "not of type u8"),
+        (NamedTuple("Swapped", [("index", int), ("out", object)])(2, array), "are not the fields"),
+    ]:
+        with pytest.raises(MisuseError, match=cause):
+            launch("store_in", pack(struct))
 
 
 def test_device_memory_is_out_of_the_hosts_reach(machine):
@@ -138,7 +165,8 @@ def test_a_pinned_copy_arrives_only_when_it_is_waited_for(machine):
 def test_another_cards_memory_is_refused(monkeypatch):
     standin.install(monkeypatch, memories=(100, 100))
     array = device_array(4, np.int32)
-    with cupy.cuda.Device(1), pytest.raises(MisuseError, match="another card"):
+    standin.setDevice(1)
+    with pytest.raises(MisuseError, match="another card"):
         launch("store", array, np.uint64(0))
 
 
@@ -152,9 +180,9 @@ def test_seeds_shuffle_the_threads(machine):
     orders = set()
     for machine.seed in range(4):
         array = device_array(65, np.int32)
-        words = array.data._memory._bytes.view(np.int32)
+        words = array._allocation.bytes.view(np.int32)
         words[0] = 0
-        launch("tickets", array)
+        launch("arrivals", array)
         assert sorted(words[1:]) == list(range(64))
         orders.add(tuple(words))
     assert len(orders) == 4

@@ -1,19 +1,42 @@
 """The real compiler, on the product's text and options. It needs no card."""
 
+import importlib
 import re
+from pathlib import Path
 
 import pytest
 
-from hetbfs.devices.cuda import program
+import hetbfs
+from hetbfs.devices.cuda.program import Program
 from tests.devices.cuda import emulator
 
-
-def test_the_driver_loads_every_kernel():
-    assert sorted(emulator.kernel_names(program.source())) == sorted(program.KERNELS)
+PACKAGE = Path(hetbfs.__file__).parent
 
 
-@pytest.mark.parametrize("architecture", [75, 80, 90, 100, 120])
+def programs():
+    """Every program of the product: each is at the top level of a module, alone or in a dict."""
+    paths = [path for path in sorted(PACKAGE.rglob("*.py")) if " Program(" in path.read_text()]
+    names = [".".join(path.relative_to(PACKAGE.parent).with_suffix("").parts) for path in paths]
+    values = [value for name in names for value in vars(importlib.import_module(name)).values()]
+    values += [each for value in values if isinstance(value, dict) for each in value.values()]
+    return {value for value in values if isinstance(value, Program)}
+
+
+def test_every_file_is_in_a_program():
+    folder = PACKAGE.parent / "kernels" / "cuda"
+    files = {path.relative_to(folder).as_posix() for path in folder.rglob("*.cu*")}
+    assert files == {name for program in programs() for name in program.files}
+
+
+@pytest.mark.parametrize(
+    "architecture", [80, *(pytest.param(each, marks=pytest.mark.slow) for each in (75, 90, 100, 120))]
+)
 def test_kernels_compile_without_spills(real_cupy, architecture):
+    for program in programs():
+        check_compiles(program, architecture)
+
+
+def check_compiles(program, architecture):
     from cupy._core.core import assemble_cupy_compiler_options
     from cupy.cuda import nvrtc
 
@@ -23,7 +46,7 @@ def test_kernels_compile_without_spills(real_cupy, architecture):
         emulator.require(False, "NVRTC")
     # What RawModule passes on: our options, CuPy's include paths, and three of its compiler module's.
     added = "-ftz=true", f"-arch=sm_{architecture}", "--device-as-default-execution-space"
-    options = *assemble_cupy_compiler_options(program.OPTIONS), *added, "--ptxas-options=-v"
+    options = *assemble_cupy_compiler_options(program.options), *added, "--ptxas-options=-v"
     handle = nvrtc.createProgram(program.source(), "kernels.cu", (), ())
     try:
         nvrtc.compileProgram(handle, options)
@@ -36,4 +59,4 @@ def test_kernels_compile_without_spills(real_cupy, architecture):
     assert "warning" not in log
     frames = dict(re.findall(r"Function properties for (\w+)\n[^\d]*(.*)", log))
     clean = "0 bytes stack frame, 0 bytes spill stores, 0 bytes spill loads"
-    assert frames == dict.fromkeys(program.KERNELS, clean)
+    assert frames == dict.fromkeys(program.block_sizes(), clean)

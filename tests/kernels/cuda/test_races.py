@@ -1,9 +1,9 @@
-"""The kernels have no race but those that they declare, and races.h would see one."""
+"""The kernels have no race but those that they declare, and the emulator would see one."""
 
 import pytest
 
 import hetbfs
-from hetbfs.devices.cuda import program
+from hetbfs.algorithms.bfs.gpu.backend import PROGRAM
 from tests import oracle
 from tests.devices.cuda import standin
 from tests.devices.cuda.test_standin import device_array, launch
@@ -27,6 +27,7 @@ KERNEL(64) shared_without_a_barrier(int* out) {
     words[threadIdx.x] = 1;
     out[threadIdx.x] = words[63 - threadIdx.x];
 }
+KERNEL(64) strided(int* out) { out[threadIdx.x] = out[64 + 8 * (threadIdx.x % 4)]; }
 KERNEL(64) write_under_ldg(int* out) { out[threadIdx.x] = __ldg(out + threadIdx.x) + 1; }
 """
 
@@ -58,6 +59,13 @@ def test_what_counts_as_a_race(watched, kernel, blocks, fault):
         assert not fault
 
 
+def test_what_counts_as_traffic(monkeypatch):
+    counts = standin.install(monkeypatch, count_traffic=True).counts
+    for kernel in ("strided", "atomics"):
+        launch(kernel, device_array(128, "i4"), code=RACY)
+    assert [counts[name] for name in standin.TRAFFIC] == [64, 64, 64, 2 * 4, 2 * 4, 2]
+
+
 def search_every_way():
     for shape, density in [("hubs", 8), ("forest", 1), ("band", 6)]:
         case = make_case(shape, 700, density, shape == "band", seed=1)
@@ -71,18 +79,18 @@ def search_every_way():
 
 def test_the_kernels_have_no_undeclared_race(watched):
     search_every_way()
-    assert all(watched.counts[kernel] for kernel in program.KERNELS)
+    assert all(watched.counts[kernel] for kernel in PROGRAM.block_sizes())
 
 
 @pytest.mark.parametrize(
     ("right", "wrong"),
     [
-        ("atomicOr(word, bit)", "std::exchange(*word, *word | bit)"),
-        ("__syncthreads();\n        frontier", "frontier"),
+        ("atomicOr(word, bit)", "((*word |= bit) ^ bit)"),
+        ("if (!small) break;\n        __syncthreads();", "if (!small) break;"),
     ],
 )
 def test_a_kernel_without_its_atomic_or_its_barrier_is_caught(watched, monkeypatch, right, wrong):
-    faulty = program.source().replace(right, wrong)
-    monkeypatch.setattr(program, "source", lambda: faulty)
+    faulty = PROGRAM.source().replace(right, wrong)
+    monkeypatch.setattr(PROGRAM, "source", lambda: faulty)
     with pytest.raises(standin.MisuseError, match="a race"):
         search_every_way()

@@ -1,54 +1,108 @@
-"""The steps of a search on an NVIDIA card.
+"""A search on an NVIDIA card, which runs the levels and chooses their directions by itself.
 
-The frontier is a queue with prefix sums after a top-down level, and the difference of two bitmaps after
-a bottom-up one. Parents start as a copy of the default ones, and are written by position as they are found.
-A step clears the counter block, launches, and waits once, for the block's copy in pinned memory.
-The step that finds an empty level also completes the parents, so the end of a search costs no further wait.
+The host queues a round of launches without knowing what they will do, and waits once for the round. Those
+past the end of the search do nothing. See kernels/cuda/bfs/search.cuh.
 """
 
-import time
-from typing import Any
+import functools
+from typing import NamedTuple
 
 import numpy as np
 from numpy.typing import NDArray
 
-from hetbfs.algorithms.bfs import loop
-from hetbfs.algorithms.bfs.gpu.depths import DepthStore
-from hetbfs.algorithms.bfs.loop import Step
-from hetbfs.algorithms.bfs.policy import Policy
-from hetbfs.algorithms.bfs.protocol import NO_TARGET, Query, Trace, Tree
+from hetbfs.algorithms.bfs.policy import BOTTOM_UP, TOP_DOWN, UNBOUNDED, Policy
+from hetbfs.algorithms.bfs.protocol import NO_TARGET, Call, Query, Trace, Tree
 from hetbfs.devices.cuda.device import CudaDevice
-from hetbfs.devices.cuda.program import LEVELS, MOST_LEVELS, TALLIES, TARGET_DEPTH, UNREACHED, WARP
-from hetbfs.devices.cuda.stream import Blank, Plan, Stream
-from hetbfs.errors import CapacityError
+from hetbfs.devices.cuda.graph import device_graph, graph_plan
+from hetbfs.devices.cuda.outputs import OutputPool, Outputs
+from hetbfs.devices.cuda.program import WARP, Program, pack
+from hetbfs.devices.cuda.stream import Blank, DeviceArray, Plan, Stream, plan_bytes
+from hetbfs.errors import DeviceUnavailableError
+from hetbfs.graph.graph import CSRGraph
 from hetbfs.layout.layout import Layout
-from hetbfs.runtime import buffers
+from hetbfs_kernels.cpu.bfs import direction
 
-_TALLY_BITS = 64
-_EDGES_A_LONE_THREAD = 4  # beyond this, one block is expected to take longer over a level than a launch
-_LEVELS_FOR_A_GUESS = 4  # each run of this many wide levels earns a launch ahead of the host's knowledge
-_MOST_WIDE_LEVELS = 32
+LOG_LEVELS = 1024  # the most levels in a round
+_HEADER_WORDS = 4  # those of `Control` before its log
+_CONTROL_WORDS = _HEADER_WORDS + LOG_LEVELS + 32
+
+PROGRAM = Program(
+    "support/graph.cuh",
+    "support/queue.cuh",
+    "bfs/direction.cuh",
+    "bfs/search.cuh",
+    "bfs/top_down.cuh",
+    "bfs/bottom_up.cuh",
+    "bfs/levels.cu",
+    LOG_LEVELS=LOG_LEVELS,
+    CONTROL_WORDS=_CONTROL_WORDS,
+    HYBRID=direction.HYBRID,
+    ALWAYS_PULL=direction.ALWAYS_PULL,
+    VERTICES_PER_ROW=direction.VERTICES_PER_ROW,
+)
+
+_SOURCES_PER_LAUNCH = 1024
+_EDGES_PER_THREAD = 4  # beyond this, one block is expected to take longer over a level than a launch
+_FIRST_STEPS, _MOST_STEPS = 8, 256  # in a round; each has twice as many as the one before
+_PULLED_ARCS_PER_ROUND = 1 << 34  # Ctrl-C is seen between rounds
+_MOST_LISTED_LEVELS = 64
+_MOST_HOPS, _MEAN_HOPS = 1024, 8
+_NOT_ON_THE_HOST = np.empty(0, np.int32)
 
 
-def _plan(layout: Layout) -> Plan:
-    words, trees = -(-layout.size // WARP), np.diff(layout.tree_starts)
-    plan: Plan = {
-        "offsets": layout.outgoing.offsets,
-        "neighbours": layout.outgoing.neighbours,
-        "positions": layout.new_to_old,
-        "hot": layout.hot,
-        "default parents": layout.default_parents,
-        "anchors": np.repeat(np.arange(len(trees), dtype=np.uint32), trees),
-        "visited": Blank(words, np.uint32),
-        "other bitmap": Blank(words, np.uint32),
-        "queue": Blank(2 * layout.size, np.uint32),
-        "sums": Blank(2 * layout.size, np.uint64),
-        "parents": Blank(layout.num_positions, np.int32),
-        "counters": Blank(TALLIES + MOST_LEVELS, np.uint64),
-    }
-    if layout.directed and layout.incoming is not None:
-        plan |= {"in offsets": layout.incoming.offsets, "in neighbours": layout.incoming.neighbours}
-    return plan | DepthStore.plan(layout)
+class Rule(NamedTuple):
+    method: int
+    alpha: float
+    beta: float
+    vertices: int
+
+
+class _Search(NamedTuple):
+    """The struct in kernels/cuda/bfs/search.cuh, which explains the fields."""
+
+    control: DeviceArray
+    bitmaps: DeviceArray
+    records: DeviceArray
+    queue: DeviceArray
+    parents: DeviceArray
+    depths: DeviceArray
+    rule: Rule
+    target: int
+    max_depth: int
+    core_only_from: int
+    block_edges: int
+    log_depth: int
+
+
+def least_bytes(graph: CSRGraph) -> int:
+    """A lower bound on what a back end for `graph` holds, known before its layout is built."""
+    stored = graph.stored_layout
+    connected = stored.size if stored is not None else int(np.count_nonzero(graph.outgoing.degrees()))
+    return 8 * graph.num_edges + (24 + 8 * graph.directed) * connected + 12 * graph.num_vertices
+
+
+def _has_low_trees(layout: Layout) -> bool:
+    """Whether the peeled trees may be skipped: each skipped vertex then climbs to the core for its depth."""
+    climbing, budget = layout.hot[layout.core : layout.size], _MEAN_HOPS * layout.size
+    for _ in range(_MOST_HOPS):
+        budget -= len(climbing)
+        if budget < 0 or not len(climbing):
+            return budget >= 0
+        climbing = layout.hot[climbing[climbing >= layout.core]]
+    return False
+
+
+def _calls(log: NDArray[np.uint64]) -> list[Call]:
+    """One for each level or, in a deep search, for each run of levels in one direction."""
+    pulled, nanoseconds = (log >> 31 & 1).tolist(), (log >> 32).tolist()
+    if len(log) <= _MOST_LISTED_LEVELS:
+        starts = list(range(len(log)))
+    else:
+        starts = [0, *(np.flatnonzero(np.diff(pulled)) + 1).tolist()]
+    return [
+        Call(BOTTOM_UP if pulled[start] else TOP_DOWN, stop - start, sum(nanoseconds[start:stop]) / 1e9)
+        for start, stop in zip(starts, [*starts[1:], len(log)], strict=False)
+    ]
 
 
 class GpuBackend:
@@ -56,154 +110,104 @@ class GpuBackend:
         self.device = card.device
         self.name = card.name
         self.threads = threads  # the host's, which prepared the layout
-        self._layout = layout
-        self._count_bits = layout.size.bit_length()
-        if self._count_bits + layout.outgoing.num_arcs.bit_length() > _TALLY_BITS:
-            raise CapacityError(
-                f"{layout.size:,} vertices with {layout.outgoing.num_arcs:,} arcs are too many for a card, "
-                f"on which the two counts share {_TALLY_BITS} bits"
-            )
-
-        self.stream = stream = Stream(card)
-        plan = _plan(layout)
+        self.layout = layout
+        self.block_edges = _EDGES_PER_THREAD * card.largest_block
+        words = -(-layout.size // WARP)
+        working: Plan = {
+            "control": Blank(_CONTROL_WORDS, np.uint64),
+            "bitmaps": Blank(2 * words, np.uint32),
+            "records": Blank(layout.size, np.uint64),
+            "sources": Blank(_SOURCES_PER_LAUNCH, np.uint32),
+        }
+        plan = graph_plan(layout) | working
+        self.nbytes = plan_bytes(plan) + 8 * layout.num_positions
+        card.require_memory(self.nbytes, "the graph")
+        self.stream = stream = Stream(card, PROGRAM)
         with stream.current():
-            self._arrays = arrays = stream.allocate(plan)
-            self._counters = stream.pinned(TALLIES + MOST_LEVELS, np.uint64)
-        self.nbytes = sum(array.nbytes for array in arrays.values())
-        self._depth_store = DepthStore(stream, plan, arrays)
-        self._outputs = buffers.BufferPool(layout.num_positions)
-        self._visited, self._other_bitmap = arrays["visited"], arrays["other bitmap"]
-        self._in_rows = (
-            arrays.get("in offsets", arrays["offsets"]),
-            arrays.get("in neighbours", arrays["neighbours"]),
-            arrays["hot"] if len(layout.hot) else None,
-        )
+            self._arrays = stream.allocate(plan)
+            self._first_bitmap = stream.view(self._arrays["bitmaps"], 0, words)
+            self._outputs = OutputPool(stream, layout.num_positions, parents=np.int32, depths=np.int32)
+            stream.synchronise()
+        self.graph = device_graph(layout, self._arrays)
+        self._packed_graph = pack(self.graph)
+        self._skips_trees = _has_low_trees(layout)
 
     def search(self, policy: Policy, query: Query) -> tuple[Tree, Trace]:
-        return loop.search(self, policy, query)
+        rule = policy.rule
+        return self.search_by(Rule(rule.method, float(rule.alpha), float(rule.beta), rule.vertices), query)
 
-    def start(self, sources: NDArray[np.uint32], target: int) -> Step:
-        layout, arrays, stream = self._layout, self._arrays, self.stream
-        offsets = layout.outgoing.offsets
-        edges = int((offsets[sources + 1] - offsets[sources]).sum())
-        with stream.current():
-            self._slot = self._depth_store.free_slot()
-            self._target = layout.size if target == NO_TARGET else target
-            self._frontier = edges << self._count_bits | len(sources)
-            self._depth = self._wide_levels = 0
-            self._queued = True
-            self._unreached: int | None = None  # until the parents are complete
-            self._bind()
-            stream.upload(arrays["queue"], sources, layout.size)
-            stream.fill(self._visited, 0)
-            stream.fill(arrays[self._slot], 0xFF)
-            stream.fill(arrays["counters"], 0)
-            if len(layout.default_parents):
-                stream.copy(arrays["parents"], arrays["default parents"])
-            else:
-                stream.fill(arrays["parents"], 0xFF)
-            stream.launch("start_search", len(sources), self._search, len(sources))
-        return Step([len(sources)], edges, edges, target != NO_TARGET and target in sources)
-
-    def top_down(self, vertex_limit: int, max_levels: int, edge_budget: int) -> Step:
-        stream, lone_budget = self.stream, _EDGES_A_LONE_THREAD * self.stream.lone_block
-        with stream.current():
-            stream.fill(self._arrays["counters"], 0)
-            self._queue_frontier()
-            if self._frontier >> self._count_bits > lone_budget:
-                return self._push_wide(vertex_limit, max_levels, edge_budget)
-            levels = min(max_levels, MOST_LEVELS)
-            step = vertex_limit, self._depth, self._frontier, min(edge_budget, lone_budget), levels
-            stream.launch_one_block("top_down_levels", self._search, *step)
-            return self._step(vertex_limit, levels)
-
-    def bottom_up(self, vertex_limit: int, split: int) -> Step:
-        stream = self.stream
-        with stream.current():
-            stream.fill(self._arrays["counters"], 0)
-            arguments = *self._search, *self._in_rows, self._other_bitmap
-            stream.launch("bottom_up", self._layout.size, arguments, vertex_limit, self._depth)
-            self._visited, self._other_bitmap = self._other_bitmap, self._visited
-            self._bind()
-            self._queued, self._wide_levels = False, 0
-            return self._step(vertex_limit, 1)
-
-    def finish(self, vertex_limit: int) -> Tree:
-        size, arrays, stream = self._layout.size, self._arrays, self.stream
-        with stream.current():
-            if (unreached := self._unreached) is None:
-                self._clear_unreached(vertex_limit, if_ended=False)
-                unreached = self._read_counters(0).item(UNREACHED)
-            # Pageable: a result may live long, and a forked child does not inherit pinned memory.
-            parents = self._outputs.take()
-            started = time.perf_counter()
-            stream.download(parents, arrays["parents"])
-            copy_seconds = time.perf_counter() - started
-        return Tree(parents, self._depth_store.keep(self._slot, vertex_limit), size - unreached, copy_seconds)
+    def search_by(self, rule: Rule, query: Query) -> tuple[Tree, Trace]:
+        with self.stream.current():
+            outputs = self._outputs.take()
+            search = pack(self._describe(rule, query, outputs))
+            self._start(search, query.sources)
+            log, vertex_limit, num_reached = self._run_levels(search)
+        outputs.complete()
+        sizes = [len(query.sources), *(log & 0x7FFFFFFF).tolist()]
+        exhausted = not sizes[-1]
+        trace = Trace(
+            sizes[:-1] if exhausted else sizes, _calls(log), vertex_limit < self.layout.size, exhausted
+        )
+        depths = functools.partial(outputs.on_host, "depths")
+        return Tree(_NOT_ON_THE_HOST, depths, num_reached, device_arrays=outputs), trace
 
     def warm_up(self) -> None:
-        """The kernels are loaded already. This pays for each one's first launch, and the output's pages."""
-        size = self._layout.size
-        self.start(np.zeros(0, np.uint32), NO_TARGET)
-        with self.stream.current():
-            self.stream.fill(self._visited, 0xFF)  # leaves nothing to scan
-        if self._layout.incoming is not None:
-            self.bottom_up(size, size)
-        self.top_down(size, 1, 0)
-        with self.stream.current():
-            self._push_wide(size, 1, 0)
-        self.finish(self._layout.core).depths()
-
-    def _bind(self) -> None:
-        """Gather the kernels' SEARCH_PARAMETERS."""
-        arrays = self._arrays
-        self._search: tuple[Any, ...] = (
-            arrays["offsets"],
-            arrays["neighbours"],
-            arrays["positions"],
-            self._visited,
-            arrays["queue"],
-            arrays["sums"],
-            arrays[self._slot],
-            arrays["parents"],
-            arrays["counters"],
-            *map(np.uint64, (self._layout.size, self._count_bits, self._target)),
+        """The kernels are loaded already. This pays for each one's first launch."""
+        self.search_by(
+            Rule(direction.ALWAYS_PUSH, 1.0, 1.0, 0), Query(np.zeros(0, np.uint32), self.layout.core)
         )
 
-    def _queue_frontier(self) -> None:
-        if not self._queued:
-            self._queued = True
-            arguments = *self._search, self._other_bitmap
-            self.stream.launch("bitmap_to_queue", self._visited.size, arguments, self._depth)
-
-    def _push_wide(self, vertex_limit: int, max_levels: int, edge_budget: int) -> Step:
-        """A search that has been wide and top-down for long, as on a mesh, is likely to stay so."""
-        levels = min(max_levels, 1 + self._wide_levels // _LEVELS_FOR_A_GUESS, _MOST_WIDE_LEVELS)
-        edges, step = (
-            self._frontier >> self._count_bits,
-            (vertex_limit, self._depth, self._frontier, edge_budget),
+    def _describe(self, rule: Rule, query: Query, outputs: Outputs) -> _Search:
+        arrays, block = self._arrays, outputs.block
+        return _Search(
+            arrays["control"],
+            arrays["bitmaps"],
+            arrays["records"],
+            block.words,
+            block.columns["parents"],
+            block.columns["depths"],
+            rule,
+            self.layout.size if query.target == NO_TARGET else query.target,
+            query.max_depth,
+            query.core_only_from if self._skips_trees else UNBOUNDED,
+            self.block_edges,
+            0,
         )
-        for level in range(levels):
-            work = max(edges, self.stream.card.resident_threads) if level else edges
-            self.stream.launch("top_down", work, self._search, *step, level)
-        self._wide_levels += levels
-        return self._step(vertex_limit, levels)
 
-    def _clear_unreached(self, vertex_limit: int, if_ended: bool) -> None:
-        arguments = *self._search, self._arrays["anchors"]
-        self.stream.launch("clear_unreached", self._layout.size, arguments, vertex_limit, if_ended)
+    def _start(self, search: NDArray, sources: NDArray[np.uint32]) -> None:
+        stream, arrays = self.stream, self._arrays
+        stream.fill(arrays["control"], 0)
+        stream.fill(self._first_bitmap, 0)
+        stream.fill(arrays["records"], 0xFF)
+        for first in range(0, max(len(sources), 1), _SOURCES_PER_LAUNCH):
+            some = sources[first : first + _SOURCES_PER_LAUNCH]
+            stream.upload(arrays["sources"], some)
+            stream.launch("start_search", len(some), self._packed_graph, search, arrays["sources"], len(some))
 
-    def _read_counters(self, levels: int) -> NDArray[np.uint64]:
-        counters = self._counters[: TALLIES + levels]
-        self.stream.download(counters, self._arrays["counters"])
-        return counters
+    def _run_levels(self, search: NDArray) -> tuple[NDArray[np.uint64], int, int]:
+        """Returns the levels' log, the last vertex limit, and the number reached."""
+        stream, graph, layout = self.stream, self._packed_graph, self.layout
+        work = max(layout.size, layout.outgoing.num_arcs // _EDGES_PER_THREAD)
+        logs, launch, steps, first_depth = [], 0, _FIRST_STEPS, 0
+        while True:
+            for number in range(launch, launch + steps):
+                stream.launch("next_step", work, graph, search, number)
+            stream.launch("finish_search", layout.num_positions, graph, search, launch + steps)
+            control = stream.read(self._arrays["control"], _HEADER_WORDS + LOG_LEVELS)
+            ended, depth, vertex_limit, num_reached = control[:_HEADER_WORDS].tolist()
+            logs.append(control[_HEADER_WORDS : _HEADER_WORDS + depth - first_depth])
+            if ended:
+                return np.concatenate(logs), vertex_limit, num_reached
+            if not first_depth < depth <= layout.size:
+                raise DeviceUnavailableError(f"{stream.card} failed: a search does not end")
+            search["log_depth"] = first_depth = depth
+            launch += steps + 1
+            steps = self._next_steps(steps, logs[-1])
 
-    def _step(self, vertex_limit: int, most_levels: int) -> Step:
-        self._clear_unreached(vertex_limit, if_ended=True)
-        counters, bits = self._read_counters(most_levels), self._count_bits
-        tallies = counters[TALLIES : TALLIES + counters.item(LEVELS)].tolist()
-        self._frontier = tallies[-1]
-        self._unreached = None if self._frontier else counters.item(UNREACHED)
-        self._depth += len(tallies)
-        sizes = [tally & (1 << bits) - 1 for tally in tallies]
-        return Step(sizes, tallies[-1] >> bits, sum(tallies) >> bits, bool(counters[TARGET_DEPTH]))
+    def _next_steps(self, steps: int, log: NDArray[np.uint64]) -> int:
+        if len(log) == LOG_LEVELS:  # one block is running the levels, so one launch fills the log
+            return _FIRST_STEPS
+        most = _MOST_STEPS
+        if log.item(-1) >> 31 & 1:  # each pull may scan every arc; pushes do that once between them
+            most = min(most, _PULLED_ARCS_PER_ROUND // (self.layout.outgoing.num_arcs + self.layout.size))
+        return max(_FIRST_STEPS, min(2 * steps, most))

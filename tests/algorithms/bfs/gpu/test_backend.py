@@ -4,14 +4,16 @@ import concurrent.futures
 import dataclasses
 import gc
 import multiprocessing
+import pickle
 
 import numpy as np
 import pytest
 
 import hetbfs
-from hetbfs.algorithms.bfs.gpu.backend import GpuBackend
-from hetbfs.algorithms.bfs.protocol import NO_TARGET
-from hetbfs.devices.cuda import program, stream
+from hetbfs.algorithms.bfs.gpu.backend import PROGRAM, GpuBackend, Rule, least_bytes
+from hetbfs.algorithms.bfs.protocol import Query
+from hetbfs.devices.cuda import device as cuda_device
+from hetbfs.devices.cuda import stream
 from hetbfs.devices.cuda.device import find_card
 from hetbfs.graph.csr import CSR
 from tests import oracle
@@ -64,9 +66,8 @@ def test_launches_made_ahead_stop_where_they_should(card):
     width = 4500 if find_card(0).largest_block == 1024 else 100
     case, sources = braid(width, 24), list(range(width))
     engine = hetbfs.prepare(case.graph(), card, method="top-down")
-    assert max(call.levels for call in engine.bfs(sources)._inner.trace.calls) > 2
     check(engine, case, sources)
-    for depth in range(12, 18):
+    for depth in range(7, 11):
         check(engine, case, sources, depth, max_depth=depth)
         check(engine, case, sources, depth, target=depth * width + 7)
 
@@ -98,14 +99,59 @@ def test_depths_outlive_the_engine_and_a_change_to_the_parents(card):
     assert result.depths.tolist() == [2, 1, 0, 1, 2, 3, 4, 5, 6]
 
 
-def test_an_abandoned_search_leaves_no_trace(card):
+def test_an_abandoned_search_leaves_no_trace(card, monkeypatch):
+    def interrupt(*arguments):
+        raise KeyboardInterrupt
+
     case = make_case("uniform", 500, 4, True, seed=4)
     engine = hetbfs.prepare(case.graph(), card)
-    backend = engine._inner.backend
-    backend.start(np.arange(40, dtype=np.uint32), 99)
-    backend.bottom_up(engine._inner.layout.size, 0)
-    backend.start(np.arange(9, dtype=np.uint32), NO_TARGET)
+    with monkeypatch.context() as patch, pytest.raises(KeyboardInterrupt):
+        patch.setattr(stream.Stream, "synchronise", interrupt)
+        engine.bfs(range(40), target=99)
     check(engine, case, [1])
+
+
+@pytest.mark.parametrize("isolated", [1, 2000])
+def test_device_arrays_are_the_hosts_arrays(card, isolated):
+    case = make_case("hubs", 1500, 3, False, seed=4)._replace(count=1500 + isolated)
+    engine, sources = hetbfs.prepare(case.graph(), card), list(range(300, case.count))
+    result = engine.bfs(sources)
+    parents, depths = result.device_parents, result.device_depths
+    oracle.assert_is_search_tree(case.matrix(), sources, result)
+    expected = result.parents.copy(), result.depths.copy()
+    del result
+    for source in range(4):
+        engine.bfs(source)
+    np.testing.assert_array_equal((parents.get(), depths.get()), expected)
+
+
+def test_device_arrays_after_the_host_has_read_them(card):
+    result = hetbfs.prepare(path(4).graph(), card).bfs(1)
+    copy = pickle.loads(pickle.dumps(result))
+    assert result.device_depths.get().tolist() == copy.depths.tolist() == [1, 0, 1, 2]
+    assert result.device_parents.get().tolist() == copy.parents.tolist() == [1, 1, 1, 2]
+    for on_the_host in (copy, hetbfs.bfs(path(4).graph(), 1)):
+        with pytest.raises(hetbfs.DeviceUnavailableError, match="not on a card"):
+            _ = on_the_host.device_parents
+
+
+def test_memory_that_the_user_had_is_reused_only_after_the_card_is_idle(machine):
+    engine = hetbfs.prepare(path(50).graph(), "gpu")
+    engine.bfs(0)
+    assert engine.bfs(0).device_depths.size == 50
+    assert machine.counts["synchronisations of the card"] == 0
+    engine.bfs(0)
+    assert machine.counts["synchronisations of the card"] == 1
+
+
+def test_unread_results_move_to_the_host_when_the_card_is_full(monkeypatch):
+    standin.install(monkeypatch, memories=(80_000,))
+    case = make_case("uniform", 600, 3, False, seed=4)
+    engine = hetbfs.prepare(case.graph(), "gpu")
+    for source, result in enumerate([engine.bfs(source) for source in range(16)]):
+        oracle.assert_is_search_tree(case.matrix(), [source], result)
+    with pytest.raises(hetbfs.CapacityError, match="drop the device arrays"):
+        [engine.bfs(source).device_parents for source in range(16)]
 
 
 @pytest.mark.parametrize("count", [0, 1, 100])
@@ -119,17 +165,16 @@ def test_warm_up_on_any_size(card, count):
 
 def test_warm_up_launches_every_kernel(machine):
     hetbfs.prepare(make_case("forest", 100, 1, False, seed=5).graph(), "gpu")._inner.backend.warm_up()
-    assert all(machine.counts[kernel] for kernel in program.KERNELS)
+    assert all(machine.counts[kernel] for kernel in PROGRAM.block_sizes())
 
 
 @pytest.mark.parametrize("seed", [0, 7])
 @pytest.mark.parametrize("shape", ["hubs", "uniform"])
 def test_with_the_launch_sizes_of_a_real_card(monkeypatch, shape, seed):
-    machine = standin.install(monkeypatch, seed=seed, **standin.LARGE_CARD)
+    standin.install(monkeypatch, seed=seed, **standin.LARGE_CARD)
     case = make_case(shape, 5000, 8, False, seed=6)
     for method in ("hybrid", "top-down"):
         check(hetbfs.prepare(case.graph(), "gpu", method=method), case, case.src[:1])
-    assert all(machine.counts[kernel] for kernel in ("top_down", "top_down_levels", "bottom_up"))
 
 
 @pytest.mark.parametrize("method", ["top-down", "bottom-up"])
@@ -140,6 +185,7 @@ def test_offsets_beyond_32_bits(machine, method):
     backend = engine._inner.backend
     backend.stream.upload(backend._arrays["offsets"], engine._inner.layout.outgoing.offsets + shift)
     backend._arrays["neighbours"].data.ptr -= 4 * shift
+    backend._packed_graph = stream.pack(backend.graph)
     check(engine, case, case.src[:1])
 
 
@@ -150,11 +196,13 @@ def with_degrees(count, degree):
 
 
 def test_a_frontier_of_more_than_2_to_the_32_edges(card):
-    backend, sums = GpuBackend(find_card(0), with_degrees(100, 2**30), 1), np.empty(100, np.uint64)
-    assert backend.start(np.arange(100, dtype=np.uint32), NO_TARGET).edges == 100 * 2**30
+    backend, sources = GpuBackend(find_card(0), with_degrees(50, 2**30), 1), np.arange(50, dtype=np.uint32)
     with backend.stream.current():
-        backend.stream.download(sums, backend._arrays["sums"])
-    assert sums.tolist() == [row * 2**30 for row in range(100)]
+        outputs = backend._outputs.take()
+        backend._start(
+            stream.pack(backend._describe(Rule(0, 1.0, 1.0, 50), Query(sources, 50), outputs)), sources
+        )
+        assert backend.stream.read(outputs.block.words).tolist() == [row << 30 + 6 | row for row in range(50)]
 
 
 def test_counts_that_overflow_a_tally_are_refused(machine):
@@ -163,7 +211,8 @@ def test_counts_that_overflow_a_tally_are_refused(machine):
 
 
 def test_long_copies_go_in_parts(machine, monkeypatch):
-    monkeypatch.setattr(stream, "_BYTES_A_COPY", 1000)
+    monkeypatch.setattr(stream, "_BYTES_PER_UPLOAD", 1000)
+    monkeypatch.setattr(cuda_device, "_STAGING_BYTES", 1000)
     case = make_case("hubs", 900, 3, True, seed=8)
     check(hetbfs.prepare(case.graph(), "gpu"), case, case.src[:1])
 
@@ -180,37 +229,37 @@ def counted_search(machine, case, source, **tuning):
 
 
 @pytest.mark.parametrize("method", ["hybrid", "top-down", "bottom-up"])
-@pytest.mark.parametrize("shape", ["hubs", "uniform", "band"])
-def test_what_a_search_costs(machine, shape, method):
-    case = make_case(shape, 400 if shape == "band" else 3000, 8, False, seed=9)
+def test_what_a_kronecker_search_costs(machine, method):
+    case = Case(1024, *hetbfs.kronecker(10), False)
     result, counts = counted_search(machine, case, case.src[0], method=method)
-    steps, levels = len(result._inner.trace.calls), len(result.levels)
-    assert counts["launches"] <= 4 * levels
-    assert counts["synchronisations"] == steps + 1 <= levels + 1  # the last is the parents' copy
-    assert (counts["allocations"], counts["bytes to the card"], counts["pageable downloads"]) == (0, 4, 1)
-    counter_block = 8 * (program.TALLIES + program.MOST_LEVELS)
-    assert counts["bytes from the card"] <= result.parents.nbytes + steps * counter_block
+    assert (counts["synchronisations"], counts["fills"], counts["launches"]) == (1, 3, 10)
+    assert (counts["allocations"], counts["bytes to the card"]) == (0, 4)
+    copied = counts["bytes from the card"]
+    assert result.device_parents.size == result.device_depths.size == 1024
+    assert machine.counts["bytes from the card"] == copied < 10_000
+    assert result.parents.nbytes == machine.counts["bytes from the card"] - copied
+    assert machine.counts["pageable downloads"] == 0
 
 
-@pytest.mark.parametrize("query", [{"max_depth": 0}, {"max_depth": 2}, {"target": 9}])
-def test_a_search_that_stops_early_waits_no_more_often(machine, query):
-    engine = hetbfs.prepare(path(50).graph(), "gpu", method="bottom-up")
-    machine.counts.clear()
-    levels = len(engine.bfs(0, **query).levels)
-    assert machine.counts["synchronisations"] == levels + 1
+@pytest.mark.parametrize("method", ["hybrid", "bottom-up"])
+def test_a_deep_and_wide_search_seldom_waits(machine, method):
+    result, counts = counted_search(machine, braid(50, 120), range(50), method=method)
+    assert len(result.levels) == 120 <= counts["launches"]
+    assert counts["synchronisations"] <= 4
 
 
 def test_what_a_long_path_costs(machine):
-    result, counts = counted_search(machine, path(10_000), 0, peel="none")
-    assert len(result.levels) == 10_000
-    assert max(counts["launches"] + counts["fills"], counts["synchronisations"]) < 100
+    result, counts = counted_search(machine, path(5000), 0, peel="none")
+    assert len(result.levels) == 5000
+    assert (counts["synchronisations"], counts["launches"]) == (5, 46)
 
 
-def test_a_loop_that_drops_its_results_copies_no_depths(machine):
+def test_a_loop_that_drops_its_results_allocates_one_more(machine):
     engine = hetbfs.prepare(path(50).graph(), "gpu")
+    machine.counts.clear()
     for source in range(8):
         result = engine.bfs(source)
-    assert machine.counts["depths_by_position"] == 0
+    assert machine.counts["allocations"] == 1
     assert result.depths[0] == 7
 
 
@@ -218,7 +267,7 @@ def test_dropping_an_engine_frees_the_card(machine):
     gc.disable()
     try:
         result = hetbfs.prepare(path(50).graph(), "auto").bfs(0)
-        assert result.depths[49] == 49
+        assert (result.depths[49], result.parents[49]) == (49, 48)
         assert not machine.allocations
     finally:
         gc.enable()
@@ -245,7 +294,7 @@ def test_a_forked_child(card):
     graph = path(4).graph()
     named, automatic = hetbfs.prepare(graph, card), hetbfs.prepare(graph, "auto")
     earlier = named.bfs(1)
-    assert in_a_fork(lambda: earlier.depths.tolist()) == [1, 0, 1, 2]
+    assert in_a_fork(lambda: (earlier.depths.tolist(), earlier.parents[3])) == ([1, 0, 1, 2], 2)
     assert "'spawn'" in in_a_fork(lambda: named.bfs(0))
     assert in_a_fork(lambda: (automatic.bfs(3).depths[0], automatic.info["device"])) == (3, "cpu")
     assert "forked" in in_a_fork(lambda: hetbfs.prepare(graph).info["fallback_reason"])
@@ -257,8 +306,8 @@ def test_memory_is_as_documented(machine, directed):
     graph = make_case("hubs", 6000, 1, directed, seed=10).graph()
     info = (engine := hetbfs.prepare(graph, "gpu", peel="trees")).info
     assert min(info["isolated"], info["peeled"]) > 100
-    vertices = (68.25 + 8 * directed) * (info["core"] + info["peeled"]) + 8 * info["peeled"]
-    documented = 8 * graph.num_edges + vertices + 16 * info["isolated"]
-    held = sum(len(memory._bytes) for memory in machine.allocations)
-    assert held == engine._inner.backend.nbytes
-    assert 0 <= held - documented < 5000  # the counter block, and padding
+    vertices = (36.25 + 8 * directed) * (info["core"] + info["peeled"])
+    documented = 8 * graph.num_edges + vertices + 12 * info["isolated"]
+    held = sum(len(memory.bytes) for memory in machine.allocations.values())
+    assert least_bytes(graph._inner) <= held == engine._inner.backend.nbytes
+    assert 0 <= held - documented < 13_000  # the control block, room for sources, and padding

@@ -1,0 +1,90 @@
+"""Before a card is used, run every algorithm's kernels on a small graph, and check the answers.
+
+The expected answers come from a dense adjacency matrix, and share no code with any back end.
+"""
+
+import numpy as np
+from numpy.typing import NDArray
+
+from hetbfs.algorithms.bfs.gpu.backend import GpuBackend, Rule
+from hetbfs.algorithms.bfs.protocol import Query
+from hetbfs.devices.cuda.device import CudaDevice
+from hetbfs.errors import ValidationError
+from hetbfs.graph.graph import CSRGraph
+from hetbfs.graph.ids import Ids
+from hetbfs.layout import pipeline
+from hetbfs.runtime.options import Options
+from hetbfs.runtime.threads import ThreadPool
+from hetbfs_kernels.cpu.bfs.direction import ALWAYS_PULL, ALWAYS_PUSH, HYBRID
+
+_CORE, _VERTICES, _RANDOM_ARCS = 320, 400, 4200
+_HUB, _ISOLATED = 0, 10
+
+
+def require_working(card: CudaDevice) -> None:
+    """Raise DeviceUnavailableError unless the card passes. It is checked once a process."""
+    card.require_passing(_check_card)
+
+
+class _Sample:
+    """A directed graph with a hub, a random core, trees, unreachable vertices and isolated ones."""
+
+    def __init__(self) -> None:
+        random, trees = np.random.default_rng(0), np.arange(_CORE, _VERTICES - _ISOLATED)
+        spokes = np.arange(1, _CORE - 20)
+        tails = [random.integers(_CORE, size=_RANDOM_ARCS), spokes, np.full(100, _HUB), trees - 30]
+        heads = [
+            random.integers(_CORE - 5, size=_RANDOM_ARCS),
+            np.full(len(spokes), _HUB),
+            spokes[:100],
+            trees,
+        ]
+        self.tails, self.heads = (np.concatenate(ends).astype(np.uint32) for ends in (tails, heads))
+        self.matrix = np.zeros((_VERTICES, _VERTICES), np.bool_)
+        self.matrix[self.tails, self.heads] = True
+        pool = ThreadPool(1)
+        graph = CSRGraph.from_positions(self.tails, self.heads, Ids(range(_VERTICES)), True, pool)
+        self.layout = pipeline.build_layout(graph, Options(order="degree", peel="trees"), pool)
+
+    def depths(self, sources: list[int]) -> NDArray[np.int32]:
+        depths = np.full(_VERTICES, -1, np.int32)
+        depths[sources] = depth = 0
+        while (depths == depth).any():
+            depths[self.matrix[depths == depth].any(axis=0) & (depths < 0)] = depth + 1
+            depth += 1
+        return depths
+
+
+def _require(holds: object, what: str) -> None:
+    if not holds:
+        raise ValidationError(f"{what} on the built-in graph is wrong")
+
+
+def _check_card(card: CudaDevice) -> None:
+    sample = _Sample()
+    backend = GpuBackend(card, sample.layout, 1)
+    _check_bfs(sample, backend)
+
+
+def _check_bfs(sample: _Sample, backend: GpuBackend) -> None:
+    layout = sample.layout
+    # The last source is late in the hub's row, which a warp scans together.
+    for name, method, block_edges, sources in [
+        ("a top-down search in one block", ALWAYS_PUSH, 2 * _RANDOM_ARCS, [7]),
+        ("a top-down search", ALWAYS_PUSH, 0, [_HUB, 9]),
+        ("a hybrid search", HYBRID, 64, [11]),
+        ("a bottom-up search", ALWAYS_PULL, 0, [_CORE - 21]),
+    ]:
+        backend.block_edges = block_edges
+        query = Query(layout.old_to_new[sources], layout.core, core_only_from=0)
+        tree, _ = backend.search_by(Rule(method, 4.0, 1.0, layout.size), query)
+        assert tree.device_arrays is not None
+        parents, depths = tree.device_arrays.on_host("parents"), tree.depths()
+        _require(np.array_equal(depths, sample.depths(sources)), f"a depth from {name}")
+        _require(tree.num_reached == np.count_nonzero(depths >= 0), f"the count from {name}")
+        children = np.flatnonzero(depths > 0)
+        above = parents[children].clip(0, _VERTICES - 1)
+        expected = np.where(depths == 0, np.arange(_VERTICES), -1)
+        expected[children] = above
+        joined = sample.matrix[above, children] & (depths[above] == depths[children] - 1)
+        _require(joined.all() and np.array_equal(parents, expected), f"a parent from {name}")

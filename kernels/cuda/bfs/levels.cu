@@ -1,0 +1,94 @@
+// The kernels of a search. The host launches `start_search`, then `next_step` several times and
+// `finish_search`, and waits; it repeats the last two until the search has ended.
+
+// Add `count` distinct sources to level 0. The host has cleared the control block, bitmap 0 and the records.
+KERNEL(256) start_search(Graph graph, Search search, const u32* sources, u64 count) {
+    Found* found = search.control->found;
+    u32 left_out = 0;
+    for (u32 first = blockIdx.x * blockDim.x; first < count; first += grid_threads()) {
+        u32 source[] = {first + threadIdx.x < count ? sources[first + threadIdx.x] : NO_VERTEX};
+        if (source[0] != NO_VERTEX) {
+            claim_bit(search.bitmaps, source[0]);
+            search.record(graph, found, source[0], source[0], 0);
+        }
+        left_out += append(graph, Queue{search.queue, &found->tally}, source);
+    }
+    add_from_warp(&found->left_out, left_out);
+}
+
+HELPER bool fits_one_block(const Graph& graph, const Search& search, const State& state) {
+    return state.step == PUSH && graph.edge_part(state.tally) <= search.block_edges;
+}
+
+// Run one step on every block; or, while levels are small, many on block 0, where a barrier ends a level.
+KERNEL(1024) next_step(Graph graph, Search search, u64 launch) {
+    __shared__ State state;
+    __shared__ Found block_found;
+    if (threadIdx.x == 0) {
+        state = load_state(graph, search, launch);
+        choose_step(graph, search, state);
+        block_found = Found{};
+    }
+    __syncthreads();
+
+    bool small = fits_one_block(graph, search, state);
+    if (small && blockIdx.x) return;
+    Found* found = small ? &block_found : search.control->found + (launch + 1) % 3;
+    if (state.step == PULL) pull(graph, search, state, found);
+    if (state.step == BITMAP_TO_QUEUE) bitmap_to_queue(graph, search, state, found);
+    for (bool again = state.step == PUSH; again; again = fits_one_block(graph, search, state)) {
+        push(graph, search, state, found, small ? 1 : gridDim.x);
+        if (!small) break;
+        __syncthreads();
+        if (threadIdx.x == 0) {
+            close_step(graph, search, state, block_found);
+            choose_step(graph, search, state);
+            block_found = Found{};
+        }
+        __syncthreads();
+    }
+
+    if (grid_thread() == 0) {
+        State saved = state;
+        if (small && saved.step != ENDED) saved.step = IDLE;  // chosen, but left for the next launch
+        save_state(search, saved, launch);
+    }
+}
+
+// The record of a tree vertex that the search skipped, from its nearest visited ancestor's.
+HELPER u64 record_in_tree(const Graph& graph, const Search& search, u32 vertex) {
+    u32 parent = __ldg(graph.hot + vertex), ancestor = parent;
+    u64 hops = 1, above = __ldg(search.records + ancestor);
+    for (; above == UNREACHED && ancestor >= graph.core; hops++) {
+        ancestor = __ldg(graph.hot + ancestor);
+        above = __ldg(search.records + ancestor);
+    }
+    return above == UNREACHED ? UNREACHED : ((above >> 32) + hops) << 32 | graph.position(parent);
+}
+
+// Report to the host and, if the search has ended, gather the parents and depths by position.
+// No race: a position has one thread.
+KERNEL(256) finish_search(Graph graph, Search search, u64 launch) {
+    __shared__ State state;
+    if (threadIdx.x == 0) state = load_state(graph, search, launch);
+    __syncthreads();
+    if (grid_thread() == 0) {
+        save_state(search, state, launch);
+        search.control->ended = state.step == ENDED;
+        search.control->depth = state.depth;
+        search.control->vertex_limit = state.vertex_limit;
+    }
+    if (state.step != ENDED) return;
+
+    u32 reached = 0, vertex_limit = state.vertex_limit;
+    for (u32 position = grid_thread(); position < graph.num_positions; position += grid_threads()) {
+        u32 vertex = __ldg(graph.old_to_new + position);
+        u64 record = vertex < graph.size ? __ldg(search.records + vertex) : UNREACHED;
+        if (record == UNREACHED && vertex >= vertex_limit && vertex < graph.size)
+            record = record_in_tree(graph, search, vertex);
+        search.parents[position] = int(record);
+        search.depths[position] = int(record >> 32);
+        reached += record != UNREACHED;
+    }
+    add_from_block(&search.control->num_reached, reached);
+}
