@@ -7,15 +7,18 @@ import subprocess
 from pathlib import Path
 
 import hetbfs
+from hetbfs.graph import csr
+from hetbfs.runtime.threads import ThreadPool
 
 
 def write_graph(graph: hetbfs.Graph, path: Path) -> None:
-    """An undirected graph in GAP's .sg format."""
-    rows = graph._inner.outgoing
+    """GAP's .sg format, in which a directed graph's in-edges follow its out-edges."""
+    outgoing = graph._inner.outgoing
     with path.open("wb") as file:
-        file.write(struct.pack("<?qq", False, rows.num_arcs, len(rows)))
-        rows.offsets.tofile(file)
-        rows.neighbours[: rows.num_arcs].tofile(file)
+        file.write(struct.pack("<?qq", graph.directed, outgoing.num_arcs, len(outgoing)))
+        for rows in (outgoing, csr.transposed(outgoing, ThreadPool())) if graph.directed else (outgoing,):
+            rows.offsets.tofile(file)
+            rows.neighbours[: rows.num_arcs].tofile(file)
 
 
 def run(binary: str, threads: int, *flags: object) -> str:
@@ -29,14 +32,15 @@ def figures(output: str, name: str) -> list[float]:
 
 
 def roots(binary: str, path: Path, count: int) -> list[int]:
-    """GAP's first `count` roots, which are the same in every run. It has checked the first search."""
+    """GAP's roots after the very first, which are the same in every run. It has checked the first search."""
     if "PASS" not in run(binary, 1, "-f", path, "-n", 1, "-v"):
         raise RuntimeError("GAP rejected its own search")
-    return [int(root) for root in figures(run(binary, 1, "-f", path, "-n", count, "-l"), "Source")]
+    return [int(root) for root in figures(run(binary, 1, "-f", path, "-n", count + 1, "-l"), "Source")][1:]
 
 
 def search_seconds(binary: str, path: Path, count: int, threads: int) -> list[float]:
-    return figures(run(binary, threads, "-f", path, "-n", count), "Trial Time")
+    """The times from the first `count` roots after the very first, whose search faults pages in."""
+    return figures(run(binary, threads, "-f", path, "-n", count + 1), "Trial Time")[1:]
 
 
 def root_seconds(binary: str, path: Path, root: int, threads: int) -> float:

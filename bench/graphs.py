@@ -1,4 +1,4 @@
-"""The graphs that benchmarks take, all undirected: kronecker:SCALE, uniform:SCALE, FILE, shuffled:FILE."""
+"""The graphs that benchmarks take. They are undirected, unless the name starts with "directed:"."""
 
 from pathlib import Path
 
@@ -12,7 +12,7 @@ from hetbfs.graph.graph import CSRGraph
 from hetbfs.graph.ids import Ids
 from hetbfs.runtime.threads import ThreadPool
 
-USAGE = "kronecker:SCALE, uniform:SCALE, FILE or shuffled:FILE"
+USAGE = "kronecker:SCALE, uniform:SCALE, FILE or shuffled:FILE; directed: may go before any but the last"
 
 
 def _wrapped(rows: csr.CSR, directed: bool = False) -> hetbfs.Graph:
@@ -25,29 +25,36 @@ def renumbered(graph: hetbfs.Graph, new_to_old: NDArray) -> hetbfs.Graph:
     return _wrapped(csr.relabelled(graph._inner.outgoing, old, new, ThreadPool()))
 
 
-def make(spec: str) -> hetbfs.Graph:
+def make(spec: str, directed: bool = False) -> hetbfs.Graph:
     """A graph whose ids are its positions, so that every peer takes the same roots."""
     kind, _, rest = spec.partition(":")
     random = np.random.default_rng(1)
     if kind == "kronecker":
-        return hetbfs.Graph.from_edges(*hetbfs.kronecker(int(rest)), num_vertices=1 << int(rest))
+        return hetbfs.Graph.from_edges(*hetbfs.kronecker(int(rest)), directed, 1 << int(rest))
     if kind == "uniform":
         count = 1 << int(rest)
         return hetbfs.Graph.from_edges(
-            *random.integers(count, size=(2, 16 * count), dtype=np.int32), False, count
+            *random.integers(count, size=(2, 16 * count), dtype=np.int32), directed, count
         )
+    if kind == "directed":
+        return make(rest, True)
     if kind == "shuffled":
         graph = make(rest)
         return renumbered(graph, random.permutation(graph.num_vertices))
-    graph = hetbfs.load(spec, directed=False)
-    return _wrapped(graph._inner.outgoing)
+    graph = hetbfs.load(spec, directed=directed)
+    return _wrapped(graph._inner.outgoing, directed)
+
+
+def unsearched(graph: hetbfs.Graph) -> hetbfs.Graph:
+    """The same rows, with nothing that earlier searches have kept or built."""
+    return _wrapped(graph._inner.outgoing, graph.directed)
 
 
 def label(spec: str) -> str:
     kind, _, rest = spec.partition(":")
     if kind in ("kronecker", "uniform"):
         return f"{kind.capitalize()} {rest}"
-    return f"{label(rest)} shuffled" if kind == "shuffled" else Path(spec).name.split(".")[0]
+    return f"{label(rest)} {kind}" if kind in ("shuffled", "directed") else Path(spec).name.split(".")[0]
 
 
 def random_roots(graph: hetbfs.Graph, count: int) -> list[int]:
@@ -56,7 +63,7 @@ def random_roots(graph: hetbfs.Graph, count: int) -> list[int]:
 
 def of_layout(engine: hetbfs.Engine) -> hetbfs.Graph:
     """The graph as the engine has numbered it."""
-    return _wrapped(engine._inner.layout.outgoing)
+    return _wrapped(engine._inner.layout.outgoing, engine._inner.layout.directed)
 
 
 def warm_up() -> None:

@@ -1,73 +1,64 @@
 """One search, against GAP and the Python libraries: same graph, same roots, same run.
 
-    python -m bench.search GRAPH... [--gap BINARY] [--peers SciPy,igraph] [--chart FILE.png]
+    python -m bench.search GRAPH... [--gap BINARY] [--against COMMIT] [--peers SciPy,igraph]
 
+An unprepared search is `hetbfs.bfs`: on a graph searched so before, or as the first call on it.
 Every root's search is validated before the timing. The libraries are slow, so they take the first few
 roots, and are compared with our time on those.
 """
 
 import argparse
+import contextlib
 import functools
 import tempfile
+from collections.abc import Callable
 from pathlib import Path
 from statistics import fmean
 
 import numpy as np
 
 import hetbfs
-from bench import charts, gap, graphs, peers, timing
+from bench import charts, earlier, gap, graphs, peers, timing
 from bench.timing import figure, searches
-from hetbfs.runtime.threads import ThreadPool
 
 
-def floor(graph: hetbfs.Graph, reached: int, threads: int) -> float:
-    """The seconds to stream what any search must: a parent out for each vertex, an id in for each reached."""
-    parents, ids, pool = (
-        np.zeros(graph.num_vertices, np.int32),
-        np.ones(reached, np.int32),
-        ThreadPool(threads),
-    )
-
-    def stream(_: int) -> None:
-        pool.sweep(lambda part: parents[part].fill(-1), len(parents))
-        pool.sweep(lambda part: ids[part].max(), len(ids))
-
-    return searches(stream, range(8))()
+def _ours(graph: hetbfs.Graph, engine: hetbfs.Engine, roots: list[int]) -> dict[str, Callable[[], float]]:
+    threads = engine.info["threads"]
+    once = functools.partial(hetbfs.bfs, graph, threads=threads)
+    for root in roots[:2]:
+        hetbfs.validate(graph, once(root))
+    return {
+        "ours": searches(engine.bfs, roots),
+        "depths": searches(lambda root: engine.bfs(root).depths, roots),
+        "one-off": searches(once, roots),
+        "first": searches(lambda root: hetbfs.bfs(graphs.unsearched(graph), root, threads=threads), roots),
+    }
 
 
 def against_gap(spec: str, graph: hetbfs.Graph, folder: Path, options: argparse.Namespace) -> list[dict]:
-    binary, plain, reordered = options.gap, folder / "plain.sg", folder / "reordered.sg"
-    roots = graphs.random_roots(graph, options.roots)
+    binary, plain, saved = options.gap, folder / "plain.sg", folder / "graph.hetbfs"
+    count = options.roots or int(np.clip(2**27 // max(graph.num_edges, 1), 8, 64))
+    roots = graphs.random_roots(graph, count)
     if binary:
         gap.write_graph(graph, plain)
-        roots = gap.roots(binary, plain, options.roots)
+        roots = gap.roots(binary, plain, count)
+    if options.against:
+        graph.save(saved)
     rows = []
     for threads in options.threads:
-        engine = hetbfs.prepare(graph, "cpu", threads)
-        timing.validated(graph, engine, roots)
-        reached = round(fmean(engine.bfs(root).num_reached for root in roots))
-        once = functools.partial(hetbfs.bfs, graph, threads=threads)
-        hetbfs.validate(graph, once(roots[0]))
-        entrants = {
-            "ours": searches(engine.bfs, roots),
-            "depths": searches(lambda root, engine=engine: engine.bfs(root).depths, roots),
-            "one-off": searches(once, roots),
-            "floor": functools.partial(floor, graph, reached, threads),
-        }
+        engine = timing.validated(graph, hetbfs.prepare(graph, "cpu", threads), roots[: options.validated])
+        entrants = _ours(graph, engine, roots)
         if binary:
-            entrants["gap"] = lambda t=threads: fmean(gap.search_seconds(binary, plain, len(roots), t))
-        row = timing.race(entrants, options.rounds)
-        if binary:
-            if not rows:
-                gap.write_graph(graphs.of_layout(engine), reordered)
-            few = roots[: options.peer_roots]
-            theirs = [
-                gap.root_seconds(binary, reordered, int(engine._inner.layout.old_to_new[r]), threads)
-                for r in few
-            ]
-            row["reordered ratio"] = fmean(theirs) / searches(engine.bfs, few)()
+            entrants["gap"] = lambda t=threads: fmean(gap.search_seconds(binary, plain, count, t))
+        with contextlib.ExitStack() as stack:
+            if options.against:
+                entrants["earlier"] = stack.enter_context(
+                    earlier.searches(options.against, saved, threads, roots)
+                )
+            row = timing.race(entrants, options.rounds)
         memory = engine.info["bytes"] / graph._inner.outgoing.nbytes
-        rows.append(row | engine.info | {"graph": graphs.label(spec), "memory": memory, "roots": roots})
+        label = {"graph": graphs.label(spec), "vertices": graph.num_vertices}
+        rows.append(row | engine.info | label | {"memory": memory, "roots": roots})
         del engine, entrants
     return rows
 
@@ -90,15 +81,14 @@ def against_libraries(graph: hetbfs.Graph, roots: list[int], options: argparse.N
 
 
 def speed_row(row: dict) -> dict:
-    cells = {"Graph": row["graph"], "Threads": row["threads"], "hetbfs, ms": figure(row["ours"] * 1e3)}
+    cells = {"Graph": row["graph"], "Vertices": f"{row['vertices']:,}", "Threads": row["threads"]}
+    cells["Prepared, ms"] = f"{row['ours'] * 1e3:.3g}"
     if "gap" in row:
-        cells["GAP, ms"] = figure(row["gap"] * 1e3)
-        cells["GAP / hetbfs"] = f"{row['gap'] / row['ours']:.1f}"
-        cells["GAP on our order / hetbfs"] = f"{row['reordered ratio']:.1f}"
-    return cells | {
-        "With depths / without": f"{row['depths'] / row['ours']:.2f}",
-        "hetbfs / floor": f"{row['ours'] / row['floor']:.0f}",
-    }
+        for name, key in {"prepared": "ours", "unprepared": "one-off", "first call": "first"}.items():
+            cells[f"GAP / {name}"] = f"{row['gap'] / row[key]:.1f}"
+    if "earlier" in row:
+        cells["Earlier commit / prepared"] = f"{row['earlier'] / row['ours']:.2f}"
+    return cells | {"With depths / without": f"{row['depths'] / row['ours']:.2f}"}
 
 
 def cost_row(row: dict) -> dict:
@@ -121,9 +111,11 @@ def main() -> None:
     parser.add_argument("graphs", nargs="+", metavar="GRAPH", help=graphs.USAGE)
     parser.add_argument("--gap", help="the path of GAP's bfs")
     parser.add_argument("--threads", type=int, nargs="+", default=[1, 2])
-    parser.add_argument("--roots", type=int, default=16)
+    parser.add_argument("--roots", type=int, help="(default: 64, and down to 8 for a large graph)")
+    parser.add_argument("--validated", type=int, help="how many of them to validate (default: all)")
+    parser.add_argument("--against", metavar="COMMIT", help="race an earlier commit too")
     parser.add_argument("--rounds", type=int, default=3)
-    parser.add_argument("--peers", type=lambda text: text.split(","), default=peers.INSTALLED)
+    parser.add_argument("--peers", type=lambda text: text.split(",") if text else [], default=peers.INSTALLED)
     parser.add_argument("--peer-roots", type=int, default=3)
     parser.add_argument("--peer-edges", type=int, default=10**8, help="SciPy alone takes a larger graph")
     parser.add_argument("--chart")
@@ -132,12 +124,14 @@ def main() -> None:
     timing.print_machine()
     graphs.warm_up()
     rows, ratios = [], {}
-    for spec in options.graphs:
-        graph = graphs.make(spec)
-        with tempfile.TemporaryDirectory() as folder:
+    with tempfile.TemporaryDirectory() as folder:
+        options.against = options.against and earlier.unpack(options.against, Path(folder))
+        for spec in options.graphs:
+            graph = graphs.make(spec)
             rows += against_gap(spec, graph, Path(folder), options)
-        ratios[rows[-1]["graph"]] = against_libraries(graph, rows[-1]["roots"], options)
-        del graph
+            if options.peers and not graph.directed:
+                ratios[rows[-1]["graph"]] = against_libraries(graph, rows[-1]["roots"], options)
+            del graph
     widest = [row for row in rows if row["threads"] == max(options.threads)]
     timing.print_table([speed_row(row) for row in rows])
     timing.print_table(
@@ -147,7 +141,7 @@ def main() -> None:
     if options.chart:
         points = {
             row["graph"]: ({"GAP": row["gap"] / row["ours"]} if options.gap else {})
-            | {name: ratio for name, ratio in ratios[row["graph"]].items() if name in options.peers}
+            | {name: ratio for name, ratio in ratios.get(row["graph"], {}).items() if name in options.peers}
             for row in widest
         }
         charts.dots(

@@ -5,11 +5,12 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
+from hetbfs.algorithms.bfs import unprepared
 from hetbfs.algorithms.bfs.setting import Setting
 from hetbfs.algorithms.bfs.verify import Edges, Validator
 from hetbfs.algorithms.local.searcher import searcher_for
 from hetbfs.api.engine import Engine
-from hetbfs.api.graph import as_graph
+from hetbfs.api.graph import Graph, as_graph
 from hetbfs.api.pickling import Request
 from hetbfs.api.result import Result
 from hetbfs.api.wrapper import unwrap
@@ -37,7 +38,9 @@ def bfs(
     threads: int | None = None,
 ) -> Result:
     """Search once, with no work that only many searches repay: hence on the CPU unless told otherwise."""
-    return Result(Setting.checked(device, threads).unprepared(as_graph(graph)).bfs(source, max_depth, target))
+    if not isinstance(graph, Graph):
+        Setting.checked(device, threads)  # before a file is read
+    return Result(unprepared.search(as_graph(graph), (source, max_depth, target), device, threads))
 
 
 def shortest_path(graph: Any, source: Any, target: Any, weighted: bool = False) -> list | None:
