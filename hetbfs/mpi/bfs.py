@@ -13,7 +13,7 @@ from numpy.typing import NDArray
 
 from hetbfs.algorithms.bfs import loop
 from hetbfs.algorithms.bfs.cpu import tables, workspace
-from hetbfs.algorithms.bfs.cpu.history import FrontierHistory, LevelLog
+from hetbfs.algorithms.bfs.cpu.history import LevelLog, find_depths
 from hetbfs.algorithms.bfs.loop import Step
 from hetbfs.algorithms.bfs.policy import Policy
 from hetbfs.algorithms.bfs.protocol import NO_TARGET, Query, Trace, Tree
@@ -111,13 +111,13 @@ class MpiBackend:
     def finish(self, vertex_limit: int) -> Tree:
         own, pool, outputs, output = self._own, self._pool, self._outputs, self._output
         log = LevelLog(np.array(self._log, np.int64), skipped_trees=False)
-        history = FrontierHistory(log, self._queue, self._own_frontier.bitmaps)
+        history = log, self._queue, self._own_frontier.bitmaps
         steps.clear_rows(self._settled, own.size, own.new_to_old, output)
         self._lap("compute")
         self._world.barrier()  # so that the timer of the rank that began first covers every rank's work
         self._lap("barrier")
         self.bytes_sent = self._world.bytes_sent - self._bytes_before
-        tree = Tree(output, lambda: history.depths(own, pool, outputs), self._visits)
+        tree = Tree(output, lambda: find_depths(own, pool, outputs, *history), self._visits)
         return self.gathered(tree) if self.gathers else tree
 
     def by_position(self, own: NDArray) -> NDArray:

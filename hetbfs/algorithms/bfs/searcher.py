@@ -71,6 +71,15 @@ class Searcher:
     def bfs(self, source: Any, max_depth: int | None = None, target: Any = None) -> SearchResult:
         """Search from an id, or from several at once. Stop at `max_depth`, or after `target`'s level."""
         layout = self.layout
+        if max_depth is None and target is None and type(source) in (int, str):  # the usual call, kept short
+            position = self.ids.position(source, "source")
+            if layout.old_to_new.item(position) < layout.core:
+                query = Query(
+                    layout.old_to_new[position : position + 1], layout.core, NO_TARGET, UNBOUNDED, 0
+                )
+                with self._lock:
+                    tree, trace = self.backend.search(self._policy, query)
+                return SearchResult(tree, trace, self.ids, np.array([position], np.uint32), layout.reverse)
         positions = source_positions(self.ids, source)
         limit = (
             UNBOUNDED if max_depth is None else min(arguments.integer("max_depth", max_depth, 0), UNBOUNDED)

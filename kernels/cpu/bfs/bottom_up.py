@@ -12,10 +12,10 @@ from typing import NamedTuple
 import numpy as np
 from numpy.typing import NDArray
 
-from ..support.bitmaps import append_bits, find_arc, get_bit, low_bits, set_bit
+from ..support.bitmaps import append_bits, get_bit, low_bits, set_bit
 from ..support.intrinsics import fetch_add, lowest_bit, popcount, prefetch
 from ..support.jit import helper, u64
-from ..support.lanes import LANES, probe
+from ..support.lanes import LANES, probe, probe_four
 from ..support.parallel import parallel_kernel
 from .parents import write_parents
 from .state import InEdges, Output, Partitions, Workspace
@@ -23,7 +23,7 @@ from .state import InEdges, Output, Partitions, Workspace
 BATCH = 2048
 COUNTER_STRIDE = 8  # a cache line for each work counter
 COLUMNS = 7
-_AHEAD = 12
+_AHEAD = 16
 _FEW_BITS = 12
 
 
@@ -85,20 +85,27 @@ def _try_columns(
 
 @helper
 def _scan_rows(rows: NDArray, skip: int, edges: InEdges, level: PullLevel, batch: NDArray, count: int) -> int:
-    """Mark and list likewise each row with a visited neighbour after its first `skip`."""
-    offsets, neighbours = edges.offsets, edges.neighbours
-    children, parents, before, last = batch[1], batch[2], count, len(rows) - 1
-    for index in range(len(rows)):
-        prefetch(offsets, rows[u64(min(index + 2 * _AHEAD, last))])
-        coming = offsets[rows[u64(min(index + _AHEAD, last))]] + skip
-        prefetch(neighbours, coming)
-        prefetch(neighbours, coming + LANES - 1)
-        vertex = rows[index]
-        end = offsets[u64(vertex + 1)]
-        arc = find_arc(level.visited, True, neighbours, offsets[vertex] + skip, end)
-        if arc < end:
-            children[u64(count)], parents[u64(count)] = vertex, neighbours[u64(arc)]
-            count += 1
+    """Mark and list likewise each row with a visited neighbour after its first `skip`.
+
+    Each round probes a few arcs of every row that is left, with no branch on what it finds.
+    """
+    offsets, neighbours, visited = edges.offsets, edges.neighbours, level.visited
+    children, parents, before, left, width = batch[1], batch[2], count, len(rows), 4
+    while left:
+        last, left = left - 1, 0
+        for index in range(last + 1):
+            prefetch(neighbours, offsets[rows[u64(min(index + _AHEAD, last))]] + skip)
+            vertex = rows[u64(index)]
+            end = offsets[u64(vertex + 1)]
+            arc = min(offsets[vertex] + skip, end)
+            hits = probe_four(visited, neighbours, arc)
+            if width > 4:
+                hits |= probe_four(visited, neighbours, arc + 4) << u64(4)
+            hit = arc + lowest_bit(hits | u64(1) << u64(width))
+            children[u64(count)], parents[u64(count)], rows[u64(left)] = vertex, neighbours[u64(hit)], vertex
+            count += (hits != 0) & (hit < end)
+            left += (hits == 0) & (hit < end)
+        skip, width = skip + width, 8
     for index in range(before, count):
         set_bit(level.found, children[u64(index)])
     return count

@@ -105,3 +105,7 @@ def load(compiled: Any, arguments: tuple) -> bool:
             compiled.targetctx.insert_user_function(result.entry_point, result.fndesc, [result.library])
             compiled.add_overload(result)
     return True
+
+
+def entry_point(compiled: Any, arguments: tuple) -> Any:
+    return compiled.overloads[tuple(map(compiled.typeof_pyval, arguments))].entry_point

@@ -207,6 +207,15 @@ def kernel(function: Function, cached_as: Callable[..., Any] | None = None) -> F
     return Kernel(function, cached_as)  # type: ignore[return-value]
 
 
+def fixed_types(function: Function, *arguments: Any) -> Function:
+    """A kernel that has just been called with `arguments`, for further calls with exactly their types.
+
+    It does not work the types out again, which for a large tuple takes longer than a small search.
+    """
+    compiled = vars(function).get("compiled")
+    return function if function.__call__ is not compiled else compiler.entry_point(compiled, arguments)  # type: ignore[operator]
+
+
 def helper(function: Function) -> Function:
     """A function that only kernels call, and that is inlined into them."""
     return Helper(function)  # type: ignore[return-value]

@@ -33,23 +33,31 @@ def _(typing: Any, ids: Any, start: Any, bound: Any) -> Any:
     return llvm.uint64(ids, llvm.int64, llvm.uint32), emit
 
 
-@intrinsic
-def probe(bitmap: Any, ids: Any, start: int) -> np.uint64:
-    """A mask whose bit i is the bitmap's bit for ids[start + i]."""
-    vector = as_numpy(ids[start : start + LANES])
-    return _mask(bitmap[vector >> 6] >> (vector & 63) & 1)
+def _prober(lanes: int) -> Any:
+    @intrinsic
+    def probe(bitmap: Any, ids: Any, start: int) -> np.uint64:
+        """A mask whose bit i is the bitmap's bit for ids[start + i]."""
+        vector = as_numpy(ids[start : start + lanes])
+        return _mask(bitmap[vector >> 6] >> (vector & 63) & 1)
 
+    @probe.lowering
+    def _(typing: Any, bitmap: Any, ids: Any, start: Any) -> Any:
+        def emit(context: Any, builder: Any, signature: Any, args: Any) -> Any:
+            vector = llvm.load(context, builder, ids, args[1], args[2], lanes)
+            words = vector.type(llvm.ir.Undefined)
+            # A load for each lane. A gather, or what LLVM makes of one, takes more instructions on most CPUs.
+            for lane in range(lanes):
+                place = llvm.address(context, builder, ids, args[1], builder.add(args[2], llvm.I64(lane)))
+                index = builder.zext(builder.lshr(builder.load(place), llvm.I32(5)), llvm.I64)
+                word = llvm.load_word(context, builder, bitmap, args[0], index)
+                words = builder.insert_element(words, word, llvm.I32(lane))
+            last_bit, zero = (llvm.splat(builder, llvm.I32(value), lanes) for value in (31, 0))
+            on_top = builder.shl(words, builder.and_(builder.not_(vector), last_bit))
+            return llvm.to_mask(builder, builder.icmp_signed("<", on_top, zero))
 
-@probe.lowering
-def _(typing: Any, bitmap: Any, ids: Any, start: Any) -> Any:
-    def emit(context: Any, builder: Any, signature: Any, args: Any) -> Any:
-        vector = llvm.load(context, builder, ids, args[1], args[2])
-        five, last_bit, zero = (llvm.splat(builder, llvm.I32(value)) for value in (5, 31, 0))
-        words = llvm.gather(context, builder, bitmap, args[0], builder.lshr(vector, five))
-        on_top = builder.shl(words, builder.and_(builder.not_(vector), last_bit))
-        return llvm.to_mask(builder, builder.icmp_signed("<", on_top, zero))
+        return llvm.uint64(bitmap, ids, llvm.int64), emit
 
-    return llvm.uint64(bitmap, ids, llvm.int64), emit
+    return probe
 
 
 def _copier(lanes: int) -> Any:
@@ -83,6 +91,7 @@ def _filler(lanes: int) -> Any:
     return fill
 
 
+probe, probe_four = _prober(LANES), _prober(4)
 copy_lanes, copy_four = _copier(LANES), _copier(4)
 fill_lanes, fill_four = _filler(LANES), _filler(4)
 

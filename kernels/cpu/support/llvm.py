@@ -53,6 +53,14 @@ def to_mask(builder: Any, flags: Any) -> Any:
     return builder.zext(builder.bitcast(flags, ir.IntType(flags.type.count)), I64)
 
 
+def load_word(context: Any, builder: Any, bitmap_type: Any, bitmap: Any, index: Any) -> Any:
+    """The 32 bits at `index` of a bitmap of 64-bit words."""
+    view = context.make_array(bitmap_type)(context, builder, bitmap)
+    if context.enable_boundscheck:
+        cgutils.do_boundscheck(context, builder, index, builder.mul(view.nitems, I64(2)))
+    return builder.load(builder.gep(builder.bitcast(view.data, I32.as_pointer()), [index]))
+
+
 def gather(context: Any, builder: Any, array_type: Any, array: Any, indices: Any) -> Any:
     """The 32-bit items of an array, whatever its own item size, at a vector of indices below 2^31."""
     view, lanes = context.make_array(array_type)(context, builder, array), indices.type.count

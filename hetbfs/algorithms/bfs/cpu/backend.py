@@ -1,11 +1,13 @@
 """A search on the CPU: its state, and the calls to the compiled level loop."""
 
 import functools
+from collections.abc import Callable, Iterator
 
 import numpy as np
+from numpy.typing import NDArray
 
 from hetbfs.algorithms.bfs.cpu import tables, workspace
-from hetbfs.algorithms.bfs.cpu.history import FrontierHistory, LevelLog
+from hetbfs.algorithms.bfs.cpu.history import LevelLog, find_depths
 from hetbfs.algorithms.bfs.policy import Policy
 from hetbfs.algorithms.bfs.protocol import Query, Tree
 from hetbfs.devices.cpu import schedule
@@ -26,6 +28,7 @@ from hetbfs_kernels.cpu.bfs.state import (
     Search,
     Thresholds,
 )
+from hetbfs_kernels.cpu.support import jit
 
 _THRESHOLDS = Thresholds(
     scalar_edges=16,
@@ -36,6 +39,7 @@ _THRESHOLDS = Thresholds(
 )
 _DEEP_FACTOR = 16  # on a deep graph the queue stays ahead for longer: of two workers, or over short rows
 _SHORT_ROW = 10
+_SEARCHES_PER_BINDING = 256  # the loop may have been compiled since it was last bound
 _LEVELS_PER_CALL = 4096
 _LARGEST_COPY = 1 << 17  # bytes; a longer history is handed to the result rather than copied
 
@@ -49,6 +53,9 @@ class CpuBackend:
         self.notes: dict[str, float] = {"numa_nodes": 1 + max(pool.nodes)}
         self._layout, self._pool, self._spin_pool = layout, pool, SpinPool(pool)
         self._outputs = buffers.BufferPool(layout.num_positions, np.int32)
+        self._find_depths = functools.partial(find_depths, layout, pool, self._outputs)
+        self._has_trees, self._searches = layout.core < layout.size, 0
+        self._bind(run_levels)
         self._frontiers = workspace.FrontierPool(layout.size)
 
         read_only, words = tables.tables_for(layout, pool), buffers.bitmap_words(layout.size)
@@ -77,27 +84,37 @@ class CpuBackend:
         self.nbytes = read_only.nbytes + sum(array.nbytes for array in held)
 
     def search(self, policy: Policy, query: Query) -> tuple[Tree, LevelLog]:
-        search, layout, parents = self._search, self._layout, self._outputs.take()
-        frontier, logs, status = search.frontier, list[np.ndarray](), None
-        while status != FINISHED:
-            if status == NEEDS_THREADS:
-                self._spin_pool.wake()
-            arguments = search, self._sell, query, policy.rule, parents, status is None
-            status = self._pool.as_first_worker(run_levels, *arguments)
+        search, parents = self._search, self._outputs.take()
+        arguments, frontier = (search, self._sell, query, policy.rule, parents), search.frontier
+        status = self._run_levels(*arguments, True)
+        counts = frontier.counts.tolist()
+        rows = search.log[: counts[LOGGED]].copy()
+        if status != FINISHED:
+            rows = np.concatenate([rows, *self._resume(arguments, status)])
             counts = frontier.counts.tolist()
-            logs.append(search.log[: counts[LOGGED]].copy())
+        self._searches += 1
+        if self._searches % _SEARCHES_PER_BINDING == 2:
+            self._bind(jit.fixed_types(run_levels, *arguments, True))
 
-        skipped_trees = layout.core < layout.size and counts[DEPTH] >= query.core_only_from
-        log = LevelLog(logs[0] if len(logs) == 1 else np.concatenate(logs), skipped_trees)
         queue, bitmaps = frontier.queue[: counts[TAIL]], frontier.bitmaps[: counts[BITMAPS]]
         if queue.nbytes + bitmaps.nbytes > _LARGEST_COPY:
             self._search = search._replace(frontier=self._frontiers.take())
         else:
             queue, bitmaps = queue.copy(), bitmaps.copy()
-        history = FrontierHistory(log, queue, bitmaps)
-        return Tree(
-            parents, functools.partial(history.depths, layout, self._pool, self._outputs), counts[REACHED]
-        ), log
+        log = LevelLog(rows, self._has_trees and counts[DEPTH] >= query.core_only_from)
+        return Tree(parents, functools.partial(self._find_depths, log, queue, bitmaps), counts[REACHED]), log
+
+    def _resume(self, arguments: tuple, status: int) -> Iterator[NDArray[np.int64]]:
+        """Call the level loop until it has finished. Yields each call's log."""
+        search = self._search
+        while status != FINISHED:
+            if status == NEEDS_THREADS:
+                self._spin_pool.wake()
+            status = self._run_levels(*arguments, False)
+            yield search.log[: search.frontier.counts[LOGGED]].copy()
+
+    def _bind(self, loop: Callable[..., int]) -> None:
+        self._run_levels = functools.partial(self._pool.as_first_worker, loop) if self._pool.cpus[0] else loop
 
     def warm_up(self) -> None:
         layout = self._layout

@@ -50,27 +50,27 @@ def _stamp_trees(layout: Layout, pool: ThreadPool, depths: NDArray, largest: int
     )
 
 
-class FrontierHistory:
+def find_depths(
+    layout: Layout,
+    pool: ThreadPool,
+    outputs: buffers.BufferPool,
+    log: LevelLog,
+    queue: NDArray,
+    bitmaps: NDArray,
+) -> NDArray[np.int32]:
     """Each level of the log lies in the queue, or is dense and has the next of the bitmaps."""
-
-    def __init__(self, log: LevelLog, queue: NDArray[np.uint32], bitmaps: NDArray[np.uint64]) -> None:
-        self._log = log
-        self._queue = queue
-        self._bitmaps = bitmaps
-
-    def depths(self, layout: Layout, pool: ThreadPool, outputs: buffers.BufferPool) -> NDArray[np.int32]:
-        # Bytes, where they suffice, keep the table that the last pass reads at random in the cache.
-        for dtype, largest in ((np.int8, 2**7 - 1), (np.int32, 2**31 - 1)):
-            if len(self._log.rows) > largest:
-                continue
-            by_vertex = np.full(64 * self._bitmaps.shape[1], -1, dtype)
-            kernels.stamp_levels(self._log.rows, self._queue, self._bitmaps, by_vertex)
-            if not self._log.skipped_trees or _stamp_trees(layout, pool, by_vertex, largest):
-                break
-        out = outputs.take()
-        pool.sweep(
-            lambda part: kernels.depths_by_position(by_vertex, layout.old_to_new[part], out[part]),
-            len(out),
-            _POSITIONS_PER_TASK,
-        )
-        return out
+    # Bytes, where they suffice, keep the table that the last pass reads at random in the cache.
+    for dtype, largest in ((np.int8, 2**7 - 1), (np.int32, 2**31 - 1)):
+        if len(log.rows) > largest:
+            continue
+        by_vertex = np.full(64 * bitmaps.shape[1], -1, dtype)
+        kernels.stamp_levels(log.rows, queue, bitmaps, by_vertex)
+        if not log.skipped_trees or _stamp_trees(layout, pool, by_vertex, largest):
+            break
+    out = outputs.take()
+    pool.sweep(
+        lambda part: kernels.depths_by_position(by_vertex, layout.old_to_new[part], out[part]),
+        len(out),
+        _POSITIONS_PER_TASK,
+    )
+    return out
