@@ -17,7 +17,7 @@ from ..support.intrinsics import fetch_add, lowest_bit, popcount, prefetch
 from ..support.jit import helper, u64
 from ..support.lanes import LANES, probe, probe_four
 from ..support.parallel import parallel_kernel
-from .parents import write_parents
+from .parents import CACHED_ITEMS, write_parents
 from .state import InEdges, Output, Partitions, Workspace
 
 BATCH = 2048
@@ -92,9 +92,11 @@ def _scan_rows(rows: NDArray, skip: int, edges: InEdges, level: PullLevel, batch
     offsets, neighbours, visited = edges.offsets, edges.neighbours, level.visited
     children, parents, before, left, width = batch[1], batch[2], count, len(rows), 4
     while left:
-        last, left = left - 1, 0
-        for index in range(last + 1):
-            prefetch(neighbours, offsets[rows[u64(min(index + _AHEAD, last))]] + skip)
+        listed, left = left, 0
+        prefetch_until = listed - _AHEAD if len(neighbours) > 4 * CACHED_ITEMS else 0
+        for index in range(listed):
+            if index < prefetch_until:
+                prefetch(neighbours, offsets[rows[u64(index + _AHEAD)]] + skip)
             vertex = rows[u64(index)]
             end = offsets[u64(vertex + 1)]
             arc = min(offsets[vertex] + skip, end)
@@ -181,4 +183,4 @@ def bottom_up(
         while word < end:
             word, hits, misses = _probe_words(word, end, edges, level, batch)
             hits = _scan_rows(batch[0, :misses], skip, edges, level, batch, hits)
-            write_parents(batch[1, :hits], batch[2], output)
+            write_parents(batch[1, :hits], batch[2], output, True)

@@ -123,7 +123,7 @@ def _narrow_levels(
     frontier, thresholds, log = search.frontier, search.thresholds, search.log
     counts, (begin, end) = frontier.counts, behind
     if worker:
-        write_parents(frontier.queue[begin:end], frontier.queue_parents[begin:end], output)
+        write_parents(frontier.queue[begin:end], frontier.queue_parents[begin:end], output, False)
         return
     stop, limit = counts[TAIL] + thresholds.queue_stretch, _vertex_limit(counts, query, rule)
     edges = search.outgoing if limit == query.core else _without_ell_rows(search.outgoing)
@@ -237,7 +237,7 @@ def run_levels(
         listing = should_list(frontier) or (counts[DENSE] != 0 and not ended and (not pull or split < limit))
         if ended or wide:
             pending = slice(counts[WRITTEN], counts[TAIL])
-            write_parents(frontier.queue[pending], frontier.queue_parents[pending], output)
+            write_parents(frontier.queue[pending], frontier.queue_parents[pending], output, False)
             counts[WRITTEN] = counts[TAIL]
         if listing:
             list_frontier(frontier, search.outgoing.offsets)

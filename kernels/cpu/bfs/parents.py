@@ -12,6 +12,7 @@ from ..support.jit import helper, u32, u64
 from ..support.parallel import parallel_kernel
 from .state import Numbering, Output
 
+CACHED_ITEMS = 1 << 17  # an array of so many vertices stays in the cache, and needs no prefetching
 _AHEAD = 16
 _PIECE = 1 << 15
 
@@ -22,12 +23,16 @@ def position_of(vertex: int, positions: NDArray) -> int:
 
 
 @helper
-def write_parents(children: NDArray, parents: NDArray, output: Output) -> None:
-    out, places, last = output.parents, output.row_positions, len(children) - 1
+def write_parents(children: NDArray, parents: NDArray, output: Output, nearby: bool) -> None:
+    """`nearby` says that the children are close together."""
+    out, places = output.parents, output.row_positions
+    cached = len(out) <= CACHED_ITEMS or (nearby and not len(places))
+    prefetch_until = 0 if cached else len(children) - _AHEAD
     for index in range(len(children)):
-        if len(places):
-            prefetch(places, children[u64(min(index + 3 * _AHEAD, last))])
-        prefetch(out, position_of(children[u64(min(index + _AHEAD, last))], places))
+        if index < prefetch_until:
+            if len(places):
+                prefetch(places, children[u64(min(index + 3 * _AHEAD, len(children) - 1))])
+            prefetch(out, position_of(children[u64(index + _AHEAD)], places))
         out[position_of(children[index], places)] = position_of(parents[index], output.positions)
 
 

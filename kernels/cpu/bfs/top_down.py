@@ -16,7 +16,7 @@ from numpy.typing import NDArray
 from ..support.bitmaps import low_bits, set_bit, visit
 from ..support.intrinsics import fetch_add, has_bit, lowest_bit, popcount, prefetch
 from ..support.jit import helper, i64, u64
-from ..support.lanes import LANES, below, copy_four, copy_lanes, fill_four, fill_lanes, probe
+from ..support.lanes import LANES, below, copy_four, copy_lanes, fill_four, fill_lanes, probe_clear
 from ..support.parallel import parallel_kernel
 from .parents import write_parents
 from .state import OutEdges, Output, Workspace
@@ -54,7 +54,7 @@ def _follow(heads: NDArray, tails: NDArray, count: int, found: Discovered, fille
     for first in range(0, count, 64):
         fresh = u64(0)
         for lane in range(first, min(first + 64, count), LANES):
-            fresh |= (below(heads, lane, found.limit) & ~probe(found.seen, heads, lane)) << u64(lane - first)
+            fresh |= probe_clear(found.seen, heads, lane, found.limit) << u64(lane - first)
         fresh &= low_bits(count - first)
         while fresh:
             arc = u64(first + lowest_bit(fresh))
@@ -176,4 +176,4 @@ def top_down(worker: int, edges: OutEdges, level: WideLevel, workspace: Workspac
         count = expand(
             rows, (i64(workspace.piece_starts[2 * piece + 1]), PIECE_EDGES), edges, batch, found, 0
         )
-        write_parents(found.vertices[:count], found.parents, output)
+        write_parents(found.vertices[:count], found.parents, output, False)

@@ -33,6 +33,30 @@ def _(typing: Any, ids: Any, start: Any, bound: Any) -> Any:
     return llvm.uint64(ids, llvm.int64, llvm.uint32), emit
 
 
+def _bits_on_top(context: Any, builder: Any, signature: Any, args: Any, lanes: int) -> tuple[Any, Any]:
+    """For the arguments (bitmap, ids, start): the ids, and lanes whose sign is the bitmap's bit for each.
+
+    There is a load for each lane: a gather, or what LLVM makes of one, is slower on most processors.
+    """
+    bitmap, ids = signature.args[:2]
+    words = llvm.ir.VectorType(llvm.I32, lanes)(llvm.ir.Undefined)
+    for lane in range(lanes):
+        place = llvm.address(context, builder, ids, args[1], builder.add(args[2], llvm.I64(lane)), span=1)
+        # Atomic only so that LLVM does not extract it from the vector load, which costs more.
+        index = builder.zext(builder.lshr(builder.load_atomic(place, "unordered", 4), llvm.I32(5)), llvm.I64)
+        words = builder.insert_element(
+            words, llvm.load_word(context, builder, bitmap, args[0], index), llvm.I32(lane)
+        )
+    vector = llvm.load(context, builder, ids, args[1], args[2], lanes)
+    return vector, builder.shl(
+        words, builder.and_(builder.not_(vector), llvm.splat(builder, llvm.I32(31), lanes))
+    )
+
+
+def _signs(builder: Any, vector: Any) -> Any:
+    return llvm.to_mask(builder, builder.icmp_signed("<", vector, vector.type(None)))
+
+
 def _prober(lanes: int) -> Any:
     @intrinsic
     def probe(bitmap: Any, ids: Any, start: int) -> np.uint64:
@@ -43,21 +67,29 @@ def _prober(lanes: int) -> Any:
     @probe.lowering
     def _(typing: Any, bitmap: Any, ids: Any, start: Any) -> Any:
         def emit(context: Any, builder: Any, signature: Any, args: Any) -> Any:
-            vector = llvm.load(context, builder, ids, args[1], args[2], lanes)
-            words = vector.type(llvm.ir.Undefined)
-            # A load for each lane. A gather, or what LLVM makes of one, takes more instructions on most CPUs.
-            for lane in range(lanes):
-                place = llvm.address(context, builder, ids, args[1], builder.add(args[2], llvm.I64(lane)))
-                index = builder.zext(builder.lshr(builder.load(place), llvm.I32(5)), llvm.I64)
-                word = llvm.load_word(context, builder, bitmap, args[0], index)
-                words = builder.insert_element(words, word, llvm.I32(lane))
-            last_bit, zero = (llvm.splat(builder, llvm.I32(value), lanes) for value in (31, 0))
-            on_top = builder.shl(words, builder.and_(builder.not_(vector), last_bit))
-            return llvm.to_mask(builder, builder.icmp_signed("<", on_top, zero))
+            return _signs(builder, _bits_on_top(context, builder, signature, args, lanes)[1])
 
         return llvm.uint64(bitmap, ids, llvm.int64), emit
 
     return probe
+
+
+@intrinsic
+def probe_clear(bitmap: Any, ids: Any, start: int, bound: int) -> np.uint64:
+    """A mask whose bit i says that ids[start + i] is below `bound`, at most 2^31, and not in the bitmap."""
+    vector = as_numpy(ids[start : start + LANES])
+    return _mask((bitmap[vector >> 6] >> (vector & 63) & 1 == 0) & (vector < bound))
+
+
+@probe_clear.lowering
+def _(typing: Any, bitmap: Any, ids: Any, start: Any, bound: Any) -> Any:
+    def emit(context: Any, builder: Any, signature: Any, args: Any) -> Any:
+        vector, bits = _bits_on_top(context, builder, signature, args, LANES)
+        return _signs(
+            builder, builder.and_(builder.not_(bits), builder.sub(vector, llvm.splat(builder, args[3])))
+        )
+
+    return llvm.uint64(bitmap, ids, llvm.int64, llvm.uint32), emit
 
 
 def _copier(lanes: int) -> Any:
