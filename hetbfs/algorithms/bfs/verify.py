@@ -24,6 +24,7 @@ _RULES = {
     5: "each vertex and its parent share an input edge",
 }
 _BLOCK = 1 << 18
+_MIN_SCREENED_VERTICES = 1 << 18  # with fewer, the whole state stays in the cache
 _INT32 = np.iinfo(np.int32)
 
 
@@ -85,10 +86,11 @@ class Validator:
     """
 
     def __init__(self, ids: Ids, pool: ThreadPool) -> None:
-        limits.require_memory(8 * len(ids), "validation")
+        limits.require_memory(9 * len(ids), "validation")
         self._ids = ids
         self._pool = pool
         self._state = np.empty(2 * len(ids), np.int32)
+        self._tags = np.empty(len(ids) if len(ids) >= _MIN_SCREENED_VERTICES else 0, np.uint8)
         self.unconfirmed = self._state[PARENT::2]  # by position: a parent that no edge has shown yet, or -1
 
     def check(self, result: SearchResult, edges: Edges) -> int:
@@ -125,15 +127,30 @@ class Validator:
         """Rules 3 and 4. Returns how many of these edges leave a reached vertex, self loops aside."""
 
         def task(index: int) -> int:
-            tails, heads = edges.block(index)
+            (tails, heads), leaving = edges.block(index), None
+            if screens:
+                ends, doubts = np.empty((2, len(tails)), np.uint8), np.empty(len(tails), np.bool_)
+                leaving = kernels.screen_edges(tails, heads, edges.two_way, self._tags, ends, doubts)
+                doubted = np.flatnonzero(doubts)
+                tails, heads = tails.take(doubted), heads.take(doubted)
             fault, count = kernels.check_edges(tails, heads, edges.two_way, self._unreached, self._state)
             if fault != NONE:
                 raise self._long_edge(int(tails[fault]), int(heads[fault]))
             phase.advance()
-            return count
+            return count if leaving is None else leaving
 
+        screens = self._tag_vertices()
         with progress.phase("Validating", edges.num_blocks) as phase:
             return sum(self._pool.map(task, edges.num_blocks))
+
+    def _tag_vertices(self) -> bool:
+        """Returns whether the tags are worth reading, which they are not on a small or a deep graph."""
+
+        def tag(part: slice) -> int:
+            state = self._state[2 * part.start : 2 * part.stop]
+            return kernels.tag_vertices(state, self._unreached, self._tags[part])
+
+        return 8 * sum(self._pool.sweep(tag, len(self._tags), _BLOCK)) < len(self._tags)
 
     def check_parents_confirmed(self) -> None:
         """Rule 5, once every edge has been seen."""

@@ -3,16 +3,21 @@
 The first pass packs each vertex's depth and parent side by side in `state`, so that an end of an edge
 costs the second one cache miss. An unreached vertex gets a depth below the whole tree, which makes
 rules 3 and 4 one comparison. The second pass clears each parent that an edge confirms.
+
+On a large graph a screen goes before the second pass. It reads a byte for each end, which stays in the
+cache, and lets through only the edges that could break a rule or confirm a parent.
 """
 
 from numpy.typing import NDArray
 
 from ..support.intrinsics import prefetch
-from ..support.jit import i64, kernel, u64
+from ..support.jit import i64, kernel, u32, u64
 
 DEPTH, PARENT = 0, 1
 NONE = -1
 _AHEAD = 24
+# A tag holds a vertex's level in its high four bits, and the low four bits of its parent.
+_TOO_DEEP, _UNREACHED = 14, 15  # levels
 
 
 @kernel
@@ -62,3 +67,36 @@ def check_edges(
             state[u64(2 * tail + PARENT)] = NONE
         count += (tail_depth != unreached) & (tail != head)
     return NONE, count
+
+
+@kernel
+def tag_vertices(state: NDArray, unreached: int, tags: NDArray) -> int:
+    """Returns how many are too deep for a tag to hold their level."""
+    too_deep = 0
+    for vertex in range(len(tags)):
+        depth = state[u64(2 * vertex + DEPTH)]
+        level = _UNREACHED if depth == unreached else min(depth, _TOO_DEEP)
+        tags[vertex] = level << 4 | state[u64(2 * vertex + PARENT)] & 15
+        too_deep += level == _TOO_DEEP
+    return too_deep
+
+
+@kernel
+def screen_edges(
+    tails: NDArray, heads: NDArray, two_way: bool, tags: NDArray, ends: NDArray, doubts: NDArray
+) -> int:
+    """Set doubts[i] unless the tags show edge i to be sound and no tree edge. `ends` is scratch, a row an end.
+
+    Returns how many edges leave a reached vertex for another.
+    """
+    tail_tags, head_tags, count = ends[0], ends[1], u32(0)
+    for edge in range(len(tails)):
+        tail_tags[edge], head_tags[edge] = tags[tails[edge]], tags[heads[edge]]
+    for edge in range(len(tails)):  # apart from the lookups, so that it is vector code
+        tail, head, tail_tag, head_tag = tails[edge], heads[edge], tail_tags[edge], head_tags[edge]
+        near, far = tail_tag >> 4, head_tag >> 4
+        forward = (far > near + 1) | ((far == near + 1) & ((head_tag ^ tail) & 15 == 0))
+        backward = (near > far + 1) | ((near == far + 1) & ((tail_tag ^ head) & 15 == 0))
+        doubts[edge] = forward | (backward & two_way) | (near == _TOO_DEEP) | (far == _TOO_DEEP)
+        count = u32(count + ((near != _UNREACHED) & (tail != head)))
+    return count
