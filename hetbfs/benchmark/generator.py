@@ -12,6 +12,7 @@ from hetbfs.graph.csr import Arcs
 from hetbfs.runtime import arguments, limits, progress
 from hetbfs.runtime.threads import ThreadPool
 from hetbfs_kernels.cpu.benchmark import kronecker as kernels
+from hetbfs_kernels.cpu.support.jit import expect_work
 
 DEFAULT_EDGEFACTOR = 16
 MAX_SCALE = 32
@@ -48,6 +49,7 @@ def _first_states() -> NDArray[np.int64]:
 
 
 def _fill(scale: int, start: int, tails: NDArray[np.uint32], heads: NDArray[np.uint32]) -> None:
+    expect_work(scale * len(tails))
     states = stream.multiply(stream.jump(start * _EDGE_STRIDE), _first_states()).astype(np.uint32, "C")
     jump = stream.jump(kernels.BATCH * _EDGE_STRIDE).astype(np.uint32, "C")
     draws = np.empty((kernels.STATE + scale, kernels.BATCH), np.uint32)

@@ -11,7 +11,7 @@ cache, and lets through only the edges that could break a rule or confirm a pare
 from numpy.typing import NDArray
 
 from ..support.intrinsics import prefetch
-from ..support.jit import i64, kernel, u32, u64
+from ..support.jit import i32, i64, kernel, u32, u64
 
 DEPTH, PARENT = 0, 1
 NONE = -1
@@ -85,7 +85,7 @@ def tag_vertices(state: NDArray, unreached: int, tags: NDArray) -> int:
 def screen_edges(
     tails: NDArray, heads: NDArray, two_way: bool, tags: NDArray, ends: NDArray, doubts: NDArray
 ) -> int:
-    """Set doubts[i] unless the tags show edge i to be sound and no tree edge. `ends` is scratch, a row an end.
+    """Set doubts[i] unless the tags show edge i to be sound and no tree edge. `ends` is scratch.
 
     Returns how many edges leave a reached vertex for another.
     """
@@ -94,9 +94,10 @@ def screen_edges(
         tail_tags[edge], head_tags[edge] = tags[tails[edge]], tags[heads[edge]]
     for edge in range(len(tails)):  # apart from the lookups, so that it is vector code
         tail, head, tail_tag, head_tag = tails[edge], heads[edge], tail_tags[edge], head_tags[edge]
-        near, far = tail_tag >> 4, head_tag >> 4
-        forward = (far > near + 1) | ((far == near + 1) & ((head_tag ^ tail) & 15 == 0))
-        backward = (near > far + 1) | ((near == far + 1) & ((tail_tag ^ head) & 15 == 0))
+        near, far = i32(tail_tag >> 4), i32(head_tag >> 4)  # the casts keep the lanes narrow
+        drop = i32(far - near)
+        forward = (drop > 1) | ((drop == 1) & (u32((head_tag ^ tail) & 15) == 0))
+        backward = (drop < -1) | ((drop == -1) & (u32((tail_tag ^ head) & 15) == 0))
         doubts[edge] = forward | (backward & two_way) | (near == _TOO_DEEP) | (far == _TOO_DEEP)
-        count = u32(count + ((near != _UNREACHED) & (tail != head)))
+        count = u32(count + u32((near != _UNREACHED) & (tail != head)))
     return count

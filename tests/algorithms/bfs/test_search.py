@@ -1,5 +1,7 @@
 """One test body for every back end."""
 
+import weakref
+
 import numpy as np
 import pytest
 from hypothesis import given, settings
@@ -132,3 +134,23 @@ def test_a_later_search_leaves_results_alone(device):
     np.testing.assert_array_equal(view, copy)
     for source, result in zip(sources, results, strict=True):
         oracle.assert_is_search_tree(case.matrix(), [source], result)
+
+
+@pytest.mark.parametrize("directed", [False, True])
+def test_repeated_unprepared_searches_stay_right_and_come_to_pull(directed):
+    case = make_case("hubs", 3000, 12, directed, seed=9)
+    graph, matrix = case.graph(), case.matrix()
+    sources = case.src[:40].tolist()
+    results = [hetbfs.bfs(graph, source) for source in sources]
+    for source, result in zip(sources, results, strict=True):
+        oracle.assert_is_search_tree(matrix, [source], result)
+    pulled = [any(level.direction == "bottom-up" for level in result.levels) for result in results]
+    assert any(pulled[:3]) != directed and any(pulled[-3:])
+
+
+def test_an_unprepared_search_does_not_keep_its_graph_alive():
+    graph = hetbfs.Graph.from_edges([0, 1], [1, 2])
+    rows = weakref.ref(graph._inner.outgoing)
+    assert hetbfs.bfs(graph, 0).num_reached == 3
+    del graph
+    assert rows() is None

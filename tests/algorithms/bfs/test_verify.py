@@ -4,6 +4,7 @@ from hypothesis import given, settings
 from hypothesis import strategies as st
 
 import hetbfs
+from hetbfs.algorithms.bfs import verify
 from hetbfs.algorithms.bfs.verify import Edges, Validator
 from hetbfs.runtime.threads import ThreadPool
 from tests import oracle, strategies
@@ -11,6 +12,14 @@ from tests import oracle, strategies
 # A square 0-1-3-2 with a diagonal 1-2, a tail 3-4 and a leaf 2-5; apart from it, the edge 6-7.
 SRC = np.array([0, 0, 1, 3, 1, 3, 2, 6, 4, 1], np.uint32)
 DST = np.array([1, 2, 3, 2, 2, 4, 5, 7, 4, 0], np.uint32)
+
+
+@pytest.fixture(autouse=True, params=["every edge", "screened"])
+def screen(request, monkeypatch):
+    if request.param == "screened":
+        monkeypatch.setattr(verify, "_MIN_SCREENED_VERTICES", 0)
+        tag = Validator._tag_vertices
+        monkeypatch.setattr(Validator, "_tag_vertices", lambda self: tag(self) or True)  # on deep graphs too
 
 
 def searched(directed=False, **query):
