@@ -19,6 +19,10 @@ class GraphFormatError(HetbfsError):
         return f"{place}: {self.cause}"
 
 
+class GraphFormatWarning(UserWarning):
+    """A file or a table was read by a guess that may be wrong."""
+
+
 class VertexNotFoundError(HetbfsError):
     """An id names no vertex of the graph."""
 

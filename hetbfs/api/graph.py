@@ -89,15 +89,16 @@ def load(
     delimiter: str | None = None,
     encoding: str | None = None,
     threads: int | None = None,
+    weights: bool | str = False,
 ) -> Graph:
     """Read a graph file, of a format told from its content. "-" is standard input.
 
     The direction is what the file declares, else undirected. `columns` picks the two ends of the edges
-    from a table, by name or by number from 1.
+    from a table, by name or by number from 1. `weights` is True, or the name of their column or attribute.
     """
-    return Graph(loading.read_file(path, format, directed, columns, delimiter, encoding, threads).graph)
+    return Graph(loading.load(path, format, directed, columns, delimiter, encoding, threads, weights))
 
 
-def as_graph(value: Any) -> CSRGraph:
-    """The internal graph for any `graph` argument."""
-    return unwrap(value) if isinstance(value, Graph) else loading.as_graph(value)
+def as_graph(value: Any, weights: bool = False) -> CSRGraph:
+    """The internal graph for any `graph` argument. `weights` are read from all but a Graph."""
+    return unwrap(value) if isinstance(value, Graph) else loading.as_graph(value, weights)

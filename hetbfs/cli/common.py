@@ -56,12 +56,25 @@ def add_file_flags(parser: argparse.ArgumentParser) -> None:
     )
 
 
+def add_weights_flag(parser: argparse.ArgumentParser, default: bool = False) -> None:
+    """For the commands that use weights. With `default`, they are read even without the flag."""
+    parser.add_argument(
+        "--weights",
+        nargs="?",
+        const=True,
+        default=default,
+        metavar="COLUMN",
+        help="read the edges' weights, from this column or attribute if the file has several",
+    )
+
+
 def read_file(args: argparse.Namespace) -> "Loaded":
     """Read `args.file` under the flags of `add_file_flags`."""
     from hetbfs.io import loading
 
     try:
-        return loading.read_file(args.file, *file_flags(args), getattr(args, "threads", None))
+        threads, weights = getattr(args, "threads", None), getattr(args, "weights", False)
+        return loading.read_file(args.file, *file_flags(args), threads, weights)
     except OSError as error:
         raise OSError(f"cannot read {args.file}: {error.strerror or error}") from None
 

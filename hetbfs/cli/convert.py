@@ -14,6 +14,7 @@ def configure(parser: argparse.ArgumentParser) -> None:
         metavar="OUT",
         help="a saved graph (.hetbfs), or .el, .csv, .parquet or .mtx; .gz, .bz2 or .xz compresses text",
     )
+    common.add_weights_flag(parser)
     parser.add_argument("--to", choices=WRITTEN, help="the format to write (default: told from OUT's suffix)")
     parser.add_argument(
         "--prepare",

@@ -9,6 +9,7 @@ def configure(parser: argparse.ArgumentParser) -> None:
     parser.add_argument(
         "--plot", metavar="PICTURE.png", help="draw the adjacency matrix before and after RCM reordering"
     )
+    common.add_weights_flag(parser)
     common.add_file_argument(parser)
 
 
@@ -36,6 +37,11 @@ def execute(args: argparse.Namespace) -> None:
         rows["ids"] = graph.ids.outline()
         rows["out-degree" if graph.directed else "degree"] = (
             f"mean {degrees.mean():,.2f}, largest {degrees.max():,} (vertex {hub})"
+        )
+    if graph.outgoing.weights is not None and graph.num_edges:
+        weights = graph.outgoing.weights[: graph.outgoing.num_arcs]
+        rows["weights"] = (
+            f"{weights.min():.10g} to {weights.max():.10g}, mean {weights.mean(dtype=float):.6g}"
         )
     if (layout := graph.stored_layout) is not None:
         rows["layout"] = f"order {layout.order}, peel {layout.peel}" + ", against the arcs" * layout.reverse

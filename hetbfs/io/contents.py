@@ -61,3 +61,9 @@ def require_count(
 
 def joined(pairs: list[tuple[NDArray, NDArray]]) -> list[NDArray]:
     return [block for pair in pairs for block in pair]
+
+
+def require_unnamed_weights(source: Source, request: Request) -> None:
+    """For formats in which an edge has one value, with no name."""
+    if isinstance(request.weights, str) and request.weights != "weight":
+        raise source.error(f"this format has no column {request.weights!r}; ask for its weights with no name")

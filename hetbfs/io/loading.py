@@ -1,22 +1,24 @@
 """From whatever the user holds to a CSRGraph."""
 
 import codecs
+import inspect
 import os
-from collections.abc import Sized
+import warnings
 from typing import Any, NamedTuple
 
 import numpy as np
 
+from hetbfs.errors import GraphFormatWarning
 from hetbfs.graph import csr, matrices
 from hetbfs.graph.columns import is_instance
 from hetbfs.graph.csr import CSR
 from hetbfs.graph.graph import CSRGraph
-from hetbfs.io import containers, detection
-from hetbfs.io.contents import Request
+from hetbfs.graph.weights import WeightError
+from hetbfs.io import containers, detection, objects
+from hetbfs.io.contents import Contents, Request
 from hetbfs.io.formats import registry
 from hetbfs.io.native import saved
 from hetbfs.io.source import Source
-from hetbfs.io.text import headers
 from hetbfs.runtime import arguments, progress
 from hetbfs.runtime.threads import ThreadPool
 
@@ -28,6 +30,7 @@ class Loaded(NamedTuple):
     format: str
     declares_direction: bool
     notes: list[str]
+    name: str
 
 
 def _checked_columns(columns: Any) -> tuple[str | int, str | int]:
@@ -44,8 +47,10 @@ def _checked_columns(columns: Any) -> tuple[str | int, str | int]:
 
 def _checked_delimiter(delimiter: Any) -> str:
     delimiter = "\t" if delimiter in ("\\t", "tab") else delimiter
-    if not isinstance(delimiter, str) or len(delimiter) != 1 or delimiter not in " \t,;|:/&^~!*=@$":
-        raise ValueError(f"delimiter must be a space, a tab or one of ,;|:/&^~!*=@$ and not {delimiter!r}")
+    if not isinstance(delimiter, str) or delimiter not in ["::", *" \t,;|:/&^~!*=@$"]:
+        raise ValueError(
+            f"delimiter must be a space, a tab, :: or one of ,;|:/&^~!*=@$ and not {delimiter!r}"
+        )
     return delimiter
 
 
@@ -68,13 +73,37 @@ def from_saved(stored: saved.Saved, directed: bool | None, pool: ThreadPool) -> 
     return CSRGraph(two_way, stored.ids, directed, two_way)
 
 
+def _checked_weights(weights: Any) -> bool | str:
+    if weights is None or isinstance(weights, bool | np.bool_):
+        return bool(weights)
+    if isinstance(weights, str) and weights:
+        return weights
+    if isinstance(weights, int | np.integer):
+        return str(arguments.integer("a column's number in weights", weights, 1, 10**6 - 1))
+    raise TypeError(f"weights must be True, or a column's or attribute's name, not {weights!r}")
+
+
+def _build(found: Contents, request: Request, pool: ThreadPool) -> CSRGraph:
+    one_way = bool(found.directed if request.directed is None else request.directed)
+    return CSRGraph.from_blocks(found.blocks, found.ids, one_way, pool, found.mirrored, found.weights)
+
+
 def _read_source(source: Source, request: Request, pool: ThreadPool) -> Loaded:
     if request.format == "hetbfs" or (request.format is None and saved.recognises(source)):
-        return Loaded(from_saved(saved.read(source, pool), request.directed, pool), "hetbfs", True, [])
+        graph = from_saved(saved.read(source, pool), request.directed, pool)
+        if request.weights and not graph.weighted:
+            raise source.error(
+                "this graph was saved without weights; convert its source again with --weights"
+            )
+        return Loaded(graph, "hetbfs", True, [], source.name)
     found = detection.read(source, request, pool)
-    one_way = bool(found.directed if request.directed is None else request.directed)
-    graph = CSRGraph.from_blocks(found.blocks, found.ids, one_way, pool, found.mirrored)
-    return Loaded(graph, found.format, found.directed is not None, found.notes)
+    if request.weights and found.weights is None:
+        raise source.error(f"weights were asked for, and this {found.format} file holds none")
+    try:
+        graph = _build(found, request, pool)
+    except WeightError as error:
+        raise source.error(str(error)) from None
+    return Loaded(graph, found.format, found.directed is not None, found.notes, source.name)
 
 
 def checked_request(
@@ -84,6 +113,7 @@ def checked_request(
     delimiter: str | None = None,
     encoding: str | None = None,
     threads: int | None = None,
+    weights: Any = False,
 ) -> Request:
     return Request(
         None if format is None else arguments.choice("format", format, registry.READ),
@@ -92,6 +122,7 @@ def checked_request(
         None if delimiter is None else _checked_delimiter(delimiter),
         None if encoding is None else _checked_encoding(encoding),
         threads,
+        _checked_weights(weights),
     )
 
 
@@ -111,60 +142,35 @@ def read_file(path: Any, *options: Any, **keywords: Any) -> Loaded:
     return loaded
 
 
-def _from_frame(names: list[Any], kinds: list[Any], column: Any) -> CSRGraph:
-    header = list(map(str, names))
-    pair = headers.guess(header, list(map(str, kinds)))
-    if pair is None:
-        raise ValueError(
-            f"graph has the columns {headers.listed(header)}; "
-            "pass the two ends of the edges to Graph.from_edges"
-        )
-    return CSRGraph.from_edges(column(pair[0]), column(pair[1]))
+def warn(notes: list[str]) -> None:
+    """Give each note as a warning, at the line that called hetbfs."""
+    frame, level = inspect.currentframe(), 1
+    while frame is not None and frame.f_globals.get("__name__", "").partition(".")[0] == "hetbfs":
+        frame, level = frame.f_back, level + 1
+    for note in notes:
+        warnings.warn(note, GraphFormatWarning, stacklevel=level)
 
 
-def _is_pair(value: Any) -> bool:
-    return isinstance(value, list | tuple | np.ndarray) and len(value) == 2
+def load(path: Any, *options: Any, **keywords: Any) -> CSRGraph:
+    """`read_file` for Python's users."""
+    loaded = read_file(path, *options, **keywords)
+    warn([f"{loaded.name}: {note}" for note in loaded.notes])
+    return loaded.graph
 
 
-def _is_column(value: Any) -> bool:
-    return isinstance(value, Sized) and not isinstance(value, str | bytes)
-
-
-def _from_sequence(value: Any) -> CSRGraph:
-    """A list of pairs, an array of two columns or two rows, or a tuple of two columns."""
-    if isinstance(value, np.ndarray):
-        if value.ndim == 2 and value.shape.count(2) == 1:
-            return CSRGraph.from_edges(*np.asarray(value if len(value) == 2 else value.T))
-    elif isinstance(value, tuple) and len(value) == 2 and all(map(_is_column, value)):
-        if not all(isinstance(each, tuple) and len(each) == 2 for each in value):
-            return CSRGraph.from_edges(*value)
-    elif all(map(_is_pair, value)):
-        return CSRGraph.from_edges([edge[0] for edge in value], [edge[1] for edge in value])
-    elif len(value) == 2 and all(map(_is_column, value)):
-        return CSRGraph.from_edges(*value)
-    raise ValueError(
-        "graph is not plainly a list of pairs or a pair of columns; "
-        "use Graph.from_edges(src, dst), or Graph.from_scipy for a matrix"
-    )
-
-
-def as_graph(value: Any) -> CSRGraph:
-    """A CSRGraph from a path, a SciPy matrix, a NetworkX graph, a table, or edges; edges are two-way."""
+def as_graph(value: Any, weights: bool | str = False) -> CSRGraph:
+    """A CSRGraph from a path or from any object that holds a graph, with its `weights` if asked."""
     if isinstance(value, CSRGraph):
         return value
     if isinstance(value, str | os.PathLike):
-        return read_file(value).graph
+        return load(value, weights=weights)
     if matrices.is_sparse(value):
-        return CSRGraph.from_scipy(value)
+        return CSRGraph.from_scipy(value, weights=bool(weights))
     if is_instance(value, "networkx", "Graph"):
-        return CSRGraph.from_networkx(value)
-    if is_instance(value, "pandas", "DataFrame"):
-        return _from_frame(list(value.columns), list(value.dtypes), lambda index: value.iloc[:, index])
-    if is_instance(value, "pyarrow", "Table", "RecordBatch"):
-        return _from_frame(value.schema.names, value.schema.types, value.column)
-    if isinstance(value, list | tuple | np.ndarray):
-        return _from_sequence(value)
-    raise TypeError(
-        "graph must be a Graph, a path, a SciPy sparse matrix, a NetworkX graph, a table or edges, "
-        f"not {type(value).__name__}"
-    )
+        return CSRGraph.from_networkx(value, weights=weights)
+    request = checked_request(weights=weights)
+    found = objects.read(value, request)
+    if weights and found.weights is None:
+        raise ValueError("graph has no weights; give them as in Graph.from_edges(src, dst, weights=w)")
+    warn(found.notes)
+    return _build(found, request, ThreadPool())

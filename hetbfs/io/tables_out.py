@@ -63,24 +63,39 @@ def integers(values: NDArray, present: NDArray[np.bool_] | None = None) -> Any:
     return pa.Array.from_buffers(pa.from_numpy_dtype(values.dtype), len(values), [mask, data])
 
 
+def _name_batches(ids: Ids) -> Iterator[list[str]]:
+    for start in range(0, len(ids), ROWS_PER_BATCH):
+        yield list(map(str, ids.array[start : start + ROWS_PER_BATCH].tolist()))
+
+
+def holds_formulas(ids: Ids) -> bool:
+    """Whether a spreadsheet would run some name."""
+    for names in () if ids.are_integers else _name_batches(ids):
+        initials = "".join({name[:1] for name in names})
+        if not initials.isalnum() and any(spreadsheet_text(name) != name for name in names):
+            return True
+    return False
+
+
 def id_lookup(ids: Ids, path: Destination, for_spreadsheet: bool) -> Callable[[NDArray], Any]:
     """A function from positions to an Arrow array of ids, with a null for -1."""
     import pyarrow as pa
 
     if ids.are_integers:
         return lambda positions: integers(ids.array[positions], positions >= 0)
-    names: Iterable[str] = map(str, ids.values)
-    if for_spreadsheet:
-        names = map(spreadsheet_text, names)
-    if path == "-" and sys.stdout.isatty():
-        names = map(printable, names)
-    encoded = [name.encode(errors="backslashreplace") for name in names]
-    buffers = [
-        None,
-        pa.py_buffer(np.cumsum([0, *map(len, encoded)], dtype=np.int64)),
-        pa.py_buffer(b"".join(encoded)),
-    ]
-    strings = pa.Array.from_buffers(pa.large_string(), len(encoded), buffers)
+    escape = for_spreadsheet and holds_formulas(ids)
+    text, lengths = bytearray(), [np.zeros(1, np.int64)]
+    for names in _name_batches(ids):
+        if escape:
+            names = list(map(spreadsheet_text, names))
+        if path == "-" and sys.stdout.isatty():
+            names = list(map(printable, names))
+        joined = "".join(names)
+        encoded = names if joined.isascii() else [name.encode(errors="backslashreplace") for name in names]
+        lengths.append(np.fromiter(map(len, encoded), np.int64, len(names)))
+        text += joined.encode(errors="backslashreplace")
+    buffers = [None, pa.py_buffer(np.concatenate(lengths).cumsum()), pa.py_buffer(text)]
+    strings = pa.Array.from_buffers(pa.large_string(), len(ids), buffers)
     return lambda positions: strings.take(integers(positions, positions >= 0))
 
 

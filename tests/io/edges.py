@@ -8,3 +8,18 @@ def arcs(graph):
 
 def both_ways(pairs):
     return {*pairs, *((head, tail) for tail, head in pairs)}
+
+
+def weights(graph):
+    entries = graph.to_scipy().tocoo()
+    pairs = zip(graph.ids[entries.row].tolist(), graph.ids[entries.col].tolist(), strict=True)
+    return dict(zip(pairs, entries.data.tolist(), strict=True))
+
+
+def pairs(spelt):
+    """The arcs of "a>b b-c", where a dash stands for both. Digits are integers."""
+    found = set()
+    for edge in spelt.split():
+        pair = tuple(int(end) if end.isdigit() else end for end in edge.replace(">", "-").split("-"))
+        found |= {pair} if ">" in edge else both_ways([pair])
+    return found

@@ -27,7 +27,19 @@ from tests.io.writers import CONTAINERS, WRITERS
 from tests.strategies import make_case
 
 READERS = {
-    "edge_list": ["plain", "snap", "konect", "csv", "tsv"],
+    "edge_list": [
+        "plain",
+        "snap",
+        "konect",
+        "csv",
+        "tsv",
+        "hashtags",
+        "hierarchy",
+        "arrows",
+        "markdown",
+        "tuples",
+    ],
+    "dense_text": ["dense"],
     "saved": [],
     "metis": ["metis", "weighted metis"],
     "matrix_market": ["mtx"],
@@ -145,6 +157,7 @@ def make_input(reader, chance, folder):
     wrap = CONTAINERS[chance.choice(list(CONTAINERS))] if chance.random() < 0.1 else bytes
     data = _mutated(wrap(data), chance) if chance.random() < 0.7 else wrap(_mutated(data, chance))
     choices = [{}] * 4 + [{"format": writer.format}] * 2 + [{"directed": True}, {"encoding": "cp1251"}]
+    choices += [{"weights": True}] * 3
     if reader == "edge_list":
         choices += [{"format": name} for name in ("names", "counted", "bipartite")]
         choices += [{"columns": "2,3"}, {"columns": "source,target"}, {"delimiter": ","}]
@@ -172,6 +185,7 @@ def try_input(reader, seed, folder):
     path.write_bytes(data)
     with mock.patch.object(limits, "available_memory", lambda: SCARCE_MEMORY), warnings.catch_warnings():
         warnings.simplefilter("error")
+        warnings.simplefilter("ignore", hetbfs.GraphFormatWarning)
         try:
             _check_sound(hetbfs.load(path, threads=1, **keywords), chance)
         except (hetbfs.GraphFormatError, hetbfs.CapacityError):

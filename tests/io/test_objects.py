@@ -11,9 +11,10 @@ from scipy import sparse
 
 import hetbfs
 from hetbfs import Graph
+from hetbfs.api.graph import as_graph
 from hetbfs.graph import numbering
 from tests import oracle
-from tests.io.edges import arcs, both_ways
+from tests.io.edges import arcs, both_ways, pairs, weights
 from tests.strategies import make_case
 
 CASE = make_case("uniform", 40, 2, True, seed=4)
@@ -176,7 +177,80 @@ def test_a_single_search_stops_at_its_limit(device, max_depth, depths):
     assert (result.depths.tolist(), len(result.levels)) == (depths, max_depth + 1)
 
 
-@pytest.mark.parametrize("value", [np.eye(3), np.eye(2), 7, {1: [2]}, sparse.csr_array((2, 3))])
+@pytest.mark.parametrize(
+    "value", [np.ones((4, 3)), np.eye(2), 7, {1: 2}, {1: [(2, 0.5)]}, sparse.csr_array((2, 3))]
+)
 def test_what_is_not_plainly_a_graph(value):
     with pytest.raises((ValueError, TypeError), match=r"graph|matrix"):
         hetbfs.bfs(value, 0)
+
+
+DENSE = np.array([[0, 2, 0], [0, 0, 3], [0, 0, 0]])
+LABELLED = pd.DataFrame(DENSE, list("abc"), list("abc"))
+
+
+@pytest.mark.parametrize(
+    ("value", "expected"),
+    [
+        (DENSE, "0>1 1>2"),
+        (DENSE + DENSE.T > 0, "0-1 1-2"),
+        (np.where(DENSE, DENSE, np.inf), "0>1 1>2"),
+        (DENSE.tolist(), "0>1 1>2"),
+        (pd.DataFrame(DENSE), "0>1 1>2"),
+        (LABELLED + LABELLED.T, "a-b b-c"),
+        (LABELLED[::-1], "a>b b>c"),
+        (LABELLED.reset_index(), "a>b b>c"),
+        (pd.DataFrame(DENSE, columns=["source", "target", "weight"]), "0-2"),
+        ({"a": ["b"], "b": ["c"]}, "a>b b>c"),
+        ({1: {2}, 2: (1, 3), 3: [2]}, "1-2 2-3"),
+        ({"source": ["a", "b"], "target": ["b", "c"]}, "a-b b-c"),
+        ({"source": ["target"], "target": ["a"]}, "source>target target>a"),
+        ([(1, 2, 0.5), (2, 3, 0.5), (3, 4, 0.5)], "1-2 2-3 3-4"),
+    ],
+)
+def test_matrices_and_dicts(value, expected):
+    graph = Graph(as_graph(value))
+    assert (arcs(graph), graph.directed, graph.weighted) == (pairs(expected), ">" in expected, False)
+
+
+@pytest.mark.parametrize(
+    "value",
+    [
+        DENSE,
+        pd.DataFrame(DENSE),
+        {0: {1: 2}, 1: {2: {"weight": 3}}, 2: {}},
+        [(0, 1, 2), (1, 2, {"weight": 3})],
+        (np.arange(4), np.arange(1, 5), np.arange(2, 6)),
+    ],
+)
+def test_their_weights(value):
+    assert weights(Graph(as_graph(value, True))).items() >= {(0, 1): 2, (1, 2): 3}.items()
+
+
+def test_no_weight_is_made_up():
+    with pytest.raises(ValueError, match="no weights"):
+        as_graph({1: [2]}, True)
+
+
+@pytest.mark.parametrize("directed", [False, True])
+@pytest.mark.parametrize("library", ["igraph", "rustworkx", "networkit"])
+def test_other_libraries(library, directed):
+    module, name = pytest.importorskip(library), "acbde".__getitem__ if library == "igraph" else int
+    if library == "igraph":
+        graph = module.Graph(5, [(0, 2), (2, 3)], directed, {}, {"name": list("acbde")}, {"weight": [2, 0.5]})
+        graph.delete_vertices(1)
+    elif library == "rustworkx":
+        graph = (module.PyDiGraph if directed else module.PyGraph)()
+        graph.add_nodes_from("vwxyz")
+        graph.add_edges_from([(0, 2, 2), (2, 3, {"weight": 0.5})])
+        graph.remove_node(1)
+    else:
+        graph = module.Graph(5, weighted=True, directed=directed)
+        graph.addEdge(0, 2, 2)
+        graph.addEdge(2, 3, 0.5)
+        graph.removeNode(1)
+    expected = {(name(0), name(2)): 2, (name(2), name(3)): 0.5}
+    expected |= {} if directed else {pair[::-1]: weight for pair, weight in expected.items()}
+    ours = Graph(as_graph(graph, True))
+    assert (weights(ours), ours.ids.tolist()) == (expected, list(map(name, [0, 2, 3, 4])))
+    assert hetbfs.bfs(graph, name(0)).depths.tolist() == [0, 1, 2, -1]

@@ -81,6 +81,33 @@ def tsv(matrix, directed):
     return _text("from\tto", *(f"city {u}\tcity {v}" for u, v in _edges(matrix, directed)))
 
 
+def hashtags(matrix, directed):
+    return _text(*(f"#t{u} #t{v} {{'weight': 2.5}}" for u, v in _edges(matrix, directed)))
+
+
+def hierarchy(matrix, directed):
+    roots = (f"{vertex};;" for vertex in range(matrix.shape[0]))
+    return _text("id;parent_id;km", *(f"{u};{v};1,5" for u, v in _edges(matrix, directed)), *roots)
+
+
+def arrows(matrix, directed):
+    return _text(*(f"v{u}{'->' if directed else '<->'}v{v}" for u, v in _edges(matrix, directed)))
+
+
+def markdown(matrix, directed):
+    return _text("| a | b |", "|--:|---|", *(f"| {u} | {v} |" for u, v in _edges(matrix, directed)))
+
+
+def tuples(matrix, directed):
+    return _text(*(f"({u}, 'x') ({v}, 'x') {{}}" for u, v in _edges(matrix, directed)))
+
+
+def dense(matrix, directed):
+    names = [f"v{vertex}" for vertex in range(matrix.shape[0])]
+    rows = zip(names, (matrix.toarray() > 0).astype(int).tolist(), strict=True)
+    return _text(",".join(["", *names]), *(",".join([name, *map(str, row)]) for name, row in rows))
+
+
 def mtx(matrix, directed):
     edges, count = _edges(matrix, directed, 1), matrix.shape[0]
     banner = f"%%MatrixMarket matrix coordinate real {'general' if directed else 'symmetric'}"
@@ -141,6 +168,12 @@ WRITERS = {
     "konect": Writer(konect, "konect", _from_one, True, True),
     "csv": Writer(csv, "csv", _name, False, False),
     "tsv": Writer(tsv, "tsv", "city {}".format, False, False),
+    "hashtags": Writer(hashtags, "edgelist", "#t{}".format, False, False),
+    "hierarchy": Writer(hierarchy, "csv", int, True, False),
+    "arrows": Writer(arrows, "edgelist", "v{}".format, False, True),
+    "markdown": Writer(markdown, "csv", int, False, False),
+    "tuples": Writer(tuples, "edgelist", "({}, 'x')".format, False, False),
+    "dense": Writer(dense, "matrix", "v{}".format, True, False),
     "mtx": Writer(mtx, "mtx", _from_one, True, True),
     "metis": Writer(metis, "metis", _from_one, True, True, (False,)),
     "weighted metis": Writer(weighted_metis, "metis", _from_one, True, True, (False,)),

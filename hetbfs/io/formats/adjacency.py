@@ -7,9 +7,10 @@ from numpy.typing import NDArray
 
 from hetbfs.graph import numbering
 from hetbfs.io.contents import Contents, Request, joined
-from hetbfs.io.text import names
+from hetbfs.io.text import dialects, names
+from hetbfs.io.text.dialects import usual
 from hetbfs.io.text.reader import PLAIN, Dialect, Fields, Text, split
-from hetbfs.io.text.table import choose_delimiter, sample_rows, usual
+from hetbfs.io.text.table import sample_rows
 from hetbfs_kernels.cpu.io.fields import BLANKS, EMPTY, NUMBER, WORD
 
 _LABEL = re.compile(r"[^\s:]+ ?:(\s|$)")
@@ -31,10 +32,13 @@ def _is_punctuated(text: Text) -> bool:
     return _has_commas(text) or all(_LABEL.match(line.text) for line in text.opening)
 
 
+def _is_from_networkx(text: Text) -> bool:
+    return len(text.comments) > 1 and text.comments[1].text.startswith("# GMT ")
+
+
 def recognises(text: Text) -> bool:
     """Rows of integers of several widths, each for another vertex; or NetworkX's own header."""
-    comments = [line.text for line in text.comments[:2]]
-    if len(comments) == 2 and comments[1].startswith("# GMT "):
+    if _is_from_networkx(text):
         return True
     if len(text.opening) > 1 and all(re.fullmatch(r"\d+ ?:( [\d\s,]*)?", line.text) for line in text.opening):
         return True
@@ -64,7 +68,7 @@ def _arcs(fields: Fields, punctuated: bool, dialect: Dialect) -> tuple[Fields, N
 
 def read(text: Text, request: Request) -> Contents:
     punctuated, notes = _is_punctuated(text), list[str]()
-    dialect = Dialect(BLANKS if punctuated else choose_delimiter(text, request), padded_is_name=True)
+    dialect = Dialect(BLANKS, padded_is_name=True) if punctuated else dialects.choose(text, request)
     numeric = punctuated or all(min(row.values) > NUMBER for row in sample_rows(text, dialect))
 
     def integers(fields: Fields) -> tuple[NDArray, NDArray]:
@@ -82,7 +86,7 @@ def read(text: Text, request: Request) -> Contents:
 
     if not text.opening:
         raise text.error("the file holds no vertices")
-    if request.format is None:
+    if request.format is None and not _is_from_networkx(text) and not _LABEL.match(text.opening[0].text):
         notes.append(
             "each line was read as a vertex and its neighbours; --format edgelist reads an edge a line"
         )

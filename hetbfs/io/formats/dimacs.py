@@ -4,11 +4,18 @@ import itertools
 import re
 
 import numpy as np
-from numpy.typing import NDArray
 
 from hetbfs.graph import numbering
 from hetbfs.graph.ids import Ids
-from hetbfs.io.contents import Contents, Request, counts, joined, require_count, require_room
+from hetbfs.io.contents import (
+    Contents,
+    Request,
+    counts,
+    require_count,
+    require_room,
+    require_unnamed_weights,
+)
+from hetbfs.io.text import weights
 from hetbfs.io.text.reader import Fields, Line, Text, quoted
 from hetbfs_kernels.cpu.io.fields import NUMBER, WORD
 
@@ -47,23 +54,37 @@ def _edge_rows(fields: Fields, letter: str) -> Fields:
     return fields.only(edges)
 
 
-def _without_problem_line(text: Text, letter: str) -> Contents:
-    def ends(fields: Fields) -> tuple[NDArray, NDArray]:
+def _weight_column(text: Text, letter: str, request: Request) -> int | None:
+    """None if weights were not asked for, or the first edge has none."""
+    require_unnamed_weights(text.source, request)
+    edges = (line.text.split() for line in text.lines() if line.text[0] not in "pcnvdx%#")
+    width = len(next(edges, range(6))) if request.weights else 0
+    if width < len(letter) + 3:
+        return None
+    return 5 if width == 6 and letter == "a" else len(letter) + 2  # a minimum-cost flow: low, capacity, cost
+
+
+def _without_problem_line(text: Text, letter: str, request: Request) -> Contents:
+    column = _weight_column(text, letter, request)
+
+    def ends(fields: Fields) -> weights.Edges:
         fields = _edge_rows(fields, letter)
         fields.refuse(fields.widths < 3, "expected two vertices")
         tails, heads = fields.column(1), fields.column(2)
         fields.refuse(np.minimum(tails, heads) <= NUMBER, "expected a vertex number")
-        return numbering.narrowed(tails), numbering.narrowed(heads)
+        return weights.edges(numbering.narrowed(tails), numbering.narrowed(heads), fields, column)
 
-    blocks = joined(text.scan_share(ends))
     notes = ["there is no 'p' line, so the vertices are those that the edges name"]
-    return Contents("dimacs", text.number_integers(blocks), blocks, letter == "a", notes=notes)
+    blocks, values = weights.joined(text, text.scan_share(ends), column is not None, notes)
+    return Contents(
+        "dimacs", text.number_integers(blocks), blocks, letter == "a", notes=notes, weights=values
+    )
 
 
 def read(text: Text, request: Request) -> Contents:
     lines = _first_lines(text, 1)
     if lines and _EDGE.fullmatch(lines[0].text):
-        return _without_problem_line(text, lines[0].text[0])
+        return _without_problem_line(text, lines[0].text[0], request)
     problem = _PROBLEM.fullmatch(lines[0].text) if lines else None
     sizes = counts(problem[2].split()) if problem else []
     if not problem or not sizes:
@@ -80,13 +101,15 @@ def read(text: Text, request: Request) -> Contents:
         (each.text[0] for each in text.lines() if each.number > line and each.text[0] not in "cnvdx%#"), ""
     )
     letter = first if first in ("a", "e") else "" if first.isdigit() else "a" if kind == "sp" else "e"
+    column, notes = _weight_column(text, letter, request), list[str]()
 
-    def ends(fields: Fields) -> tuple[NDArray, NDArray]:
+    def ends(fields: Fields) -> weights.Edges:
         fields = _edge_rows(fields, letter)
-        return fields.positions(len(letter), vertices), fields.positions(len(letter) + 1, vertices)
+        tails, heads = fields.positions(len(letter), vertices), fields.positions(len(letter) + 1, vertices)
+        return weights.edges(tails, heads, fields, column)
 
-    blocks = joined(text.scan_share(ends, line + 1))
-    found_edges, notes = text.count_edges(blocks), []
+    blocks, values = weights.joined(text, text.scan_share(ends, line + 1), column is not None, notes)
+    found_edges = text.count_edges(blocks)
     # The colouring benchmarks disagree on whether an edge counts once or twice.
     if letter == "e" and edges >= _LARGE and (edges == 2 * found_edges or found_edges == 2 * edges):
         notes.append(f"line {line} declares {edges:,} edges, and {found_edges:,} are listed")
@@ -94,5 +117,10 @@ def read(text: Text, request: Request) -> Contents:
         require_count(text.source, "edges", edges, found_edges, line)
     directed = letter == "a" or kind == "sp"
     return Contents(
-        "dimacs" if letter else "pace", Ids(range(1, vertices + 1)), blocks, directed, notes=notes
+        "dimacs" if letter else "pace",
+        Ids(range(1, vertices + 1)),
+        blocks,
+        directed,
+        notes=notes,
+        weights=values,
     )

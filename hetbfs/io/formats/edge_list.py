@@ -4,107 +4,68 @@ import contextlib
 import dataclasses
 import re
 from collections.abc import Iterable, Sequence
-from typing import Any
+from typing import NamedTuple
 
 import numpy as np
 from numpy.typing import NDArray
 
-from hetbfs.graph import numbering
 from hetbfs.graph.graph import CSRGraph
 from hetbfs.graph.ids import Ids
-from hetbfs.io import edges_out, tables_out
-from hetbfs.io.contents import Contents, Request, joined, require_count, require_room
-from hetbfs.io.text import cells, headers, names, size_line
+from hetbfs.io import directions, edges_out, sides, tables_out
+from hetbfs.io.contents import Contents, Request, require_count, require_room
+from hetbfs.io.text import cells, edge_rows, hashtags, headers, names, size_line, weights
 from hetbfs.io.text.declarations import Declared, declarations
-from hetbfs.io.text.reader import PLAIN, Fields, Text
+from hetbfs.io.text.edge_rows import NotPlainIntegers
+from hetbfs.io.text.reader import PLAIN, Text
 from hetbfs.io.text.table import Table, examine
-from hetbfs.runtime.text import spreadsheet_text
 from hetbfs.runtime.threads import ThreadPool
-from hetbfs_kernels.cpu.io.fields import BLANKS, EMPTY, NUMBER, WORD
-
-_IF_NAMES = "(--format names reads every id as a name)"
+from hetbfs_kernels.cpu.io.fields import BLANKS
 
 
-class _NotPlainIntegers(Exception):
-    """Some id is a number that int64 cannot keep as it is spelt, such as 007."""
+class _Edges(NamedTuple):
+    blocks: list[NDArray]
+    named: bool  # whether the blocks hold codes of names, not integer ids
+    weights: list[weights.Parsed]
+    directions: list[NDArray[np.uint8]]
+    skipped: list[hashtags.Skipped]
 
 
-def _ends(fields: Fields, table: Table, numeric: bool) -> tuple[Fields, NDArray, NDArray]:
-    """The rows that are not blank, checked, and the values of their two ids."""
-    fields, needed = fields.filled(), max(table.columns) + 1
-    narrowest, widest = table.widths or (0, np.inf)
-    uneven = (fields.widths < max(narrowest, needed)) | (fields.widths > widest)
-    even = fields.only(slice(int(uneven.argmax()))) if uneven.any() else fields
-    tails, heads = even.column(table.columns[0]), even.column(table.columns[1])
-    least = np.minimum(tails, heads)
-    if least.min(initial=0) <= WORD:
-        even.refuse(least == EMPTY, "an end of the edge is missing")
-        even.refuse((least == WORD) & numeric, f"text among the numbers {_IF_NAMES}")
-    if even is not fields:
-        row = len(even)
-        width, values = fields.widths[row], fields.values[fields.starts[row] :]
-        if numeric and WORD in values[: min(width, 2)] and table.columns == (0, 1):
-            raise fields.error(row, "text among the numbers")
-        if width < needed:
-            advice = "; if each line is a vertex and its neighbours, give --format adjacency"
-            advice = f" in {needed} fields" if needed > 2 else "" if table.header else advice
-            raise fields.error(row, f"expected two vertices{advice}")
-        raise fields.error(
-            row,
-            f"{width} fields, where other rows have {widest} (--format edgelist reads two of them "
-            "as an edge; --format adjacency and --format metis read lists of neighbours)",
-        )
-    return fields, tails, heads
-
-
-def _integer_blocks(text: Text, table: Table) -> list[NDArray]:
-    def integers(fields: Fields) -> tuple[NDArray, NDArray]:
-        _, tails, heads = _ends(fields, table, True)
-        if min(tails.min(initial=0), heads.min(initial=0)) == NUMBER:
-            raise _NotPlainIntegers
-        return numbering.narrowed(tails), numbering.narrowed(heads)
-
-    return joined(text.scan_share(integers, table.first_line, table.dialect))
-
-
-def _refuse_fractions(fields: Fields, chosen: NDArray) -> None:
-    """Digits alone make an id, however many they are. 1.5, or a spreadsheet's 1.23E+15, is a mistake."""
-    chars = np.frombuffer(fields.data, np.uint8)
-    marks = np.flatnonzero((chars == ord(".")) | (chars | 32 == ord("e")))
-    begins, ends = (np.searchsorted(marks, fields.spans[2 * chosen + side]) for side in (0, 1))
-    marked = chosen[begins < ends]
-    inexact = marked[fields.values[marked] == NUMBER]
-    fields.refuse_fields(
-        inexact if len(inexact) else marked,
-        "an id is not written as a whole number "
-        "(--columns chooses the two columns; --format names reads any id)",
+def _scan(text: Text, table: Table, numeric: bool, named: bool) -> _Edges:
+    known = text.names if named else None
+    parts = text.scan_share(
+        lambda fields: edge_rows.read_part(fields, table, numeric, known), table.first_line, table.dialect
+    )
+    return _Edges(
+        [ends for part in parts for ends in (part.tails, part.heads)],
+        named,
+        [part.weights for part in parts if part.weights is not None],
+        [part.directions for part in parts if part.directions is not None],
+        [row for rank in text.from_all([row for part in parts for row in part.skipped]) for row in rank],
     )
 
 
-def _refuse_second_header(fields: Fields, table: Table) -> None:
-    if len(table.header) <= max(table.columns):
-        return
-    suspects = np.ones(len(fields), np.bool_)
-    for column in table.columns:
-        name, chosen = table.header[column].encode() or b" ", fields.starts + column
-        suspects &= fields.spans[2 * chosen + 1] - fields.spans[2 * chosen] == len(name)
-        suspects &= fields.initials(chosen) == name[0]
-    for row in np.flatnonzero(suspects)[:1000]:
-        if fields.words(row) == table.header:
-            raise fields.error(row, f"the header again, among the edges {_IF_NAMES}")
+def _read_edges(text: Text, table: Table) -> _Edges:
+    numeric = not table.dialect.comments_need_space
+    if numeric:
+        try:
+            return _scan(text, table, True, False)
+        except NotPlainIntegers:
+            table.notes.append("some ids have a sign, a leading zero or many digits, and are kept as written")
+    return _scan(text, table, numeric, True)
 
 
-def _name_blocks(text: Text, table: Table, numeric: bool, as_asked: bool) -> list[Any]:
-    def encoded(fields: Fields) -> tuple[Any, Any]:
-        fields = _ends(fields, table, numeric)[0]
-        tails, heads = (fields.starts + column for column in table.columns)
-        if numeric:
-            _refuse_fractions(fields, np.concatenate([tails, heads]))
-        elif not as_asked:
-            _refuse_second_header(fields, table)
-        return fields.encode(tails, text.names), fields.encode(heads, text.names)
-
-    return joined(text.scan_share(encoded, table.first_line, table.dialect))
+def _read_below_sizes(text: Text, table: Table, declared: Declared, request: Request) -> _Edges:
+    uncounted = declared.line is None and declared.vertices is None
+    if uncounted and (sizes := size_line.suspect(text, table, request, declared.bipartite)):
+        with contextlib.suppress(NotPlainIntegers):
+            edges = _scan(text, dataclasses.replace(table, first_line=sizes.body_line), True, False)
+            if size_line.settle(text, sizes, edges.blocks, declared, table.notes):
+                return edges
+            if table.weight is None and table.direction is None:  # spare a second pass
+                edges.blocks.extend(np.array([end], np.int64) for end in sizes.as_edge or ())
+                return edges
+            del edges
+    return _read_edges(text, table)
 
 
 def _check_first_row(text: Text, table: Table, blocks: list[NDArray], request: Request) -> None:
@@ -145,21 +106,6 @@ def _number_side(text: Text, blocks: list[NDArray], first: int, count: int | Non
     return text.number_integers(blocks)
 
 
-def _number_two_sides(
-    text: Text, blocks: list[Any], declared: Declared, request: Request, table: Table, named: bool
-) -> Ids:
-    tails, heads = blocks[::2], blocks[1::2]
-    left, right = (
-        names.number_names(text, side, request, table.notes)
-        if named
-        else _number_side(text, side, declared.first_id, count)
-        for side, count in zip((tails, heads), declared.sides or (None, None), strict=True)
-    )
-    require_room(len(left) + len(right))
-    blocks[::2], blocks[1::2] = tails, [block + np.uint32(len(left)) for block in heads]
-    return Ids.two_sided(left.values, right.values)
-
-
 def _number_listed(text: Text, blocks: list[NDArray], vertices: list[NDArray]) -> Ids:
     edges = len(blocks)
     blocks += vertices
@@ -174,27 +120,57 @@ def _number_listed(text: Text, blocks: list[NDArray], vertices: list[NDArray]) -
     return ids
 
 
-def _read_blocks(text: Text, table: Table, request: Request) -> tuple[list[Any], bool]:
-    """Blocks of ids, and whether they are names."""
-    numeric = request.format != "names" and table.numeric and not table.dialect.comments_need_space
-    if numeric:
-        try:
-            return _integer_blocks(text, table), False
-        except _NotPlainIntegers:
-            table.notes.append("some ids have a sign, a leading zero or many digits, and are kept as written")
-    return _name_blocks(text, table, numeric, request.format == "names"), True
+def _number(text: Text, edges: _Edges, table: Table, declared: Declared, request: Request) -> Ids:
+    def number_side(side: int, blocks: list[NDArray]) -> Ids:
+        if edges.named:
+            return names.number_names(text, blocks, request, table.notes)
+        return _number_side(text, blocks, declared.first_id, declared.sides[side] if declared.sides else None)
+
+    if declared.bipartite:
+        return sides.number_apart(edges.blocks, number_side)
+    if declared.vertices is not None and not edges.named:
+        return _number_listed(text, edges.blocks, declared.vertices)
+    return number_side(int(np.argmax(declared.sides or 0)), edges.blocks)
 
 
-def _read_below_sizes(
-    text: Text, table: Table, declared: Declared, request: Request
-) -> tuple[list[Any], bool]:
-    uncounted = declared.line is None and declared.vertices is None
-    if uncounted and (sizes := size_line.suspect(text, table, request, declared.bipartite)):
-        with contextlib.suppress(_NotPlainIntegers):
-            blocks = _integer_blocks(text, dataclasses.replace(table, first_line=sizes.body_line))
-            size_line.settle(text, sizes, blocks, declared, table.notes)
-            return blocks, False
-    return _read_blocks(text, table, request)
+def _check_kinds(text: Text, table: Table, contents: Contents, request: Request) -> None:
+    if len(table.header) <= max(table.columns):
+        return
+    if doubt := sides.doubt(contents, [table.header[column] for column in table.columns], text.from_all):
+        cause = (
+            f"{doubt[0]}; --format bipartite keeps them apart, and --format edgelist makes them one vertex"
+        )
+        if doubt[1] and request.columns is None:
+            raise text.error(cause)
+        table.notes.append(cause)
+
+
+def _skipped_above(text: Text, table: Table) -> list[hashtags.Skipped]:
+    """Numbers are read from their first row on, so the comments above that need a look of their own."""
+    if table.header or table.dialect.comments_need_space:
+        return []
+    above = (line for line in text.comments if line.number < table.first_line)
+    return [
+        row for line in above for row in hashtags.among_numbers(text.source, line.text.encode(), line.number)
+    ]
+
+
+def _read_table(text: Text, table: Table, declared: Declared, request: Request) -> tuple[_Edges, Ids]:
+    above, edges = _skipped_above(text, table), _read_below_sizes(text, table, declared, request)
+    found, ids = text.count_edges(edges.blocks), _number(text, edges, table, declared, request)
+    if edges.skipped and table.dialect.comments_need_space:
+        line = hashtags.first_edge(edges.skipped, ids, table)
+        if line is not None or found < declared.edges:
+            table.hashtags_are_names = True
+            if line is not None and table.rows:
+                table.first_line = min(line, table.rows[0].line)
+            del edges, ids
+            return _read_table(text, table, declared, request)
+    if found < declared.edges and request.format not in ("edgelist", "names"):
+        advice = " (--format edgelist reads what is there)"
+        require_count(text.source, "edges", declared.edges, found, declared.line, advice)
+    table.notes += map(hashtags.note, [*above, *edges.skipped][:1])
+    return edges, ids
 
 
 def recognises(text: Text) -> bool:
@@ -204,25 +180,27 @@ def recognises(text: Text) -> bool:
 
 def read(text: Text, request: Request) -> Contents:
     declared = declarations(text, request)
-    table = examine(text, request) if text.opening or declared.format == "edgelist" else Table(PLAIN, [], 1)
-    if declared.format != "edgelist" and request.format != "names":  # their ids are integers: 007 is 7
+    declared.bipartite |= request.format == "bipartite"
+    plain = declared.format == "edgelist"
+    table = examine(text, request, plain) if text.opening or plain else Table(PLAIN, [], 1)
+    if not plain and request.format != "names":  # their ids are integers: 007 is 7
         table.dialect = table.dialect._replace(padded_is_name=False)
-    blocks, named = _read_below_sizes(text, table, declared, request)
-    if text.count_edges(blocks) < declared.edges and request.format not in ("edgelist", "names"):
-        advice = " (--format edgelist reads what is there)"
-        require_count(text.source, "edges", declared.edges, text.count_edges(blocks), declared.line, advice)
-    if declared.bipartite or request.format == "bipartite":
-        ids = _number_two_sides(text, blocks, declared, request, table, named)
-    elif named:
-        ids = names.number_names(text, blocks, request, table.notes)
-        _check_first_row(text, table, blocks, request)
-    elif declared.vertices is not None:
-        ids = _number_listed(text, blocks, declared.vertices)
-    else:
-        ids = _number_side(text, blocks, declared.first_id, max(declared.sides) if declared.sides else None)
+    edges, ids = _read_table(text, table, declared, request)
     by_delimiter = {BLANKS: "edgelist", ord("\t"): "tsv"}.get(table.dialect.delimiter, "csv")
-    format = by_delimiter if declared.format == "edgelist" else declared.format
-    return Contents(format, ids, blocks, declared.directed, notes=table.notes)
+    contents = Contents(by_delimiter if plain else declared.format, ids, edges.blocks, declared.directed)
+    if edges.named and not declared.bipartite and not table.hashtags_are_names:
+        _check_first_row(text, table, edges.blocks, request)
+    if request.format is None and not declared.bipartite:
+        _check_kinds(text, table, contents, request)
+    if request.weights and (table.weight is not None or not table.rows):
+        delimiter = chr(table.dialect.delimiter) if plain else None
+        contents.weights = weights.resolve(text, edges.weights, table.notes, delimiter)
+    if contents.directed is None and headers.are_triples(table.header, table.columns):
+        contents.directed = True
+    if table.direction is not None:
+        directions.apply(contents, edges.directions, text.from_all)
+    contents.notes = list(dict.fromkeys(table.notes))
+    return contents
 
 
 def read_rows(name: str, rows: Iterable[Sequence[object]], request: Request) -> Contents:
@@ -236,15 +214,17 @@ def write(path: tables_out.Destination, graph: CSRGraph, name: str) -> list[str]
     ids, (loops, notes) = graph.ids, edges_out.isolated(graph)
     for_spreadsheet = name == "csv" or tables_out.suffix_of(path) == ".tsv"
     batches = edges_out.batches(graph, tables_out.id_lookup(ids, path, for_spreadsheet), loops)
-    labels = map(str, ids.values) if for_spreadsheet and not ids.are_integers else ()
-    if any(spreadsheet_text(label) != label for label in labels):
+    if for_spreadsheet and tables_out.holds_formulas(ids):
         notes.append(
             "names that a spreadsheet would run now start with an apostrophe; .el keeps them as they are"
         )
+    headings = ["source", "target", *["weight"] * graph.weighted]
     if name == "csv":
-        tables_out.write_text(path, "source,target\n", batches, ",")
+        tables_out.write_text(path, ",".join(headings) + "\n", batches, ",")
         return notes + ["CSV records no direction: read it with --directed"] * graph.directed
     header = f"# {'Directed' if graph.directed else 'Undirected'} graph\n"
     header += f"# Nodes: {len(ids)} Edges: {graph.num_edges + len(loops)}\n"
-    tables_out.write_text(path, header + ("" if ids.are_integers else "source\ttarget\n"), batches, "\t")
+    tables_out.write_text(
+        path, header + ("" if ids.are_integers else "\t".join(headings) + "\n"), batches, "\t"
+    )
     return notes

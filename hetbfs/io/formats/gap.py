@@ -5,8 +5,9 @@ import struct
 import numpy as np
 
 from hetbfs.graph import checking
+from hetbfs.graph import weights as edge_weights
 from hetbfs.graph.ids import Ids
-from hetbfs.io.contents import Contents, Request, require_count, require_room
+from hetbfs.io.contents import Contents, Request, require_count, require_room, require_unnamed_weights
 from hetbfs.io.source import Source
 
 _HEADER = struct.Struct("<Bqq")
@@ -37,11 +38,14 @@ def read(source: Source, request: Request) -> Contents:
     step = 2 if len(data) == _file_size(*sizes, 2) or source.filename.endswith(".wsg") else 1
     require_count(source, "bytes", _file_size(*sizes, step), len(data), None)
     offsets = np.frombuffer(data, "<i8", vertices + 1, _HEADER.size)
-    neighbours = np.frombuffer(data, "<i4", step * arcs, _HEADER.size + offsets.nbytes)[::step]
+    entries = np.frombuffer(data, "<i4", step * arcs, _HEADER.size + offsets.nbytes)
     if offsets[-1] != arcs:
         raise source.error(f"the offsets end at {offsets[-1]:,}, and {arcs:,} arcs are declared")
     try:
-        blocks = checking.blocks(offsets, neighbours, vertices)
+        blocks = checking.blocks(offsets, entries[::step], vertices)
     except ValueError as error:
         raise source.error(str(error)) from None
-    return Contents("sg", Ids(range(vertices)), blocks, bool(directed))
+    require_unnamed_weights(source, request)
+    weighted = request.weights and step == 2
+    weights = edge_weights.split_like(entries[1::2], blocks) if weighted else None
+    return Contents("sg", Ids(range(vertices)), blocks, bool(directed), weights=weights)

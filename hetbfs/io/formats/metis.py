@@ -1,5 +1,6 @@
 """METIS: "n m [fmt [ncon]]", then line i lists the neighbours of vertex i. A blank line is a vertex too."""
 
+import dataclasses
 import re
 from typing import NamedTuple
 
@@ -8,9 +9,19 @@ from numpy.typing import NDArray
 
 from hetbfs.errors import CapacityError, GraphFormatError
 from hetbfs.graph.ids import Ids
-from hetbfs.io.contents import Contents, Request, WrongFormat, counts, require_count, require_room
+from hetbfs.io.contents import (
+    Contents,
+    Request,
+    WrongFormat,
+    counts,
+    require_count,
+    require_room,
+    require_unnamed_weights,
+)
+from hetbfs.io.text import weights
+from hetbfs.io.text.dialects import usual
 from hetbfs.io.text.reader import PLAIN, Fields, Text, quoted
-from hetbfs.io.text.table import sample_rows, usual
+from hetbfs.io.text.table import sample_rows
 from hetbfs_kernels.cpu.io.fields import NUMBER, WORD
 
 _ODD = np.uint64(0x9E3779B97F4A7C15)
@@ -21,7 +32,7 @@ class _Header(NamedTuple):
     vertices: int
     edges: int
     sizes: int  # 1 if each line starts with the vertex's size
-    weights: int  # how many vertex weights follow
+    vertex_weights: int  # how many vertex weights follow
     step: int  # 2 if each neighbour has a weight
 
 
@@ -30,17 +41,18 @@ class _Lists(NamedTuple):
     filled: NDArray  # the lines that have neighbours
     degrees: NDArray
     heads: NDArray
+    weights: weights.Parsed | None
 
 
 def _header(text: Text) -> _Header | None:
     numbers = counts(text.opening[0].text.partition("%")[0].split()) if text.opening else []
     if not 2 <= len(numbers) <= 4:
         return None
-    vertices, edges, code, weights = [*numbers, 0, 0][:4]
-    if not re.fullmatch("[01]{1,3}", str(code)) or weights > 1000:
+    vertices, edges, code, ncon = [*numbers, 0, 0][:4]
+    if not re.fullmatch("[01]{1,3}", str(code)) or ncon > 1000:
         return None
-    weights = (weights or 1) * (code // 10 % 10)
-    return _Header(text.opening[0].number, vertices, edges, code // 100, weights, 1 + code % 10)
+    ncon = (ncon or 1) * (code // 10 % 10)
+    return _Header(text.opening[0].number, vertices, edges, code // 100, ncon, 1 + code % 10)
 
 
 def _likelihood(text: Text) -> str | None:
@@ -50,7 +62,7 @@ def _likelihood(text: Text) -> str | None:
     if header is None or len(rows) > header.vertices or any(WORD in row.values for row in rows):
         return None
     named = text.source.filename.lower().endswith((".graph", ".metis", ".chaco"))
-    widths, skip = [len(row.values) for row in rows], header.sizes + header.weights
+    widths, skip = [len(row.values) for row in rows], header.sizes + header.vertex_weights
     if named and ((len(set(widths)) > 1 or widths[0] == 1) if rows else header.vertices > header.edges):
         return "sure"
     heads = (value for row in rows for value in row.values[skip :: header.step])
@@ -59,9 +71,9 @@ def _likelihood(text: Text) -> str | None:
     return "sure" if len(widths) - widths.count(usual(widths)) > 1 else "possible"
 
 
-def _lists(fields: Fields, header: _Header) -> _Lists:
+def _lists(fields: Fields, header: _Header, weighted: bool) -> _Lists:
     lines, filled = len(fields), np.flatnonzero(fields.widths)
-    fields, skip = fields.filled(), header.sizes + header.weights
+    fields, skip = fields.filled(), header.sizes + header.vertex_weights
     chosen, degrees = fields.after(skip, header.step)
     heads = fields.values[chosen]
     fields.refuse_fields(chosen[heads <= NUMBER], "expected the numbers of neighbours")
@@ -70,21 +82,27 @@ def _lists(fields: Fields, header: _Header) -> _Lists:
     fields.refuse(
         (fields.widths < skip) | ((fields.widths - skip) % header.step > 0), "a declared weight is missing"
     )
-    return _Lists(lines, filled.astype(np.uint32), degrees.astype(np.uint32), (heads - 1).astype(np.uint32))
+    values = weights.parse(fields, chosen + 1) if weighted else None
+    return _Lists(
+        lines, filled.astype(np.uint32), degrees.astype(np.uint32), (heads - 1).astype(np.uint32), values
+    )
 
 
-def _blocks(text: Text, header: _Header) -> list[NDArray]:
-    blocks, lines, last = [], 0, 0
-    for part in text.scan(lambda fields: _lists(fields, header), header.line + 1):
+def _arcs(text: Text, header: _Header, weighted: bool) -> list[weights.Edges]:
+    arcs, lines, last = [], 0, 0
+    for part in text.scan(lambda fields: _lists(fields, header, weighted), header.line + 1):
         last = lines + int(part.filled[-1]) + 1 if len(part.filled) else last
         if last <= header.vertices and len(part.filled):
-            blocks += [np.repeat(part.filled + np.uint32(lines), part.degrees), part.heads]
+            tails = np.repeat(part.filled + np.uint32(lines), part.degrees)
+            arcs.append(weights.Edges(tails, part.heads, part.weights))
         lines += part.lines
     # Editors trim the blank lines of last vertices that have no edge; the count of edges shows a cut.
-    if last > header.vertices or (lines < header.vertices and sum(map(len, blocks[::2])) < 2 * header.edges):
+    if last > header.vertices or (
+        lines < header.vertices and sum(len(part.heads) for part in arcs) < 2 * header.edges
+    ):
         found = last if last > header.vertices else lines
         require_count(text.source, "vertices", header.vertices, found, header.line)
-    return blocks
+    return arcs
 
 
 def _is_symmetric(blocks: list[NDArray]) -> bool:
@@ -112,7 +130,8 @@ def _read(text: Text, request: Request, strict: bool) -> Contents:
         and rows.line(len(rows) - 1) - header.line >= len(rows) + len(text.comments)
     ):
         header = header._replace(sizes=0)  # a blank line has no size, whatever fmt says
-    blocks = _blocks(text, header)
+    weighted, notes = bool(request.weights) and header.step == 2, list[str]()
+    blocks, values = weights.joined(text, _arcs(text, header, weighted), weighted, notes)
     arcs = sum(map(len, blocks[::2]))
     loops = sum(int(np.count_nonzero(t == h)) for t, h in zip(blocks[::2], blocks[1::2], strict=True))
     symmetric = _is_symmetric(blocks)
@@ -126,7 +145,9 @@ def _read(text: Text, request: Request, strict: bool) -> Contents:
             "METIS lists each edge at both of its ends, and this file does not; "
             "give --directed to read arcs, or --undirected to make them two-way"
         )
-    return Contents("metis", Ids(range(1, header.vertices + 1)), blocks, False if symmetric else None)
+    require_unnamed_weights(text.source, request)
+    ids = Ids(range(1, header.vertices + 1))
+    return Contents("metis", ids, blocks, False if symmetric else None, notes=notes, weights=values)
 
 
 def recognises(text: Text) -> bool:
@@ -137,6 +158,7 @@ def read(text: Text, request: Request) -> Contents:
     if request.format is not None or _likelihood(text) == "sure":
         return _read(text, request, strict=False)
     try:
-        return _read(text, request, strict=True)
+        contents = _read(text, dataclasses.replace(request, weights=False), strict=True)
     except (GraphFormatError, CapacityError):
         raise WrongFormat from None
+    return _read(text, request, strict=False) if request.weights else contents  # a bad weight is an error

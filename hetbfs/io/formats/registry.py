@@ -32,17 +32,18 @@ class Format(NamedTuple):
 
 
 _EDGE_LISTS = "edgelist csv tsv snap konect ldbc names counted bipartite"
-_WRITTEN_LISTS = {"edgelist": ".el .txt .edges .edgelist .tsv .wel", "csv": ".csv"}
+_WRITTEN_LISTS = {"edgelist": ".el .txt .edges .edgelist .tsv", "csv": ".csv"}
 
 # Within a kind, formats are tried in this order.
 FORMATS = (
     Format("native", "saved", "hetbfs", ".hetbfs", writes={"hetbfs": ".hetbfs"}),
-    Format("parquet", "binary", "parquet", table=True, writes={"parquet": ".parquet .pq"}),
+    Format("parquet", "binary", "parquet bipartite", table=True, writes={"parquet": ".parquet .pq"}),
     Format("gap", "binary", "sg", ".sg .wsg"),
     Format("graph500", "binary", "graph500"),
     Format("matrix_market", "text", "mtx bipartite", ".mtx", writes={"mtx": ".mtx"}),
     Format("ligra", "text", "ligra"),
     Format("dimacs", "rows", "dimacs pace", ".gr .col"),
+    Format("dense_text", "rows", "matrix", table=True),
     Format("metis", "rows", "metis", ".graph .metis"),
     Format("adjacency", "rows", "adjacency", ".adj .adjlist"),
     Format("edge_list", "rows", _EDGE_LISTS, ".e .edges .edgelist .el .wel", True, _WRITTEN_LISTS),

@@ -13,7 +13,9 @@ from hetbfs.io.text.reader import Text
 from hetbfs.runtime.text import usual_spelling
 
 _INTEGER = re.compile(r"0|-?[1-9][0-9]{0,400}")
-_GROUPED = re.compile(r"-?[0-9]+([, '][0-9]{3})*")
+# Four groups with points are left out, as they may be an IP address.
+GROUPED = re.compile(r"-?[1-9][0-9]{0,2}(([, '\u2009\u2019\u202f][0-9]{3})+|(\.[0-9]{3}){1,2})")
+_WHOLE = re.compile(rf"-?[0-9]+|{GROUPED.pattern}")
 _NOT_PLAIN = re.compile("[\xa0\udc80-\udcff]")
 _AT_ONCE = 1 << 16
 # A whole word of another script, a piece of UTF-8, or a byte that Windows-1252 leaves unused.
@@ -40,6 +42,13 @@ def _decode(text: Text, escaped: list[str], notes: list[str]) -> list[str]:
     return names
 
 
+def grouped_id(word: str) -> str:
+    return (
+        f"the id {word[:40]!r} looks like a number with thousands separators; "
+        "save the ids without them, or give --format names"
+    )
+
+
 def _are_plain(names: list[str]) -> bool:
     """Whether all are UTF-8 in the usual spelling, which is much faster to tell for many at once."""
     joined = "\0".join(["", *names, ""])
@@ -55,13 +64,10 @@ def number_names(text: Text, blocks: list[NDArray], request: Request, notes: lis
     if not all(_are_plain(written[at : at + _AT_ONCE]) for at in range(0, len(written), _AT_ONCE)):
         written = _decode(text, written, notes)
         names = written if request.format == "names" else list(map(usual_spelling, written))
-    if request.format is None and all(map(_GROUPED.fullmatch, names)):
+    if request.format is None and all(map(_WHOLE.fullmatch, names)):
         grouped = next((name for name in names if not name.lstrip("-").isdigit()), None)
         if grouped is not None:
-            raise text.error(
-                f"the id {grouped[:40]!r} looks like a number with thousands separators; "
-                "save the ids without them, or give --format names"
-            )
+            raise text.error(grouped_id(grouped))
     if all(map(_INTEGER.fullmatch, names)):
         ids, positions = numbering.number_labels(map(int, names))
     elif len(notes) > known or names != written:  # one name may be spelt in two ways

@@ -20,7 +20,7 @@ from hetbfs.io.source import PIECE, Source
 from hetbfs.runtime import limits, progress
 from hetbfs.runtime.threads import ThreadPool
 from hetbfs_kernels.cpu.io import fields as kernels
-from hetbfs_kernels.cpu.io.fields import BLANKS, NUMBER, Dialect, FieldArrays
+from hetbfs_kernels.cpu.io.fields import BLANKS, NUMBER, FieldArrays, Syntax
 
 Value = TypeVar("Value")
 
@@ -40,6 +40,7 @@ _NOTHING = object()
 _EDGES = b" \t\n,;|"
 # Windows-1252's no-break space, among only delimiters and digits: there it cannot be part of a character.
 _LEGACY_SPACES = re.compile(rb"\xa0(?<![^%b\d]\xa0)\xa0*+(?=[%b\d])" % (_EDGES, _EDGES))
+_HASHTAG_EDGE = re.compile(r"#[^\s#,;|]++[\s,;|]++[^\s,;|]")
 _FILLED_LINE = re.compile(rb"[^ \t\n][^\n]*")
 
 
@@ -47,6 +48,16 @@ class Line(NamedTuple):
     number: int
     text: str
     indented: bool
+
+
+class Dialect(NamedTuple):
+    """The fields of the parser's `Syntax`, and a change to make to each chunk before it is parsed."""
+
+    delimiter: int = BLANKS
+    comments_need_space: bool = False
+    padded_is_name: bool = False
+    points_may_group: bool = False
+    rewrite: Callable[[bytes], bytes] | None = None
 
 
 PLAIN = Dialect()
@@ -117,7 +128,10 @@ class Fields:
     def refuse_fields(self, fields: NDArray[np.intp], cause: str) -> None:
         """Raise for the row of the first of these fields, if there is one."""
         if len(fields):
-            raise self.error(int(np.searchsorted(self.starts, fields.min(), "right")) - 1, cause)
+            raise self.error(self.row_of(fields.min()), cause)
+
+    def row_of(self, field: int) -> int:
+        return int(np.searchsorted(self.starts, field, "right")) - 1
 
     def column(self, index: int) -> NDArray[np.int64]:
         """Every row must be wider than `index`."""
@@ -140,6 +154,17 @@ class Fields:
     def initials(self, fields: NDArray[np.intp]) -> NDArray[np.uint8]:
         return np.frombuffer(self.data, np.uint8)[self.spans[2 * fields]]
 
+    def equal(self, fields: NDArray[np.intp], word: bytes) -> NDArray[np.bool_]:
+        """Which of the fields are this word."""
+        text, begins = np.frombuffer(self.data, np.uint8), self.spans[2 * fields]
+        same = self.spans[2 * fields + 1] - begins == len(word)
+        for offset, char in enumerate(word):
+            same[same] = text[begins[same] + offset] == char
+        return same
+
+    def word(self, field: int) -> str:
+        return legacy_text(self.data[self.spans[2 * field] : self.spans[2 * field + 1]]).strip()
+
     def words(self, row: int) -> list[str]:
         spans = self.spans[2 * self.starts[row] :][: 2 * self.widths[row]].reshape(-1, 2)
         return [legacy_text(self.data[begin:end]).strip() for begin, end in spans.tolist()]
@@ -158,13 +183,14 @@ def split(
     source: Source, data: bytes, first_line: int, dialect: Dialect = PLAIN, lenient: bool = False
 ) -> Fields:
     """`data` ends in a line feed. If `lenient`, the rows simply end at a quote that does not close."""
+    data = dialect.rewrite(data) if dialect.rewrite else data
     size = len(data)
     if size > 4 * PIECE:
         limits.require_memory(_BYTES_PER_CHARACTER * size, f"a line of {limits.format_bytes(size)}")
     values, spans = np.empty(size, np.int64), np.empty(2 * size, np.int32)
     starts, lines = np.empty(size + 1, np.intp), np.empty(size, np.int32)
     rows, open_quote = kernels.split_fields(
-        np.frombuffer(data, np.uint8), dialect, FieldArrays(values, spans, starts, lines)
+        np.frombuffer(data, np.uint8), Syntax(*dialect[:4]), FieldArrays(values, spans, starts, lines)
     )
     if open_quote != kernels.CLOSED and not lenient:
         raise source.error(
@@ -291,6 +317,8 @@ class Text:
                 comments.append(line)
             else:
                 comments[-1] = line
+        if not rows and len(comments) > 1 and all(_HASHTAG_EDGE.match(line.text) for line in comments):
+            return [], comments[: _OPENING_LINES - 1]
         return comments, rows
 
     @property
@@ -308,6 +336,8 @@ class Text:
         if not self.opening:  # `split` would make rows of form feeds and the like, which `lines` skips
             return split(self.source, b"", 1)
         first, data = self.opening[0].number, b""
+        if self.opening[0].text.startswith("#"):  # every row starts with a hashtag
+            dialect = dialect._replace(comments_need_space=True)
         for _, chunk in self.chunks(first):
             data += chunk
             if len(data) > _OPENING_BYTES:

@@ -2,7 +2,6 @@
 
 from typing import NamedTuple
 
-import numpy as np
 from numpy.typing import NDArray
 
 from hetbfs.io.contents import Request, counts, require_count
@@ -54,8 +53,8 @@ def suspect(text: Text, table: Table, request: Request, bipartite: bool) -> Size
     return Sizes(rows[0].line, rows[0].line + 1, sides, count, as_edge)
 
 
-def settle(text: Text, sizes: Sizes, blocks: list[NDArray], declared: Declared, notes: list[str]) -> None:
-    """Note the counts in `declared` if they fit the edges below; else put the line back among `blocks`."""
+def settle(text: Text, sizes: Sizes, blocks: list[NDArray], declared: Declared, notes: list[str]) -> bool:
+    """Whether the line holds counts that fit the edges below. They are then put in `declared`."""
     found, count = text.count_edges(blocks), max(sizes.sides)
     if sizes.as_edge is None and sizes.edges is not None:
         require_count(
@@ -72,8 +71,7 @@ def settle(text: Text, sizes: Sizes, blocks: list[NDArray], declared: Declared, 
         raise text.error(f"{count:,} vertices declared, but the ids run from {low} to {high}", sizes.line)
     if sizes.as_edge is not None:
         if not (fits and high >= count - 1 and found > 1):
-            blocks += [np.array([end], np.int64) for end in sizes.as_edge]
-            return
+            return False
         if (
             found < _MIN_EDGES_TO_TRUST or sizes.as_edge[0] == sizes.as_edge[1] + 1
         ):  # as a path written backwards starts
@@ -82,5 +80,6 @@ def settle(text: Text, sizes: Sizes, blocks: list[NDArray], declared: Declared, 
                 "or is an edge (--format edgelist)",
                 sizes.line,
             )
-    notes.append(f"line {sizes.line} was taken for the counts of the graph, not for an edge")
+        notes.append(f"line {sizes.line} was taken for the counts of the graph, not for an edge")
     declared.sides, declared.first_id = sizes.sides, 0 if low == 0 and found else 1
+    return True

@@ -23,10 +23,11 @@ _LARGEST = 2**63 - 1
 _SPREADSHEETS_ROUND_FROM = 10**11
 
 
-class Dialect(NamedTuple):
-    delimiter: int = BLANKS
-    comments_need_space: bool = False  # "# this" is a comment, but "#this" a name
-    padded_is_name: bool = False  # 007 is not 7
+class Syntax(NamedTuple):
+    delimiter: int
+    comments_need_space: bool  # "# this" is a comment, but "#this" a name
+    padded_is_name: bool  # 007 is not 7
+    points_may_group: bool  # 1.000 is not 1
 
 
 class FieldArrays(NamedTuple):
@@ -49,7 +50,7 @@ def _appended(value: int, digit: int) -> int:
 
 
 @kernel
-def _value(text: NDArray, begin: int, end: int, padded_is_name: bool) -> int:
+def _value(text: NDArray, begin: int, end: int, syntax: Syntax) -> int:
     if begin == end:
         return EMPTY
     sign = text[begin]
@@ -75,7 +76,10 @@ def _value(text: NDArray, begin: int, end: int, padded_is_name: bool) -> int:
         rounded = rounded and power > 0
     if at < end or not digits:
         return WORD
-    if padded_is_name and (sign == _PLUS or (text[first] == _ZERO and _digit(text, first + 1) >= 0)):
+    if syntax.padded_is_name and (sign == _PLUS or (text[first] == _ZERO and _digit(text, first + 1) >= 0)):
+        return NUMBER
+    is_grouped = 5 <= end - first == digits + 1 <= 7 and text[end - 4] == _POINT and text[first] != _ZERO
+    if syntax.points_may_group and is_grouped:
         return NUMBER
     for _ in range(min(power + zeros, 20)):
         value = _appended(value, 0)
@@ -131,13 +135,13 @@ def _closing_quote(text: NDArray, at: int, one_line: bool) -> tuple[int, int]:
 
 
 @kernel
-def split_fields(text: NDArray, dialect: Dialect, out: FieldArrays) -> tuple[int, int]:
+def split_fields(text: NDArray, syntax: Syntax, out: FieldArrays) -> tuple[int, int]:
     """Split uint8 text into `out`.
 
     A comment gives no row, and a blank line a row with no field. Empty fields that end a row are dropped.
     Returns the number of rows, and the line of a quote that does not close properly, or CLOSED.
     """
-    delimiter, comments_need_space, padded_is_name = dialect
+    delimiter, comments_need_space = syntax.delimiter, syntax.comments_need_space
     values, spans, starts, lines = out
     at = rows = fields = line = 0
     starts[0] = 0
@@ -177,7 +181,7 @@ def split_fields(text: NDArray, dialect: Dialect, out: FieldArrays) -> tuple[int
                     end = at
                     while end > begin and _is_blank(text[end - 1], delimiter):
                         end -= 1
-                value = _value(text, begin, end, padded_is_name)
+                value = _value(text, begin, end, syntax)
             values[u64(fields)], spans[u64(2 * fields)], spans[u64(2 * fields + 1)] = value, begin, end
             fields += 1
             filled = fields if value != EMPTY else filled

@@ -8,7 +8,7 @@ import pytest
 import hetbfs
 from tests.oracle import SHARED_GRAPHS, needs_shared
 
-pytestmark = needs_shared
+pytestmark = [needs_shared, pytest.mark.filterwarnings("ignore::hetbfs.GraphFormatWarning")]
 
 LARGE = ("pace/", "metis/wave", "edgelist/gowalla", "snap/soc", "snap/email", "csv/")
 # These declare a direction, which must be found with no flag. Email-Enron says "Directed", and lists both.
@@ -73,7 +73,6 @@ def test_published_depths(name, directed, source, answers):
         ("damaged/as-caida20071105.txt", "line 4: text among the numbers"),
         ("damaged/lfs-pointer_git_edges.csv", "Git LFS pointer"),
         ("mtx/lp_afiro.mtx", "not square; --format bipartite"),
-        ("mtx/full.mtx", "dense array"),
         ("gapbs/4.graph", "give --directed"),
         ("graphalytics/p2p-31.v", "lists the vertices of .*p2p-31.e"),
     ],

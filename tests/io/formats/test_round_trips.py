@@ -14,6 +14,8 @@ from tests.io.edges import arcs
 from tests.io.writers import CONTAINERS, WRITERS
 from tests.strategies import cases, make_case
 
+pytestmark = pytest.mark.filterwarnings("ignore::hetbfs.GraphFormatWarning")
+
 
 def assert_holds(graph, writer, matrix):
     entries = matrix.tocoo()
