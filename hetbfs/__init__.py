@@ -19,6 +19,7 @@ if TYPE_CHECKING:
     from hetbfs.api.functions import bfs, prepare, reorder, shortest_path, validate
     from hetbfs.api.graph import Graph, load
     from hetbfs.api.result import Result
+    from hetbfs.api.weighted import sssp
     from hetbfs.benchmark.generator import kronecker
     from hetbfs.benchmark.harness import run
     from hetbfs.energy.meter import Meter
@@ -44,6 +45,7 @@ _HOMES = {
     "reorder": "api.functions",
     "run": "benchmark.harness",
     "shortest_path": "api.functions",
+    "sssp": "api.weighted",
     "validate": "api.functions",
 }
 
@@ -70,6 +72,7 @@ __all__ = [
     "reorder",
     "run",
     "shortest_path",
+    "sssp",
     "validate",
 ]
 

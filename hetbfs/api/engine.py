@@ -12,8 +12,11 @@ from hetbfs.algorithms.distances import queries
 from hetbfs.algorithms.distances.answers import DistanceSummary
 from hetbfs.algorithms.local.result import Neighbourhood
 from hetbfs.algorithms.local.searcher import LocalSearcher
+from hetbfs.algorithms.sssp import backends as weighted_backends
+from hetbfs.algorithms.sssp.searcher import WeightedSearcher
 from hetbfs.api import pickling
 from hetbfs.api.result import Result
+from hetbfs.api.weighted import WeightedResult
 from hetbfs.api.wrapper import Wrapper
 from hetbfs.io.native.saved import save_prepared
 from hetbfs.runtime import arguments
@@ -36,14 +39,22 @@ class Engine(Wrapper[Searcher]):
     def _local(self) -> LocalSearcher:
         return LocalSearcher(self._inner.ids, self._inner.layout, self._request.threads)
 
+    @functools.cached_property
+    def _weighted(self) -> WeightedSearcher:
+        return weighted_backends.beside(self._inner)
+
     def bfs(self, source: Any, max_depth: int | None = None, target: Any = None) -> Result:
         """Search from an id, or from several at once. Stop at `max_depth`, or after `target`'s level."""
         return Result(self._inner.bfs(source, max_depth, target))
 
+    def sssp(self, source: Any, max_distance: float | None = None, target: Any = None) -> WeightedResult:
+        """Search by weight from an id, or from several. Go no farther than `max_distance` or `target`."""
+        return WeightedResult(self._weighted.sssp(source, max_distance, target))
+
     def shortest_path(self, source: Any, target: Any, weighted: bool = False) -> list | None:
         """The ids along a path of fewest hops, or of least weight; None if there is no path."""
         if weighted is not False and arguments.flag("weighted", weighted):
-            raise ValueError("the graph has no weights")
+            return self._local.lightest_path(source, target)
         return self._local.shortest_path(source, target)
 
     def pair_distances(self, sources: Any, targets: Any) -> NDArray[np.int32]:

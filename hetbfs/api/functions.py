@@ -9,11 +9,14 @@ from hetbfs.algorithms.bfs import unprepared
 from hetbfs.algorithms.bfs.setting import Setting
 from hetbfs.algorithms.bfs.verify import Edges, Validator
 from hetbfs.algorithms.local.searcher import searcher_for
+from hetbfs.algorithms.sssp.verify import WeightedEdges, WeightedValidator
 from hetbfs.api.engine import Engine
 from hetbfs.api.graph import Graph, as_graph
 from hetbfs.api.pickling import Request
 from hetbfs.api.result import Result
+from hetbfs.api.weighted import WeightedResult
 from hetbfs.api.wrapper import unwrap
+from hetbfs.graph.graph import CSRGraph
 from hetbfs.layout import pipeline
 from hetbfs.runtime import arguments, progress
 from hetbfs.runtime.options import Options
@@ -46,7 +49,7 @@ def bfs(
 def shortest_path(graph: Any, source: Any, target: Any, weighted: bool = False) -> list | None:
     """The ids along a path of fewest hops, or of least weight; None if there is no path."""
     if weighted is not False and arguments.flag("weighted", weighted):
-        raise ValueError("the graph has no weights")
+        return searcher_for(as_graph(graph, weights=True)).lightest_path(source, target)
     return searcher_for(as_graph(graph)).shortest_path(source, target)
 
 
@@ -56,8 +59,16 @@ def reorder(graph: Any, order: str = "rcm", rcm_fraction: float = 1.0) -> NDArra
     return pipeline.permutation(as_graph(graph), options, ThreadPool())
 
 
-def validate(graph: Any, result: Result, *, threads: int | None = None) -> None:
+def _validate_weighted(graph: CSRGraph, result: WeightedResult, pool: ThreadPool) -> None:
+    search = unwrap(result)
+    with progress.phase("Checking the search"):
+        WeightedValidator(graph.ids, WeightedEdges.of_graph(graph, search.reverse), pool).check(search)
+
+
+def validate(graph: Any, result: Result | WeightedResult, *, threads: int | None = None) -> None:
     """Check a search of `graph` by the five Graph500 rules. ValidationError names the one that is broken."""
+    if isinstance(result, WeightedResult):
+        return _validate_weighted(as_graph(graph, weights=True), result, ThreadPool(threads))
     if not isinstance(result, Result):
         raise TypeError(f"result must be a Result, not {type(result).__name__}")
     pool, graph, search = ThreadPool(threads), as_graph(graph), unwrap(result)

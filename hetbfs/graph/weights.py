@@ -34,6 +34,15 @@ def distance_type(weight_type: np.dtype) -> np.dtype:
     return np.dtype(np.float32 if weight_type == np.float32 else np.float64)
 
 
+def required(weights: NDArray | None) -> NDArray:
+    if weights is None:
+        raise ValueError(
+            "the graph has no weights; read them with hetbfs.load(path, weights=True), "
+            "or pass weights= to Graph.from_edges, from_scipy or from_networkx"
+        )
+    return weights
+
+
 def as_floats(weights: NDArray) -> NDArray:
     return weights.astype(distance_type(weights.dtype))
 

@@ -146,6 +146,16 @@ def _thread(worker: int, cpus: frozenset[int]) -> _Thread:
     return thread
 
 
+class ProcessLock:
+    """Call it for a lock. Each process has its own: a fork may copy one while another thread holds it."""
+
+    def __init__(self) -> None:
+        self._locks: dict[int, threading.Lock] = {}
+
+    def __call__(self) -> threading.Lock:
+        return self._locks.get(pid := os.getpid()) or self._locks.setdefault(pid, threading.Lock())
+
+
 class _Cancelled(Exception):
     """Another worker failed or was interrupted, and its error is the one to raise."""
 

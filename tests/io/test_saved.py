@@ -103,8 +103,8 @@ def test_any_cut_or_changed_byte_is_an_error(prepared, load):
 
 
 def test_a_later_version_asks_for_an_upgrade(prepared, load):
-    with pytest.raises(hetbfs.GraphFormatError, match=r"version 2 .* upgrade"):
-        load(prepared.read_bytes().replace(b'"version":"1"', b'"version":"2"'))
+    with pytest.raises(hetbfs.GraphFormatError, match=r"version 3 .* upgrade"):
+        load(prepared.read_bytes().replace(b'"version":"1"', b'"version":"3"'))
 
 
 @pytest.mark.parametrize("field", [field.name for field in dataclasses.fields(Layout)])
@@ -190,3 +190,49 @@ def test_version_1_is_written_with_the_names_of_the_released_files(tmp_path, nam
     released = Path(__file__).parents[1] / "data" / f"saved-v1-{name}.hetbfs"
     hetbfs.load(released).save(tmp_path / "again")
     assert (tmp_path / "again").read_bytes() == released.read_bytes()
+
+
+@pytest.mark.parametrize(
+    ("name", "weights", "distances"),
+    [
+        ("rows", [4, 1, 2, 0, 3], [3, 0, 1, 1, 4, np.inf]),
+        ("prepared", np.float32([4, 1, 2.5, 0, 3]), [3.5, 0, 1, 1, 4, np.inf]),
+        ("directed", [4, 1, 2.5, 0, 1e12], [3.5, 0, 1, 1, 1 + 1e12, np.inf]),
+    ],
+)
+def test_version_2_stays_readable_and_is_written_alike(tmp_path, name, weights, distances):
+    """The same triangle, tail and isolated vertex, with weights."""
+    released = Path(__file__).parents[1] / "data" / f"saved-v2-{name}.hetbfs"
+    built = hetbfs.Graph.from_edges([0, 1, 2, 2, 3], [1, 2, 0, 3, 4], name == "directed", 6, weights=weights)
+    graph = hetbfs.load(released)
+    assert graph.weighted
+    assert (
+        hetbfs.sssp(graph, 1).distances.tolist()
+        == hetbfs.prepare(graph).sssp(1).distances.tolist()
+        == distances
+    )
+    graph.save(tmp_path / "again")
+    assert (tmp_path / "again").read_bytes() == released.read_bytes()
+    assert graph.to_scipy().dtype == built.to_scipy().dtype
+    assert (graph.to_scipy() != built.to_scipy()).nnz == 0
+
+
+@pytest.mark.parametrize("name", ["prepared", "directed"])
+@pytest.mark.parametrize(
+    "changed",
+    [
+        lambda weights: weights[:-1],
+        lambda weights: weights.astype(np.int32),
+        lambda weights: np.append(weights[:1] + 1, weights[1:]),
+        lambda weights: -weights,
+        lambda weights: weights + np.inf,
+        lambda weights: weights + np.nan,
+    ],
+)
+def test_saved_weights_are_checked(load, name, changed):
+    def change(description, arrays):
+        with np.errstate(invalid="ignore"):
+            arrays["outgoing.weights"] = changed(arrays["outgoing.weights"])
+
+    with pytest.raises(hetbfs.GraphFormatError, match=r"damaged .*weight"):
+        load(resealed(Path(__file__).parents[1] / "data" / f"saved-v2-{name}.hetbfs", change))

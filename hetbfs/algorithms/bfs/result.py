@@ -21,6 +21,16 @@ class Level(NamedTuple):
     size: int
 
 
+def path_through(parents: NDArray[np.int32], ids: Ids, vertex: Any) -> list | None:
+    """The ids from a root of the tree down to `vertex`, or None if it is not in the tree."""
+    path = [ids.position(vertex, "vertex")]
+    while (parent := parents.item(path[-1])) != path[-1]:
+        if parent < 0 or len(path) > len(parents):
+            return None
+        path.append(parent)
+    return ids.at(path[::-1])
+
+
 class SearchResult:
     """Parents and depths by position, with -1 for unreached. A later search never changes them."""
 
@@ -71,12 +81,7 @@ class SearchResult:
 
     def path_to(self, vertex: Any) -> list | None:
         """The ids along a shortest path from a source to `vertex`, or None if it was not reached."""
-        path = [self.ids.position(vertex, "vertex")]
-        while (parent := self.parents.item(path[-1])) != path[-1]:
-            if parent < 0 or len(path) > len(self.parents):
-                return None
-            path.append(parent)
-        return self.ids.at(path[::-1])
+        return path_through(self.parents, self.ids, vertex)
 
     def __getstate__(self) -> dict[str, Any]:
         on_host = {"parents": self.parents, "_depths": self.depths, "device_arrays": None}

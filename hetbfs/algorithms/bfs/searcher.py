@@ -1,7 +1,5 @@
 """From a query in the user's ids to a SearchResult."""
 
-import os
-import threading
 from collections.abc import Iterable
 from typing import Any
 
@@ -15,6 +13,7 @@ from hetbfs.graph.ids import Ids
 from hetbfs.layout.layout import Layout
 from hetbfs.runtime import arguments
 from hetbfs.runtime.options import Options
+from hetbfs.runtime.threads import ProcessLock
 
 _LONGEST_CLIMB = 512
 
@@ -31,17 +30,12 @@ class Searcher:
         self.backend = backend
         self._notes = notes
         self._policy = self._make_policy(options)
-        self._locks: dict[int, threading.Lock] = {}
+        self._lock = ProcessLock()
 
     def _make_policy(self, options: Options) -> Policy:
         layout, can_pull = self.layout, self.layout.incoming is not None
         can_split = self.backend.device == "cpu" and layout.order == "degree"
         return Policy(options, layout.kind, layout.size, layout.outgoing.num_arcs, can_pull, can_split)
-
-    @property
-    def _lock(self) -> threading.Lock:
-        """One for each process: a fork may copy a lock while another thread holds it."""
-        return self._locks.get(pid := os.getpid()) or self._locks.setdefault(pid, threading.Lock())
 
     @property
     def info(self) -> dict[str, Any]:
@@ -77,7 +71,7 @@ class Searcher:
                 query = Query(
                     layout.old_to_new[position : position + 1], layout.core, NO_TARGET, UNBOUNDED, 0
                 )
-                with self._lock:
+                with self._lock():
                     tree, trace = self.backend.search(self._policy, query)
                 return SearchResult(tree, trace, self.ids, np.array([position], np.uint32), layout.reverse)
         positions = source_positions(self.ids, source)
@@ -95,7 +89,7 @@ class Searcher:
             sources = vertices[vertices < layout.size]
         whole = max_depth is None and target is None
         query = Query(sources, layout.core, goal, limit, self._climb_to_core(sources) if whole else UNBOUNDED)
-        with self._lock:
+        with self._lock():
             tree, trace = self.backend.search(self._policy, query)
         if len(sources) < len(positions):
             tree, trace = _with_isolated(tree, trace, positions[vertices == layout.size])

@@ -68,7 +68,11 @@ def _column(name: str, values: Any, count: int, rule: int) -> NDArray[np.int32]:
     return np.require(values, np.int32, ["C", "A", "W", "E"])
 
 
-def _on_a_cycle(parents: NDArray[np.int32]) -> int | None:
+def parents_column(values: Any, count: int) -> NDArray[np.int32]:
+    return _column("parents", values, count, 1)
+
+
+def on_a_cycle(parents: NDArray[np.int32]) -> int | None:
     """A vertex on a cycle, if there is one, found by pointer doubling. Parents must be in range."""
     ancestors = np.where(parents == np.arange(len(parents), dtype=np.int32), np.int32(NONE), parents)
     climbing = np.flatnonzero(ancestors != NONE)
@@ -107,7 +111,7 @@ class Validator:
     ) -> int:
         """Rules 1 and 2. Returns how many vertices were reached."""
         count = len(self._ids)
-        parents, depths = _column("parents", parents, count, 1), _column("depths", depths, count, 2)
+        parents, depths = parents_column(parents, count), _column("depths", depths, count, 2)
         self._unreached = unreached = _INT32.max if depth_limit is None else depth_limit + 1
         if len(astray := sources[parents[sources] != sources]):
             raise _broken(1, f"the source {self._name(astray[0])} is not its own parent")
@@ -172,7 +176,7 @@ class Validator:
             return _broken(1, f"vertex {self._name(extra[0])} is its own parent, and is not a source")
         if len(loose := np.flatnonzero((parents != NONE) & (parents[parents] == NONE))):
             return _broken(1, f"the parent of vertex {self._name(loose[0])} is not in the tree")
-        if (vertex := _on_a_cycle(parents)) is not None:
+        if (vertex := on_a_cycle(parents)) is not None:
             return _broken(1, f"vertex {self._name(vertex)} is on a cycle of parents")
         return None
 

@@ -8,6 +8,7 @@ from numpy.typing import NDArray
 
 from hetbfs.algorithms.bfs.searcher import source_positions
 from hetbfs.algorithms.local.result import Levels, Neighbourhood
+from hetbfs.algorithms.sssp.pair import PairSearcher
 from hetbfs.graph.csr import CSR
 from hetbfs.graph.graph import CSRGraph
 from hetbfs.graph.ids import Ids
@@ -50,6 +51,7 @@ class LocalSearcher:
         self._new_to_old = self._old_to_new = _IDENTITY
         if isinstance(rows, Layout) and not rows.in_place:
             self._new_to_old, self._old_to_new = rows.new_to_old, rows.old_to_new
+        self._by_weight: PairSearcher | None = None
         self._vertex = self._old_to_new.item if len(self._old_to_new) else int
 
     @property
@@ -57,7 +59,8 @@ class LocalSearcher:
         """Whether searches from one end have by now cost about what transposing the graph would."""
         if self._incoming is not None:
             return False
-        return sum(scratch.work.item() for scratch in self._spares) > self._outgoing.num_arcs
+        work = 0 if self._by_weight is None else self._by_weight.work
+        return work + sum(scratch.work.item() for scratch in self._spares) > self._outgoing.num_arcs
 
     def _borrow(self) -> _Scratch:
         try:
@@ -96,6 +99,16 @@ class LocalSearcher:
         path = ids.take(scratch.answer[: hops + 1]).tolist() if hops > 0 else None
         self._spares.append(scratch)
         return path
+
+    def lightest_path(self, source: Any, target: Any) -> list | None:
+        ids = self._ids
+        self._by_weight = self._by_weight or PairSearcher(self._outgoing, self._incoming)
+        first, last = ids.position(source, "source"), ids.position(target, "target")
+        start, goal = self._vertex(first), self._vertex(last)
+        if first == last or self._size in (start, goal):
+            return ids.at([first]) if first == last else None
+        path = self._by_weight.find(start, goal)
+        return ids.at((self._new_to_old[path] if len(self._new_to_old) else path).tolist()) or None
 
     def pair_distances(self, sources: Any, targets: Any) -> NDArray[np.int32]:
         first, last = self._ids.positions(sources, "source"), self._ids.positions(targets, "target")

@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from hetbfs.graph import checking
+from hetbfs.graph import checking, csr, weights
 from hetbfs.graph.csr import CSR
 from hetbfs.layout.layout import Layout
 from hetbfs.runtime.threads import ThreadPool
@@ -64,3 +64,31 @@ def check_layout(layout: Layout, num_positions: int, pool: ThreadPool, key: int 
     _check_numbering(layout, pool)
     for rows in (outgoing, incoming) if layout.directed else (outgoing,):
         _check_trees(layout, rows, pool)
+
+
+def _weights_digest(rows: CSR, dtype: np.dtype, pool: ThreadPool, key: int) -> checking.Digest:
+    values = rows.weights
+    if (
+        values is None
+        or values.dtype != dtype
+        or dtype not in weights.TYPES
+        or len(values) != len(rows.neighbours)
+    ):
+        raise ValueError("the weights are not one number for each arc")
+    if not all(pool.sweep(lambda part: weights.are_clean(values[part]), len(values))):
+        raise ValueError("a weight is negative or not finite")
+    blocks, arrays = rows.blocks(), (rows.offsets, rows.neighbours, csr.bits(values))
+    parts = pool.map(
+        lambda i: kernels.hash_weights(*arrays, blocks[i].start, blocks[i].stop, key), len(blocks)
+    )
+    return checking.Digest(*(sum(part[side] for part in parts) % 2**32 for side in (0, 1)))
+
+
+def check_weights(outgoing: CSR, incoming: CSR | None, pool: ThreadPool, key: int) -> None:
+    """Raises ValueError. The rows are already checked, and each arc of one is reversed in the other."""
+    if outgoing.weights is not None:
+        inward = outward = _weights_digest(outgoing, outgoing.weights.dtype, pool, key)
+        if incoming is not None and incoming is not outgoing:
+            inward = _weights_digest(incoming, outgoing.weights.dtype, pool, key)
+        if incoming is not None and outward.forward != inward.backward:
+            raise ValueError("an edge's weight differs between its two ends")

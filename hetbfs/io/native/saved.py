@@ -12,13 +12,14 @@ from hetbfs.graph import checking
 from hetbfs.graph.csr import CSR
 from hetbfs.graph.ids import Ids
 from hetbfs.io.native import tensors
-from hetbfs.io.native.checking import check_layout
+from hetbfs.io.native.checking import check_layout, check_weights
 from hetbfs.io.source import Source
 from hetbfs.layout.layout import Layout
 from hetbfs.runtime import files, limits, progress
 from hetbfs.runtime.threads import ThreadPool
 
-VERSION = 1
+# Version 2 adds weights. A graph without them is still written as version 1, for older readers.
+_UNWEIGHTED, _WEIGHTED = 1, 2
 _START = re.compile(rb'.{8}\{"__metadata__":\{"format":"hetbfs","version":"(\d{1,9})"', re.DOTALL)
 # The names in a file are constants of the format. Each maps to a field of Layout, and has a type.
 _ARRAYS: dict[str, tuple[str, type]] = {
@@ -59,7 +60,8 @@ def _label(value: Any) -> Any:
 
 
 def _rows_arrays(name: str, rows: CSR) -> dict[str, NDArray]:
-    return {f"{name}.offsets": rows.offsets, f"{name}.neighbours": rows.neighbours}
+    arrays: dict[str, NDArray] = {f"{name}.offsets": rows.offsets, f"{name}.neighbours": rows.neighbours}
+    return arrays if rows.weights is None else arrays | {f"{name}.weights": rows.weights}
 
 
 def _write(path: Path, ids: Ids, graph: dict[str, Any], arrays: dict[str, NDArray]) -> None:
@@ -70,7 +72,8 @@ def _write(path: Path, ids: Ids, graph: dict[str, Any], arrays: dict[str, NDArra
         arrays["ids"] = ids.values
     else:
         arrays["labels"] = np.frombuffer(json.dumps(ids.values.tolist(), default=_plain).encode(), np.uint8)
-    metadata = {"format": "hetbfs", "version": str(VERSION), "graph": json.dumps(graph)}
+    version = _WEIGHTED if "outgoing.weights" in arrays else _UNWEIGHTED
+    metadata = {"format": "hetbfs", "version": str(version), "graph": json.dumps(graph)}
     with files.replacing(path) as temporary, temporary.open("wb") as file:
         tensors.write(file, metadata, arrays, ThreadPool())
 
@@ -122,7 +125,8 @@ def _read_ids(graph: dict[str, Any], arrays: dict[str, NDArray]) -> Ids:
 
 def _read_rows(name: str, arrays: dict[str, NDArray]) -> CSR:
     offsets, neighbours = arrays[f"{name}.offsets"], arrays[f"{name}.neighbours"]
-    return CSR(_typed(name, offsets, np.int64), _typed(name, neighbours, np.uint32))
+    weights = arrays[f"{name}.weights"] if "outgoing.weights" in arrays else None
+    return CSR(_typed(name, offsets, np.int64), _typed(name, neighbours, np.uint32), weights)
 
 
 def _read_layout(graph: dict[str, Any], arrays: dict[str, NDArray], pool: ThreadPool, key: int) -> Layout:
@@ -135,11 +139,14 @@ def _read_layout(graph: dict[str, Any], arrays: dict[str, NDArray], pool: Thread
         **{field: _typed(name, graph["layout"][name], kind) for name, (field, kind) in _SETTINGS.items()},
     )
     check_layout(layout, graph["vertices"], pool, key)
+    check_weights(outgoing, layout.incoming, pool, key)
     return layout
 
 
 def _read(source: Source, pool: ThreadPool, key: int) -> Saved:
     metadata, arrays = tensors.read(source, pool)
+    if ("outgoing.weights" in arrays) != (int(metadata["version"]) == _WEIGHTED):
+        raise ValueError("its weights do not fit its version")
     graph = json.loads(metadata["graph"])
     ids, directed = _read_ids(graph, arrays), _typed("directed", graph["directed"], bool)
     if "layout" in graph:
@@ -148,6 +155,7 @@ def _read(source: Source, pool: ThreadPool, key: int) -> Saved:
     digest = checking.check_rows(outgoing, pool, key=key)
     if len(outgoing) != len(ids) or not (directed or digest.forward == digest.backward):
         raise ValueError("the rows do not fit the vertices, or an edge runs only one way")
+    check_weights(outgoing, None if directed else outgoing, pool, key)
     return Saved(ids, directed, outgoing)
 
 
@@ -156,7 +164,7 @@ def read(source: Source, pool: ThreadPool, key: int = checking.KEY) -> Saved:
     start = _START.match(source.start)
     if start is None:
         raise source.error("this is not a graph that hetbfs saved, or its header is damaged")
-    if int(start[1]) != VERSION:
+    if int(start[1]) not in (_UNWEIGHTED, _WEIGHTED):
         raise source.error(
             f"the graph was saved in version {int(start[1])} of the format; upgrade hetbfs to read it"
         )

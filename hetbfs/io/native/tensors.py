@@ -23,6 +23,8 @@ _DTYPES: dict[str, np.dtype] = {
     "I32": np.dtype("<i4"),
     "I64": np.dtype("<i8"),
     "U64": np.dtype("<u8"),
+    "F32": np.dtype("<f4"),
+    "F64": np.dtype("<f8"),
 }
 _STRETCH = 1 << 22  # bytes that share a pair of sums
 _DIGEST_SIZE = 32

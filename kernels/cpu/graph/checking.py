@@ -62,6 +62,21 @@ def check_rows(
 
 
 @kernel
+def hash_weights(
+    offsets: NDArray, neighbours: NDArray, weights: NDArray, begin: int, end: int, key: int
+) -> tuple[int, int]:
+    """A hash of the arcs of rows begin..end-1 with their weights' bits, and the same of their reverses."""
+    forward = backward = u32(0)
+    for vertex in range(begin, end):
+        for arc in range(offsets[vertex], offsets[vertex + 1]):
+            head, bits = i64(neighbours[u64(arc)]), i64(weights[u64(arc)])
+            weight = _mixed(u32(bits) + _mixed(bits >> 32, key), key)
+            forward = u32(forward + _mixed(_mixed(weight + vertex, key) + head, key))
+            backward = u32(backward + _mixed(_mixed(weight + head, key) + vertex, key))
+    return forward, backward
+
+
+@kernel
 def is_inverse(
     begin: int, end: int, positions: NDArray, vertices: NDArray, hot: NDArray, parents: NDArray
 ) -> bool:
