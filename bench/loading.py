@@ -6,7 +6,9 @@ but the command's.
 """
 
 import argparse
+import functools
 import json
+import os
 import resource
 import subprocess
 import sys
@@ -170,13 +172,72 @@ def command(args: argparse.Namespace, folder: Path) -> None:
         print(f"  {name:20}{run['seconds']:6.2f} s")
 
 
+def write_id_files(folder: str, edges: str, vertices: str) -> None:
+    """One random graph twice: between integers of up to 12 digits, and between names of 6 to 20 letters."""
+    import pyarrow
+    from pyarrow import csv
+
+    chance, count = np.random.default_rng(1), int(vertices)
+    letters = chance.integers(ord("a"), ord("z") + 1, (count, 20), np.uint8)
+    letters[np.arange(20) >= chance.integers(6, 21, (count, 1))] = 0
+    words = np.unique(letters.view("S20"))
+    ids = {
+        "names": chance.permutation(words).astype(str),
+        "integers": chance.choice(10**12, len(words), False),
+    }
+    src, dst = chance.integers(len(words), size=(2, int(edges)))
+    for kind, values in ids.items():
+        column = pyarrow.array(values)
+        table = pyarrow.table({"source": column.take(src), "target": column.take(dst)})
+        csv.write_csv(
+            table, f"{folder}/{kind}-{edges}-{vertices}.csv", csv.WriteOptions(quoting_style="none")
+        )
+
+
+def _search_command(path: Path) -> dict[str, Any]:
+    with path.open() as file:
+        source = [file.readline() for _ in range(2)][1].partition(",")[0]
+    words = ["bfs", path, "--undirected", "--source", source, "--output", path.with_name("depths.csv")]
+    started = time.perf_counter()
+    with subprocess.Popen(
+        [sys.executable, "-m", "hetbfs", *words], stdout=subprocess.PIPE, text=True
+    ) as child:
+        printed = child.stdout.read()
+        _, status, usage = os.wait4(child.pid, 0)
+    if status:
+        raise SystemExit(f"hetbfs failed on {path}")
+    summary = [line for line in printed.splitlines() if line.startswith(("graph", "levels"))]
+    peak = usage.ru_maxrss * (1 if sys.platform == "darwin" else 1024)
+    return {"seconds": time.perf_counter() - started, "count": tuple(summary), "peak": peak}
+
+
+def names(args: argparse.Namespace, folder: Path) -> None:
+    paths = {kind: folder / f"{kind}-{args.edges}-{args.vertices}.csv" for kind in ("integers", "names")}
+    if not all(path.exists() for path in paths.values()):
+        program = "import sys, bench.loading; bench.loading.write_id_files(*sys.argv[1:])"
+        _python("-c", program, folder, args.edges, args.vertices)
+    best = _best(
+        args.repeats, {kind: functools.partial(_search_command, path) for kind, path in paths.items()}
+    )
+    _require_agreement(list(best.values()))
+    print(f"hetbfs bfs --output on a CSV of {args.edges:,} edges among {args.vertices:,} vertices")
+    for kind, run in best.items():
+        ratios = (run[key] / best["integers"][key] for key in ("seconds", "peak"))
+        print(
+            f"  {kind:10}{paths[kind].stat().st_size / 1e6:4.0f} MB file, {run['seconds']:.2f} s, "
+            f"peak {run['peak'] / 1e6:.0f} MB: " + "{:.2f}x the time, {:.2f}x the memory".format(*ratios)
+        )
+
+
 def main() -> None:
-    parts = {part.__name__: part for part in (text, saved, command)}
+    parts = {part.__name__: part for part in (text, names, saved, command)}
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("--only", choices=parts)
     parser.add_argument("--gap", metavar="BFS", help="the path of GAP's bfs binary")
     parser.add_argument("--text-scale", type=int, default=20)
     parser.add_argument("--saved-scale", type=int, default=22)
+    parser.add_argument("--edges", type=int, default=10_000_000, help="in the CSV of names")
+    parser.add_argument("--vertices", type=int, default=1_000_000, help="in the CSV of names")
     parser.add_argument("--repeats", type=int, default=3)
     parser.add_argument("--folder", type=Path, help="keep the files here (default: a temporary folder)")
     args = parser.parse_args()
