@@ -3,6 +3,7 @@
 import bisect
 import functools
 import numbers
+import operator
 import re
 import reprlib
 from collections.abc import Hashable, Iterable, Sized
@@ -16,6 +17,7 @@ from hetbfs.graph import suggestions
 from hetbfs.runtime import limits
 from hetbfs.runtime.text import usual_spelling
 
+_MIN_SCANNED, _MAX_SCANS = 10_000, 4
 _INTEGER = r"\s*[+-]?[0-9]{1,400}\s*"
 
 
@@ -31,6 +33,7 @@ class Ids:
     def __init__(self, values: range | NDArray) -> None:
         self.values = values
         self.are_integers = isinstance(values, range) or values.dtype.kind in "iu"
+        self._scanned: dict[str, int | None] = {}
 
     def __reduce__(self) -> tuple:
         """The indexes are left out, and built again when needed."""
@@ -70,12 +73,25 @@ class Ids:
     def _by_label(self) -> dict[Hashable, int]:
         return {label: position for position, label in enumerate(self.values)}
 
+    def _find_label(self, vertex: Any) -> int | None:
+        """The first few names are found by a scan, which costs a small part of building the index."""
+        if type(vertex) is str and len(self) > _MIN_SCANNED and "_by_label" not in self.__dict__:
+            if vertex not in self._scanned and len(self._scanned) < _MAX_SCANS:
+                try:
+                    self._scanned[vertex] = operator.indexOf(self.values, vertex)
+                except ValueError:
+                    self._scanned[vertex] = None
+            if vertex in self._scanned:
+                return self._scanned[vertex]
+        return self._by_label.get(vertex)
+
     def find(self, vertex: object) -> int | None:
         if not self.are_integers:
             try:
-                if isinstance(vertex, str) and not vertex.isascii() and vertex not in self._by_label:
-                    vertex = usual_spelling(vertex)  # as names from a file are kept
-                return self._by_label.get(vertex)
+                position = self._find_label(vertex)
+                if position is None and isinstance(vertex, str) and not vertex.isascii():
+                    return self._find_label(usual_spelling(vertex))  # as names from a file are kept
+                return position
             except TypeError:  # not hashable, so not a label
                 return None
         if type(vertex) is not int:

@@ -27,7 +27,7 @@ def choose_format(path: Destination, format: str | None) -> str:
     format = _by_suffix(path) if format is None else arguments.choice("format", format, list(WRITTEN))
     if format == "hetbfs" and (path == "-" or tables_out.is_compressed(path)):
         raise ValueError(
-            f"a saved graph is mapped into memory, so it needs a plain file, not {Path(path).name}"
+            f"a saved graph is read as it lies on disk, so it needs a plain file, not {Path(path).name}"
         )
     return format
 

@@ -6,6 +6,7 @@ import functools
 import gzip
 import lzma
 import os
+import re
 import sys
 from collections.abc import Callable, Iterable, Iterator
 from pathlib import Path
@@ -19,6 +20,7 @@ from hetbfs.runtime import files
 from hetbfs.runtime.text import printable, spreadsheet_text
 
 ROWS_PER_BATCH = 1 << 16
+_FORMULA_START = re.compile(r"\0[-=+@\s]")
 _COMPRESSORS: dict[str, Callable[..., Any]] = {
     ".gz": functools.partial(gzip.open, compresslevel=6),
     ".bz2": bz2.open,
@@ -68,13 +70,14 @@ def _name_batches(ids: Ids) -> Iterator[list[str]]:
         yield list(map(str, ids.array[start : start + ROWS_PER_BATCH].tolist()))
 
 
+def _has_formula(names: list[str]) -> bool:
+    suspect = _FORMULA_START.search("\0".join(["", *names]))  # much faster than a look at each name
+    return bool(suspect) and any(spreadsheet_text(name) != name for name in names)
+
+
 def holds_formulas(ids: Ids) -> bool:
     """Whether a spreadsheet would run some name."""
-    for names in () if ids.are_integers else _name_batches(ids):
-        initials = "".join({name[:1] for name in names})
-        if not initials.isalnum() and any(spreadsheet_text(name) != name for name in names):
-            return True
-    return False
+    return not ids.are_integers and any(map(_has_formula, _name_batches(ids)))
 
 
 def id_lookup(ids: Ids, path: Destination, for_spreadsheet: bool) -> Callable[[NDArray], Any]:
@@ -83,10 +86,9 @@ def id_lookup(ids: Ids, path: Destination, for_spreadsheet: bool) -> Callable[[N
 
     if ids.are_integers:
         return lambda positions: integers(ids.array[positions], positions >= 0)
-    escape = for_spreadsheet and holds_formulas(ids)
     text, lengths = bytearray(), [np.zeros(1, np.int64)]
     for names in _name_batches(ids):
-        if escape:
+        if for_spreadsheet and _has_formula(names):
             names = list(map(spreadsheet_text, names))
         if path == "-" and sys.stdout.isatty():
             names = list(map(printable, names))

@@ -75,7 +75,7 @@ def local_edges_of(graph: CSRGraph, comm: Communicator) -> LocalEdges:
 def _read_saved(source: Source, request: Request, comm: Communicator, pool: ThreadPool) -> LocalFile:
     """The file is mapped, so a rank reads the pages that it checks and those that it sends."""
     key = comm.gather(checking.KEY)[0]
-    graph = loading.from_saved(saved.read(source, _DistributedPool(pool, comm), key), None, pool)
+    graph = loading.from_saved(saved.read(source, _DistributedPool(pool, comm), key, mapped=True), None, pool)
     notes = (
         [] if source.path else [f"each rank unpacks all of {source.name}; unpack it first to spare memory"]
     )

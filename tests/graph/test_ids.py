@@ -42,3 +42,9 @@ def test_integers_are_found_in_any_array(dtype):
     ids = Ids(np.array([3, 10, 50], dtype))
     assert [ids.find(value) for value in (3, np.uint8(50), 2, 51, 2**70, True, 3.0)] == [0, 2, *[None] * 5]
     assert pickle.loads(pickle.dumps(ids)).positions([50, 3, 3], "source").tolist() == [2, 0, 0]
+
+
+def test_many_names_are_found_before_and_after_the_index_is_built():
+    ids = Ids(np.array([f"né{number}" for number in range(20_000)], object))
+    asked = ["né7", "absent", "ne\u03019", "né7", "né19999", "né0", "absent", 7]
+    assert [ids.find(name) for name in asked] == [7, None, 9, 7, 19_999, 0, None, None]

@@ -4,11 +4,13 @@ import dataclasses
 import gzip
 import itertools
 import json
+import os
 import pickle
 from pathlib import Path
 
 import networkx as nx
 import numpy as np
+import psutil
 import pytest
 from hypothesis import given, settings
 from hypothesis import strategies as st
@@ -16,6 +18,7 @@ from hypothesis import strategies as st
 import hetbfs
 from hetbfs.layout import ordering
 from hetbfs.layout.layout import Layout
+from hetbfs.runtime import limits
 from tests import oracle
 from tests.io.edges import arcs, both_ways
 from tests.io.fuzz import resealed
@@ -75,7 +78,7 @@ def test_ids_that_need_pickle_are_refused(tmp_path):
     assert not list(tmp_path.iterdir())
 
 
-def test_a_mapped_graph_can_be_compressed_pickled_and_saved_over_itself(prepared, load):
+def test_an_open_graph_can_be_compressed_pickled_and_saved_over_itself(prepared, load):
     graph = hetbfs.load(prepared)
     expected = arcs(load(gzip.compress(prepared.read_bytes())))
     graph.save(prepared)
@@ -236,3 +239,17 @@ def test_saved_weights_are_checked(load, name, changed):
 
     with pytest.raises(hetbfs.GraphFormatError, match=r"damaged .*weight"):
         load(resealed(Path(__file__).parents[1] / "data" / f"saved-v2-{name}.hetbfs", change))
+
+
+@pytest.mark.parametrize("mapped", [False, True])
+def test_a_file_is_mapped_only_if_memory_is_short(tmp_path, monkeypatch, mapped):
+    graph, path = make_case("uniform", 3000, 4, False, seed=2).graph(), tmp_path / "g.hetbfs"
+    graph.save(path)
+    if mapped:
+        monkeypatch.setattr(limits, "available_memory", lambda: path.stat().st_size)
+    again = hetbfs.load(path)
+    monkeypatch.undo()
+    assert any(each.path == str(path) for each in psutil.Process().memory_maps()) == mapped
+    if not mapped:
+        os.truncate(path, 0)  # as cp does first
+    assert arcs(again) == arcs(graph)

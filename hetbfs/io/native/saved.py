@@ -143,8 +143,8 @@ def _read_layout(graph: dict[str, Any], arrays: dict[str, NDArray], pool: Thread
     return layout
 
 
-def _read(source: Source, pool: ThreadPool, key: int) -> Saved:
-    metadata, arrays = tensors.read(source, pool)
+def _read(source: Source, pool: ThreadPool, key: int, mapped: bool) -> Saved:
+    metadata, arrays = tensors.read(source, pool, mapped)
     if ("outgoing.weights" in arrays) != (int(metadata["version"]) == _WEIGHTED):
         raise ValueError("its weights do not fit its version")
     graph = json.loads(metadata["graph"])
@@ -159,8 +159,8 @@ def _read(source: Source, pool: ThreadPool, key: int) -> Saved:
     return Saved(ids, directed, outgoing)
 
 
-def read(source: Source, pool: ThreadPool, key: int = checking.KEY) -> Saved:
-    """Processes that split the checks of one file among them must hash with the same `key`."""
+def read(source: Source, pool: ThreadPool, key: int = checking.KEY, mapped: bool = False) -> Saved:
+    """Processes that split the checks of one file among them ask for it `mapped`, and with the same `key`."""
     start = _START.match(source.start)
     if start is None:
         raise source.error("this is not a graph that hetbfs saved, or its header is damaged")
@@ -170,7 +170,7 @@ def read(source: Source, pool: ThreadPool, key: int = checking.KEY) -> Saved:
         )
     try:
         with progress.phase("Checking the saved graph"):
-            return _read(source, pool, key)
+            return _read(source, pool, key, mapped)
     except (ValueError, KeyError, TypeError, AttributeError, RecursionError) as error:
         cause = f"it lacks {error}" if isinstance(error, KeyError) else error
         raise source.error(f"the saved graph is cut off or damaged ({cause}); save it again") from None

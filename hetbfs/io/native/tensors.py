@@ -1,11 +1,12 @@
-"""Arrays in the safetensors container, each on a cache line, under one checksum, and mapped to be read.
+"""Arrays in the safetensors container, each on a cache line, under one checksum.
 
-The safetensors library would copy each array as it reads, and cannot align them as it writes.
+The safetensors library cannot align the arrays, neither as it writes nor as it reads.
 """
 
 import hashlib
 import json
 import mmap
+import os
 import struct
 from typing import Any, BinaryIO
 
@@ -70,8 +71,22 @@ def write(file: BinaryIO, metadata: dict[str, str], arrays: dict[str, NDArray], 
         file.write(_digest(header, list(padded.values()), pool))
 
 
-def _mapped(source: Source) -> NDArray[np.uint8]:
-    """Copy-on-write, so that the arrays count as writable and the file never changes."""
+def _copied(descriptor: int, size: int, pool: ThreadPool) -> NDArray[np.uint8]:
+    data = buffers.aligned_zeros(size, np.uint8)
+
+    def fill(part: slice) -> None:
+        at = part.start
+        while at < part.stop:
+            if not (count := os.preadv(descriptor, [data[at : part.stop].data], at)):
+                raise ValueError("it shrank while it was read")
+            at += count
+
+    pool.sweep(fill, size, _STRETCH)
+    return data
+
+
+def _contents(source: Source, pool: ThreadPool, mapped: bool) -> NDArray[np.uint8]:
+    """A copy where it fits, since touching a mapped file that was since truncated kills the process."""
     if source.path is None:
         whole = source.whole()
         limits.require_memory(len(whole), f"reading {source.name}")
@@ -79,12 +94,17 @@ def _mapped(source: Source) -> NDArray[np.uint8]:
         data[:] = np.frombuffer(whole, np.uint8)
         return data
     with source.path.open("rb") as file:
+        size = os.fstat(file.fileno()).st_size
+        # Windows has no preadv, and lets nobody truncate a mapped file.
+        if not mapped and hasattr(os, "preadv") and 2 * size < limits.available_memory():
+            return _copied(file.fileno(), size, pool)
+        # Copy-on-write, so that the arrays count as writable and the file never changes.
         return np.frombuffer(mmap.mmap(file.fileno(), 0, access=mmap.ACCESS_COPY), np.uint8)
 
 
-def read(source: Source, pool: ThreadPool) -> tuple[dict[str, str], dict[str, NDArray]]:
+def read(source: Source, pool: ThreadPool, mapped: bool = False) -> tuple[dict[str, str], dict[str, NDArray]]:
     """Raises ValueError, KeyError or TypeError if the file is not as `write` left it."""
-    data = _mapped(source)
+    data = _contents(source, pool, mapped)
     at = 8 + int.from_bytes(data[:8].tobytes(), "little")
     if at > min(len(data), _LONGEST_HEADER) or at % buffers.CACHE_LINE:
         raise ValueError("its header is not whole")
