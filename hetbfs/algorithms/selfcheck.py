@@ -7,7 +7,10 @@ import numpy as np
 from numpy.typing import NDArray
 
 from hetbfs.algorithms.bfs.gpu.backend import GpuBackend, Rule
+from hetbfs.algorithms.bfs.gpu.verify import Claim, GpuValidator, InputEdges
 from hetbfs.algorithms.bfs.protocol import Query
+from hetbfs.algorithms.distances.batch import Columns
+from hetbfs.algorithms.distances.gpu import GpuBatch
 from hetbfs.devices.cuda.device import CudaDevice
 from hetbfs.errors import ValidationError
 from hetbfs.graph.graph import CSRGraph
@@ -44,6 +47,7 @@ class _Sample:
         self.matrix[self.tails, self.heads] = True
         pool = ThreadPool(1)
         graph = CSRGraph.from_positions(self.tails, self.heads, Ids(range(_VERTICES)), True, pool)
+        self.rows = graph.outgoing
         self.layout = pipeline.build_layout(graph, Options(order="degree", peel="trees"), pool)
 
     def depths(self, sources: list[int]) -> NDArray[np.int32]:
@@ -64,6 +68,8 @@ def _check_card(card: CudaDevice) -> None:
     sample = _Sample()
     backend = GpuBackend(card, sample.layout, 1)
     _check_bfs(sample, backend)
+    _check_validator(sample, backend)
+    _check_distances(sample, backend)
 
 
 def _check_bfs(sample: _Sample, backend: GpuBackend) -> None:
@@ -88,3 +94,43 @@ def _check_bfs(sample: _Sample, backend: GpuBackend) -> None:
         expected[children] = above
         joined = sample.matrix[above, children] & (depths[above] == depths[children] - 1)
         _require(joined.all() and np.array_equal(parents, expected), f"a parent from {name}")
+
+
+def _check_validator(sample: _Sample, backend: GpuBackend) -> None:
+    """It must pass a right tree, and fail one with a fault that only one of its kernels can see."""
+    stream, sources = backend.stream, np.array([_HUB], np.uint32)
+    validator = GpuValidator(stream.card, _VERTICES, InputEdges.of_rows(stream.card, sample.rows, False))
+
+    def check(parents: NDArray, depths: NDArray) -> int | None:
+        with stream.current():
+            arrays = stream.allocate({"parents": parents.astype(np.int32), "depths": depths.astype(np.int32)})
+        reached = int(np.count_nonzero(parents >= 0))
+        return validator.check(Claim(arrays["parents"], arrays["depths"], sources, reached))
+
+    depths = sample.depths([_HUB])
+    one_above = (depths[:, None] == depths - 1) & (depths > 0)
+    parents = np.where(depths >= 0, (sample.matrix & one_above).argmax(axis=0), -1)
+    edges = sample.matrix[depths >= 0].sum() - sample.matrix.diagonal()[depths >= 0].sum()
+    _require(check(parents, depths) == edges, "the validation of a right tree")
+    deepest, changed = np.arange(_VERTICES) == depths.argmax(), np.arange(_VERTICES) == (depths == 2).argmax()
+    not_adjacent = (one_above & ~sample.matrix).argmax(axis=0)
+    for wrong in [
+        (parents, np.where(depths < 0, -2, depths)),
+        (np.where(deepest, -1, parents), np.where(deepest, -1, depths)),
+        (np.where(changed, not_adjacent, parents), depths),
+    ]:
+        _require(check(*wrong) is None, "the validation of a wrong tree")
+
+
+def _check_distances(sample: _Sample, backend: GpuBackend) -> None:
+    """More than 128 sources need two items for each vertex."""
+    layout, distinct = sample.layout, [_HUB, 7, 11, _CORE - 21, _CORE - 1, _CORE + 5]
+    which = np.arange(130) % len(distinct)
+    expected = np.array([sample.depths([source]) for source in distinct])[which]
+    batch, table = GpuBatch(backend, Columns(layout, None), len(which)), np.empty_like(expected)
+    rows = np.arange(batch.capacity)
+    sizes = list(batch.levels(layout.old_to_new[distinct][which[rows]], _VERTICES))
+    batch.write_rows(rows, table)
+    counts = [np.count_nonzero(expected[rows] == depth, axis=1) for depth in range(expected.max() + 1)]
+    _require(np.array_equal(table[rows], expected[rows]), "a table of distances")
+    _require(np.array_equal(sizes, counts), "a summary of distances")

@@ -6,6 +6,7 @@ from typing import Any
 from numpy.typing import NDArray
 
 from hetbfs.api.wrapper import Wrapper, unwrap
+from hetbfs.devices.cuda.inputs import on_host
 from hetbfs.graph import matrices
 from hetbfs.graph.graph import CSRGraph
 from hetbfs.io import loading, saving
@@ -27,7 +28,9 @@ class Graph(Wrapper[CSRGraph]):
         """Build from two columns of ids. With `num_vertices`, the vertices are 0 to num_vertices - 1.
 
         `weights` is a column of numbers, one for each edge. Of repeated edges the lightest counts.
+        A column may be on a card, as a CuPy, cuDF or PyTorch array.
         """
+        src, dst, weights = on_host("src", src), on_host("dst", dst), on_host("weights", weights)
         return cls(CSRGraph.from_edges(src, dst, directed, num_vertices, weights))
 
     @classmethod
@@ -36,7 +39,7 @@ class Graph(Wrapper[CSRGraph]):
 
         With `weights`, the entry's value is the arc's weight.
         """
-        return cls(CSRGraph.from_scipy(matrix, directed, weights))
+        return cls(CSRGraph.from_scipy(on_host("matrix", matrix), directed, weights))
 
     @classmethod
     def from_networkx(cls, graph: Any, directed: bool | None = None, *, weights: Any = None) -> "Graph":

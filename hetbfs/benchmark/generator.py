@@ -17,7 +17,7 @@ from hetbfs_kernels.cpu.support.jit import expect_work
 DEFAULT_EDGEFACTOR = 16
 MAX_SCALE = 32
 _MAX_EDGEFACTOR = 1 << 30
-_EDGE_STRIDE = 1 << 64
+EDGE_STRIDE = 1 << 64
 _KEYS_POSITION = (50 << 128) + (7 << 64)
 
 
@@ -33,7 +33,7 @@ def count_tuples(scale: int, edgefactor: int, max_scale: int = MAX_SCALE) -> int
 
 
 @functools.cache
-def _scramble_keys() -> tuple[int, int, int]:
+def scramble_keys() -> tuple[int, int, int]:
     a, b, c, d = itertools.islice(stream.draws(_KEYS_POSITION), 4)
     first, second = a * (2**32 - 1) + b, c * (2**32 - 1) + d
     return (first + second) % 2**32, (first | 0x11493211) % 2**32, (second | 0x02C843A5) % 2**32
@@ -44,16 +44,16 @@ def _first_states() -> NDArray[np.int64]:
     """The states of the first batch of edges, a column each."""
     states = stream.SEED
     while states.shape[1] < kernels.BATCH:
-        states = np.hstack([states, stream.multiply(stream.jump(states.shape[1] * _EDGE_STRIDE), states)])
+        states = np.hstack([states, stream.multiply(stream.jump(states.shape[1] * EDGE_STRIDE), states)])
     return states
 
 
 def _fill(scale: int, start: int, tails: NDArray[np.uint32], heads: NDArray[np.uint32]) -> None:
     expect_work(scale * len(tails))
-    states = stream.multiply(stream.jump(start * _EDGE_STRIDE), _first_states()).astype(np.uint32, "C")
-    jump = stream.jump(kernels.BATCH * _EDGE_STRIDE).astype(np.uint32, "C")
+    states = stream.multiply(stream.jump(start * EDGE_STRIDE), _first_states()).astype(np.uint32, "C")
+    jump = stream.jump(kernels.BATCH * EDGE_STRIDE).astype(np.uint32, "C")
     draws = np.empty((kernels.STATE + scale, kernels.BATCH), np.uint32)
-    kernels.kronecker_edges(states, jump, scale, _scramble_keys(), draws, tails, heads)
+    kernels.kronecker_edges(states, jump, scale, scramble_keys(), draws, tails, heads)
 
 
 def edge_block(scale: int, start: int, stop: int) -> Arcs:

@@ -1,6 +1,7 @@
 """What a run searches: the Kronecker graph or a user's own, behind one seam."""
 
 import copy
+import functools
 import hashlib
 import os
 import time
@@ -11,12 +12,13 @@ from typing import Any, NamedTuple, Protocol
 import numpy as np
 from numpy.typing import NDArray
 
+from hetbfs.algorithms.bfs.gpu.verify import InputEdges
 from hetbfs.algorithms.bfs.result import SearchResult
 from hetbfs.algorithms.bfs.searcher import Searcher
 from hetbfs.algorithms.bfs.setting import Setting
 from hetbfs.algorithms.bfs.verify import Edges, Validator
 from hetbfs.api.graph import as_graph
-from hetbfs.benchmark import generator
+from hetbfs.benchmark import generator, gpu
 from hetbfs.benchmark.roots import Roots, choose_roots, root_positions
 from hetbfs.energy.loop import Peers
 from hetbfs.graph.csr import CSR
@@ -89,9 +91,13 @@ class KroneckerWorkload:
         setting.warm_up(directed=False, any_kind=self._scale < _SKEWED_SCALE)
         with progress.phase("Compiling the generator"):
             generator.edge_block(self._scale, 0, 1)
+            on_card = gpu.open_generator(setting, self._scale)
 
         started = time.perf_counter()
-        tails, heads = generator.edge_range(self._scale, 0, self._tuples, pool)
+        if on_card:
+            tails, heads = on_card.edge_range(0, self._tuples)
+        else:
+            tails, heads = generator.edge_range(self._scale, 0, self._tuples, pool)
         generated = time.perf_counter()
         count = 1 + int(max(pool.sweep(lambda part: max(tails[part].max(), heads[part].max()), len(tails))))
         graph = CSRGraph.from_positions(tails, heads, Ids(range(count)), False, pool)
@@ -115,10 +121,15 @@ class KroneckerWorkload:
 
     def verifier(self, built: Built, setting: Setting, validate: bool) -> Verifier:
         ids, pool = built.engine.ids, setting.pool
-        if validate:
+
+        def on_host() -> Verifier:
             edges = Edges.of_tuples(*generator.edge_range(self._scale, 0, self._tuples, pool), two_way=True)
             validator = Validator(ids, pool)
             return lambda result: validator.check(result, edges)
+
+        if validate:
+            tuples = functools.partial(gpu.kronecker_tuples, self._scale, self._tuples)
+            return gpu.verifier(built.engine, tuples, on_host)
         leaving = np.zeros(len(ids), np.int64)
         with progress.phase("Counting the edges"):
             pool.sweep(
@@ -176,9 +187,15 @@ class GraphWorkload:
     def verifier(self, built: Built, setting: Setting, validate: bool) -> Verifier:
         graph, pool = self._graph, setting.pool
         arcs_an_edge = 1 if graph.directed else 2
-        if validate:
+
+        def on_host() -> Verifier:
             validator, edges = Validator(graph.ids, pool), Edges.of_graph(graph, setting.reverse)
-            return lambda result: validator.check(result, edges) // arcs_an_edge
+            return lambda result: validator.check(result, edges)
+
+        if validate:
+            arcs = functools.partial(InputEdges.of_rows, rows=graph.outgoing, reverse=setting.reverse)
+            check = gpu.verifier(built.engine, arcs, on_host)
+            return lambda result: check(result) // arcs_an_edge
         leaving = self._leaving(setting)
         return lambda result: sum_over_reached(leaving, result, pool) // arcs_an_edge
 

@@ -49,6 +49,16 @@ def check_room(device: str, graph: CSRGraph) -> None:
         selection.named_card(device).require_memory(least_bytes(graph), "the graph", "at least ")
 
 
+def candidate_cards(device: str, options: Options) -> list[CudaDevice]:
+    """The cards that `open_backend` would try, in order."""
+    if device.startswith("gpu"):
+        return [selection.named_card(device)]
+    try:
+        return [] if device == "cpu" or _cpu_only(options) else find_cards()
+    except DeviceUnavailableError:
+        return []
+
+
 class DeviceGroup:
     """The cards that "auto" or "all" took, with the CPU behind them. It acts as the first card's back end.
 
@@ -57,7 +67,7 @@ class DeviceGroup:
 
     def __init__(self, cards: list[GpuBackend], open_cpu: Callable[[], Backend], shares_jobs: bool) -> None:
         self._cards = cards
-        self.cpu = functools.cache(open_cpu)
+        self._cpu = functools.cache(open_cpu)
         self.shares_jobs = shares_jobs  # whether the CPU works on jobs of many sources beside the cards
 
     @property
@@ -65,7 +75,7 @@ class DeviceGroup:
         return [] if self._cards[0].stream.card.inherited else self._cards
 
     def __getattr__(self, name: str) -> Any:
-        return getattr(self.cards[0] if self.cards else self.cpu(), name)
+        return getattr(self.cards[0] if self.cards else self._cpu(), name)
 
 
 def card_backends(backend: Backend) -> list[GpuBackend]:

@@ -28,7 +28,7 @@ class Searcher:
         self.layout = layout
         self.options = options
         self.backend = backend
-        self._notes = notes
+        self.notes = notes
         self._policy = self._make_policy(options)
         self._lock = ProcessLock()
 
@@ -59,7 +59,7 @@ class Searcher:
             "peeled": layout.size - layout.core,
             "core": layout.core,
             "bytes": layout.nbytes + backend.nbytes,
-            **self._notes,
+            **self.notes,
         }
 
     def bfs(self, source: Any, max_depth: int | None = None, target: Any = None) -> SearchResult:

@@ -7,7 +7,7 @@ from typing import NamedTuple, Protocol
 import numpy as np
 from numpy.typing import NDArray
 
-from hetbfs.algorithms.distances.batch import Batch, Columns
+from hetbfs.algorithms.distances.batch import Columns
 from hetbfs.layout.layout import Layout
 from hetbfs.runtime import limits
 
@@ -23,6 +23,14 @@ class DistanceSummary(NamedTuple):
     eccentricity: NDArray[np.int32]  # the greatest depth
 
 
+class AnyBatch(Protocol):
+    """Searches that share each edge scan, on the CPU or on a card."""
+
+    def levels(self, sources: NDArray[np.uint32], max_depth: int) -> Iterator[NDArray[np.uint32]]: ...
+
+    def write_rows(self, rows: NDArray[np.int64], table: NDArray[np.int32]) -> None: ...
+
+
 class Answer(Protocol):
     """Threads may fill different rows at once."""
 
@@ -35,7 +43,7 @@ class Answer(Protocol):
     def take_depths(self, row: int, depths: NDArray[np.int32]) -> None:
         """Fill a row from a single search."""
 
-    def take_batch(self, rows: NDArray[np.int64], levels: Iterator[NDArray], batch: Batch) -> None:
+    def take_batch(self, rows: NDArray[np.int64], levels: Iterator[NDArray], batch: AnyBatch) -> None:
         """Run a batch's levels, and fill its rows."""
 
 
@@ -56,7 +64,7 @@ class Table:
     def take_depths(self, row: int, depths: NDArray[np.int32]) -> None:
         self.depths[row] = depths if self._targets is None else depths[self._targets]
 
-    def take_batch(self, rows: NDArray[np.int64], levels: Iterator[NDArray], batch: Batch) -> None:
+    def take_batch(self, rows: NDArray[np.int64], levels: Iterator[NDArray], batch: AnyBatch) -> None:
         for _ in levels:
             pass
         batch.write_rows(rows, self.depths)
@@ -87,7 +95,7 @@ class Totals:
             hops = np.arange(1, len(sizes) + 1)
             self._store(row, (1 + sizes.sum(), sizes @ hops, np.cumsum(sizes / hops)[-1], len(sizes)))
 
-    def take_batch(self, rows: NDArray[np.int64], levels: Iterator[NDArray], batch: Batch) -> None:
+    def take_batch(self, rows: NDArray[np.int64], levels: Iterator[NDArray], batch: AnyBatch) -> None:
         num_reached, depth_sum, harmonic_sum, eccentricity = totals = _isolated_summary(len(rows))
         next(levels)
         depth = 1

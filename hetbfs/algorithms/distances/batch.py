@@ -36,6 +36,7 @@ class Columns:
 
     def __init__(self, layout: Layout, targets: NDArray[np.uint32] | None) -> None:
         vertices = layout.old_to_new if targets is None else layout.old_to_new[targets]
+        self.every_position = targets is None
         wanted = np.zeros(layout.size + 1, np.bool_)
         wanted[vertices] = True
         wanted[layout.size] = False

@@ -17,7 +17,7 @@ def order(searcher: Searcher, sources: NDArray[np.uint32], max_depth: int) -> ND
     # Vertices that are numbered close together are near or alike.
     rising = np.argsort(layout.old_to_new[sources], kind="stable")
     deep = layout.kind == "deep" and max_depth > _SHALLOW
-    if not deep or len(sources) <= BATCH_SOURCES or searcher.backend.device != "cpu":
+    if not deep or len(sources) <= BATCH_SOURCES:
         return rising
     landmarks = searcher.ids.at(sources[rising[:: -(-len(sources) // _LANDMARKS)]].tolist())
     coordinates = np.array([searcher.bfs(landmark).depths[sources] for landmark in landmarks])

@@ -16,7 +16,7 @@ _SEARCHED_ARC = {"skewed": 0.5, "flat": 3.0, "deep": 2.0}
 _SHARED_LEVEL, _SHARED_VERTEX, _SHARED_ARC = 40_000, 35, 8
 _SETUP_LEVELS = 2  # clearing a batch's memory costs as much as this many levels
 
-_TOO_FEW_TO_SHARE = 4
+TOO_FEW_TO_SHARE = 4
 _SAMPLED_BATCHES = 16
 _SEARCHER_BYTES_PER_VERTEX = 48
 # Beyond either of these, threads work on one batch together: that bounds memory, and the wait for Ctrl-C.
@@ -59,7 +59,7 @@ def choose(
     layout, threads = searcher.layout, searcher.backend.threads
     if searcher.backend.device != "cpu" or len(sources) < 2:
         return Plan(False, 1)
-    if len(sources) > _TOO_FEW_TO_SHARE:
+    if len(sources) > TOO_FEW_TO_SHARE:
         hub = layout.new_to_old.item(np.argmax(layout.outgoing.degrees()))
         probe = searcher.bfs(searcher.ids.at([hub])).depths
         levels = 2 * int(probe.max())  # from one far side to the other

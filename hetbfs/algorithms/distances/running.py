@@ -1,16 +1,21 @@
 """Carry out a plan: batches or single searches, one at a time or one on each thread."""
 
+import functools
 from collections.abc import Callable, Iterator
 
 import numpy as np
 from numpy.typing import NDArray
 
+from hetbfs.algorithms.bfs.backends import DeviceGroup, card_backends
 from hetbfs.algorithms.bfs.cpu.backend import CpuBackend
+from hetbfs.algorithms.bfs.gpu.backend import GpuBackend
 from hetbfs.algorithms.bfs.policy import UNBOUNDED
 from hetbfs.algorithms.bfs.searcher import Searcher
 from hetbfs.algorithms.distances import grouping, planning
-from hetbfs.algorithms.distances.answers import Answer
-from hetbfs.algorithms.distances.batch import Batch, Columns
+from hetbfs.algorithms.distances.answers import Answer, AnyBatch
+from hetbfs.algorithms.distances.batch import BATCH_SOURCES, Batch, Columns
+from hetbfs.algorithms.distances.gpu import GpuBatch
+from hetbfs.algorithms.distances.sharing import Backlog, Rows, Worker
 from hetbfs.runtime import progress
 from hetbfs.runtime.threads import Check, ThreadPool
 
@@ -36,49 +41,82 @@ class Job:
         for row in np.flatnonzero(self._vertices == layout.size).tolist():
             self._answer.take_isolated(row, self._sources.item(row))
         with progress.phase(f"Searching from {len(self._sources):,} sources", len(rows)) as self._phase:
-            columns = self._answer.columns(layout)
-            plan = planning.choose(self._searcher, self._sources[rows], self._limit, columns, reserved)
-            if plan.shared:
-                self._run_batches(plan.concurrency, columns)
-            else:
-                self._run_searches(plan.concurrency)
+            columns, backend = self._answer.columns(layout), self._searcher.backend
+            backlog = Backlog([rows[part] for part in planning.batches(len(rows))] if len(rows) else [])
+            searcher = self._searcher
+            if (cards := card_backends(backend)) and len(rows) > planning.TOO_FEW_TO_SHARE:
+                searcher = self._run_on_cards(cards, backlog, columns, reserved)
+                rows = backlog.left()
+            if len(rows):
+                self._run_on(searcher, rows, columns, reserved)
+                backlog.done[searcher.backend.device] += len(rows)
+        if cards or "devices" in self._searcher.notes:
+            self._searcher.notes["last_job"] = {"sources": dict(backlog.done), "failures": backlog.failures}
 
-    def _run_batches(self, concurrency: int, columns: Columns | None) -> None:
-        pool = ThreadPool(self._searcher.backend.threads if concurrency == 1 else 1)
-        parts = planning.batches(len(self._rows))
+    def _run_on_cards(
+        self, cards: list[GpuBackend], backlog: Backlog, columns: Columns | None, reserved: int
+    ) -> Searcher:
+        """Returns the searcher for any rows that the cards left."""
+        searcher = self._searcher
+        group = searcher.backend if isinstance(searcher.backend, DeviceGroup) else None
+        workers: list[Worker | None] = [
+            Worker(card.device, functools.partial(self._set_up_card, card, columns), True) for card in cards
+        ]
+        if group and group.shares_jobs:
+            searcher = self._on_cpu(group.threads)
+            plan = planning.choose(searcher, self._sources[self._rows], self._limit, columns, reserved)
+            cpu = Worker("cpu", functools.partial(self._set_up, searcher, plan, columns), False)
+            workers[:0] = [cpu if thread < plan.concurrency else None for thread in range(group.threads)]
+        backlog.run(workers)
+        # A card that was named has no CPU behind it: it searches from one source at a time, or raises.
+        if group and not group.shares_jobs and len(backlog.left()):
+            return self._on_cpu(group.threads)
+        return searcher
+
+    def _run_on(self, searcher: Searcher, rows: Rows, columns: Columns | None, reserved: int) -> None:
+        plan = planning.choose(searcher, self._sources[rows], self._limit, columns, reserved)
+        parts = planning.batches(len(rows)) if plan.shared else None
 
         def setup(check: Check) -> Callable[[int], None]:
-            batch = Batch(self._searcher.layout, pool, columns)
+            _, fill = self._set_up(searcher, plan, columns, check)
+            return lambda task: fill(rows[parts[task]] if parts else rows[task : task + 1])
 
-            def levels(rows: NDArray[np.int64]) -> Iterator[NDArray]:
-                for sizes in batch.levels(self._vertices[rows], self._limit):
-                    check()
-                    yield sizes
+        ThreadPool(plan.concurrency).map_with_state(setup, len(parts or rows))
 
-            def search(task: int) -> None:
-                rows = self._rows[parts[task]]
-                self._answer.take_batch(rows, levels(rows), batch)
-                self._phase.advance(len(rows))
+    def _set_up(
+        self, searcher: Searcher, plan: planning.Plan, columns: Columns | None, check: Check
+    ) -> tuple[int, Callable[[Rows], None]]:
+        if plan.shared:
+            pool = ThreadPool(searcher.backend.threads if plan.concurrency == 1 else 1)
+            batch = Batch(searcher.layout, pool, columns)
+            return BATCH_SOURCES, functools.partial(self._search_batch, batch, check)
+        if plan.concurrency > 1:
+            searcher = self._on_cpu(1)
+        return 1, functools.partial(self._search_one, searcher)
 
-            return search
+    def _set_up_card(
+        self, card: GpuBackend, columns: Columns | None, check: Check
+    ) -> tuple[int, Callable[[Rows], None]]:
+        batch = GpuBatch(card, columns, len(self._rows[planning.batches(len(self._rows))[-1]]))
+        return batch.capacity, functools.partial(self._search_batch, batch, check)
 
-        ThreadPool(concurrency).map_with_state(setup, len(parts))
+    def _search_batch(self, batch: AnyBatch, check: Check, rows: Rows) -> None:
+        def levels() -> Iterator[NDArray]:
+            for sizes in batch.levels(self._vertices[rows], self._limit):
+                check()
+                yield sizes
 
-    def _run_searches(self, concurrency: int) -> None:
-        def setup(check: Check) -> Callable[[int], None]:
-            searcher = self._searcher if concurrency == 1 else _on_one_thread(self._searcher)
+        self._answer.take_batch(rows, levels(), batch)
+        self._phase.advance(len(rows))
 
-            def search(task: int) -> None:
-                row = self._rows.item(task)
-                source = searcher.ids.at([self._sources.item(row)])
-                self._answer.take_depths(row, searcher.bfs(source, self._max_depth).depths)
-                self._phase.advance()
+    def _search_one(self, searcher: Searcher, rows: Rows) -> None:
+        source = searcher.ids.at([self._sources.item(rows.item())])
+        self._answer.take_depths(rows.item(), searcher.bfs(source, self._max_depth).depths)
+        self._phase.advance()
 
-            return search
-
-        ThreadPool(concurrency).map_with_state(setup, len(self._rows))
-
-
-def _on_one_thread(searcher: Searcher) -> Searcher:
-    backend = CpuBackend(searcher.layout, searcher.options, ThreadPool(1))
-    return Searcher(searcher.ids, searcher.layout, searcher.options, backend, {})
+    def _on_cpu(self, threads: int) -> Searcher:
+        """With a back end of its own, since other threads may be using the engine's."""
+        layout, options = self._searcher.layout, self._searcher.options
+        return Searcher(
+            self._searcher.ids, layout, options, CpuBackend(layout, options, ThreadPool(threads)), {}
+        )

@@ -157,7 +157,7 @@ class CudaDevice:
                 except BaseException:  # no verdict: the card was busy or full, or the user pressed Ctrl-C
                     del self._checks[check]
                     raise
-        if failure := self._checks[check]:
+        for failure in filter(None, list(self._checks.values())):  # one failure rules out every use
             raise DeviceUnavailableError(failure)
 
 

@@ -132,6 +132,10 @@ class Outputs:
         for name in self._host_buffers:
             self.on_host(name)
 
+    def column(self, name: str) -> DeviceArray:
+        """For our own kernels, which are queued behind the search."""
+        return self.on_device(name) if self._lease is None else self.block.columns[name]
+
     def on_device(self, name: str) -> DeviceArray:
         """A CuPy array for the user. No work on it is pending, so any stream may read it."""
         with self._stream.current(), self._lock:

@@ -182,13 +182,13 @@ def free(ptr):
 class UnownedMemory:
     def __init__(self, ptr, size, owner, device_id=-1):
         _insist(_allocation_at(ptr, size).card == device_id, "the memory is on another card")
-        self._address, self._owner = ptr, owner
+        self._address, self._owner, self._card = ptr, owner, device_id
 
 
 class MemoryPointer:
     def __init__(self, mem, offset):
         self._memory = mem
-        self.ptr = mem._address + offset
+        self.ptr, self.device_id = mem._address + offset, mem._card
 
 
 class ndarray:

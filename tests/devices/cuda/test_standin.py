@@ -78,6 +78,7 @@ def test_each_attribute_is_one_that_cupy_has(real_cupy):
     cuda = real_cupy.cuda
     array = real_cupy.ndarray((0,), np.uint32, cuda.MemoryPointer(cuda.UnownedMemory(512, 4, None, 0), 0))
     assert (array.data.ptr, array.size, array.nbytes, array.dtype) == (512, 0, 0, np.uint32)
+    assert array.data.device_id == 0
     assert cuda.Stream.null.ptr == 0
     assert hasattr(cuda.runtime.PointerAttributes, "device")
     error = cuda.runtime.CUDARuntimeError(2)
