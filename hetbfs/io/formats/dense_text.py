@@ -16,7 +16,7 @@ from hetbfs_kernels.cpu.io.fields import EMPTY, WORD
 
 _WIDER_THAN_A_TABLE = 20
 _MAX_OTHER_LINES = 10  # titles and rules
-_NUMBER = re.compile(r"[-+]?([\d.,]+(e[-+]?\d+)?|inf|nan)|", re.IGNORECASE)
+_NUMBER = re.compile(r"[-+]?([\d., ]+(e[-+]?\d+)?|inf|nan)|", re.IGNORECASE)
 
 
 class _Shape(NamedTuple):
@@ -34,16 +34,17 @@ class _Rows(NamedTuple):
     entries: weights.Parsed
 
 
-def _are_numbers(rows: list[Row], skip: int) -> bool:
-    cells = (zip(row.values[skip:], row.words[skip:], strict=True) for row in rows)
-    return all(value != WORD or _NUMBER.fullmatch(word) for row in cells for value, word in row)
+def _share_of_numbers(rows: list[Row], skip: int) -> float:
+    cells = (cell for row in rows for cell in zip(row.values[skip:], row.words[skip:], strict=True))
+    numbers = [value != WORD or bool(_NUMBER.fullmatch(word)) for value, word in cells]
+    return sum(numbers) / len(numbers) if numbers else 1
 
 
 def _is_plainly_matrix(rows: list[Row], skip: int) -> bool:
     """Whether these may be the first rows of a square that is no list of edges."""
     size, cells = len(rows[0].values) - skip, [row.values[skip:] for row in rows]
     square = size == len(rows) or size > max(len(rows), _WIDER_THAN_A_TABLE)
-    if size < 3 or not square or any(len(row) != size for row in cells) or not _are_numbers(rows, skip):
+    if size < 3 or not square or any(len(row) != size for row in cells) or _share_of_numbers(rows, skip) < 1:
         return False
     if all(set(row) <= {0, 1} for row in cells):
         return True
@@ -58,12 +59,14 @@ def _shape(rows: list[Row], asked: bool) -> _Shape | None:
     first, below = rows[0], rows[1:]
     names = [row.words[0] for row in below]
     for labels in (first.words[1:], first.words):  # R leaves out the corner
-        if len(labels) < 2 or len(set(names)) < len(names) or not names or not set(names) <= set(labels):
+        # A stray row or cell among labels is a fault of the matrix, not a sign of an edge list.
+        known = len({name.casefold() for name in names} & {label.casefold() for label in labels})
+        if known < 2 or 3 * known < 2 * len(names):
             continue
         complete = len(names) == len(labels) or len(labels) > _WIDER_THAN_A_TABLE
         textual = all(value == WORD for value in first.values[1:])
-        cornered = first.values[0] in (EMPTY, WORD) and labels is not first.words
-        if asked or (textual and _are_numbers(below, 1) and (complete or len(names) > 2)):
+        cornered = first.values[0] in (EMPTY, WORD) and labels is not first.words and known == len(names)
+        if asked or (textual and _share_of_numbers(below, 1) > 2 / 3 and (complete or known > 2)):
             return _Shape(first.line + 1, len(labels), labels, True)
         if cornered and complete and (len(labels) > 3 or _is_plainly_matrix(below, 1)):
             return _Shape(first.line + 1, len(labels), labels, True)

@@ -129,7 +129,7 @@ def _is_header(first: Row, rest: list[Row]) -> bool:
         for i, value in enumerate(first.values[:100])
     ):
         return True
-    if rest and headers.are_headings(first.words[:2]):
+    if headers.are_headings(first.words[:2]):
         return True
     parent = headers.parent_end(first.words, range(len(first.words)))
     if parent is not None and len(_cells(rest, parent)) < len(rest):  # a root
@@ -170,7 +170,8 @@ def _split_off_header(text: Text, request: Request, dialect: Dialect, rows: list
         raise text.error(f"expected an edge or a comment: {quoted(text.opening[0].text)}", rows[0].line)
     first, rest = rows[start], rows[start + 1 :]
     notes = [f"the text above line {first.line} was taken for a title"] if start else []
-    if named is None and not (rest and _is_header(first, rest)):
+    only_headings = headers.has_parent(first.words) and headers.are_headings(first.words)
+    if named is None and not (_is_header(first, rest) if rest else only_headings):
         return Table(dialect, rows[start:], first.line, _commented_header(text, first, request), notes=notes)
     header, raw = first.words, next((line for line in text.opening if line.number == first.line), None)
     numbered = [row.words[0] for row in rest[:3]] == ["1", "2", "3"][: len(rest)]
@@ -280,13 +281,12 @@ def _choose_weight(
         table.weight, table.attribute = after[0], wanted if isinstance(wanted, str) else "weight"
         return
     numeric = [kind in ("integers", "reals") and index not in taken for index, kind in enumerate(kinds)]
-    if table.header or (isinstance(wanted, str) and wanted != "weight"):
-        header = table.header or [str(index + 1) for index in range(len(kinds))]
+    headed = any(index not in taken for index in range(len(table.header)))
+    if headed or (isinstance(wanted, str) and wanted != "weight"):
+        header = table.header if headed else [str(index + 1) for index in range(len(kinds))]
         try:
             table.weight = headers.weight_column(header, numeric, table.columns, wanted, table.notes)
         except ValueError as error:
-            if wanted is True and len(header) == 2:
-                return
             raise text.error(str(error)) from None
     elif after:
         table.weight = next((index for index in after if numeric[index]), after[0])
@@ -309,7 +309,8 @@ def _widths(table: Table, request: Request) -> tuple[int, int] | None:
     if table.dialect.delimiter != BLANKS:
         if table.header:
             # Where weights are read, a field too many may be the decimals after a comma.
-            return 0, max(width * (table.weight is None), len(table.header))
+            headed = table.weight is not None and table.weight < len(table.header)
+            return 0, len(table.header) if headed else max(width, len(table.header))
         return (
             (0, width)
             if len(set(widths)) == 1 or min(extras, default=0) > NUMBER or not table.numeric or table.weight

@@ -60,6 +60,11 @@ def test_three_rows_of_three_are_doubtful(load):
     ("content", "cause"),
     [
         (",a,b,c,d / a,0,1,0,0 / b,1,0,1,0 / c,0,1,0,0", "4 rows of a square matrix declared, 3 found"),
+        (
+            ",a,b,c / a,0,1,0 / b,1,0,1.5 / c,0,1,0 / Total,1,2,1.5",
+            "3 rows of a square matrix declared, 4 found",
+        ),
+        (",a,b,c / a,0,1,0 / b,1,0,n/a / c,0,1,0", "line 3: the entry 'n/a' is not a number"),
         (",a,b,c / a,0,1,0 / b,1,0,1,1 / c,0,1,0", "line 3: a row of this matrix should have 3"),
     ],
 )
