@@ -54,15 +54,19 @@ def _allocate_single(layout: Layout) -> single.Search:
     )
 
 
+def _batch_arcs(layout: Layout) -> int:
+    """A batch that lists more shares too few of them to beat single searches."""
+    return 4 * _most_path_arcs(layout) + layout.core + batch.ARCS_PER_STEP
+
+
 def _allocate_batch(layout: Layout) -> batch.Search:
-    count = layout.core
+    count, arcs = layout.core, _batch_arcs(layout)
     return batch.Search(
-        values=buffers.aligned_zeros((count, WIDTH), np.float64),
-        seen=np.zeros(count, np.uint8),
-        fresh=np.zeros(count, np.uint8),
-        vertices=np.empty(WIDTH * count + 1, np.uint32),
-        masks=np.empty(WIDTH * count + 1, np.uint8),
-        level_starts=np.zeros(2 * count + 2, np.int64),  # the last source starts within `count` levels
+        masks=batch.Masks(*np.zeros((3, count), np.uint8)),
+        queue=np.empty(WIDTH * count + 1, np.uint32),
+        arcs=batch.Arcs(np.empty(arcs, np.uint32), np.empty(arcs, np.uint32), np.empty(arcs, np.uint8)),
+        paths=buffers.aligned_zeros((count, WIDTH), np.float64),
+        sums=buffers.aligned_zeros((count, WIDTH), np.float64),
         weights=np.zeros(WIDTH),
         totals=np.zeros((count, 2)),
         state=buffers.aligned_zeros(batch.STATE_SIZE, np.int64),
@@ -72,7 +76,12 @@ def _allocate_batch(layout: Layout) -> batch.Search:
 _SINGLE = _Method(
     single.search_on, _allocate_single, lambda layout: 44 * layout.core + 8 * _most_path_arcs(layout), 1
 )
-_BATCH = _Method(batch.search_on, _allocate_batch, lambda layout: (34 + 13 * WIDTH) * layout.core, WIDTH)
+_BATCH = _Method(
+    batch.search_on,
+    _allocate_batch,
+    lambda layout: (19 + 20 * WIDTH) * layout.core + 9 * _batch_arcs(layout),
+    WIDTH,
+)
 
 
 def _core_rows(rows: CSR, core: int) -> Rows:
@@ -103,7 +112,7 @@ def search_core(layout: Layout, trees: Trees, pool: ThreadPool) -> Counts:
 
         if (batches := planning.batches(layout, vertices, pool)) is not None:
             search(_BATCH, *batches)
-        if len(left := vertices[counts.reached[vertices] == 0]):  # all, or those with too many paths
+        if len(left := vertices[counts.reached[vertices] == 0]):  # all, or those of abandoned batches
             search(_SINGLE, left, np.zeros(len(left), np.int32))
     return counts
 

@@ -1,12 +1,8 @@
 """Brandes' algorithm from WIDTH sources at once, which share each scan of a row.
 
-Each source has a lane of a vertex's vector in `values`, and a bit of a mask. Both passes add up the
-vectors of a vertex's neighbours, with no test of their depths. Going out, the neighbours that a lane has
-reached can only be one level up. Coming back, those that it has finished can only be one level down.
-A level's own results must not be added in until it ends, so they are hidden by their sign:
-
-    going out:    paths is written negative, and made positive when the level ends; sums take positives
-    coming back:  (size + dependency) / paths replaces it, and is made negative; sums take negatives
+Each source has a bit of a mask and a lane of a vector. The search works on the masks alone, a byte for
+each vertex, by pushing or pulling. It lists the arcs that lie on a shortest path in some lane. Only those
+touch the vectors: once in order for the path counts, and once in reverse for the dependencies.
 
 A row is scanned once for each level at which some lane reaches its vertex. To make those few, sources
 start at different levels, so that all of them reach the graph's hub at the same one.
@@ -17,220 +13,271 @@ from typing import NamedTuple
 import numpy as np
 from numpy.typing import NDArray
 
-from ..support.doubles import (
-    WIDTH,
-    Doubles,
-    above,
-    get,
-    lane_max,
-    lane_min,
-    lane_sum,
-    put,
-    same_double,
-    where,
-)
-from ..support.intrinsics import lowest_bit, prefetch
+from ..support.doubles import WIDTH, above, get, lane_sum, put, same_double, where
+from ..support.intrinsics import prefetch
 from ..support.jit import helper, i64, kernel, u64
 from .core import PATH_COUNT_LIMIT, REACHING, THROUGH, Core, Rows, Sources, degree
 
-# `state` holds: sources done; the step in progress; its level; the next vertex or visit that it takes;
-# visits listed; the mask of the lanes in the last level; and the in-edges that a pull would scan.
-STATE_SIZE = 7
-_DONE, _STEP, _LEVEL, _CURSOR, _VISITS, _LIVE, _PULL_ARCS = range(STATE_SIZE)
-_START, _PUSH, _PULL, _END_LEVEL, _ACCUMULATE, _FINISH = range(6)
+# `state` holds: sources done; the step in progress; the level; the next vertex or queue index to scan; where
+# the frontier starts and ends in the queue; the queue's length; arcs listed; the frontier's lanes; and the
+# in-edges that a pull would scan. All but the first are 0 between batches.
+STATE_SIZE = 10
+_DONE, _STEP, _LEVEL, _CURSOR, _FIRST, _STOP, _QUEUED, _ARCS, _LIVE, _PULL_ARCS = range(STATE_SIZE)
+_START, _PUSH, _PULL, _END_LEVEL, _ACCUMULATE, _COLLECT, _ABANDON = range(7)
+ARCS_PER_STEP = 4096  # so that the listed arcs are still in the cache when their paths are counted
 _PUSH_COST = 3  # of an arc, in pulled arcs
-_ARCS_AHEAD = 16
-_VISITS_AHEAD = 6
+_ARCS_AHEAD = 24
+_ROWS_AHEAD = 6
+
+
+class Masks(NamedTuple):
+    """By vertex, the lanes that reach it. Zero between batches."""
+
+    seen: NDArray[np.uint8]  # in any finished level
+    frontier: NDArray[np.uint8]  # in the last finished level
+    fresh: NDArray[np.uint8]  # in this level
+
+
+class Arcs(NamedTuple):
+    """The arcs on shortest paths, level by level. An arc is listed again for each level that uses it."""
+
+    tails: NDArray[np.uint32]
+    heads: NDArray[np.uint32]
+    lanes: NDArray[np.uint8]
 
 
 class Search(NamedTuple):
-    """A visit is a vertex with the mask of the lanes that reach it in one level."""
-
-    values: NDArray[np.float64]  # [vertex, lane]; zero between batches, like the next two
-    seen: NDArray[np.uint8]  # by vertex: the lanes that reached it in earlier levels
-    fresh: NDArray[np.uint8]  # by vertex: the lanes that have reached it in this level
-    vertices: NDArray[np.uint32]  # by visit; with one to spare
-    masks: NDArray[np.uint8]  # by visit
-    level_starts: NDArray[np.int64]  # by level: its first visit
+    masks: Masks
+    queue: NDArray[np.uint32]  # a vertex is listed once for each level that reaches it; with one to spare
+    arcs: Arcs  # a batch is abandoned when less room is left than ARCS_PER_STEP and one row
+    # [vertex, lane], and zero between batches.
+    paths: NDArray[np.float64]  # the number of shortest paths; on the way back, size / that
+    sums: NDArray[np.float64]  # the dependency / the number of paths
     weights: NDArray[np.float64]  # by lane: its source's
     totals: NDArray[np.float64]  # [vertex, THROUGH or REACHING]: summed over all batches
     state: NDArray[np.int64]
 
 
 @helper
-def _sum_row(rows: Rows, vertex: int, values: NDArray, positives: bool) -> Doubles:
-    neighbours, zero = rows.neighbours, same_double(0.0)
-    total, last = zero, len(neighbours) - 1
-    for arc in range(rows.starts[u64(vertex)], rows.ends[u64(vertex)]):
-        prefetch(values, i64(neighbours[u64(min(arc + _ARCS_AHEAD, last))]) * WIDTH)
-        value = get(values, neighbours[u64(arc)])
-        total = total + (lane_max(value, zero) if positives else lane_min(value, zero))
-    return total
-
-
-@helper
-def _prefetch_visit(rows: Rows, search: Search, visit: int, stop: int) -> None:
-    vertex = i64(search.vertices[u64(min(visit + _VISITS_AHEAD, stop - 1))])
-    prefetch(rows.neighbours, rows.starts[u64(vertex)])
-    prefetch(search.values, vertex * WIDTH)
-
-
-@helper
 def _push(rows: Rows, search: Search, budget: int) -> int:
-    """Go on with a level, from the visits of the one before. Returns what is left of the budget."""
-    values, seen, fresh, vertices, masks, level_starts, _, _, state = search
-    visit, stop, listed = state[_CURSOR], level_starts[state[_LEVEL]], state[_VISITS]
-    while visit < stop and budget > 0:
-        _prefetch_visit(rows, search, visit, stop)
-        tail, mask = vertices[u64(visit)], i64(masks[u64(visit)])
-        paths = get(values, tail)
+    """Go on with a level, from the frontier. Returns what is left of the budget."""
+    (seen, frontier, fresh), queue, (tails, heads, lanes), state = (
+        search.masks,
+        search.queue,
+        search.arcs,
+        search.state,
+    )
+    index, stop, queued, listed = state[_CURSOR], state[_STOP], state[_QUEUED], state[_ARCS]
+    while index < stop and budget > 0:
+        prefetch(rows.neighbours, rows.starts[queue[u64(min(index + _ROWS_AHEAD, stop - 1))]])
+        tail, first = queue[u64(index)], listed
+        mask = i64(frontier[tail])
         for arc in range(rows.starts[tail], rows.ends[tail]):
             head = rows.neighbours[u64(arc)]
-            lanes = mask & ~i64(seen[head])
-            if lanes:
-                put(values, head, get(values, head) - where(lanes, paths, same_double(0.0)))
-                vertices[u64(listed)] = head
-                listed += fresh[head] == 0
-                fresh[head] |= lanes
+            new = mask & ~i64(seen[head])
+            tails[u64(listed)], heads[u64(listed)], lanes[u64(listed)] = tail, head, new
+            listed += new != 0
+        for arc in range(first, listed):
+            head = queue[u64(queued)] = heads[u64(arc)]
+            queued += fresh[head] == 0
+            fresh[head] |= lanes[u64(arc)]
         budget -= 1 + degree(rows, tail)
-        visit += 1
-    state[_CURSOR], state[_VISITS], state[_STEP] = visit, listed, _PUSH if visit < stop else _END_LEVEL
+        index += 1
+    state[_CURSOR], state[_QUEUED], state[_ARCS] = index, queued, listed
+    state[_STEP] = _PUSH if index < stop else _END_LEVEL
     return budget
 
 
 @helper
 def _pull(rows: Rows, search: Search, budget: int) -> int:
     """Go on with a level, from the vertices that some lane has yet to reach."""
-    values, seen, fresh, vertices, _, _, _, _, state = search
-    vertex, listed, live, zero = state[_CURSOR], state[_VISITS], state[_LIVE], same_double(0.0)
-    while vertex < len(seen) and budget > 0:
-        missing = live & ~i64(seen[u64(vertex)])
+    (seen, frontier, fresh), queue, (tails, heads, lanes), state = (
+        search.masks,
+        search.queue,
+        search.arcs,
+        search.state,
+    )
+    head, live, queued, listed = state[_CURSOR], state[_LIVE], state[_QUEUED], state[_ARCS]
+    while head < len(seen) and budget > 0:
+        missing, found = live & ~i64(seen[u64(head)]), 0
         if missing:
-            paths = _sum_row(rows, vertex, values, True)
-            lanes = missing & above(paths, zero)
-            put(values, vertex, get(values, vertex) - where(lanes, paths, zero))
-            vertices[u64(listed)], fresh[u64(vertex)] = vertex, lanes
-            listed += lanes != 0
-            budget -= degree(rows, vertex)
+            for arc in range(rows.starts[u64(head)], rows.ends[u64(head)]):
+                tail = rows.neighbours[u64(arc)]
+                new = missing & i64(frontier[tail])
+                tails[u64(listed)], heads[u64(listed)], lanes[u64(listed)] = tail, head, new
+                listed += new != 0
+                found |= new
+            queue[u64(queued)], fresh[u64(head)] = head, found
+            queued += found != 0
+            budget -= degree(rows, head)
         budget -= 1
-        vertex += 1
-    state[_CURSOR], state[_VISITS], state[_STEP] = vertex, listed, _PULL if vertex < len(seen) else _END_LEVEL
+        head += 1
+    state[_CURSOR], state[_QUEUED], state[_ARCS] = head, queued, listed
+    state[_STEP] = _PULL if head < len(seen) else _END_LEVEL
     return budget
 
 
 @helper
-def _start_sources(search: Search, hops_to_hub: NDArray, sources: NDArray) -> bool:
-    """List the sources that start at this level, each as a visit of its own. Returns whether any waits."""
-    state, farthest, waiting = search.state, 0, False
+def _count_paths(search: Search, first: int) -> None:
+    """Carry the path counts along the arcs listed from `first` on."""
+    (tails, heads, lanes), paths, stop, zero = (
+        search.arcs,
+        search.paths,
+        search.state[_ARCS],
+        same_double(0.0),
+    )
+    for arc in range(first, stop):
+        coming = u64(min(arc + _ARCS_AHEAD, stop - 1))
+        prefetch(paths, i64(tails[coming]) * WIDTH)
+        prefetch(paths, i64(heads[coming]) * WIDTH)
+        head, arriving = heads[u64(arc)], get(paths, tails[u64(arc)])
+        put(paths, head, get(paths, head) + where(lanes[u64(arc)], arriving, zero))
+
+
+@helper
+def _start_sources(search: Search, sources: NDArray, hops_to_hub: NDArray) -> bool:
+    """Add to this level the sources that start at it. Returns whether any has yet to start."""
+    state, fresh, farthest, waiting = search.state, search.masks.fresh, 0, False
     for lane in range(len(sources)):
         farthest = max(farthest, hops_to_hub[lane])
     for lane in range(len(sources)):
-        level = farthest - hops_to_hub[lane]
+        source, level = sources[lane], farthest - hops_to_hub[lane]
         waiting |= level > state[_LEVEL]
         if level == state[_LEVEL]:
-            search.values[sources[lane], lane] = -1
-            search.vertices[state[_VISITS]], search.masks[state[_VISITS]] = sources[lane], 1 << lane
-            state[_VISITS] += 1
+            search.paths[source, lane], search.queue[state[_QUEUED]] = 1, source
+            state[_QUEUED] += fresh[source] == 0
+            fresh[source] |= 1 << lane
     return waiting
 
 
 @helper
-def _end_level(core: Core, search: Search, hops_to_hub: NDArray, sources: NDArray) -> None:
-    """Make the level's path counts visible, and choose the next step."""
-    values, seen, fresh, vertices, masks, level_starts, _, _, state = search
-    first, all_lanes, zero = level_starts[state[_LEVEL]], (1 << len(sources)) - 1, same_double(0.0)
-    for visit in range(first, state[_VISITS]):
-        masks[u64(visit)], fresh[vertices[u64(visit)]] = fresh[vertices[u64(visit)]], 0
-    waiting = _start_sources(search, hops_to_hub, sources)
-    live, push_arcs, pull_arcs, most = 0, 0, state[_PULL_ARCS], zero
-    for visit in range(first, state[_VISITS]):
-        vertex, mask = vertices[u64(visit)], i64(masks[u64(visit)])
-        paths = where(mask, zero - get(values, vertex), get(values, vertex))
-        put(values, vertex, paths)
-        seen[vertex] |= mask
-        live, most = live | mask, lane_max(most, paths)
+def _end_level(core: Core, search: Search, all_lanes: int) -> None:
+    """Make the level the frontier, and choose the direction of the next."""
+    (seen, frontier, fresh), queue, state = search.masks, search.queue, search.state
+    first, stop, live, push_arcs, pull_arcs = state[_STOP], state[_QUEUED], 0, 0, state[_PULL_ARCS]
+    for index in range(state[_FIRST], first):
+        frontier[queue[u64(index)]] = 0
+    for index in range(first, stop):
+        vertex = queue[u64(index)]
+        mask = i64(fresh[vertex])
+        seen[vertex], frontier[vertex], fresh[vertex] = seen[vertex] | mask, mask, 0
+        live |= mask
         push_arcs += degree(core.outgoing, vertex)
         pull_arcs -= (seen[vertex] == all_lanes) * degree(core.incoming, vertex)
-    state[_LIVE], state[_PULL_ARCS], state[_CURSOR] = live, pull_arcs, first
-    if above(most, same_double(PATH_COUNT_LIMIT)):
-        state[_STEP] = _FINISH
-    elif live or waiting:
-        state[_LEVEL] += 1
-        level_starts[state[_LEVEL]], state[_STEP] = state[_VISITS], _PUSH
-        if _PUSH_COST * push_arcs > pull_arcs + len(seen):
-            state[_STEP], state[_CURSOR] = _PULL, 0
-    else:
-        state[_LEVEL] -= 1
-        state[_STEP], state[_CURSOR] = _ACCUMULATE, level_starts[state[_LEVEL]]
+    state[_FIRST], state[_STOP], state[_LIVE], state[_PULL_ARCS] = first, stop, live, pull_arcs
+    state[_LEVEL] += 1
+    pull = _PUSH_COST * push_arcs > pull_arcs + len(seen)
+    state[_STEP], state[_CURSOR] = _PULL if pull else _PUSH, 0 if pull else first
 
 
 @helper
-def _accumulate(core: Core, search: Search, sources: NDArray, reached: NDArray, budget: int) -> int:
-    """Go on with a level of the way back, and add its dependencies to the totals."""
-    values, _, _, vertices, masks, level_starts, _, totals, state = search
-    level, visit, zero, weights = state[_LEVEL], state[_CURSOR], same_double(0.0), get(search.weights, 0)
-    stop = level_starts[level + 1]
-    while visit < stop and budget > 0:
-        _prefetch_visit(core.outgoing, search, visit, stop)
-        vertex, mask = vertices[u64(visit)], i64(masks[u64(visit)])
-        paths, size = get(values, vertex), core.sizes[vertex]
-        dependencies = where(mask, zero - paths * _sum_row(core.outgoing, vertex, values, False), zero)
-        put(values, vertex, where(mask, (same_double(size) + dependencies) / paths, paths))
-        lane = lowest_bit(u64(mask))
-        if vertex == sources[u64(lane)]:
-            reached[u64(lane)] = size + lane_sum(dependencies)
-        else:
-            totals[vertex, THROUGH] += lane_sum(dependencies * weights)
-        totals[vertex, REACHING] += lane_sum(where(mask, weights, zero))
-        budget -= 1 + degree(core.outgoing, vertex)
-        visit += 1
-    state[_CURSOR] = visit
-    if visit == stop:
-        for visit in range(level_starts[level], stop):
-            value = get(values, vertices[u64(visit)])
-            put(values, vertices[u64(visit)], where(masks[u64(visit)], zero - value, value))
-        state[_LEVEL], state[_CURSOR] = level - 1, level_starts[max(level - 1, 0)]
-        state[_STEP] = _ACCUMULATE if level else _FINISH
-    return budget
+def _reached_vertex(search: Search, index: int) -> int:
+    """For indices below `_most_reached`, this gives every reached vertex, and perhaps others or repeats."""
+    return index if search.state[_QUEUED] >= len(search.masks.seen) // 2 else i64(search.queue[u64(index)])
 
 
 @helper
-def _clear(search: Search) -> None:
-    visits = search.state[_VISITS]
-    for index in range(min(visits, len(search.seen))):
-        vertex = i64(search.vertices[index]) if visits < len(search.seen) else index
-        put(search.values, vertex, same_double(0.0))
-        search.seen[u64(vertex)] = 0
-    search.state[_STEP:] = 0
+def _most_reached(search: Search) -> int:
+    count = len(search.masks.seen)
+    return count if search.state[_QUEUED] >= count // 2 else search.state[_QUEUED]
+
+
+@helper
+def _invert_paths(sizes: NDArray, search: Search) -> bool:
+    """Replace each path count by size / count. Returns False if any was too large."""
+    paths, (seen, _, inverted), too_large = search.paths, search.masks, 0
+    for index in range(_most_reached(search)):
+        vertex = _reached_vertex(search, index)
+        lanes, counts = i64(seen[u64(vertex)]) & ~i64(inverted[u64(vertex)]), get(paths, vertex)
+        too_large |= above(counts, same_double(PATH_COUNT_LIMIT))
+        put(paths, vertex, where(lanes, same_double(sizes[u64(vertex)]) / counts, counts))
+        inverted[u64(vertex)] = seen[u64(vertex)]
+    return too_large == 0
+
+
+@helper
+def _accumulate(search: Search, budget: int) -> int:
+    """Carry the dependencies back along the last of the listed arcs, and drop those."""
+    (tails, heads, lanes), paths, sums, state = search.arcs, search.paths, search.sums, search.state
+    listed, zero = state[_ARCS], same_double(0.0)
+    state[_ARCS] = max(0, listed - budget)
+    for arc in range(listed - 1, state[_ARCS] - 1, -1):
+        coming = u64(max(arc - _ARCS_AHEAD, 0))
+        prefetch(sums, i64(tails[coming]) * WIDTH)
+        prefetch(sums, i64(heads[coming]) * WIDTH)
+        prefetch(paths, i64(heads[coming]) * WIDTH)
+        tail, head = tails[u64(arc)], heads[u64(arc)]
+        put(sums, tail, get(sums, tail) + where(lanes[u64(arc)], get(paths, head) + get(sums, head), zero))
+    state[_STEP] = _ACCUMULATE if state[_ARCS] else _COLLECT
+    return budget - listed
+
+
+@helper
+def _collect(sizes: NDArray, search: Search, kept_lanes: int) -> None:
+    """Add these lanes of the batch to the totals, and clear it."""
+    (seen, frontier, fresh), _, _, paths, sums, _, totals, state = search
+    weights, zero = get(search.weights, 0), same_double(0.0)
+    for index in range(_most_reached(search)):
+        vertex = _reached_vertex(search, index)
+        lanes, row = i64(seen[u64(vertex)]) & kept_lanes, u64(vertex)
+        shares = where(lanes, weights * get(sums, vertex) / get(paths, vertex), zero)
+        totals[row, THROUGH] += sizes[row] * lane_sum(shares)
+        totals[row, REACHING] += lane_sum(where(lanes, weights, zero))
+        put(paths, vertex, zero)
+        put(sums, vertex, zero)
+        seen[row] = frontier[row] = fresh[row] = 0
+    state[_STEP:] = 0
+
+
+@helper
+def _explore(core: Core, search: Search, budget: int) -> int:
+    """Do a step of a level. Returns the work done."""
+    state, allowed = search.state, min(budget, ARCS_PER_STEP)
+    listed = state[_ARCS]
+    if listed + ARCS_PER_STEP + len(search.masks.seen) > len(search.arcs.lanes):
+        state[_STEP] = _ABANDON
+        return 0
+    left = (
+        _push(core.outgoing, search, allowed)
+        if state[_STEP] == _PUSH
+        else _pull(core.incoming, search, allowed)
+    )
+    _count_paths(search, listed)
+    return allowed - left
 
 
 @kernel
 def search_on(core: Core, search: Search, sources: Sources, budget: int) -> bool:
     """Go on for about `budget` arcs. Returns whether every source is done, and `search` free for others.
 
-    A batch in which a path count passes PATH_COUNT_LIMIT adds nothing, and leaves its `reached` at 0.
+    A batch with too many arcs to list, or a path count over PATH_COUNT_LIMIT, is abandoned: it adds
+    nothing, and leaves its `reached` at 0.
     """
     state = search.state
     while budget > 0:
         first, step = state[_DONE], state[_STEP]
         stop = min(first + WIDTH, len(sources.vertices))
-        vertices = sources.vertices[first:stop]
+        vertices, all_lanes = sources.vertices[first:stop], (1 << (stop - first)) - 1
         if step == _START:
             for lane in range(stop - first):
                 search.weights[lane] = sources.weights[first + lane]
-            state[_STEP], state[_PULL_ARCS] = _END_LEVEL, core.incoming.ends[len(search.seen) - 1]
-        elif step == _PUSH:
-            budget = _push(core.outgoing, search, budget)
-        elif step == _PULL:
-            budget = _pull(core.incoming, search, budget)
+            state[_STEP], state[_PULL_ARCS] = _END_LEVEL, core.incoming.ends[len(search.masks.seen) - 1]
+        elif step <= _PULL:
+            budget -= _explore(core, search, budget)
         elif step == _END_LEVEL:
-            _end_level(core, search, sources.hops_to_hub[first:stop], vertices)
+            waiting = _start_sources(search, vertices, sources.hops_to_hub[first:stop])
+            _end_level(core, search, all_lanes)
+            if not (waiting or state[_LIVE]):
+                state[_STEP] = _ACCUMULATE if _invert_paths(core.sizes, search) else _ABANDON
         elif step == _ACCUMULATE:
-            budget = _accumulate(core, search, vertices, sources.reached[first:stop], budget)
+            budget = _accumulate(search, budget)
         else:
-            _clear(search)
-            if stop == len(sources.vertices):
-                state[_DONE] = 0
+            for lane in range(stop - first if step == _COLLECT else 0):
+                source = vertices[lane]
+                sources.reached[first + lane] = core.sizes[source] + search.sums[source, lane]
+                search.sums[source, lane] = 0
+            _collect(core.sizes, search, all_lanes if step == _COLLECT else 0)
+            state[_DONE] = stop if stop < len(sources.vertices) else 0
+            if state[_DONE] == 0:
                 return True
-            state[_DONE] = stop
     return False

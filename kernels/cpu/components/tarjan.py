@@ -1,23 +1,59 @@
-"""Strong components by Tarjan's depth-first search, with explicit stacks. It needs no in-edges."""
+"""Strong components by Tarjan's depth-first search, with explicit stacks. It needs no in-edges.
+
+A depth-first search waits for memory at every vertex. So most of a giant component may be found first, by
+cheaper means, and given the rank PIVOT: the search then treats it as one vertex at the bottom of its stack.
+"""
 
 from typing import NamedTuple
 
 import numpy as np
 from numpy.typing import NDArray
 
+from ..support.intrinsics import prefetch
 from ..support.jit import helper, i64, kernel, u64
 
-FINISHED = 1 << 31
+PIVOT, FINISHED = 1, 1 << 31
+_ROWS_AHEAD = 8
 
 
 class Search(NamedTuple):
     # By vertex: 0 if unvisited; FINISHED + its component's first vertex once that is known. In between,
     # its place on `stack` counted from 1, and after its last arc the lowest such place that it reaches.
     ranks: NDArray[np.uint32]
+    roots: NDArray[np.uint32]  # where to start, in turn
     stack: NDArray[np.uint32]  # the visited vertices whose component is not yet known
     path: NDArray[np.uint32]  # by depth: the vertex
     arcs: NDArray[np.int64]  # by depth: the arc to go on from
     lows: NDArray[np.uint32]  # by depth: the lowest rank seen so far
+
+
+@kernel
+def reach_on(
+    offsets: NDArray, neighbours: NDArray, marks: NDArray, queue: NDArray, state: tuple[int, int], budget: int
+) -> tuple[int, int]:
+    """Go on listing and marking all that the queue's vertices reach. `state` is its head and its tail."""
+    head, tail = state
+    while head < tail and budget > 0:
+        prefetch(neighbours, offsets[queue[u64(min(head + _ROWS_AHEAD, tail - 1))]])
+        start, stop = offsets[queue[u64(head)]], offsets[u64(queue[u64(head)] + 1)]
+        for arc in range(start, stop):
+            neighbour = queue[u64(tail)] = neighbours[u64(arc)]
+            tail += 1 - marks[neighbour]
+            marks[neighbour] = 1
+        head, budget = head + 1, budget - 1 - (stop - start)
+    return head, tail
+
+
+@kernel
+def join_pivot(offsets: NDArray, neighbours: NDArray, vertices: NDArray, ranks: NDArray) -> None:
+    """Of these vertices, which the pivot reaches, give its rank to each that has an arc to that rank."""
+    for index in range(len(vertices)):
+        prefetch(neighbours, offsets[vertices[u64(min(index + _ROWS_AHEAD, len(vertices) - 1))]])
+        vertex = i64(vertices[index])
+        for arc in range(offsets[u64(vertex)], offsets[u64(vertex + 1)]):
+            if ranks[neighbours[u64(arc)]]:
+                ranks[u64(vertex)] = PIVOT
+                break
 
 
 @helper
@@ -33,15 +69,12 @@ def _finish_component(members: NDArray, ranks: NDArray) -> None:
 def search_on(
     offsets: NDArray, neighbours: NDArray, search: Search, state: tuple[int, int, int], budget: int
 ) -> tuple[int, int, int]:
-    """Go on for about `budget` arcs. `state` is the root, the path's length and the stack's.
-
-    It starts as zeros, and the search is over when the root is the number of vertices.
-    """
-    ranks, stack, path, arcs, lows = search
-    root, depth, height = state
-    while root < len(ranks) and budget > 0:
+    """Go on for about `budget` arcs. `state` is the roots done, the path's length and the stack's."""
+    ranks, roots, stack, path, arcs, lows = search
+    done, depth, height = state
+    while done < len(roots) and budget > 0:
         budget -= 1
-        head = root
+        head = i64(roots[u64(done)])
         if depth:
             top = u64(depth - 1)
             vertex, arc, low = i64(path[top]), arcs[top], i64(lows[top])
@@ -59,12 +92,12 @@ def search_on(
                     ranks[u64(vertex)] = low  # the parent reads this when it takes its arc again
                 continue
             arcs[top], lows[top], head = arc, low, i64(neighbours[u64(arc)])
-        elif ranks[u64(root)]:
-            root += 1
+        elif ranks[u64(head)]:
+            done += 1
             continue
         stack[u64(height)] = path[u64(depth)] = head
         height += 1
         ranks[u64(head)] = lows[u64(depth)] = height
         arcs[u64(depth)] = offsets[u64(head)]
         depth += 1
-    return root, depth, height
+    return done, depth, height

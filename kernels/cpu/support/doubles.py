@@ -87,33 +87,6 @@ def _(typing: Any, left: Any, right: Any) -> Any:
     return llvm.types.int64(llvm.doubles, llvm.doubles), emit
 
 
-def _choose_by(comparison: str) -> Any:
-    def emit(context: Any, builder: Any, signature: Any, args: Any) -> Any:
-        return builder.select(builder.fcmp_ordered(comparison, *args), *args)
-
-    return llvm.doubles(llvm.doubles, llvm.doubles), emit
-
-
-@intrinsic
-def lane_max(left: Doubles, right: Doubles) -> Doubles:
-    return np.maximum(left, right)
-
-
-@lane_max.lowering
-def _(typing: Any, left: Any, right: Any) -> Any:
-    return _choose_by(">")
-
-
-@intrinsic
-def lane_min(left: Doubles, right: Doubles) -> Doubles:
-    return np.minimum(left, right)
-
-
-@lane_min.lowering
-def _(typing: Any, left: Any, right: Any) -> Any:
-    return _choose_by("<")
-
-
 @intrinsic
 def lane_sum(value: Doubles) -> float:
     """The sum of all lanes, added in any order."""

@@ -9,6 +9,7 @@ from scipy.sparse import csgraph
 
 import hetbfs
 from hetbfs.algorithms.components import labels as labelling
+from hetbfs.algorithms.components import strong, weak
 from hetbfs.algorithms.components.verify import verify
 from hetbfs.api.wrapper import unwrap
 from hetbfs.runtime.threads import ThreadPool
@@ -25,8 +26,14 @@ def by_first_vertex(labels):
 
 @pytest.mark.parametrize("connection", CONNECTIONS)
 @settings(max_examples=50)
-@given(case=cases(300), threads=st.integers(1, 3), in_edges=st.booleans(), step=st.sampled_from([7, 10**6]))
-def test_any_graph_matches_networkx(connection, case, threads, in_edges, step):
+@given(
+    case=cases(300),
+    threads=st.integers(1, 3),
+    in_edges=st.booleans(),
+    pivot=st.booleans(),
+    step=st.sampled_from([7, 10**6]),
+)
+def test_any_graph_matches_networkx(connection, case, threads, in_edges, pivot, step):
     peer = nx.from_scipy_sparse_array(case.matrix(), create_using=nx.DiGraph)
     find = nx.strongly_connected_components if connection == "strong" else nx.weakly_connected_components
     expected = np.empty(case.count, np.int32)
@@ -36,15 +43,21 @@ def test_any_graph_matches_networkx(connection, case, threads, in_edges, step):
     if in_edges:
         unwrap(graph).in_edges(ThreadPool(1))
     with pytest.MonkeyPatch.context() as patch:
-        patch.setattr(labelling, "_ROWS_PER_TASK", step)
-        patch.setattr(labelling, "_WORK_PER_CALL", step)
+        patch.setattr(labelling, "_ROWS_PER_CALL", step)
+        patch.setattr(weak, "_ROWS_PER_TASK", step)
+        for name in ("_ROWS_PER_TASK", "_ARCS_PER_CALL"):
+            patch.setattr(strong, name, step)
+        if pivot:
+            patch.setattr(strong, "_MIN_PIVOT_ARCS", 0)
+            patch.setattr(strong, "_MIN_PIVOT_DEGREE", 0)
         labels = hetbfs.components(graph, connection, threads=threads)
     np.testing.assert_array_equal(labels, expected, strict=True)
     verify(unwrap(graph), labels, connection == "strong")
 
 
 @pytest.mark.parametrize(("density", "directed"), [(0.55, False), (3, False), (1.2, True)])
-def test_threads_that_join_the_same_trees_lose_no_union(density, directed):
+def test_threads_that_join_the_same_trees_lose_no_union(density, directed, monkeypatch):
+    monkeypatch.setattr(weak, "_ROWS_PER_TASK", 10_000)
     case = make_case("uniform", 300_000, density, directed, seed=1)
     graph, expected = case.graph(), by_first_vertex(csgraph.connected_components(case.matrix())[1])
     for _ in range(5):
@@ -92,7 +105,7 @@ def test_an_unknown_connection_is_named():
 
 
 @pytest.mark.parametrize(
-    ("labels", "strong", "cause"),
+    ("labels", "is_strong", "cause"),
     [
         ([0, 0, 0], False, "3 labels for 4"),
         ([1, 1, 1, 0], False, "in order"),
@@ -103,7 +116,7 @@ def test_an_unknown_connection_is_named():
         ([0, 1, 2, 3], True, "lie on a cycle"),
     ],
 )
-def test_the_verifier_rejects_wrong_labels(labels, strong, cause):
+def test_the_verifier_rejects_wrong_labels(labels, is_strong, cause):
     graph = hetbfs.Graph.from_edges([0, 1, 1], [1, 0, 2], directed=True, num_vertices=4)
     with pytest.raises(hetbfs.ValidationError, match=cause):
-        verify(unwrap(graph), np.array(labels, np.int32), strong)
+        verify(unwrap(graph), np.array(labels, np.int32), is_strong)
