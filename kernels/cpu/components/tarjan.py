@@ -1,7 +1,7 @@
 """Strong components by Tarjan's depth-first search, with explicit stacks. It needs no in-edges.
 
 A depth-first search waits for memory at every vertex. So most of a giant component may be found first, by
-cheaper means, and given the rank PIVOT: the search then treats it as one vertex at the bottom of its stack.
+pivot.py, and given the rank PIVOT: the search then treats it as one vertex at the bottom of its stack.
 """
 
 from typing import NamedTuple
@@ -9,11 +9,9 @@ from typing import NamedTuple
 import numpy as np
 from numpy.typing import NDArray
 
-from ..support.intrinsics import prefetch
 from ..support.jit import helper, i64, kernel, u64
 
 PIVOT, FINISHED = 1, 1 << 31
-_ROWS_AHEAD = 8
 
 
 class Search(NamedTuple):
@@ -25,35 +23,6 @@ class Search(NamedTuple):
     path: NDArray[np.uint32]  # by depth: the vertex
     arcs: NDArray[np.int64]  # by depth: the arc to go on from
     lows: NDArray[np.uint32]  # by depth: the lowest rank seen so far
-
-
-@kernel
-def reach_on(
-    offsets: NDArray, neighbours: NDArray, marks: NDArray, queue: NDArray, state: tuple[int, int], budget: int
-) -> tuple[int, int]:
-    """Go on listing and marking all that the queue's vertices reach. `state` is its head and its tail."""
-    head, tail = state
-    while head < tail and budget > 0:
-        prefetch(neighbours, offsets[queue[u64(min(head + _ROWS_AHEAD, tail - 1))]])
-        start, stop = offsets[queue[u64(head)]], offsets[u64(queue[u64(head)] + 1)]
-        for arc in range(start, stop):
-            neighbour = queue[u64(tail)] = neighbours[u64(arc)]
-            tail += 1 - marks[neighbour]
-            marks[neighbour] = 1
-        head, budget = head + 1, budget - 1 - (stop - start)
-    return head, tail
-
-
-@kernel
-def join_pivot(offsets: NDArray, neighbours: NDArray, vertices: NDArray, ranks: NDArray) -> None:
-    """Of these vertices, which the pivot reaches, give its rank to each that has an arc to that rank."""
-    for index in range(len(vertices)):
-        prefetch(neighbours, offsets[vertices[u64(min(index + _ROWS_AHEAD, len(vertices) - 1))]])
-        vertex = i64(vertices[index])
-        for arc in range(offsets[u64(vertex)], offsets[u64(vertex + 1)]):
-            if ranks[neighbours[u64(arc)]]:
-                ranks[u64(vertex)] = PIVOT
-                break
 
 
 @helper

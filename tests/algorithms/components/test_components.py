@@ -45,8 +45,7 @@ def test_any_graph_matches_networkx(connection, case, threads, in_edges, pivot, 
     with pytest.MonkeyPatch.context() as patch:
         patch.setattr(labelling, "_ROWS_PER_CALL", step)
         patch.setattr(weak, "_ROWS_PER_TASK", step)
-        for name in ("_ROWS_PER_TASK", "_ARCS_PER_CALL"):
-            patch.setattr(strong, name, step)
+        patch.setattr(strong, "_ARCS_PER_CALL", step)
         if pivot:
             patch.setattr(strong, "_MIN_PIVOT_ARCS", 0)
             patch.setattr(strong, "_MIN_PIVOT_DEGREE", 0)
@@ -62,6 +61,14 @@ def test_threads_that_join_the_same_trees_lose_no_union(density, directed, monke
     graph, expected = case.graph(), by_first_vertex(csgraph.connected_components(case.matrix())[1])
     for _ in range(5):
         np.testing.assert_array_equal(hetbfs.components(graph, threads=4), expected)
+
+
+@pytest.mark.parametrize("shape", ["uniform", "hubs", "band"])
+def test_a_giant_strong_component_found_by_several_threads(shape, monkeypatch):
+    monkeypatch.setattr(strong, "_ARCS_PER_CALL", 10_000)
+    case = make_case(shape, 50_000, 8, True, seed=2)
+    expected = by_first_vertex(csgraph.connected_components(case.matrix(), connection="strong")[1])
+    np.testing.assert_array_equal(hetbfs.components(case.graph(), "strong", threads=3), expected)
 
 
 def test_a_million_vertices_in_one_cycle_or_in_pairs():
