@@ -19,7 +19,7 @@ from hetbfs.runtime import files, limits, progress
 from hetbfs.runtime.threads import ThreadPool
 
 _BLOCK = 1 << 17
-_BLOCKS_A_WORKER = 2
+_BLOCKS_PER_THREAD = 2
 # These formats let streams be joined end to end, so blocks are compressed in parallel.
 _COMPRESSORS: dict[str, Callable[[bytes], bytes]] = {
     ".gz": functools.partial(gzip.compress, compresslevel=1, mtime=0),
@@ -66,7 +66,7 @@ class EdgeFile:
         return self._pool.map(lambda index: self._block(starts[index]), len(starts))
 
     def write(self, output: BinaryIO) -> None:
-        starts, step = range(0, self._count, _BLOCK), _BLOCKS_A_WORKER * self._pool.size
+        starts, step = range(0, self._count, _BLOCK), _BLOCKS_PER_THREAD * self._pool.size
         with progress.phase("Writing the edges", len(starts)) as phase:
             for first in range(0, len(starts), step):
                 output.writelines(self._blocks(starts[first : first + step]))

@@ -2,6 +2,7 @@
 
 import functools
 import itertools
+from typing import Any
 
 import numpy as np
 from numpy.typing import NDArray
@@ -19,6 +20,8 @@ MAX_SCALE = 32
 _MAX_EDGEFACTOR = 1 << 30
 EDGE_STRIDE = 1 << 64
 _KEYS_POSITION = (50 << 128) + (7 << 64)
+
+Tuples = tuple[NDArray[np.uint32], NDArray[np.uint32], NDArray[np.float32]]
 
 
 def count_tuples(scale: int, edgefactor: int, max_scale: int = MAX_SCALE) -> int:
@@ -48,39 +51,50 @@ def _first_states() -> NDArray[np.int64]:
     return states
 
 
-def _fill(scale: int, start: int, tails: NDArray[np.uint32], heads: NDArray[np.uint32]) -> None:
+def _fill(
+    scale: int, start: int, tails: NDArray[np.uint32], heads: NDArray[np.uint32], weights: NDArray[np.float32]
+) -> None:
     expect_work(scale * len(tails))
     states = stream.multiply(stream.jump(start * EDGE_STRIDE), _first_states()).astype(np.uint32, "C")
     jump = stream.jump(kernels.BATCH * EDGE_STRIDE).astype(np.uint32, "C")
     draws = np.empty((kernels.STATE + scale, kernels.BATCH), np.uint32)
-    kernels.kronecker_edges(states, jump, scale, scramble_keys(), draws, tails, heads)
+    kernels.kronecker_edges(states, jump, scale, scramble_keys(), draws, (tails, heads, weights))
 
 
 def edge_block(scale: int, start: int, stop: int) -> Arcs:
     """Tuples start..stop-1, made on the calling thread."""
     tails, heads = np.empty(stop - start, np.uint32), np.empty(stop - start, np.uint32)
-    _fill(scale, start, tails, heads)
+    _fill(scale, start, tails, heads, np.empty(0, np.float32))
     return tails, heads
 
 
-def edge_range(scale: int, start: int, stop: int, pool: ThreadPool) -> Arcs:
-    """Tuples start..stop-1, made by a pool."""
+def tuple_range(scale: int, start: int, stop: int, pool: ThreadPool, weighted: bool) -> Tuples:
+    """Tuples start..stop-1, made by a pool. The weights are empty unless `weighted`."""
+    weights = np.empty(weighted * (stop - start), np.float32)
     tails, heads = np.empty(stop - start, np.uint32), np.empty(stop - start, np.uint32)
     with progress.phase("Generating the edges", stop - start) as phase:
 
         def task(part: slice) -> None:
-            _fill(scale, start + part.start, tails[part], heads[part])
+            _fill(scale, start + part.start, tails[part], heads[part], weights[part])
             phase.advance(part.stop - part.start)
 
         pool.sweep(task, stop - start)
-    return tails, heads
+    return tails, heads, weights
+
+
+def edge_range(scale: int, start: int, stop: int, pool: ThreadPool) -> Arcs:
+    return tuple_range(scale, start, stop, pool, weighted=False)[:2]
 
 
 def kronecker(
-    scale: int, edgefactor: int = DEFAULT_EDGEFACTOR, *, threads: int | None = None
-) -> tuple[NDArray[np.int32], NDArray[np.int32]]:
-    """The edgefactor x 2^scale Graph500 tuples, repeats and self loops included, as two int32 columns."""
+    scale: int, edgefactor: int = DEFAULT_EDGEFACTOR, *, threads: int | None = None, weights: bool = False
+) -> Any:
+    """The edgefactor x 2^scale Graph500 tuples, repeats and self loops included, as two int32 columns.
+
+    With `weights`, a third column has their float32 weights, from 0 to 1.
+    """
     count, pool = count_tuples(scale, edgefactor, max_scale=31), ThreadPool(threads)
-    limits.require_memory(8 * count, f"scale {scale}")
-    tails, heads = edge_range(int(scale), 0, count, pool)
-    return tails.view(np.int32), heads.view(np.int32)
+    weighted = arguments.flag("weights", weights)
+    limits.require_memory((8 + 4 * weighted) * count, f"scale {scale}")
+    tails, heads, values = tuple_range(int(scale), 0, count, pool, weighted)
+    return (tails.view(np.int32), heads.view(np.int32), values)[: 2 + weighted]

@@ -16,6 +16,7 @@ from hetbfs.api.wrapper import unwrap
 from hetbfs.benchmark import machine, statistics
 from hetbfs.benchmark.generator import DEFAULT_EDGEFACTOR
 from hetbfs.benchmark.roots import Roots, check_roots
+from hetbfs.benchmark.weighted_workloads import WeightedSite
 from hetbfs.benchmark.workloads import Built, Site, Verifier, Workload
 from hetbfs.energy.loop import Outcome, Work, measure_energy
 from hetbfs.energy.meter import DEFAULT_SECONDS, Meter
@@ -23,16 +24,17 @@ from hetbfs.energy.metering import Metering
 from hetbfs.errors import ValidationError
 from hetbfs.report.green import green_section
 from hetbfs.report.report import Report
-from hetbfs.report.schema import FORMAT_VERSION
+from hetbfs.report.schema import KERNELS, kernel_keys
 from hetbfs.runtime import arguments, progress
 
 DEFAULT_SCALE = 20
-_MOST_STEPS = 32
+_MAX_STEPS = 32
 
 
 def run(
     graph: Any = None,
     *,
+    kernel: str = "bfs",
     scale: int | None = None,
     edgefactor: int = DEFAULT_EDGEFACTOR,
     roots: Any = 64,
@@ -49,13 +51,14 @@ def run(
 ) -> Report:
     """Run the Graph500 benchmark on the Kronecker graph of `scale` (default 20), or on `graph`.
 
+    `kernel` is "bfs", or "sssp" for shortest paths by weight, which runs in one process only.
     `roots` is a count or a list of ids. A search that fails validation raises ValidationError, and there
     is no report. The roots are then repeated for `energy_seconds` under a meter: the one that `energy`
     names or is, a `power_command` that prints watts, or declared `watts`. A meter that fails costs the
     energy figure alone. With `comm`, an mpi4py communicator whose ranks all make this call, they share
     the graph. The other keywords are those of `prepare`.
     """
-    with _site(comm) as site:
+    with _site(comm, arguments.choice("kernel", kernel, KERNELS)) as site:
         setting = site.setting(device, threads, **tuning)
         roots, validate = check_roots(roots), arguments.flag("validate", validate)
         metering = Metering.checked(energy, energy_seconds, power_command, watts, power_scope)
@@ -71,10 +74,12 @@ def run(
 
 
 @contextlib.contextmanager
-def _site(comm: Any) -> Iterator[Site]:
+def _site(comm: Any, kernel: str) -> Iterator[Site]:
     if comm is None:
-        yield Site()
+        yield WeightedSite() if kernel == "sssp" else Site()
         return
+    if kernel == "sssp":
+        raise ValueError("kernel='sssp' does not run over MPI: leave out comm, or use kernel='bfs'")
     from hetbfs.benchmark.mpi_workloads import ClusterSite
     from hetbfs.mpi.cluster import joined
 
@@ -86,8 +91,9 @@ def measure(workload: Workload, setting: Setting, roots: Roots, validate: bool, 
     """One run. The same workload and `roots` in another setting give the same graph and the same roots."""
     built = workload.build(setting, roots)
     searches = _search_all(built, workload.verifier(built, setting, validate), validate)
-    nedge = sum(search["nedge"] for search in searches)
-    work = Work(Engine(built.engine).bfs, built.roots, nedge, built.engine.info.get("pci_bus_id"))
+    nedge = sum(each["nedge"] for each in searches)
+    search = Engine(built.engine).bfs if built.by_weight is None else built.by_weight.sssp
+    work = Work(search, built.roots, nedge, built.engine.info.get("pci_bus_id"))
     metered = measure_energy(metering, work, built.peers)
     options = {**asdict(setting.options), "device": setting.device, "reverse": setting.reverse}
     return _report(built, searches, {**options, "roots": len(searches), "validate": validate}, metered)
@@ -100,22 +106,30 @@ def timed_search(engine: Searcher, root: Any) -> tuple[SearchResult, float]:
     return result, time.perf_counter() - started
 
 
+def _timed(built: Built, root: Any) -> tuple[Any, float]:
+    if built.by_weight is None:
+        return timed_search(built.engine, root)
+    started = time.perf_counter()
+    result = built.by_weight.sssp(root)
+    return result, time.perf_counter() - started - result.copy_seconds
+
+
 def _search_all(built: Built, verifier: Verifier, validate: bool) -> list[dict[str, Any]]:
     with progress.phase("Warming up (slow only the first time)"):
-        built.engine.backend.warm_up()
-        _search(built.engine, built.roots[0], verifier, validate)
+        (built.engine.backend if built.by_weight is None else built.by_weight.open()).warm_up()
+        _search(built, built.roots[0], verifier, validate)
     searches = []
     with progress.phase("Searching", len(built.roots), timed=True) as phase:
         for root in built.roots:
-            searches.append(built.combine(_search(built.engine, root, verifier, validate)))
+            searches.append(built.combine(_search(built, root, verifier, validate)))
             phase.advance()
     return searches
 
 
-def _search(engine: Searcher, root: Any, verifier: Verifier, validate: bool) -> dict[str, Any]:
+def _search(built: Built, root: Any, verifier: Verifier, validate: bool) -> dict[str, Any]:
     """One entry of a report's `searches`. The SearchResult ends here, before the next search begins."""
-    result, seconds = timed_search(engine, root)
-    copy_time = _copy_time(result)
+    result, seconds = _timed(built, root)
+    copy_time = _copy_time(result) if built.by_weight is None else result.copy_seconds
     started = time.perf_counter()
     try:
         nedge = verifier(result)
@@ -128,7 +142,7 @@ def _search(engine: Searcher, root: Any, verifier: Verifier, validate: bool) -> 
         "reached": int(result.num_reached),
         "copy_time": copy_time,
         "validate_time": time.perf_counter() - started if validate else None,
-        "steps": _steps(result.trace),
+        "steps": _steps(result.trace) if built.by_weight is None else [],
     }
 
 
@@ -143,7 +157,7 @@ def _copy_time(result: SearchResult) -> float:
 def _steps(trace: AnyTrace) -> list[dict[str, Any]]:
     """Time by level and direction: a step for each call to the back end, or for a run of them if many."""
     steps, depth = [], 0
-    stride = max(1, -(-len(trace.calls) // _MOST_STEPS))
+    stride = max(1, -(-len(trace.calls) // _MAX_STEPS))
     for first in range(0, len(trace.calls), stride):
         calls = trace.calls[first : first + stride]
         levels, directions = sum(call.levels for call in calls), {call.direction for call in calls}
@@ -165,7 +179,7 @@ def _report(
 ) -> Report:
     info, figures = built.engine.info, statistics.summarise(searches)
     data = {
-        "format_version": FORMAT_VERSION,
+        **kernel_keys("bfs" if built.by_weight is None else "sssp"),
         "created": datetime.datetime.now(datetime.UTC).isoformat(timespec="seconds"),
         "device": info["device"],
         "device_name": info["device_name"],

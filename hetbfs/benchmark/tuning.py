@@ -33,7 +33,8 @@ class Trial(NamedTuple):
 
 def kronecker_graph(scale: int) -> CSRGraph:
     limits.require_memory(KroneckerWorkload(scale, DEFAULT_EDGEFACTOR).peak_bytes(), f"scale {scale}")
-    return CSRGraph.from_edges(*kronecker(scale), num_vertices=1 << scale)
+    src, dst = kronecker(scale)
+    return CSRGraph.from_edges(src, dst, num_vertices=1 << scale)
 
 
 def tuning_roots(graph: CSRGraph, count: int) -> list[Any]:

@@ -17,6 +17,7 @@ from hetbfs.algorithms.bfs.result import SearchResult
 from hetbfs.algorithms.bfs.searcher import Searcher
 from hetbfs.algorithms.bfs.setting import Setting
 from hetbfs.algorithms.bfs.verify import Edges, Validator
+from hetbfs.algorithms.sssp.searcher import WeightedSearcher
 from hetbfs.api.graph import as_graph
 from hetbfs.benchmark import generator, gpu
 from hetbfs.benchmark.roots import Roots, choose_roots, root_positions
@@ -44,10 +45,11 @@ class Built(NamedTuple):
     ranks: int = 1
     peers: Peers = Peers()
     combine: Callable[[dict[str, Any]], dict[str, Any]] = dict  # one entry of `searches` from every rank's
+    by_weight: WeightedSearcher | None = None  # on the engine's layout, if the kernel is SSSP
 
 
 class Verifier(Protocol):
-    def __call__(self, result: SearchResult) -> int:
+    def __call__(self, result: Any) -> int:
         """The search's nedge. A verifier that validates raises ValidationError for a wrong result."""
 
 
@@ -83,6 +85,12 @@ class KroneckerWorkload:
         many_repeats = self._edgefactor >= 2 ** (self._scale / 2 - 5)
         return (23 if many_repeats else 16) * self._tuples + (48 << self._scale)
 
+    def _tuple_source(self, setting: Setting) -> Callable[[], tuple[NDArray, NDArray, NDArray | None]]:
+        """What makes the tails, the heads and any weights."""
+        if on_card := gpu.open_generator(setting, self._scale):
+            return lambda: (*on_card.edge_range(0, self._tuples), None)
+        return lambda: (*generator.edge_range(self._scale, 0, self._tuples, setting.pool), None)
+
     def build(self, setting: Setting, roots: Roots) -> Built:
         ids, pool = Ids(range(1 << self._scale)), setting.pool
         if isinstance(roots, list):
@@ -91,18 +99,15 @@ class KroneckerWorkload:
         setting.warm_up(directed=False, any_kind=self._scale < _SKEWED_SCALE)
         with progress.phase("Compiling the generator"):
             generator.edge_block(self._scale, 0, 1)
-            on_card = gpu.open_generator(setting, self._scale)
+            generate = self._tuple_source(setting)
 
         started = time.perf_counter()
-        if on_card:
-            tails, heads = on_card.edge_range(0, self._tuples)
-        else:
-            tails, heads = generator.edge_range(self._scale, 0, self._tuples, pool)
+        tails, heads, weights = generate()
         generated = time.perf_counter()
         count = 1 + int(max(pool.sweep(lambda part: max(tails[part].max(), heads[part].max()), len(tails))))
-        graph = CSRGraph.from_positions(tails, heads, Ids(range(count)), False, pool)
+        graph = CSRGraph.from_positions(tails, heads, Ids(range(count)), False, pool, weights)
         graph_seconds = time.perf_counter() - generated
-        tails = heads = np.empty(0, np.uint32)
+        tails = heads = weights = np.empty(0, np.uint32)
 
         chosen = choose_roots(roots, ids, graph.outgoing.degrees() > 0)
         preparing = time.perf_counter()

@@ -17,6 +17,7 @@ from hetbfs.cli.common import note
 _COMMANDS = {
     "run": "run the Graph500 benchmark, on a generated graph or a file",
     "bfs": "search a graph file",
+    "sssp": "find the shortest paths by weight in a graph file",
     "components": "find the connected components of a graph file",
     "centrality": "rank the vertices of a graph file by closeness, harmonic centrality or betweenness",
     "info": "describe a graph file",

@@ -13,7 +13,6 @@ if TYPE_CHECKING:
     from hetbfs.graph.graph import CSRGraph
 
 _MOST_LEVELS = 40
-_MOST_SOURCES = 8
 _LOCAL_SHARE = 32  # past 1 in this many edges, threads and bottom-up levels are faster
 
 
@@ -35,10 +34,6 @@ def configure(parser: argparse.ArgumentParser) -> None:
     common.add_tuning_flags(parser)
 
 
-def _abridged(items: list[str], most: int) -> list[str]:
-    return items if len(items) <= most else [*items[: most // 2], "...", *items[-most // 2 :]]
-
-
 def _path(path: list | None, target: Any, args: argparse.Namespace) -> str:
     if path is None:
         return f"none to {target}" + ("" if args.max_depth is None else f" within {args.max_depth} hops")
@@ -50,10 +45,10 @@ def _print_summary(
 ) -> None:
     rows = {
         "graph": common.describe(graph) + ", searched against the arcs" * (args.reverse and graph.directed),
-        "source": " ".join(_abridged(args.source, _MOST_SOURCES)),
+        "source": common.abridged(args.source, common.MOST_SOURCES),
         "reached": f"{sum(sizes):,}",
         "depth": f"{len(sizes) - 1:,}",
-        "levels": " ".join(_abridged([f"{size:,}" for size in sizes], _MOST_LEVELS)),
+        "levels": common.abridged([f"{size:,}" for size in sizes], _MOST_LEVELS),
     }
     if target is not None:
         rows["path"] = _path(path, target, args)

@@ -16,6 +16,8 @@ if TYPE_CHECKING:
     from hetbfs.graph.graph import CSRGraph
     from hetbfs.io.loading import Loaded
 
+MOST_SOURCES = 8  # that a summary lists
+
 
 def note(message: str) -> None:
     print(f"hetbfs: {printable(message)}", file=sys.stderr)
@@ -99,6 +101,10 @@ def load_graph(args: argparse.Namespace) -> "CSRGraph":
 def describe(graph: "CSRGraph") -> str:
     direction = "directed" if graph.directed else "undirected"
     return f"{graph.num_vertices:,} vertices, {graph.num_edges:,} edges, {direction}"
+
+
+def abridged(items: list[str], most: int) -> str:
+    return " ".join(items if len(items) <= most else [*items[: most // 2], "...", *items[-most // 2 :]])
 
 
 def print_rows(rows: dict[str, str], file: TextIO | None = None) -> None:

@@ -20,6 +20,7 @@ if TYPE_CHECKING:
 
 _PATIENCE_SECONDS, _FLUSH_SECONDS = 5.0, 0.2
 COMMANDS = ("run", "bfs")
+NO_SSSP = "shortest paths by weight do not run over MPI: leave out --mpi, and start one process"
 _FILES_WRITTEN = ("output", "html", "csv", "markdown")
 # What launchers tell a process: how many were started, and its number on its own node.
 _LAUNCHERS = {

@@ -29,6 +29,13 @@ def _counts(listed: str) -> list[int]:
 
 def configure(parser: argparse.ArgumentParser) -> None:
     parser.add_argument("file", nargs="?", metavar="FILE", help="a graph file (default: a Kronecker graph)")
+    parser.add_argument(
+        "--kernel",
+        choices=("bfs", "sssp"),
+        default="bfs",
+        help="by hops (default), or shortest paths by weight",
+    )
+    common.add_weights_flag(parser)
     parser.add_argument("--scale", type=int, metavar="N", help="generate 2^N vertices (default: 20)")
     parser.add_argument("--edgefactor", type=int, metavar="N", help="generate N edges a vertex (default: 16)")
     parser.add_argument(
@@ -97,15 +104,24 @@ def _check_flags(args: argparse.Namespace) -> None:
         raise ValueError("--format and --directed describe a FILE, and none was given")
     if args.file is not None and (args.scale is not None or args.edgefactor is not None):
         raise ValueError("--scale and --edgefactor describe a generated graph: give them or a FILE, not both")
+    if args.weights and args.kernel != "sssp":
+        raise ValueError("--weights needs --kernel sssp: BFS counts hops")
+    if args.file is None and isinstance(args.weights, str):
+        raise ValueError(f"--weights {args.weights} names a column of a FILE, and none was given")
+    if args.kernel == "sssp" and args.mpi:
+        raise ValueError(mpi.NO_SSSP)
 
 
 def _workload(args: argparse.Namespace) -> "Workload":
     from hetbfs.benchmark.harness import DEFAULT_EDGEFACTOR, DEFAULT_SCALE
+    from hetbfs.benchmark.weighted_workloads import WeightedGraph, WeightedKronecker
     from hetbfs.benchmark.workloads import GraphWorkload, KroneckerWorkload
 
+    weighted = args.kernel == "sssp"
     if args.file is not None:
-        return GraphWorkload(common.load_graph(args), args.file)
-    return KroneckerWorkload(
+        args.weights = args.weights or weighted
+        return (WeightedGraph if weighted else GraphWorkload)(common.load_graph(args), args.file)
+    return (WeightedKronecker if weighted else KroneckerWorkload)(
         DEFAULT_SCALE if args.scale is None else args.scale,
         DEFAULT_EDGEFACTOR if args.edgefactor is None else args.edgefactor,
     )

@@ -49,6 +49,7 @@ class Comparison:
                 **{key: energy.get(key) for key in _ENERGY_COLUMNS},
                 "loop_gteps": energy["teps"] / 1e9 if energy else None,
                 "notes": "; ".join({remark: None for remark, runs in self._notes if entry.run in runs}),
+                "kernel": entry.run.kernel,
             }
 
     def to_csv(self) -> str:
@@ -72,9 +73,8 @@ class Comparison:
         return tables.terminal(self._groups, self.notes)
 
     def __repr__(self) -> str:
-        return (
-            f"<Comparison: {text.counted(self._count, 'run')} on {text.counted(len(self._groups), 'graph')}>"
-        )
+        graphs = text.counted(ranking.count_graphs(self._groups), "graph")
+        return f"<Comparison: {text.counted(self._count, 'run')} on {graphs}>"
 
 
 def _speed_columns(entry: Entry, group: Group) -> dict[str, Any]:

@@ -5,11 +5,14 @@ The conditions are from the Graph500 specification 2.0 and the Green Graph500 su
 
 from typing import Any
 
+from hetbfs.report.schema import kernel_of
+
 
 def _conditions(data: dict[str, Any]) -> dict[str, bool | None]:
     """None where only the submitter can tell."""
     energy = data["energy"]
     return {
+        **({} if kernel_of(data) == "bfs" else {"the BFS kernel": False}),
         "the Kronecker graph, with edgefactor 16": data["graph"]["edgefactor"] == 16,
         "64 roots": len(data["searches"]) == 64,
         "every search validated": data["validated"],

@@ -3,7 +3,7 @@
 from typing import NamedTuple
 
 TITLE = "Published results"
-CAVEAT = "other programs, not run here; Kronecker scale 30, whole-system power"
+CAVEAT = "other programs, not run here; BFS, Kronecker scale 30, whole-system power"
 
 _JIANG = "Jiang et al., Fast and Efficient Parallel Breadth-First Search with Power-law Graph Transformation"
 _EDGE_TREES = "Zhang, A New Perspective of Graph Data and A Generic and Efficient Method for Large Scale Graph Data Traversal"  # noqa: E501

@@ -8,6 +8,7 @@ from typing import Any, NamedTuple
 
 from hetbfs.energy.meter import GPU, SYSTEM, UNSTATED
 from hetbfs.report import text
+from hetbfs.report.schema import kernel_of
 
 
 @dataclass(frozen=True, eq=False)
@@ -18,6 +19,10 @@ class Run:
     @property
     def energy(self) -> dict[str, Any]:
         return self.data["energy"] or {}
+
+    @property
+    def kernel(self) -> str:
+        return kernel_of(self.data)
 
     @property
     def gteps(self) -> float:
@@ -40,7 +45,7 @@ class Ranking(NamedTuple):
 
 
 class Group(NamedTuple):
-    """The runs on one graph."""
+    """The runs of one kernel on one graph."""
 
     title: str
     speed: Ranking
@@ -72,8 +77,9 @@ def _graph_key(run: Run) -> Hashable:
     return run.data["graph"]["fingerprint"], _is_reversed(run)
 
 
-def _graph_title(run: Run) -> str:
-    return text.describe_graph(run.data["graph"]) + (", reversed" if _is_reversed(run) else "")
+def _group_title(run: Run, name_kernel: bool) -> str:
+    graph = text.describe_graph(run.data["graph"]) + (", reversed" if _is_reversed(run) else "")
+    return f"{run.kernel.upper()} on {graph}" if name_kernel else graph
 
 
 def _host_coverage(run: Run) -> tuple[str, ...]:
@@ -104,9 +110,14 @@ def _group(title: str, runs: list[Run]) -> Group:
 
 
 def grouped(runs: Sequence[Run]) -> list[Group]:
-    graphs = _partition(runs, _graph_key)
-    titles = text.distinct([_graph_title(each[0]) for each in graphs])
-    return [_group(title, each) for title, each in zip(titles, graphs, strict=True)]
+    groups = _partition(runs, lambda run: (run.kernel, _graph_key(run)))
+    name_kernel = any(run.kernel != "bfs" for run in runs)
+    titles = text.distinct([_group_title(each[0], name_kernel) for each in groups])
+    return [_group(title, each) for title, each in zip(titles, groups, strict=True)]
+
+
+def count_graphs(groups: Sequence[Group]) -> int:
+    return len({_graph_key(group.speed.runs[0]) for group in groups})
 
 
 class Note(NamedTuple):
@@ -154,7 +165,9 @@ def _remarks(run: Run) -> Iterator[str]:
 
 def notes(groups: Sequence[Group]) -> list[Note]:
     runs = [run for group in groups for run in group.speed.runs]
-    found = [Note("different graphs are ranked apart", runs)] if len(groups) > 1 else []
+    found = [Note("different graphs are ranked apart", runs)] if count_graphs(groups) > 1 else []
+    if len({run.kernel for run in runs}) > 1:
+        found.append(Note("BFS and SSSP are ranked apart", runs))
     found += [note for group in groups for note in _group_notes(group)]
     concerned: dict[str, list[Run]] = {}
     for run in runs:

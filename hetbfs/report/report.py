@@ -8,7 +8,7 @@ from pathlib import Path
 from typing import Any
 
 from hetbfs.report import text
-from hetbfs.report.schema import ReportError, check_report
+from hetbfs.report.schema import ReportError, check_report, kernel_of
 from hetbfs.runtime import files
 
 _LARGEST_FILE = 1 << 28
@@ -82,4 +82,5 @@ class Report:
 
     def __repr__(self) -> str:
         data = self._data
-        return f"<Report: {self.gteps:.3g} GTEPS on {data['device']!r}, {data['graph']['name']!r}>"
+        kernel = "" if kernel_of(data) == "bfs" else f" of {kernel_of(data).upper()}"
+        return f"<Report: {self.gteps:.3g} GTEPS{kernel} on {data['device']!r}, {data['graph']['name']!r}>"

@@ -6,7 +6,9 @@ from typing import Any, NamedTuple
 from hetbfs.energy.meter import SCOPES
 from hetbfs.errors import HetbfsError
 
-FORMAT_VERSION = 1
+# Version 2 is for kernels other than BFS, which a reader of version 1 would rank as BFS.
+FORMAT_VERSION = 2
+KERNELS = ("bfs", "sssp")
 QUARTILES = ("min", "firstquartile", "median", "thirdquartile", "max")
 MPI_PHASES = ("compute", "communication", "barrier", "allreduce")
 _LARGEST = 1e18  # far past any real figure, yet it fits in 64 bits
@@ -35,6 +37,7 @@ AMOUNT = Kind("a number, 0 or more", lambda value: type(value) in (int, float) a
 POSITIVE = Kind("a number above 0", lambda value: AMOUNT.holds(value) and value > 1 / _LARGEST)
 NUMBER = Kind("a number", lambda value: type(value) in (int, float) and abs(value) < _LARGEST)
 SCOPE = Kind(" or ".join(map(repr, SCOPES)), lambda value: value in SCOPES)
+KERNEL = Kind(" or ".join(map(repr, KERNELS)), lambda value: value in KERNELS)
 COUNT = Kind("a whole number, 0 or more", lambda value: type(value) is int and AMOUNT.holds(value))
 ID = Kind("an integer or text", lambda value: type(value) in (int, str))
 
@@ -126,6 +129,15 @@ def _check(value: Any, shape: Any, place: str) -> None:
             _check(value[key], inner, f"{place}.{key}")
 
 
+def kernel_keys(kernel: str) -> dict[str, Any]:
+    return {"format_version": 1 if kernel == "bfs" else 2, "kernel": kernel}
+
+
+def kernel_of(data: dict[str, Any]) -> str:
+    """The first reports name none."""
+    return data.get("kernel", "bfs")
+
+
 def check_report(data: Any) -> None:
     version = data.get("format_version") if isinstance(data, dict) else None
     if type(version) is not int or version < 1:
@@ -137,6 +149,8 @@ def check_report(data: Any) -> None:
         )
     try:
         _check(data, _REPORT, "report")
+        if version > 1 or "kernel" in data:
+            _check(data, {"kernel": KERNEL}, "report")
         if "breakdown" in data["searches"][0]:
             _check(data, _OVER_MPI, "report")
     except ReportError as error:

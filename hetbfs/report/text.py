@@ -6,13 +6,15 @@ from statistics import fmean
 from typing import Any
 
 from hetbfs.energy.meter import GPU, SYSTEM, WHOLE_SYSTEM
-from hetbfs.report.schema import MPI_PHASES, QUARTILES
+from hetbfs.report.schema import MPI_PHASES, QUARTILES, kernel_of
 from hetbfs.runtime.limits import format_bytes
 from hetbfs.runtime.text import printable
 
 _TINY_COMPONENT = 0.01  # of the most edges that any root reaches
 _SHORT_WINDOW = 3.0  # seconds; many meters refresh only once a second
-_HOW_TO_METER = "`hetbfs devices` lists the meters, with cures; or use --power-command CMD or --watts W"
+_HOW_TO_METER = (
+    "`hetbfs devices` lists the meters, and how to enable each; or use --power-command CMD or --watts W"
+)
 
 Line = tuple[str, str]
 
@@ -58,6 +60,7 @@ def describe_setting(data: dict[str, Any]) -> str:
 
 def _setup(data: dict[str, Any]) -> list[Line]:
     lines = [
+        *[("Kernel", "SSSP (shortest paths by weight)")] * (kernel_of(data) == "sssp"),
         ("Graph", describe_graph(data["graph"])),
         ("Device", f"{data['device']} ({data['device_name']}), {_workers(data)}"),
     ]
@@ -197,7 +200,7 @@ def reference_lines(data: dict[str, Any]) -> str:
         if value is not None
     ]
     for name in ("time", "nedge", "TEPS", "validate"):
-        prefix, spec = ("", ".11g") if name == "nedge" else ("bfs  ", "g")
+        prefix, spec = ("", ".11g") if name == "nedge" else (f"{kernel_of(data):<5}", "g")
         moments = ("harmonic_mean", "harmonic_stddev") if name == "TEPS" else ("mean", "stddev")
         if values := figures[name.lower()]:
             lines += [

@@ -20,6 +20,12 @@ DIGESTS = {
 }
 
 
+WEIGHT_DIGESTS = {
+    10: "199971e6332f459fe9980a9824b2961e9ec6c724118e24549a1c3880d28616b4",
+    16: "a81bf9d9ef5300b830ae7c7b801560cee4f3ec71840717bd28fd67b14756f0a0",
+}
+
+
 def plain_edge(scale, index):
     """One edge as the reference makes it: a draw at a time, and scrambled in 64 bits."""
     draws, src, dst = (draw for draw in stream.draws(index << 64) if draw >= 3647), 0, 0
@@ -117,3 +123,11 @@ def test_generate_refuses_and_leaves_nothing(tmp_path, capsys, flags, name, word
     assert main(["generate", *flags.split(), str(tmp_path / name)]) == 2
     assert word in capsys.readouterr().err
     assert not list(tmp_path.iterdir())
+
+
+@pytest.mark.parametrize("scale", WEIGHT_DIGESTS)
+def test_the_weights_are_the_references(scale):
+    *ends, weights = hetbfs.kronecker(scale, weights=True)
+    assert weights.dtype == np.float32
+    assert hashlib.sha256(weights).hexdigest() == WEIGHT_DIGESTS[scale]
+    np.testing.assert_array_equal(ends, hetbfs.kronecker(scale))

@@ -46,7 +46,7 @@ def test_the_saved_report_has_the_keys_of_a_new_one():
             {key: keys(value[key]) for key in value if key != "engine"} if isinstance(value, dict) else None
         )
 
-    assert keys(hetbfs.run(scale=6, watts=50, energy_seconds=0.01).to_dict()) == keys(saved())
+    assert keys(hetbfs.run(scale=6, watts=50, energy_seconds=0.01).to_dict()) == keys(saved(kernel="bfs"))
 
 
 def test_the_references_lines():
@@ -81,7 +81,9 @@ def test_the_summary_keeps_names_as_text_and_owns_up():
         (SAVED.read_text()[:500], "damaged"),
         ("[" * 100_000, "damaged"),
         ("[1]", "not a hetbfs report"),
-        (json.dumps(saved(format_version=2)), "newer"),
+        (json.dumps(saved(format_version=3)), "newer"),
+        (json.dumps(saved(format_version=2)), "kernel is missing"),
+        (json.dumps(saved(kernel="pagerank")), "kernel must be"),
         (json.dumps(saved(format_version=True)), "format_version"),
         (json.dumps(saved(harmonic_mean_teps=float("nan"))), "finite"),
         (json.dumps(saved(harmonic_mean_teps="fast")), "harmonic_mean_teps"),

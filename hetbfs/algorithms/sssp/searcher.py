@@ -37,12 +37,8 @@ class WeightedSearcher:
         self.layout = layout
         self._weights = required(layout.outgoing.weights)
         self._type = distance_type(self._weights.dtype)
-        self._open_backend = functools.cache(open_backend)
+        self.open = functools.cache(open_backend)  # gives the back end
         self._lock = ProcessLock()
-
-    @property
-    def backend(self) -> Backend:
-        return self._open_backend()
 
     def sssp(
         self, source: Any, max_distance: float | None = None, target: Any = None
@@ -58,7 +54,7 @@ class WeightedSearcher:
             goal = goal if goal < layout.size else NO_TARGET
         vertices = layout.old_to_new.take(positions)
         with self._lock():
-            answer = self.backend.search(Query(vertices[vertices < layout.size], goal, limit))
+            answer = self.open().search(Query(vertices[vertices < layout.size], goal, limit))
         if len(isolated := positions[vertices == layout.size]):
             answer.distances[isolated], answer.parents[isolated] = 0, isolated
             answer = answer._replace(num_reached=answer.num_reached + len(isolated))

@@ -105,6 +105,15 @@ def _scramble(ends: NDArray, scale: int, keys: tuple[int, int, int]) -> None:
         ends[lane] = _reversed(u32(mixed * second)) >> unused
 
 
+@helper
+def _draw_weights(draws: NDArray, scale: int, weights: NDArray) -> None:
+    """The draw after an edge's last. It is rounded to float32 before and after it is scaled."""
+    oldest, newest = draws[scale], draws[scale + STATE - 1]
+    for lane in range(len(weights)):
+        weights[lane] = _draw(newest[lane], oldest[lane])
+        weights[lane] = float(weights[lane]) * (1 / MODULUS)
+
+
 @kernel
 def kronecker_edges(
     states: NDArray,
@@ -112,10 +121,13 @@ def kronecker_edges(
     scale: int,
     keys: tuple[int, int, int],
     draws: NDArray,
-    tails: NDArray,
-    heads: NDArray,
+    edges: tuple[NDArray, NDArray, NDArray],
 ) -> None:
-    """Fill `tails` and `heads`. Column i of `states` is edge i's, oldest first; `jump` adds BATCH edges."""
+    """Fill the tails, the heads and, unless they are empty, the weights.
+
+    Column i of `states` is edge i's, oldest first; `jump` adds BATCH edges.
+    """
+    tails, heads, weights = edges
     for begin in range(0, len(tails), BATCH):
         sources, targets = tails[begin : begin + BATCH], heads[begin : begin + BATCH]
         for lane in range(len(sources)):
@@ -127,3 +139,4 @@ def kronecker_edges(
         _clip(sources, targets)
         _scramble(sources, scale, keys)
         _scramble(targets, scale, keys)
+        _draw_weights(draws, scale, weights[begin : begin + BATCH])
