@@ -16,6 +16,7 @@ from collections.abc import Callable
 from pathlib import Path, PurePosixPath
 from typing import Any
 
+from hetbfs.io import zstd
 from hetbfs.io.formats import registry
 from hetbfs.io.source import PIECE, Source, gather
 
@@ -25,6 +26,7 @@ _COMPRESSED: dict[bytes, Callable[[Any], Any]] = {
     rb"\x1f\x8b": gzip.open,
     rb"BZh[1-9](1AY&SY|\x17rE8P)": bz2.open,
     rb"\xfd7zXZ\x00": lzma.open,
+    rb"\x28\xb5\x2f\xfd|[\x50-\x5f]\x2a\x4d\x18": zstd.open_file,
 }
 _NO_GRAPH = re.compile(
     r"(^|/)(__MACOSX/|\.[^/]*$|(readme|licen[cs]e|copying|citation|meta\.|ent\.|rel\.)[^/]*$)"
@@ -48,7 +50,7 @@ def _in_memory(name: str, stream: Any) -> Source:
 
 def _on_disk(path: Path) -> Source:
     def sibling(filename: str) -> Source | None:
-        paths = (path.with_name(filename + suffix) for suffix in ("", ".gz", ".bz2", ".xz"))
+        paths = (path.with_name(filename + suffix) for suffix in ("", ".gz", ".bz2", ".xz", ".zst"))
         return next((_unwrapped(_on_disk(each)) for each in paths if each.is_file()), None)
 
     def opened(stack: contextlib.ExitStack) -> Any:
@@ -58,7 +60,7 @@ def _on_disk(path: Path) -> Source:
 
 
 def _decompressed(outer: Source, opener: Callable[[Any], Any]) -> Source:
-    filename = re.sub(r"\.(gz|bz2|xz)$", "", outer.filename, flags=re.IGNORECASE)
+    filename = re.sub(r"\.(gz|bz2|xz|zst)$", "", outer.filename, flags=re.IGNORECASE)
     streams: list[Any] = []
 
     def opened(stack: contextlib.ExitStack) -> Any:
@@ -90,9 +92,7 @@ def _zip_members(archive: Source) -> Members:
         entries = unzip(lambda: zipfile.ZipFile(stream).infolist())
     sizes = {entry.filename: entry.file_size for entry in entries if entry.filename[-1:] not in "/"}
     if "[Content_Types].xml" in sizes or "META-INF/manifest.xml" in sizes:
-        raise archive.error("this is a spreadsheet or another office document; save it as CSV")
-    if sizes and all(name.endswith(".npy") for name in sizes):
-        raise archive.error("this is a NumPy archive; open it in Python and pass the arrays or the matrix")
+        raise archive.error("this is an office document that is no spreadsheet")
     return sizes, opened
 
 

@@ -9,7 +9,7 @@ from hetbfs.io.tables_out import Destination
 from hetbfs.runtime import arguments
 
 # A saved graph under one of these names would mislead.
-_OTHER_SUFFIXES = (".zip", ".tar", ".tgz", ".graphml", ".gml", ".gexf", ".json", ".dot", ".net", ".xlsx")
+_OTHER_SUFFIXES = (".zip", ".tar", ".tgz", ".gml", ".gexf", ".json", ".dot", ".net", ".xlsx")
 _ALSO_SAVED = (".graph", ".e")  # read as other formats, but accepted as names of saved graphs
 
 

@@ -3,6 +3,7 @@
 The tests run a few inputs. For longer: NUMBA_BOUNDSCHECK=1 python -m tests.io.fuzz READER SECONDS FOLDER
 """
 
+import functools
 import io
 import itertools
 import json
@@ -23,6 +24,7 @@ from hetbfs.io.native import tensors
 from hetbfs.runtime import limits
 from hetbfs.runtime.threads import ThreadPool
 from tests import oracle
+from tests.io import interchange
 from tests.io.writers import CONTAINERS, WRITERS
 from tests.strategies import make_case
 
@@ -145,10 +147,22 @@ def _damaged_saved(chance, folder):
     return resealed(path, change) if chance.random() < 0.8 else _mutated(path.read_bytes(), chance)
 
 
+def damaged(sound, chance):
+    return _mutated(sound, chance), chance.choice([{}, {}, {"weights": True}, {"directed": True}])
+
+
+@functools.cache
+def _written(writer, seed):
+    return interchange.ALL[writer](interchange.random_graph(seed, bool(seed % 2)))
+
+
 def make_input(reader, chance, folder):
     """The bytes of a file, and the keywords to load it with."""
     if reader == "saved":
         return _damaged_saved(chance, folder), {}
+    if reader not in READERS:  # "interchange", or one of its writers
+        writer = chance.choice(list(interchange.ALL)) if reader == "interchange" else reader
+        return damaged(_written(writer, chance.randrange(4)), chance)
     writer, case = WRITERS[chance.choice(READERS[reader])], _case(chance)
     case = case._replace(directed=chance.choice(writer.directions))
     data = writer.write(case.matrix(), case.directed)
@@ -179,8 +193,12 @@ def _check_sound(graph, chance):
 
 def try_input(reader, seed, folder):
     """Whether the file, which stays in `folder` as "input", was read."""
-    chance, path = random.Random(f"{reader} {seed}"), folder / "input"
-    data, keywords = make_input(reader, chance, folder)
+    chance = random.Random(f"{reader} {seed}")
+    return try_file(*make_input(reader, chance, folder), chance, folder)
+
+
+def try_file(data, keywords, chance, folder):
+    path = folder / "input"
     path.unlink(missing_ok=True)  # an earlier graph may still map it
     path.write_bytes(data)
     with mock.patch.object(limits, "available_memory", lambda: SCARCE_MEMORY), warnings.catch_warnings():

@@ -31,17 +31,32 @@ class Format(NamedTuple):
         return importlib.import_module(f"hetbfs.io.formats.{self.module}")
 
 
-_EDGE_LISTS = "edgelist csv tsv snap konect ldbc names counted bipartite"
+_EDGE_LISTS = "edgelist csv tsv snap konect ldbc ncol names counted bipartite"
 _WRITTEN_LISTS = {"edgelist": ".el .txt .edges .edgelist .tsv", "csv": ".csv"}
 
 # Within a kind, formats are tried in this order.
 FORMATS = (
     Format("native", "saved", "hetbfs", ".hetbfs", writes={"hetbfs": ".hetbfs"}),
+    Format("npz", "zip", "npz", table=True),
+    Format("workbook", "zip", "workbook bipartite", table=True),
+    Format("npy", "binary", "npy", table=True),
+    Format("matlab", "binary", "mat"),
+    Format("arrow", "binary", "arrow bipartite", table=True),
     Format("parquet", "binary", "parquet bipartite", table=True, writes={"parquet": ".parquet .pq"}),
     Format("gap", "binary", "sg", ".sg .wsg"),
     Format("graph500", "binary", "graph500"),
+    Format("graphml", "text", "graphml", writes={"graphml": ".graphml"}),
+    Format("gexf", "text", "gexf"),
+    Format("json_graphs", "text", "json", table=True),
+    Format("gml", "text", "gml"),
+    Format("dot", "text", "dot"),
+    Format("pajek", "text", "pajek"),
     Format("matrix_market", "text", "mtx bipartite", ".mtx", writes={"mtx": ".mtx"}),
     Format("ligra", "text", "ligra"),
+    Format("ntriples", "rows", "ntriples"),
+    Format("lgl", "rows", "lgl"),
+    Format("tgf", "rows", "tgf"),
+    Format("sif", "rows", "sif"),
     Format("dimacs", "rows", "dimacs pace", ".gr .col"),
     Format("dense_text", "rows", "matrix", table=True),
     Format("metis", "rows", "metis", ".graph .metis"),

@@ -12,7 +12,7 @@ from hetbfs.io.contents import Request
 from hetbfs.io.text.reader import Text
 from hetbfs.runtime.text import usual_spelling
 
-_INTEGER = re.compile(r"0|-?[1-9][0-9]{0,400}")
+INTEGER = re.compile(r"0|-?[1-9][0-9]{0,400}")
 # Four groups with points are left out, as they may be an IP address.
 GROUPED = re.compile(r"-?[1-9][0-9]{0,2}(([, '\u2009\u2019\u202f][0-9]{3})+|(\.[0-9]{3}){1,2})")
 _WHOLE = re.compile(rf"-?[0-9]+|{GROUPED.pattern}")
@@ -22,7 +22,7 @@ _AT_ONCE = 1 << 16
 _NOT_WESTERN = re.compile(rb"[\x80-\xff]{4}|\xc3[\xa0-\xbf]|[\x81\x8d\x8f\x90\x9d]")
 
 
-def _decode(text: Text, escaped: list[str], notes: list[str]) -> list[str]:
+def decode(text: Text, escaped: list[str], notes: list[str]) -> list[str]:
     """`escaped` has lone surrogates for the bytes that are not UTF-8."""
     names, guessed = [], None
     for name in (each.encode(errors="surrogateescape") for each in escaped):
@@ -62,13 +62,13 @@ def number_names(text: Text, blocks: list[NDArray], request: Request, notes: lis
     known = len(notes)
     names = written = text.number_strings(blocks)
     if not all(_are_plain(written[at : at + _AT_ONCE]) for at in range(0, len(written), _AT_ONCE)):
-        written = _decode(text, written, notes)
+        written = decode(text, written, notes)
         names = written if request.format == "names" else list(map(usual_spelling, written))
     if request.format is None and all(map(_WHOLE.fullmatch, names)):
         grouped = next((name for name in names if not name.lstrip("-").isdigit()), None)
         if grouped is not None:
             raise text.error(grouped_id(grouped))
-    if all(map(_INTEGER.fullmatch, names)):
+    if all(map(INTEGER.fullmatch, names)):
         ids, positions = numbering.number_labels(map(int, names))
     elif len(notes) > known or names != written:  # one name may be spelt in two ways
         ids, positions = numbering.number_labels(names)

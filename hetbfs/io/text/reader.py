@@ -260,7 +260,7 @@ class Text:
             cause = getattr(error, "reason", error)
             raise self.error(f"the text is not {self._encoding} ({cause}); name its --encoding") from None
 
-    def _pieces(self) -> Iterator[bytes]:
+    def pieces(self) -> Iterator[bytes]:
         """The text with line feeds alone, of which one comes last."""
         last = b"\n"
         for index, piece in enumerate(filter(None, self._decoded())):
@@ -271,10 +271,20 @@ class Text:
         if last not in b"\r\n":
             yield b"\n"
 
+    @property
+    def is_transcoded(self) -> bool:
+        """Whether the pieces are known to be UTF-8."""
+        return self._encoding is not None
+
+    @functools.cached_property
+    def start(self) -> str:
+        """The first characters after any blanks, by which a format with markup is known."""
+        return next(self.pieces(), b"")[:_OPENING_BYTES].decode(errors="replace").lstrip()
+
     def chunks(self, first_line: int = 1, quotes_span_lines: bool = False) -> Iterator[tuple[int, bytes]]:
         """Runs of whole lines, from `first_line` on, each with the number of its first."""
         line, waiting = 1, list[bytes]()
-        for piece in self._pieces():
+        for piece in self.pieces():
             if b"\0" in piece:
                 line += b"".join([*waiting, piece[: piece.index(0)]]).count(b"\n")
                 raise self.error("a zero byte among the text: the file is damaged, or not text", line)

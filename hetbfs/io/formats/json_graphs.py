@@ -1,0 +1,249 @@
+"""JSON: node-link (NetworkX, D3), Cytoscape's elements, adjacency dicts, lists of edges, and JSON Lines."""
+
+import json
+import re
+import reprlib
+from collections.abc import Hashable, Sequence
+from typing import Any
+
+from hetbfs.io import directions, objects
+from hetbfs.io.contents import Contents, Request, WrongFormat
+from hetbfs.io.documents.collector import Collector, as_integers
+from hetbfs.io.documents.json_stream import JsonStream
+from hetbfs.io.text import headers
+from hetbfs.io.text.reader import Text
+
+_SIGNATURE = re.compile(r'\x1e?(\{\s*["}]|\[\s*[\[{\]]|\[\s*(-?\d+|"[^"\n]*")\s*,)')
+_NODE_KEYS = ("id", "key", "name", "label", "index")
+_WRAPPERS = ("graph", "elements", "options")
+_MAX_WRAPPERS = 3
+
+
+def _fields(record: dict) -> dict:
+    """Cytoscape keeps them under "data", and others under "attributes"."""
+    inner = (record.get(key) for key in ("data", "attributes", "metadata"))
+    return next((each | record for each in inner if isinstance(each, dict)), record)
+
+
+class _Reader:
+    def __init__(self, text: Text, request: Request) -> None:
+        self._text, self._request, self._stream = text, request, JsonStream(text)
+        self._found = Collector(text, request, self._stream.error)
+        self._nodes: dict[str, list] = {key: [] for key in _NODE_KEYS}  # each way to name them
+        self._directed: bool | None = None
+        self._ends: Sequence[str] = ("source", "target") if request.columns is None else ()
+        self._is_graph = False  # until something shows that it is not lists of neighbours
+        self._has_edge_list = self._has_other_lists = False
+        self._adjacency: list[list] = []
+
+    def _id(self, value: Any) -> Hashable:
+        if isinstance(value, dict):  # D3 puts the node in the place of its id
+            value = next((value[key] for key in _NODE_KEYS if key in value), None)
+        if isinstance(value, list):
+            return tuple(map(self._id, value))
+        if type(value) not in (int, str, float) or value != value:
+            raise self._stream.error(f"{reprlib.repr(value)} cannot be the id of a vertex")
+        return value
+
+    def _node(self, node: Any) -> None:
+        self._is_graph |= isinstance(node, dict)
+        fields = _fields(node) if isinstance(node, dict) else {"id": node}
+        for key, names in self._nodes.items():
+            names.append(
+                None
+                if fields.get(key) is None or isinstance(fields[key], bool | dict)
+                else self._id(fields[key])
+            )
+
+    def _find_ends(self, fields: dict) -> Sequence[str]:
+        if not self._ends or not all(end in fields for end in self._ends):
+            keys, columns = list(fields), self._request.columns
+            pair: Any = [headers.find(keys, each) for each in columns] if columns else None
+            pair = pair or headers.by_role(keys) or headers.by_ending(keys) or [None]
+            if None in pair or max(pair) >= len(keys) or (len(self._found) and self._ends):
+                return ()
+            self._ends = [keys[index] for index in pair]
+        return self._ends
+
+    def _edge(self, edge: Any) -> None:
+        found, self._is_graph = self._found, True
+        if (
+            isinstance(edge, list)
+            and len(edge) in (2, 3)
+            and not isinstance(edge[-1] if edge[2:] else 0, str)
+        ):
+            found.edge(self._id(edge[0]), self._id(edge[1]))
+            extra = edge[2] if edge[2:] else None
+            found.weigh(extra.get(found.weight_name) if isinstance(extra, dict) else extra)
+            return
+        fields = _fields(edge) if isinstance(edge, dict) else {}
+        if not (ends := self._find_ends(fields)):
+            raise self._stream.error(
+                f"{reprlib.repr(edge)} is not an edge with a source and a target; --columns names other keys"
+            )
+        one_way = not fields["undirected"] if "undirected" in fields else fields.get("directed")
+        direction = (
+            {True: directions.FORWARD, False: directions.BOTH}[one_way] if isinstance(one_way, bool) else 0
+        )
+        found.edge(self._id(fields[ends[0]]), self._id(fields[ends[1]]), direction)
+        if self._request.weights is True and "weight" not in fields:
+            found.weigh(fields.get("value"))  # D3's name for it
+        else:
+            found.weigh(fields.get(found.weight_name))
+
+    def _element(self, element: Any) -> None:
+        """An item of a list that may mix Cytoscape's nodes and edges."""
+        data = element.get("data") if isinstance(element, dict) else None
+        if isinstance(data, dict) and "id" in data and "source" not in data and "target" not in data:
+            self._node(element)
+        else:
+            self._edge(element)
+
+    def _object(self, depth: int) -> None:
+        stream = self._stream
+        for key in stream.keys():  # noqa: SIM118
+            opening = stream.peek()
+            if key in ("nodes", "vertices") and opening == "[":
+                for node in stream.items():
+                    self._node(node)
+            elif key in ("links", "edges", "elements") and opening == "[":
+                self._has_edge_list = True
+                for edge in stream.items():
+                    self._element(edge)
+            elif key == "adjacency" and opening == "[":
+                self._adjacency, self._has_edge_list = list(stream.items()), True
+            elif key in _WRAPPERS and opening == "{" and depth < _MAX_WRAPPERS:
+                self._object(depth + 1)
+            else:
+                self._setting(key, stream.value(), depth)
+
+    def _setting(self, key: str, value: Any, depth: int) -> None:
+        self._has_other_lists |= bool(value) and isinstance(value, list)
+        if key == "directed" and isinstance(value, bool) and (not depth or self._directed is None):
+            self._directed = value
+        elif (
+            key == "type"
+            and depth
+            and value in ("directed", "mixed", "undirected")
+            and self._directed is None
+        ):
+            self._directed = value != "undirected"
+        elif key == "nodes" and isinstance(value, dict):
+            for name in value:
+                self._node(name)
+
+    def _add_adjacency(self) -> None:
+        """NetworkX's adjacency_data: a list of neighbours beside each node."""
+        names = self._nodes["id"]
+        if len(names) != len(self._adjacency) or not all(isinstance(row, list) for row in self._adjacency):
+            raise self._stream.error('"adjacency" must have a list for each of the "nodes"')
+        for tail, row in zip(names, self._adjacency, strict=True):
+            for head in row:
+                self._found.edge(self._id(list(tail) if isinstance(tail, tuple) else tail), self._id(head))
+                self._found.weigh(head.get(self._found.weight_name) if isinstance(head, dict) else None)
+
+    def _labels(self) -> list:
+        """Add the nodes that no edge names, in the way in which the edges name the others."""
+        found, count = self._found, len(self._nodes["id"])
+        ends = set(found.codes)
+        complete = [names for names in self._nodes.values() if None not in names and len(set(names)) == count]
+        names: Sequence | None = next((each for each in complete if ends <= set(each)), None)
+        if names is None and any(set(map(str, ends)) <= set(map(str, each)) for each in complete[:1]):
+            return [*map(str, found.codes), *map(str, complete[0])]  # one side quotes its numbers
+        if names is None and all(type(end) is int and 0 <= end < count for end in ends):
+            names = range(count)
+        if names is None and count:
+            names = [name for name in self._nodes["id"] if name is not None]
+            if ends.isdisjoint(names):
+                raise self._text.error(
+                    "the ends of the edges are neither the ids nor the indices of the nodes"
+                )
+            found.notes.append('some ends of edges are not among the "nodes", and were added to them')
+        return [*found.codes, *(names or ())]
+
+    def read(self) -> Contents:
+        stream = self._stream
+        if _is_lines(self._text):
+            while stream.peek():
+                self._element(stream.value())
+        elif stream.peek() == "[":
+            for element in stream.items():
+                self._element(element)
+        else:
+            self._object(0)
+        if stream.peek():
+            raise stream.error("more follows the end of the JSON; a file can hold one graph")
+        if not self._is_graph and (self._has_other_lists or not self._has_edge_list):
+            raise WrongFormat
+        if self._adjacency:
+            self._add_adjacency()
+        return self._found.contents("json", self._directed, self._labels(), spelt=False)
+
+
+def _is_lines(text: Text) -> bool:
+    """Whether the first line is a whole edge."""
+    first, _, rest = text.start.lstrip("\x1e").partition("\n")
+    try:
+        value = json.loads(first)
+    except (ValueError, RecursionError):
+        return False
+    if isinstance(value, list):
+        return bool(value) and not isinstance(value[0], list | dict)
+    plain = (
+        [key for key, each in _fields(value).items() if not isinstance(each, list | dict)]
+        if isinstance(value, dict)
+        else []
+    )
+    return bool(rest.strip() or headers.by_role(plain))
+
+
+def _neighbour_lists(lists: dict) -> dict:
+    """JSON's keys are all strings, so where ids are numbers they are spelt in two ways."""
+    names = {str(name): None for row in (lists, *lists.values()) for name in row}
+    id_of = dict(zip(names, as_integers(list(names)), strict=True))
+    return {
+        id_of[tail]: {id_of[head]: row[head] for head in row}
+        if isinstance(row, dict)
+        else [id_of[str(head)] for head in row]
+        for tail, row in lists.items()
+    }
+
+
+def _read_dict(text: Text, request: Request) -> Contents:
+    """{vertex: neighbours}, or a table as {column: values}."""
+    stream = JsonStream(text)
+    members = {key: stream.value() for key in stream.keys()} if stream.peek() == "{" else {}  # noqa: SIM118
+    rows = members.values()
+    cells = (cell for row in rows if isinstance(row, list) for cell in row)
+    if (
+        not members
+        or not all(isinstance(row, list | dict) for row in rows)
+        or any(type(c) not in (int, str) for c in cells if not headers.by_role(list(members)))
+    ):
+        raise text.error(
+            'the JSON holds no graph: expected "nodes" and "edges", a list of edges, or lists of neighbours'
+        )
+    if headers.by_role(list(members)) and len(set(map(len, rows))) == 1:
+        columns = {key: list(row.values()) if isinstance(row, dict) else row for key, row in members.items()}
+        if not any(name in members for row in rows for name in row if isinstance(name, str)):
+            return objects.read(columns, request)
+    return objects.read(_neighbour_lists(members), request)
+
+
+def recognises(text: Text) -> bool:
+    return bool(_SIGNATURE.match(text.start))
+
+
+def read(text: Text, request: Request) -> Contents:
+    try:
+        return _Reader(text, request).read()
+    except WrongFormat:
+        pass
+    except RecursionError:
+        raise text.error("an id is nested too deeply") from None
+    try:
+        contents = _read_dict(text, request)
+    except (TypeError, ValueError, OverflowError) as error:
+        raise text.error(str(error)) from None
+    contents.format = "json"
+    return contents
