@@ -67,7 +67,8 @@ def _sparse(arrays: Arrays, prefix: str, weighted: bool) -> Contents:
     if len(offsets) != count + 1:
         raise ValueError(f"the matrix has {len(offsets):,} offsets for {count:,} rows")
     stored = slice(int(offsets[-1]))
-    ends = np.repeat(np.arange(count, dtype=np.uint32), np.diff(offsets.astype(np.int64))), indices[stored]
+    lengths: Any = np.diff(offsets.astype(np.int64))
+    ends = np.repeat(np.arange(count, dtype=np.uint32), lengths), indices[stored]
     return _entries(
         count,
         ends if kind == "csr" else (ends[1], ends[0]),

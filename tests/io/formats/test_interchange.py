@@ -103,7 +103,8 @@ NESTED = '<node id="a"><graph edgedefault="directed"><edge source="x" target="y"
         (f'\n<?xml version="1.0" encoding="UTF-16"?>{GRAPHML("directed", EDGE)}'.encode("utf-16"), "a>b", 2),
         (
             f"<gexf>"
-            f'<graph defaultedgetype="directed">{EDGE}<edge source="b" target="c" type="mutual"/></graph></gexf>',
+            f'<graph defaultedgetype="directed">{EDGE}<edge source="b" target="c" type="mutual"/>'
+            "</graph></gexf>",
             "a>b b-c",
             3,
         ),
