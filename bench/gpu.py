@@ -1,10 +1,10 @@
-"""What a search asks of a card, and on a real one how long it takes beside the CPU and cuGraph.
+"""What the GPU code asks of a card, and on a real one how long it takes beside the CPU and cuGraph.
 
     python -m bench.gpu [--device gpu:N] [--scale 22] [--roots 16]
-    python -m bench.gpu --emulate [--scale 16] [--roots 16]
+    python -m bench.gpu --emulate [--scale 14] [--roots 16]
 
 With --emulate the kernels run on the host, with the launch sizes of a large card, so there are counts
-but no times. Loading and preparing are outside every timer. Each peer's depths are compared with ours.
+but no times. Loading and preparing are outside every timer. Each peer's answers are compared with ours.
 """
 
 import argparse
@@ -19,11 +19,11 @@ import numpy as np
 from numpy.typing import NDArray
 
 import hetbfs
-from hetbfs.benchmark.harness import timed_search
 
-SEARCH_WAITS = "  before the output's copy"
-COUNTED = "launches", "fills", "synchronisations", SEARCH_WAITS, "bytes to the card", "bytes from the card"
+SOURCES = 512
 PATH_VERTICES = 10_000
+CALLS = "launches", "fills", "synchronisations", "bytes from the card"
+TRAFFIC = "loads", "load sectors", "stores", "store sectors", "atomics"  # only the emulator counts these
 
 
 class Workload(NamedTuple):
@@ -47,23 +47,24 @@ def workloads(scale: int, count: int) -> Iterator[Workload]:
     yield Workload(f"path of {PATH_VERTICES:,}, not peeled", steps[:-1], steps[1:], [0], "none")
 
 
-def show_counts(engine: hetbfs.Engine, roots: list[int]) -> None:
-    counts, totals = engine._inner.backend.stream.counts, Counter[str]()  # type: ignore[attr-defined]
-    for root in roots:
-        counts.clear()
-        levels = len(engine.bfs(root)._inner.trace.sizes)
-        totals.update(counts, levels=levels)
-        totals[SEARCH_WAITS] += counts["synchronisations"] - 1
-    print(f"  {'levels':<28}{totals['levels'] / len(roots):14,.1f} a search")
-    for name in COUNTED:
-        per_level = "" if name.startswith("bytes") else f"{totals[name] / totals['levels']:10.3f} a level"
-        print(f"  {name:<28}{totals[name] / len(roots):14,.1f} a search{per_level}")
+def counted(counts: Counter[str], call: Callable[[Any], Any], arguments: list[Any]) -> dict[str, float]:
+    """The mean for one call."""
+    counts.clear()
+    for argument in arguments:
+        call(argument)
+    return {name: counts[name] / len(arguments) for name in (*CALLS, *TRAFFIC) if counts[name]}
 
 
-def elapsed(call: Callable[[int], Any]) -> Callable[[int], float]:
-    def seconds(root: int) -> float:
+def show_counts(columns: dict[str, dict[str, float]]) -> None:
+    print(f"  {'':<22}" + "".join(f"{title:>18}" for title in columns))
+    for name in next(iter(columns.values())):
+        print(f"  {name:<22}" + "".join(f"{each.get(name, 0):18,.1f}" for each in columns.values()))
+
+
+def elapsed(call: Callable[[Any], Any]) -> Callable[[Any], float]:
+    def seconds(argument: Any) -> float:
         started = time.perf_counter()
-        call(root)
+        call(argument)
         return time.perf_counter() - started
 
     return seconds
@@ -98,18 +99,57 @@ def show_times(work: Workload, graph: hetbfs.Graph, engine: hetbfs.Engine) -> No
     hetbfs.validate(graph, first)
     assert np.array_equal(cpu.bfs(work.roots[0]).depths, first.depths)
     timers = {
-        "parents left on the card": lambda root: timed_search(engine._inner, root)[1],
-        "parents on the host": elapsed(engine.bfs),
+        "parents left on the card": elapsed(engine.bfs),
+        "parents on the host": elapsed(lambda root: engine.bfs(root).parents),
         f"CPU, {cpu.info['threads']} threads": elapsed(cpu.bfs),
     }
     if importlib.util.find_spec("cugraph"):
         card = int(engine.info["device"].partition(":")[2])
         timers["cuGraph"] = elapsed(cugraph_search(work, card, graph, first.depths))
     cpu._inner.backend.warm_up()
-    medians = {name: statistics.median(map(timer, work.roots)) for name, timer in timers.items()}
-    for name, seconds in medians.items():
-        ratio = seconds / medians["parents left on the card"]
-        print(f"  {name:<28}{1000 * seconds:14.3f} ms{ratio:16.2f}x as long")
+    show_ratios("BFS", {name: statistics.median(map(timer, work.roots)) for name, timer in timers.items()})
+
+
+def show_ratios(title: str, times: dict[str, float]) -> None:
+    print(f"  {title}")
+    for name, seconds in times.items():
+        print(f"    {name:<26}{1000 * seconds:14.3f} ms{seconds / next(iter(times.values())):16.2f}x as long")
+
+
+def race(title: str, engines: dict[str, hetbfs.Engine], call: Callable[[hetbfs.Engine], Any]) -> None:
+    """Each engine's first call warms it up, and must give the first engine's answer."""
+    answers = [call(engine) for engine in engines.values()]
+    assert all(np.array_equal(answer, answers[0]) for answer in answers)
+    del answers
+    show_ratios(title, {name: elapsed(call)(engine) for name, engine in engines.items()})
+
+
+def show_other_times(device: str, scale: int, roots: list[int]) -> None:
+    """On the Kronecker graph: many sources, weights, and the benchmark's untimed phases."""
+    src, dst = hetbfs.kronecker(scale)
+    graph = hetbfs.Graph.from_edges(src, dst, weights=np.random.default_rng(0).integers(1, 256, len(src)))
+    engines = {name: hetbfs.prepare(graph, name) for name in (device, "cpu")}
+    race(
+        f"SSSP from {len(roots)} roots",
+        engines,
+        lambda engine: [engine.sssp(root).distances for root in roots],
+    )
+    sources = np.random.default_rng(0).choice(graph.ids, 8 * SOURCES)
+    race("distances, 64 sources", engines, lambda engine: engine.distances(sources[:64]))
+    engines["all"] = hetbfs.prepare(graph, "all")
+    race(
+        f"distance_summary, {len(sources):,} sources",
+        engines,
+        lambda engine: engine.distance_summary(sources),
+    )
+    del engines
+    runs = {
+        name: hetbfs.run(scale=scale, roots=4, device=name, energy=None).to_dict() for name in (device, "cpu")
+    }
+    show_ratios("generation", {name: run["generation_time"] for name, run in runs.items()})
+    show_ratios(
+        "validation of a search", {name: run["searches"][-1]["validate_time"] for name, run in runs.items()}
+    )
 
 
 def main(argv: list[str] | None = None) -> None:
@@ -121,13 +161,15 @@ def main(argv: list[str] | None = None) -> None:
     options = parser.parse_args(argv)
     if not options.device.startswith("gpu"):
         parser.error("--device must be gpu or gpu:N")
+    emulated = None
     if options.emulate:
         import pytest
 
         from tests.devices.cuda import standin
 
         try:
-            standin.install(pytest.MonkeyPatch(), memories=(40 << 30,), **standin.LARGE_CARD)
+            card = {"memories": (40 << 30,), "count_traffic": True, **standin.LARGE_CARD}
+            emulated = standin.install(pytest.MonkeyPatch(), **card).counts
         except pytest.skip.Exception as missing:
             parser.exit(2, f"{missing}\n")
     try:
@@ -135,14 +177,27 @@ def main(argv: list[str] | None = None) -> None:
     except hetbfs.DeviceUnavailableError as error:
         parser.exit(2, f"{error}\nWith --emulate, the counts need no card.\n")
 
-    for work in workloads(options.scale or (16 if options.emulate else 22), options.roots):
+    scale = options.scale or (14 if options.emulate else 22)
+    for number, work in enumerate(workloads(scale, options.roots)):
         graph = hetbfs.Graph.from_edges(work.src, work.dst)
         engine = hetbfs.prepare(graph, options.device, peel=work.peel)
         engine._inner.backend.warm_up()
         print(f"{work.name}: {graph.num_vertices:,} vertices on {engine.info['device_name']}")
-        show_counts(engine, work.roots)
+        counts = emulated or engine._inner.backend.stream.counts  # type: ignore[attr-defined]
+        columns = {"one search": counted(counts, engine.bfs, work.roots)}
+        if emulated and number == 0:
+            sources = np.random.default_rng(0).choice(graph.ids, SOURCES)
+            columns[f"{SOURCES} searches"] = {
+                name: SOURCES * mean for name, mean in columns["one search"].items()
+            }
+            columns[f"summary of {SOURCES}"] = counted(counts, engine.distance_summary, [sources])
+            columns[f"table of {SOURCES}"] = counted(counts, engine.distances, [sources])
+        show_counts(columns)
         if not options.emulate:
             show_times(work, graph, engine)
+            if number == 0:
+                del engine
+                show_other_times(options.device, scale, work.roots)
 
 
 if __name__ == "__main__":

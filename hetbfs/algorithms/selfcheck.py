@@ -3,6 +3,8 @@
 The expected answers come from a dense adjacency matrix, and share no code with any back end.
 """
 
+import dataclasses
+
 import numpy as np
 from numpy.typing import NDArray
 
@@ -11,8 +13,11 @@ from hetbfs.algorithms.bfs.gpu.verify import Claim, GpuValidator, InputEdges
 from hetbfs.algorithms.bfs.protocol import Query
 from hetbfs.algorithms.distances.batch import Columns
 from hetbfs.algorithms.distances.gpu import GpuBatch
+from hetbfs.algorithms.sssp import gpu as sssp
+from hetbfs.algorithms.sssp import protocol as weighted
 from hetbfs.devices.cuda.device import CudaDevice
 from hetbfs.errors import ValidationError
+from hetbfs.graph.csr import CSR
 from hetbfs.graph.graph import CSRGraph
 from hetbfs.graph.ids import Ids
 from hetbfs.layout import pipeline
@@ -70,6 +75,7 @@ def _check_card(card: CudaDevice) -> None:
     _check_bfs(sample, backend)
     _check_validator(sample, backend)
     _check_distances(sample, backend)
+    _check_sssp(sample, backend)
 
 
 def _check_bfs(sample: _Sample, backend: GpuBackend) -> None:
@@ -134,3 +140,24 @@ def _check_distances(sample: _Sample, backend: GpuBackend) -> None:
     counts = [np.count_nonzero(expected[rows] == depth, axis=1) for depth in range(expected.max() + 1)]
     _require(np.array_equal(table[rows], expected[rows]), "a table of distances")
     _require(np.array_equal(sizes, counts), "a summary of distances")
+
+
+def _check_sssp(sample: _Sample, backend: GpuBackend) -> None:
+    layout, source = sample.layout, 7
+    rows, ends = layout.outgoing, np.arange(_VERTICES)
+    weight_of = np.where(sample.matrix, (ends[:, None] * 31 + ends * 17) % 23 // 2, np.inf) ** 3
+    expected, last = np.where(ends == source, 0, np.inf), np.empty(0)
+    while not np.array_equal(expected, last):
+        last, expected = expected, np.minimum(expected, (expected[:, None] + weight_of).min(axis=0))
+    tails = np.repeat(layout.new_to_old, rows.degrees())
+    weights = weight_of[tails, layout.new_to_old[rows.neighbours[: rows.num_arcs]]]
+    for dtype, backend.block_edges in (np.uint32, 0), (np.float32, 1024), (np.float64, 256):
+        with_weights = CSR(rows.offsets, rows.neighbours, weights.astype(dtype))
+        backend.layout = dataclasses.replace(layout, outgoing=with_weights)
+        query = weighted.Query(layout.old_to_new[[source]], weighted.NO_TARGET, np.inf)
+        distances, parents, *_ = sssp.GpuBackend(backend).search(query)
+        _require(np.array_equal(distances, expected), "a weighted distance")
+        children = np.flatnonzero(np.isfinite(expected) & (ends != source))
+        above = parents[children].clip(0, _VERTICES - 1)
+        tight = expected[above] + weight_of[above, children] == expected[children]
+        _require(tight.all() and parents[source] == source, "a parent from a weighted search")

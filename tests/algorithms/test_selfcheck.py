@@ -39,6 +39,7 @@ def slow(*values):
         slow("visited[word] & ~previous[word]", "0", "hybrid search"),
         slow("(above >> 32) + hops", "(above >> 32) + 1", "a depth"),
         slow("high &= ~seen.y;", "", "table of distances"),
+        slow("atomicMax(&found->nearest, ~nearest)", "", "weighted distance"),
         slow("faults += drop > 1 ||", "faults +=", "validation of a wrong tree"),
     ],
 )

@@ -35,6 +35,7 @@ def test_times_are_shown_only_beside_a_peer_that_agrees(machine, monkeypatch, ca
     monkeypatch.setitem(sys.modules, "cudf", pd)
     monkeypatch.setitem(sys.modules, "cupy", mock.Mock(ndarray=mock.Mock))
     monkeypatch.setattr(gpu, "PATH_VERTICES", 100)
+    monkeypatch.setattr(gpu, "SOURCES", 8)
     if error:
         with pytest.raises(AssertionError):
             gpu.main(["--scale", "8", "--roots", "2"])

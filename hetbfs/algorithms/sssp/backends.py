@@ -1,11 +1,16 @@
 """Open the weighted search on the device that an engine uses."""
 
+import functools
+from collections.abc import Callable
+
+from hetbfs.algorithms.bfs.backends import DeviceGroup, candidate_cards, card_backends
 from hetbfs.algorithms.bfs.searcher import Searcher
 from hetbfs.algorithms.bfs.setting import Setting
 from hetbfs.algorithms.sssp.cpu import CpuBackend
-from hetbfs.algorithms.sssp.protocol import Backend
+from hetbfs.algorithms.sssp.gpu import GpuBackend
+from hetbfs.algorithms.sssp.protocol import Answer, Backend, Query
 from hetbfs.algorithms.sssp.searcher import WeightedSearcher
-from hetbfs.errors import DeviceUnavailableError
+from hetbfs.errors import CapacityError
 from hetbfs.graph.graph import CSRGraph
 from hetbfs.layout import pipeline, weighted
 from hetbfs.layout.layout import Layout
@@ -22,27 +27,52 @@ def _pulls(layout: Layout, options: Options) -> bool:
     return layout.kind != "deep" and layout.outgoing.num_arcs >= _MIN_ARCS_TO_PULL
 
 
-def _open(device: str, layout: Layout, options: Options, pool: ThreadPool, prepared: bool) -> Backend:
-    if device.startswith("gpu"):
-        raise DeviceUnavailableError("searches by weight run on the CPU only: use device='cpu'")
+def _open_cpu(layout: Layout, options: Options, pool: ThreadPool, prepared: bool) -> Backend:
     graph = weighted.build(layout, _pulls(layout, options), pool) if prepared else weighted.borrow(layout)
     return CpuBackend(graph, pool, eager=options.method == "bottom-up")
 
 
+class _CardOrCpu:
+    """On a card that "auto" or "all" took. A forked child cannot use it, so there the CPU takes over."""
+
+    def __init__(self, on_card: GpuBackend, open_cpu: Callable[[], Backend]) -> None:
+        self._on_card = on_card
+        self._on_cpu = functools.cache(open_cpu)
+
+    def search(self, query: Query) -> Answer:
+        return (self._on_cpu() if self._on_card.stream.card.inherited else self._on_card).search(query)
+
+    def warm_up(self) -> None:
+        self._on_card.warm_up()
+
+
+def _open_beside(engine: Searcher, prepared: bool) -> Backend:
+    open_cpu = functools.partial(
+        _open_cpu, engine.layout, engine.options, ThreadPool(engine.backend.threads), prepared
+    )
+    if not (cards := card_backends(engine.backend)):
+        return open_cpu()
+    if not isinstance(engine.backend, DeviceGroup):
+        return GpuBackend(cards[0])
+    try:
+        return _CardOrCpu(GpuBackend(cards[0]), open_cpu)
+    except CapacityError as error:
+        engine.notes["sssp_fallback_reason"] = str(error)
+        return open_cpu()
+
+
 def beside(engine: Searcher) -> WeightedSearcher:
     """On the layout and device with which an engine searches by hops."""
-
-    def open_backend() -> Backend:
-        return _open(
-            engine.backend.device, engine.layout, engine.options, ThreadPool(engine.backend.threads), True
-        )
-
-    return WeightedSearcher(engine.ids, engine.layout, open_backend)
+    return WeightedSearcher(engine.ids, engine.layout, lambda: _open_beside(engine, True))
 
 
 def unprepared(graph: CSRGraph, setting: Setting) -> WeightedSearcher:
     """For a single search: no work that only many searches repay."""
     layout = pipeline.borrow_layout(graph)
-    return WeightedSearcher(
-        graph.ids, layout, lambda: _open(setting.device, layout, setting.options, setting.pool, False)
-    )
+
+    def open_backend() -> Backend:
+        if candidate_cards(setting.device, setting.options):
+            return _open_beside(setting.unprepared(graph), False)
+        return _open_cpu(layout, setting.options, setting.pool, False)
+
+    return WeightedSearcher(graph.ids, layout, open_backend)

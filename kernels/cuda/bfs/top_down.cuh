@@ -15,22 +15,8 @@ HELPER void push(const Graph& graph, const Search& search, const State& state, F
     add_from_warp(&found->left_out, left_out);
 }
 
-// Queue the level that a pull found: the visited bits that the other bitmap lacks. A thread takes a word,
-// because a level that is about to be pushed is sparse.
+// Queue the level that a pull found: the visited bits that the other bitmap lacks.
 HELPER void bitmap_to_queue(const Graph& graph, const Search& search, const State& state, Found* found) {
     const u32 *visited = search.bitmap(graph, state.bitmap), *previous = search.bitmap(graph, !state.bitmap);
-    u32 words = bitmap_words(graph.size);
-    for (u32 first = blockIdx.x * blockDim.x; first < words; first += grid_threads()) {
-        u32 word = first + threadIdx.x, bits = word < words ? visited[word] & ~previous[word] : 0;
-        u64 own = 0;
-        for (u32 rest = bits; rest; rest &= rest - 1) {
-            u32 degree = graph.outgoing.degree(word * WARP + lowest_bit(rest));
-            own += graph.pair(degree != 0, degree);
-        }
-        for (u64 before = add_from_block(&found->tally, own); bits; bits &= bits - 1) {
-            u32 vertex = word * WARP + lowest_bit(bits), degree = graph.outgoing.degree(vertex);
-            if (degree) search.queue[graph.vertex_part(before)] = graph.pair(vertex, graph.edge_part(before));
-            before += graph.pair(degree != 0, degree);
-        }
-    }
+    queue_bitmap(graph, Queue{search.queue, &found->tally}, [&](u32 word) { return visited[word] & ~previous[word]; });
 }

@@ -37,6 +37,25 @@ template <u32 COUNT> HELPER u32 append(const Graph& graph, Queue queue, const u3
     return left_out;
 }
 
+// Every block calls this, and appends the vertices of a bitmap whose words are word_of(index). A thread
+// takes a word, because a frontier that is about to be pushed is sparse.
+template <typename WordOf> HELPER void queue_bitmap(const Graph& graph, Queue queue, WordOf word_of) {
+    u32 words = bitmap_words(graph.size);
+    for (u32 first = blockIdx.x * blockDim.x; first < words; first += grid_threads()) {
+        u32 word = first + threadIdx.x, bits = word < words ? word_of(word) : 0;
+        u64 own = 0;
+        for (u32 rest = bits; rest; rest &= rest - 1) {
+            u32 degree = graph.outgoing.degree(word * WARP + lowest_bit(rest));
+            own += graph.pair(degree != 0, degree);
+        }
+        for (u64 before = add_from_block(queue.tally, own); bits; bits &= bits - 1) {
+            u32 vertex = word * WARP + lowest_bit(bits), degree = graph.outgoing.degree(vertex);
+            if (degree) queue.entries[graph.vertex_part(before)] = graph.pair(vertex, graph.edge_part(before));
+            before += graph.pair(degree != 0, degree);
+        }
+    }
+}
+
 // The whole warp calls this, and finds the entry that holds `edge` by a 32-way search.
 HELPER u32 find_entry(const Graph& graph, Frontier frontier, u64 edge) {
     u32 low = 0, high = graph.vertex_part(frontier.tally);

@@ -12,8 +12,6 @@ import hetbfs
 from tests.algorithms.sssp.cases import SPREADS, assert_is_shortest_path_tree, weighted
 from tests.strategies import cases
 
-pytestmark = pytest.mark.parametrize("device", ["cpu"], indirect=True)
-
 
 @pytest.fixture(params=["prepared", "unprepared"])
 def search(request, device):
@@ -45,7 +43,7 @@ def edges(src, dst, weights, directed=False):
 def test_every_query_matches_scipy(device, case, spread, order, peel, method, reverse, seed):
     (graph, matrix), random = weighted(case, spread, seed), np.random.default_rng(seed)
     engine = hetbfs.prepare(graph, device, 3, reverse=reverse, order=order, peel=peel, method=method)
-    for several in (1, 1, 4):
+    for several in (1, 1, 4) if device == "cpu" else (1 + seed % 3,):
         sources = np.unique(random.integers(case.count, size=several))
         whole = engine.sssp(sources)
         distance = float(random.choice(whole.distances[np.isfinite(whole.distances)]))

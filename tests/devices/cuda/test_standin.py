@@ -213,6 +213,11 @@ def test_the_sanitizer_sees_an_overrun():
 
 @pytest.mark.slow
 def test_the_suite_under_the_sanitizer():
-    tests = "tests/algorithms/bfs/test_search.py", "tests/algorithms/bfs/gpu/test_backend.py"
+    tests = (
+        "tests/algorithms/bfs",
+        "tests/algorithms/sssp/test_search.py",
+        "tests/algorithms/distances/test_gpu.py",
+        "tests/benchmark/test_gpu.py",
+    )
     done = sanitized("-m", "pytest", "-qxs", "-p", "no:cacheprovider", "--device", "emulated", *tests)
     assert done.returncode == 0, done.stdout[-3000:] + done.stderr[-3000:]

@@ -28,9 +28,8 @@ def test_every_file_is_in_a_program():
     assert files == {name for program in programs() for name in program.files}
 
 
-@pytest.mark.parametrize(
-    "architecture", [80, *(pytest.param(each, marks=pytest.mark.slow) for each in (75, 90, 100, 120))]
-)
+@pytest.mark.slow
+@pytest.mark.parametrize("architecture", [75, 80, 90, 100, 120])
 def test_kernels_compile_without_spills(real_cupy, architecture):
     for program in programs():
         check_compiles(program, architecture)

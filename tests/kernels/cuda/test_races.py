@@ -7,6 +7,7 @@ from hetbfs.algorithms.bfs.gpu.backend import PROGRAM
 from tests import oracle
 from tests.devices.cuda import standin
 from tests.devices.cuda.test_standin import device_array, launch
+from tests.kernels.cuda.test_nvrtc import programs
 from tests.strategies import make_case
 
 pytestmark = pytest.mark.slow
@@ -15,7 +16,7 @@ RACY = """
 #define KERNEL(threads) extern "C" void
 KERNEL(64) same_word(int* out) { *out = 1; }
 KERNEL(64) own_words(int* out) { out[blockIdx.x * 64 + threadIdx.x]++; }
-KERNEL(64) atomics(int* out) { atomicAdd(out, 1); }
+KERNEL(64) additions(int* out) { atomicAdd(out, 1); }
 KERNEL(64) read_beside_atomics(int* out) { if (*out) atomicAdd(out, 1); }
 KERNEL(64) after_a_barrier(int* out) {
     if (threadIdx.x == 0) *out = 1;
@@ -41,7 +42,7 @@ def watched(monkeypatch):
     ("kernel", "blocks", "fault"),
     [
         ("own_words", 2, None),
-        ("atomics", 2, None),
+        ("additions", 2, None),
         ("after_a_barrier", 1, None),
         ("after_a_barrier", 2, "between blocks"),
         ("same_word", 1, "within a block"),
@@ -61,7 +62,7 @@ def test_what_counts_as_a_race(watched, kernel, blocks, fault):
 
 def test_what_counts_as_traffic(monkeypatch):
     counts = standin.install(monkeypatch, count_traffic=True).counts
-    for kernel in ("strided", "atomics"):
+    for kernel in ("strided", "additions"):
         launch(kernel, device_array(128, "i4"), code=RACY)
     assert [counts[name] for name in standin.TRAFFIC] == [64, 64, 64, 2 * 4, 2 * 4, 2]
 
@@ -77,9 +78,17 @@ def search_every_way():
             assert engine.bfs(sources[0], target=result.depths.argmax()).depths.max() == result.depths.max()
 
 
-def test_the_kernels_have_no_undeclared_race(watched):
+def test_the_kernels_have_no_undeclared_race(monkeypatch):
+    """The self-checks launch the kernels of every algorithm."""
+    watched = standin.install(monkeypatch, self_check=True, watch_races=True, seed=1)
     search_every_way()
-    assert all(watched.counts[kernel] for kernel in PROGRAM.block_sizes())
+    hetbfs.run(scale=8, roots=2, device="gpu")
+    kernels = [kernel for program in programs() if not is_mpi(program) for kernel in program.block_sizes()]
+    assert all(watched.counts[kernel] for kernel in kernels)
+
+
+def is_mpi(program):
+    return any(name.startswith("mpi/") for name in program.files)
 
 
 @pytest.mark.parametrize(
