@@ -17,6 +17,7 @@ from hetbfs_kernels.cpu.support.jit import expect_work
 
 DEFAULT_EDGEFACTOR = 16
 MAX_SCALE = 32
+MAX_WIDE_SCALE = 48  # past MAX_SCALE, the ends of tuples are uint64
 _MAX_EDGEFACTOR = 1 << 30
 EDGE_STRIDE = 1 << 64
 _KEYS_POSITION = (50 << 128) + (7 << 64)
@@ -29,17 +30,18 @@ def count_tuples(scale: int, edgefactor: int, max_scale: int = MAX_SCALE) -> int
     scale = arguments.integer("scale", scale, 1)
     edgefactor = arguments.integer("edgefactor", edgefactor, 1, _MAX_EDGEFACTOR)
     if scale > max_scale:
-        raise CapacityError(
-            f"scale {scale} cannot fit in memory: vertex numbers have 32 bits, so the limit is {max_scale}"
-        )
+        bits = 32 if max_scale <= MAX_SCALE else max_scale
+        cause = f"vertex numbers have {bits} bits, so the limit is {max_scale}"
+        raise CapacityError(f"scale {scale} cannot fit in memory: {cause}")
     return edgefactor << scale
 
 
 @functools.cache
-def scramble_keys() -> tuple[int, int, int]:
+def scramble_keys(bits: int = MAX_SCALE) -> tuple[int, int, int]:
     a, b, c, d = itertools.islice(stream.draws(_KEYS_POSITION), 4)
     first, second = a * (2**32 - 1) + b, c * (2**32 - 1) + d
-    return (first + second) % 2**32, (first | 0x11493211) % 2**32, (second | 0x02C843A5) % 2**32
+    keys = first + second, first | 0x4519840211493211, second | 0x3050852102C843A5
+    return keys[0] % 2**bits, keys[1] % 2**bits, keys[2] % 2**bits
 
 
 @functools.cache
@@ -58,12 +60,18 @@ def _fill(
     states = stream.multiply(stream.jump(start * EDGE_STRIDE), _first_states()).astype(np.uint32, "C")
     jump = stream.jump(kernels.BATCH * EDGE_STRIDE).astype(np.uint32, "C")
     draws = np.empty((kernels.STATE + scale, kernels.BATCH), np.uint32)
-    kernels.kronecker_edges(states, jump, scale, scramble_keys(), draws, (tails, heads, weights))
+    fill = kernels.kronecker_edges if scale <= MAX_SCALE else kernels.wide_kronecker_edges
+    fill(states, jump, scale, scramble_keys(max(scale, MAX_SCALE)), draws, (tails, heads, weights))
+
+
+def _empty_tuples(scale: int, count: int) -> Arcs:
+    dtype: Any = np.uint32 if scale <= MAX_SCALE else np.uint64
+    return np.empty(count, dtype), np.empty(count, dtype)
 
 
 def edge_block(scale: int, start: int, stop: int) -> Arcs:
     """Tuples start..stop-1, made on the calling thread."""
-    tails, heads = np.empty(stop - start, np.uint32), np.empty(stop - start, np.uint32)
+    tails, heads = _empty_tuples(scale, stop - start)
     _fill(scale, start, tails, heads, np.empty(0, np.float32))
     return tails, heads
 
@@ -71,7 +79,7 @@ def edge_block(scale: int, start: int, stop: int) -> Arcs:
 def tuple_range(scale: int, start: int, stop: int, pool: ThreadPool, weighted: bool) -> Tuples:
     """Tuples start..stop-1, made by a pool. The weights are empty unless `weighted`."""
     weights = np.empty(weighted * (stop - start), np.float32)
-    tails, heads = np.empty(stop - start, np.uint32), np.empty(stop - start, np.uint32)
+    tails, heads = _empty_tuples(scale, stop - start)
     with progress.phase("Generating the edges", stop - start) as phase:
 
         def task(part: slice) -> None:

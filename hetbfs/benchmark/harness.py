@@ -47,6 +47,7 @@ def run(
     watts: float | None = None,
     power_scope: str | None = None,
     comm: Any = None,
+    grid: tuple[int, int] | None = None,
     **tuning: Any,
 ) -> Report:
     """Run the Graph500 benchmark on the Kronecker graph of `scale` (default 20), or on `graph`.
@@ -56,9 +57,9 @@ def run(
     is no report. The roots are then repeated for `energy_seconds` under a meter: the one that `energy`
     names or is, a `power_command` that prints watts, or declared `watts`. A meter that fails costs the
     energy figure alone. With `comm`, an mpi4py communicator whose ranks all make this call, they share
-    the graph. The other keywords are those of `prepare`.
+    the graph, on a `grid` of so many rows and columns of ranks. The other keywords are those of `prepare`.
     """
-    with _site(comm, arguments.choice("kernel", kernel, KERNELS)) as site:
+    with _site(comm, grid, arguments.choice("kernel", kernel, KERNELS)) as site:
         setting = site.setting(device, threads, **tuning)
         roots, validate = check_roots(roots), arguments.flag("validate", validate)
         metering = Metering.checked(energy, energy_seconds, power_command, watts, power_scope)
@@ -74,8 +75,10 @@ def run(
 
 
 @contextlib.contextmanager
-def _site(comm: Any, kernel: str) -> Iterator[Site]:
+def _site(comm: Any, grid: Any, kernel: str) -> Iterator[Site]:
     if comm is None:
+        if grid is not None:
+            raise ValueError("grid arranges the ranks of an MPI job: give comm too")
         yield WeightedSite() if kernel == "sssp" else Site()
         return
     if kernel == "sssp":
@@ -83,7 +86,7 @@ def _site(comm: Any, kernel: str) -> Iterator[Site]:
     from hetbfs.benchmark.mpi_workloads import ClusterSite
     from hetbfs.mpi.cluster import joined
 
-    with joined(comm) as cluster:
+    with joined(comm, grid) as cluster:
         yield ClusterSite(cluster)
 
 
@@ -190,7 +193,7 @@ def _report(
         "graph": built.graph,
         "options": options,
         "engine": info,
-        "vertex_bits": 32,
+        "vertex_bits": info.get("vertex_bits", 32),
         "generation_time": built.generation_time,
         "construction_time": built.construction_time,
         "validated": options["validate"],

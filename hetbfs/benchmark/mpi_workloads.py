@@ -1,18 +1,19 @@
-"""The benchmark's workloads, shared among ranks."""
+"""The benchmark's workloads, split among ranks."""
 
 import os
 import time
-from typing import Any
+from typing import Any, cast
 
 import numpy as np
 from numpy.typing import NDArray
 
 from hetbfs.algorithms.bfs.result import SearchResult
+from hetbfs.algorithms.bfs.searcher import Searcher
 from hetbfs.algorithms.bfs.setting import Setting
 from hetbfs.algorithms.bfs.verify import Edges
 from hetbfs.api.graph import as_graph
 from hetbfs.benchmark import generator
-from hetbfs.benchmark.roots import Roots, choose_roots, root_positions
+from hetbfs.benchmark.roots import Eligible, Roots, choose_roots, root_positions
 from hetbfs.benchmark.workloads import (
     Built,
     KroneckerWorkload,
@@ -28,110 +29,134 @@ from hetbfs.energy.loop import Peers
 from hetbfs.graph.ids import Ids
 from hetbfs.io.contents import Request
 from hetbfs.mpi.cluster import Cluster
-from hetbfs.mpi.construction import LocalEdges
-from hetbfs.mpi.engine import ClusterEngine
+from hetbfs.mpi.partition import LocalEdges
 from hetbfs.mpi.reading import local_edges_of
-from hetbfs.mpi.verify import ClusterValidator
+from hetbfs.mpi.searcher import GridSearcher
+from hetbfs.mpi.verify import GridValidator
 
-_BYTES_A_TUPLE = 20  # at the peak: the tuple, its two arcs, and what goes with a rank's own vertices
+_BYTES_PER_TUPLE = 17  # at the peak, which holds two copies of its arcs
+_BYTES_PER_WIDE_TUPLE = 25
+_TUPLES_PER_BLOCK = 1 << 17
 
 
-def _by_slot(engine: ClusterEngine, by_row: NDArray) -> NDArray:
-    return np.append(by_row, by_row.dtype.type(0))[engine.shard.own.old_to_new]
+def _eligible(searcher: GridSearcher) -> Eligible:
+    partition, has_neighbour = searcher.partition, searcher.out_degrees() > 0
+    comm = partition.grid.comm
+
+    def among(numbers: NDArray[np.int64]) -> NDArray[np.bool_]:
+        owners, slots = partition.locate(np.minimum(numbers, partition.count - 1))
+        own = (owners == comm.rank) & (numbers < partition.count) & has_neighbour[slots]
+        return comm.reduce(own.view(np.uint8), "or").view(np.bool_)
+
+    return Eligible(
+        comm.total(int(np.count_nonzero(has_neighbour))),
+        among,
+        lambda: comm.concatenate(partition.numbers(np.flatnonzero(has_neighbour)))[0],
+    )
 
 
 def _built(
     cluster: Cluster,
-    engine: ClusterEngine,
-    roots: Roots,
-    ids: Ids,
+    searcher: GridSearcher,
+    roots: list[Any],
     graph: dict[str, Any],
     times: tuple[float | None, float],
 ) -> Built:
-    world, shard = cluster.world, engine.shard
-    leaves = engine.backend.by_position(_by_slot(engine, shard.own.outgoing.degrees() > 0).view(np.uint8))
-    chosen = choose_roots(roots, ids, leaves.view(np.bool_))
-    counts = {"num_vertices": len(engine.ids), "num_edges": engine.num_edges, "directed": engine.directed}
-    peers = Peers(world.gather, reads_meters=cluster.node.rank == 0)
-    return Built(engine, chosen, graph | counts, *times, world.size, peers, engine.with_costs)
+    counts = {name: getattr(searcher, name) for name in ("num_vertices", "num_edges", "directed")}
+    cards = [card for card in cluster.node.gather(searcher.info.get("pci_bus_id")) if card is not None]
+    peers = Peers(cluster.comm.gather, reads_meters=cluster.node.rank == 0, node_cards=cards)
+    return Built(
+        cast(Searcher, searcher), roots, graph | counts, *times, cluster.comm.size, peers, searcher.with_costs
+    )
 
 
-def _verifier(
-    cluster: Cluster, engine: Any, setting: Setting, edges: Edges | None, leaving: NDArray
-) -> Verifier:
-    """`leaving` is by row. Without `edges`, nothing is validated."""
-    cluster.world.require_same("validate", edges is not None)
-    pool, weights = setting.pool, _by_slot(engine, leaving)
-    validator = edges and ClusterValidator(engine.ids, pool, cluster.world)
+def _verifier(searcher: GridSearcher, setting: Setting, edges: Edges | None, leaving: NDArray) -> Verifier:
+    """`leaving` counts the arcs of `nedge`, by slot. Without `edges`, nothing is validated."""
+    comm, pool = searcher.partition.grid.comm, setting.pool
+    comm.require_same("validate", edges is not None)
+    validator = None if edges is None else GridValidator(searcher.ids, edges, searcher.partition, pool)
 
     def verifier(result: SearchResult) -> int:
-        if edges and validator:
-            validator.check(engine.gathered(result), edges)
-        return cluster.world.total(sum_over_reached(weights, result, pool)) // (1 if engine.directed else 2)
+        if validator is not None:
+            validator.check(result)
+        return comm.total(sum_over_reached(leaving, result, pool)) // (1 if searcher.directed else 2)
 
     return verifier
 
 
-class SharedKronecker(KroneckerWorkload):
+class DistributedKronecker(KroneckerWorkload):
+    largest_scale = generator.MAX_WIDE_SCALE
+
     def __init__(self, scale: int, edgefactor: int, cluster: Cluster) -> None:
         super().__init__(scale, edgefactor)
-        self._cluster = cluster
-
-    def _generate(self, setting: Setting) -> tuple[NDArray, NDArray]:
-        part = self._cluster.world.part(self._tuples)
-        return generator.edge_range(self._scale, part.start, part.stop, setting.pool)
+        self._cluster, self._part = cluster, cluster.comm.part(self._tuples)
 
     def build(self, setting: Setting, roots: Roots) -> Built:
-        cluster, world, ids = self._cluster, self._cluster.world, Ids(range(1 << self._scale))
-        world.require_same("scale, edgefactor and roots", (self._scale, self._edgefactor, roots))
+        cluster, comm, ids = self._cluster, self._cluster.comm, Ids(range(1 << self._scale))
+        comm.require_same("scale, edgefactor and roots", (self._scale, self._edgefactor, roots))
         if isinstance(roots, list):
             root_positions(roots, ids)
-        cluster.require_memory(len(ids), _BYTES_A_TUPLE * self._tuples, f"scale {self._scale}")
-        cluster.warm_up()
+        per_tuple = _BYTES_PER_TUPLE if self._scale <= generator.MAX_SCALE else _BYTES_PER_WIDE_TUPLE
+        cluster.require_room(len(ids), per_tuple * self._tuples, f"scale {self._scale}")
+        cluster.warm_up(len(ids))
+        cluster.in_turn(lambda: generator.edge_block(self._scale, 0, 1))
 
         started = time.perf_counter()
-        tails, heads = self._generate(setting)
-        world.barrier()
+        tuples = generator.edge_range(self._scale, self._part.start, self._part.stop, setting.pool)
+        comm.barrier()
         generated = time.perf_counter()
-        count = 1 + max(world.gather(int(max(tails.max(initial=0), heads.max(initial=0)))))
-        share = LocalEdges(Ids(range(count)), Edges.of_tuples(tails, heads, two_way=True), False, True)
-        engine, self._entries = cluster.prepare(share, setting)
+        count = 1 + max(comm.gather(max(int(ends.max(initial=0)) for ends in tuples)))
+        edges = Edges.of_tuples(*tuples, two_way=True)
+        graph = cluster.distribute(LocalEdges(Ids(range(count)), edges, False, True), setting)
+        del tuples, edges
+        searcher, self._leaving = cluster.prepare(graph, setting), graph.degrees[0]
         times = generated - started, time.perf_counter() - generated
-        return _built(cluster, engine, roots, ids, self.describe(), times)
+        return _built(
+            cluster, searcher, choose_roots(roots, ids, _eligible(searcher)), self.describe(), times
+        )
 
     def verifier(self, built: Built, setting: Setting, validate: bool) -> Verifier:
-        edges = Edges.of_tuples(*self._generate(setting), two_way=True) if validate else None
-        return _verifier(self._cluster, built.engine, setting, edges, self._entries)
+        def block(index: int) -> tuple[NDArray, NDArray]:
+            tuples = self._part[index * _TUPLES_PER_BLOCK :][:_TUPLES_PER_BLOCK]
+            return generator.edge_block(self._scale, tuples.start, tuples.stop)
+
+        edges = Edges(block, -(-len(self._part) // _TUPLES_PER_BLOCK), two_way=True)
+        return _verifier(
+            cast(GridSearcher, built.engine), setting, edges if validate else None, self._leaving
+        )
 
 
-class SharedGraph:
-    """A user's graph. Construction starts from the ranks' shares of its edges."""
+class DistributedGraph:
+    """A user's graph. Construction starts from the ranks' parts of its edges."""
 
-    def __init__(self, share: LocalEdges, origin: object, cluster: Cluster) -> None:
-        self._share, self._name, self._cluster = share, graph_name(origin), cluster
+    def __init__(self, local: LocalEdges, origin: object, cluster: Cluster) -> None:
+        self._local, self._name, self._cluster = local, graph_name(origin), cluster
 
-    def _fingerprint(self, engine: ClusterEngine, setting: Setting) -> str:
-        shard = engine.shard
-        rows: Any = shard.own.incoming if setting.reverse else shard.own.outgoing
-        digest = digest_rows(rows, setting.pool, shard.owned[shard.own.new_to_old], shard.positions)
-        return fingerprint(engine.directed, len(engine.ids), sum(self._cluster.world.gather(digest)))
+    def _fingerprint(self, searcher: GridSearcher, setting: Setting) -> str:
+        block = searcher.block
+        rows = block.incoming if setting.reverse else block.outgoing
+        digest = digest_rows(
+            rows, setting.pool, block.row_numbers.astype(np.uint32), block.column_numbers.astype(np.uint32)
+        )
+        return fingerprint(searcher.directed, len(searcher.ids), sum(self._cluster.comm.gather(digest)))
 
     def build(self, setting: Setting, roots: Roots) -> Built:
-        cluster, ids = self._cluster, self._share.ids
-        cluster.world.require_same("roots", roots)
+        cluster, ids = self._cluster, self._local.ids
+        cluster.comm.require_same("roots", roots)
         if isinstance(roots, list):
             root_positions(roots, ids)
-        cluster.require_memory(len(ids), 0, self._name)
-        cluster.warm_up()
-        engine = cluster.prepare(self._share, setting)[0]
-        identity = {"name": self._name, "fingerprint": self._fingerprint(engine, setting)}
+        cluster.require_room(len(ids), 0, self._name)
+        cluster.warm_up(len(ids))
+        searcher = cluster.prepare(cluster.distribute(self._local, setting), setting)
+        identity = {"name": self._name, "fingerprint": self._fingerprint(searcher, setting)}
         generated = dict.fromkeys(("scale", "edgefactor", "num_tuples"))
-        return _built(cluster, engine, roots, ids, identity | generated, (None, engine.info["seconds"]))
+        chosen = choose_roots(roots, ids, _eligible(searcher))
+        return _built(cluster, searcher, chosen, identity | generated, (None, searcher.info["seconds"]))
 
     def verifier(self, built: Built, setting: Setting, validate: bool) -> Verifier:
-        engine: Any = built.engine
-        edges = self._share.facing(setting.reverse).edges if validate else None
-        return _verifier(self._cluster, engine, setting, edges, engine.shard.own.outgoing.degrees())
+        searcher = cast(GridSearcher, built.engine)
+        edges = self._local.facing(setting.reverse).edges if validate else None
+        return _verifier(searcher, setting, edges, searcher.out_degrees())
 
 
 class ClusterSite(Site):
@@ -142,13 +167,13 @@ class ClusterSite(Site):
         return self._cluster.setting(device, threads, **tuning)
 
     def kronecker(self, scale: int, edgefactor: int) -> Workload:
-        return SharedKronecker(scale, edgefactor, self._cluster)
+        return DistributedKronecker(scale, edgefactor, self._cluster)
 
     def graph(self, graph: Any, setting: Setting) -> Workload:
-        """A path is read in shares. Anything else, every rank holds whole already."""
+        """A path is read in parts. Anything else, every rank holds whole already."""
         cluster = self._cluster
         if isinstance(graph, str | os.PathLike):
-            share = cluster.read(graph, Request(threads=setting.pool.size)).graph
+            local = cluster.read(graph, Request(threads=setting.pool.size)).graph
         else:
-            share = local_edges_of(as_graph(graph), cluster.world)
-        return SharedGraph(share, graph, cluster)
+            local = local_edges_of(as_graph(graph), cluster.comm)
+        return DistributedGraph(local, graph, cluster)

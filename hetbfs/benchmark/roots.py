@@ -1,10 +1,9 @@
 """The roots of a run: the reference's own choice, or the user's."""
 
-import itertools
 import math
 import numbers
-from collections.abc import Iterable, Iterator
-from typing import Any
+from collections.abc import Callable, Iterable, Iterator
+from typing import Any, NamedTuple
 
 import numpy as np
 from numpy.typing import NDArray
@@ -17,7 +16,7 @@ from hetbfs_kernels.cpu.benchmark.kronecker import MODULUS
 Roots = int | list[Any]  # a count, or ids
 
 _POSITION = 2 << 128
-_MOST_CANDIDATES = 1 << 17
+_MOST_CANDIDATES, _BATCH = 1 << 17, 256
 
 
 def check_roots(roots: Any) -> Roots:
@@ -48,28 +47,47 @@ def _candidates(span: int) -> Iterator[int]:
     return (math.floor((a + b) * span) % span for a, b in zip(uniforms, uniforms, strict=True))
 
 
-def _drawn(count: int, has_neighbour: NDArray[np.bool_], span: int) -> list[int]:
-    count = min(count, int(np.count_nonzero(has_neighbour)))
+class Eligible(NamedTuple):
+    """The positions that have a neighbour, and so may be roots."""
+
+    size: int
+    among: Callable[[NDArray[np.int64]], NDArray[np.bool_]]  # whether each of these positions is one
+    listed: Callable[[], NDArray]  # all of them
+
+    @classmethod
+    def of_flags(cls, flags: NDArray[np.bool_]) -> "Eligible":
+        """`flags` is by position, and may stop short of the last ids."""
+        padded = np.append(flags, False)
+        return cls(
+            int(np.count_nonzero(flags)),
+            lambda at: padded.take(at, mode="clip"),
+            lambda: np.flatnonzero(flags),
+        )
+
+
+def _drawn(count: int, eligible: Eligible, span: int) -> list[int]:
+    count = min(count, eligible.size)
     if not count:
         raise ValueError("the graph has no edge between two vertices, so there is nothing to search")
     chosen: dict[int, None] = {}
-    for candidate in itertools.islice(_candidates(span), _MOST_CANDIDATES):
-        if candidate < len(has_neighbour) and has_neighbour[candidate]:
-            chosen[candidate] = None
-            if len(chosen) == count:
-                return list(chosen)
+    candidates = _candidates(span)
+    for _ in range(_MOST_CANDIDATES // _BATCH):
+        batch = np.fromiter(candidates, np.int64, _BATCH)
+        chosen |= dict.fromkeys(batch[eligible.among(batch)].tolist())
+        if len(chosen) >= count:
+            return list(chosen)[:count]
     # So few vertices are left to find that chance would take too long: space the rest evenly.
-    others, missing = np.setdiff1d(np.flatnonzero(has_neighbour), list(chosen)), count - len(chosen)
+    others, missing = np.setdiff1d(eligible.listed(), list(chosen)), count - len(chosen)
     return [*chosen, *others[np.arange(missing) * len(others) // missing].tolist()]
 
 
-def choose_roots(roots: Roots, ids: Ids, has_neighbour: NDArray[np.bool_]) -> list[Any]:
-    """The roots' ids. `has_neighbour` is by position, and may stop short of the last ids."""
+def choose_roots(roots: Roots, ids: Ids, has_neighbour: NDArray[np.bool_] | Eligible) -> list[Any]:
+    """The roots' ids."""
+    eligible = has_neighbour if isinstance(has_neighbour, Eligible) else Eligible.of_flags(has_neighbour)
     if isinstance(roots, int):
-        return ids.at(_drawn(roots, has_neighbour, len(ids)))
+        return ids.at(_drawn(roots, eligible, len(ids)))
     positions = root_positions(roots, ids)
-    for position in positions:
-        if position >= len(has_neighbour) or not has_neighbour[position]:
-            root = ids.at([position])[0]
+    for root, allowed in zip(ids.at(positions), eligible.among(np.array(positions, np.int64)), strict=True):
+        if not allowed:
             raise ValueError(f"roots must each have a neighbour to search, and {root!r} has none")
     return ids.at(positions)

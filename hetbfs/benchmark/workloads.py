@@ -76,8 +76,10 @@ def _counts(graph: CSRGraph) -> dict[str, Any]:
 class KroneckerWorkload:
     """The tuples, the CSRGraph and the layout are each about as large: never are all three held."""
 
+    largest_scale = _LARGEST_SCALE
+
     def __init__(self, scale: int, edgefactor: int) -> None:
-        self._tuples = generator.count_tuples(scale, edgefactor, _LARGEST_SCALE)
+        self._tuples = generator.count_tuples(scale, edgefactor, self.largest_scale)
         self._scale, self._edgefactor = int(scale), int(edgefactor)
 
     def peak_bytes(self) -> int:

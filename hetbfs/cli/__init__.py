@@ -45,7 +45,7 @@ def _parser() -> argparse.ArgumentParser:
 
 
 def main(argv: Sequence[str] | None = None) -> int:
-    mpi.speak_once_a_node(sys.argv[1:] if argv is None else argv)
+    mpi.print_once_per_node(sys.argv[1:] if argv is None else argv)
     try:
         args = _parser().parse_args(argv)
         with interrupts.enforced(), mpi.job(args):

@@ -27,6 +27,7 @@ class Peers(NamedTuple):
 
     gather: Callable[[Any], list[Any]] = lambda value: [value]  # every process's value, in rank order
     reads_meters: bool = True  # true in one process on each node
+    node_cards: Sequence[str] = ()  # the PCI bus ids of the cards on which this node's processes search
 
 
 class Work(NamedTuple):
@@ -93,7 +94,7 @@ def _raise_first(failures: Sequence[str | None]) -> None:
 def _open(metering: Metering, work: Work, peers: Peers) -> list[Meter]:
     meters, failure = [], None
     try:
-        meters = metering.open(work.pci_bus_id) if peers.reads_meters else []
+        meters = metering.open(work.pci_bus_id, *peers.node_cards) if peers.reads_meters else []
     except MeterError as error:
         failure = str(error)
     outcomes = peers.gather((peers.reads_meters, failure))

@@ -85,18 +85,18 @@ class Metering:
             raise ValueError("power_scope describes power_command or watts, and neither was given")
         return cls(source, seconds)
 
-    def open(self, pci_bus_id: str | None) -> list[Meter]:
-        """The meters to sum for a run on this card, or on the CPU. Raises MeterError if there are none."""
-        source = self.source
+    def open(self, *pci_bus_ids: str | None) -> list[Meter]:
+        """The meters to sum for a run on these cards, or on the CPU. Raises MeterError if there are none."""
+        source, cards = self.source, [each for each in dict.fromkeys(pci_bus_ids) if each is not None]
         if isinstance(source, Meter):
             return [source]
         if source == "nvml":
-            if pci_bus_id is None:
+            if not cards:
                 raise MeterError("nvml measures a card, and this run was on the CPU")
-            return _card(pci_bus_id)
+            return _cards(cards)
         host = _any_host() if source == "auto" else _named_host(source)
-        if pci_bus_id is not None and not any(map(_sees_the_card, host)):
-            return host + _card(pci_bus_id)  # without the card's share, a figure would flatter it
+        if cards and not any(map(_sees_the_card, host)):
+            return host + _cards(cards)  # without the card's share, a figure would flatter it
         if not host:
             raise MeterError(NO_METER)
         return host
@@ -113,8 +113,8 @@ def _blaming(kind: str, find: Callable[[], list[Meter]]) -> list[Meter]:
         raise MeterError(f"{kind}: {error}") from None
 
 
-def _card(pci_bus_id: str) -> list[Meter]:
-    return _blaming("nvml", lambda: [NvmlMeter(pci_bus_id)])
+def _cards(pci_bus_ids: list[str]) -> list[Meter]:
+    return _blaming("nvml", lambda: [NvmlMeter(each) for each in pci_bus_ids])
 
 
 def _named_host(source: str) -> list[Meter]:

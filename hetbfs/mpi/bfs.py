@@ -1,244 +1,204 @@
-"""The steps of a search over MPI, with global bitmaps (Peng et al.).
+"""The level loop of a search over a grid of ranks, and all its messages.
 
-Every rank holds the whole visited bitmap and the rows of its own vertices. Top-down tests each arc
-against that bitmap, and sends the owner one parent for each new vertex. Bottom-up reads the bitmap and
-sends no edges. After either, the ranks share the new frontier: as a bitmap, or as a list if that is
-shorter. All ranks return the same Step, so each one's level loop takes the same turns.
+Each rank keeps a bitmap of the visited vertices of its grid column (Peng et al.), so top-down claims a
+vertex at most once from each rank, and bottom-up sends no edges.
+
+- Top-down (Buluc and Madduri): the frontier is gathered along the grid row, and claims go down the column.
+- Bottom-up (Beamer et al.): each piece's bitmap of settled rows goes round the grid row, so that a row is
+  scanned only until some block finds its parent. The claims then go to the piece's owner.
+
+Every choice is made from totals over all ranks, so that they all make the same calls.
 """
 
 import time
+from typing import NamedTuple
 
 import numpy as np
 from numpy.typing import NDArray
 
-from hetbfs.algorithms.bfs import loop
-from hetbfs.algorithms.bfs.cpu import tables, workspace
-from hetbfs.algorithms.bfs.cpu.history import LevelLog, find_depths
-from hetbfs.algorithms.bfs.loop import Step
-from hetbfs.algorithms.bfs.policy import Policy
-from hetbfs.algorithms.bfs.protocol import NO_TARGET, Query, Trace, Tree
-from hetbfs.devices.cpu import schedule
-from hetbfs.devices.cpu.processor import processor_name
-from hetbfs.mpi.communicator import Communicator
-from hetbfs.mpi.partition import Shard
-from hetbfs.runtime import buffers
-from hetbfs.runtime.options import Options
-from hetbfs.runtime.spin_pool import SpinPool
-from hetbfs.runtime.threads import ThreadPool
-from hetbfs_kernels.cpu.bfs import bottom_up, parents, top_down
-from hetbfs_kernels.cpu.bfs.frontier import merge_level
-from hetbfs_kernels.cpu.bfs.state import BITMAPS, DENSE, HEAD, TAIL, Output
-from hetbfs_kernels.cpu.mpi import exchange, steps
+from hetbfs.algorithms.bfs.policy import BOTTOM_UP, TOP_DOWN, Policy
+from hetbfs.algorithms.bfs.protocol import Call, Trace, Tree
+from hetbfs.mpi.block import Block
+from hetbfs.mpi.communicator import Buffer, Communicator
+from hetbfs.mpi.steps import BlockSteps, OwnTree
+from hetbfs_kernels.cpu.bfs.direction import HYBRID, Counters, should_pull
+from hetbfs_kernels.cpu.mpi import gaps
+from hetbfs_kernels.cpu.mpi import steps as kernels
 
 PHASES = ("compute", "communication", "barrier", "allreduce")
-_LIST_BITS = 32  # what a vertex costs in a list
-_POSITIONS_PER_ARC = 8
-_FEW_ARCS = 4096  # with the words of a bitmap: below this, passing over bitmaps is the larger cost
-_NOTHING = np.empty(0, np.uint32)
+_SPARSE = 128  # a frontier of at most 1 in this many vertices travels as a list
 
 
-class MpiBackend:
-    """`finish` gives the parents and depths of `shard.owned` alone, unless `gathers` is set."""
+class OwnQuery(NamedTuple):
+    """A search, in this rank's rows."""
 
-    device = "cpu"
-    gathers = False
+    sources: NDArray[np.uint32]
+    target: NDArray[np.uint32]  # empty unless this rank owns it
+    max_depth: int
+    skips_leaves: bool  # they are then searched only as sources and the sources' children
 
-    def __init__(self, shard: Shard, options: Options, pool: ThreadPool, world: Communicator) -> None:
-        self.name = processor_name()
-        self.threads = pool.size
-        self._shard, self._pool, self._world = shard, pool, world
-        self._spin_pool = SpinPool(pool)
-        self._own = own = shard.own
-        assert own.incoming is not None
-        self._outgoing, self._incoming = own.outgoing, own.incoming
-        size, ranks = shard.partition.size, world.size
 
-        words = buffers.bitmap_words(64 * shard.partition.words)
-        self._visited = buffers.aligned_zeros(words * ranks, np.uint64)
-        self._frontiers = np.empty((ranks, shard.partition.words), np.uint64)
-        self._claimants = np.empty(size, np.int32)
-        self._claims = np.empty(size, np.uint64)
-        self._few_claims = np.empty(_FEW_ARCS + words, np.uint64)
-        # From here on, by row.
-        self._own_frontiers = workspace.FrontierPool(64 * shard.partition.words)
-        self._row_positions = shard.owned[own.new_to_old]
-        self._out_edges, self._in_edges = tables.out_edges(own, pool), tables.in_edges(own, pool)
-        self._word_degrees = np.resize(self._out_edges.word_degrees, words)
-        self._outputs = buffers.BufferPool(own.num_positions, np.int32)
-        self._schedule = schedule.chosen(options, own.incoming.offsets, pool)
-        self._workspace = workspace.new_workspace(self._schedule, words * ranks, own.outgoing.num_arcs)
-        self._seen = self._workspace.marks
-        held = self._visited, self._seen, self._frontiers, self._claimants, self._claims, self._row_positions
-        self.nbytes = sum(array.nbytes for array in (*held, shard.owned, own.new_to_old, own.old_to_new))
+class _Level(NamedTuple):
+    size: int
+    edges: int
+    holds_target: int
 
-    def search(self, policy: Policy, query: Query) -> tuple[Tree, Trace]:
-        return loop.search(self, policy, query)
 
-    def start(self, sources: NDArray[np.uint32], target: int) -> Step:
-        self.seconds = dict.fromkeys(PHASES, 0.0)
-        self._clock, self._bytes_before = time.perf_counter(), self._world.bytes_sent
-        self._target, self._visits, self._own_visits = target, 0, 0
-        self._own_frontier = frontier = self._own_frontiers.take()
-        self._counts, self._settled, self._queue = frontier.counts, frontier.visited, frontier.queue
-        self._log: list[list[int]] = []
-        self._partitions = workspace.new_partitions(self._schedule)
-        for array in (self._visited, self._settled, self._counts, self._workspace.work_counters):
-            array.fill(0)
-        self._output, defaults = self._outputs.take(), self._own.default_parents
-        workers = self._spin_pool.workers(len(defaults) // _POSITIONS_PER_ARC)
-        self._spin_pool.run(
-            parents.reset_parents, workers, self._workspace.work_counters, defaults, self._output
-        )
+def _gather_rows(
+    rows: NDArray[np.uint32], comm: Communicator, strides: tuple[int, int]
+) -> NDArray[np.uint32]:
+    """Every rank's ascending rows, renumbered by `gaps.decode`."""
+    if comm.size == 1:
+        return rows
+    encoded = np.empty(gaps.MOST_BYTES * len(rows), np.uint8)
+    data, lengths = comm.concatenate(encoded[: gaps.encode(rows, encoded)])
+    out = np.empty(len(data), np.uint32)
+    return out[: gaps.decode(data, lengths, *strides, out)]
 
-        partition = self._shard.partition
-        rows = partition.rows_of(sources[partition.owners_of(sources) == self._world.rank])
-        return self._accept(rows.astype(np.uint64) << 32 | self._row_positions[rows])
 
-    def top_down(self, vertex_limit: int, max_levels: int, edge_budget: int) -> Step:
-        claims, counts = self._push()
-        self._lap("compute")
-        coming = self._world.exchange_counts(counts)
-        self._lap("barrier")
-        claims = self._world.alltoallv(claims, counts, *coming)
-        self._lap("communication")
-        return self._accept(claims)
+class GridSearch:
+    """Runs one search at a time. `seconds` and `bytes_received` describe the latest."""
 
-    def bottom_up(self, vertex_limit: int, split: int) -> Step:
-        found = self._next_bitmap()
-        self._pull(found)
-        return self._merge(found)
-
-    def finish(self, vertex_limit: int) -> Tree:
-        own, pool, outputs, output = self._own, self._pool, self._outputs, self._output
-        log = LevelLog(np.array(self._log, np.int64), skipped_trees=False)
-        history = log, self._queue, self._own_frontier.bitmaps
-        steps.clear_rows(self._settled, own.size, own.new_to_old, output)
-        self._lap("compute")
-        self._world.barrier()  # so that the timer of the rank that began first covers every rank's work
-        self._lap("barrier")
-        self.bytes_sent = self._world.bytes_sent - self._bytes_before
-        tree = Tree(output, lambda: find_depths(own, pool, outputs, *history), self._visits)
-        return self.gathered(tree) if self.gathers else tree
-
-    def by_position(self, own: NDArray) -> NDArray:
-        """On every rank, the whole of an array of which each has its own positions."""
-        whole = np.full(len(self._shard.vertices), np.iinfo(own.dtype).min, own.dtype)
-        whole[self._shard.owned] = own
-        return self._world.reduce(whole, "max")
-
-    def gathered(self, tree: Tree) -> Tree:
-        depths = self.by_position(tree.depths())
-        return Tree(self.by_position(tree.parents), lambda: depths, tree.num_reached)
+    def __init__(self, block: Block, steps: BlockSteps, policy: Policy, splits: bool) -> None:
+        """With `splits`, a bottom-up level may push to its lightest vertices."""
+        self._block, self._steps, self._policy, self._grid = block, steps, policy, block.partition.grid
+        self._splits = splits and policy.rule.method == HYBRID
+        self._unvisited = np.empty(block.own_core, np.uint32)
 
     def warm_up(self) -> None:
-        self.start(_NOTHING, NO_TARGET)
-        self.top_down(0, 1, 0)
-        self.bottom_up(0, 0)
-        self._frontiers.fill(0)
-        self._push_many(self._queue[:0], (0, 0), np.empty(self._world.size, np.int64))
-        exchange.accept_claims(self._claims[:0], self._own.new_to_old, self._next_bitmap(), self._output)
-        exchange.visit_bitmaps(self._frontiers, self._visited)
-        self.finish(0).depths()
+        """Run every step on nothing, so that no kernel is loaded inside a timer."""
+        steps, piece, none = self._steps, self._block.piece, np.empty(0, np.uint32)
+        self._reset_costs()
+        steps.start(none)
+        gaps.decode(np.empty(0, np.uint8), np.array([gaps.encode(none, np.empty(0, np.uint8))]), 1, 1, none)
+        self._split(Counters(0, 0, 0, 0), 0)
+        steps.warm_up()
+        steps.mark_columns(none)
+        self._top_down(piece)
+        self._bottom_up(0, piece)
+        self._finish(True, 0).depths()
+
+    def search(self, query: OwnQuery) -> tuple[Tree, Trace]:
+        block, rule = self._block, self._policy.rule
+        self._reset_costs()
+        limit, vertices = block.piece, block.vertices
+        level = self._end_level(self._steps.start(query.sources), query, limit)
+        sizes, calls, visits, unvisited_edges, pull = [level.size], list[Call](), 0, block.arcs, False
+        while level.size and not level.holds_target and len(calls) < query.max_depth:
+            started, visits, unvisited_edges = self._clock, visits + level.size, unvisited_edges - level.edges
+            if calls and query.skips_leaves:
+                limit, vertices = block.own.core, block.vertices - block.leaves
+            counters = Counters(level.size, level.edges, vertices - visits, unvisited_edges)
+            pull = should_pull(rule, pull, counters)
+            own = self._bottom_up(self._split(counters, limit), limit) if pull else self._top_down(limit)
+            level = self._end_level(own, query, limit)
+            sizes.append(level.size)
+            calls.append(Call(BOTTOM_UP if pull else TOP_DOWN, 1, self._clock - started))
+        skipped = limit < block.piece
+        tree = self._finish(skipped, sum(sizes))
+        return tree, Trace(sizes if level.size else sizes[:-1], calls, skipped, exhausted=not level.size)
+
+    def _reset_costs(self) -> None:
+        self.seconds = dict.fromkeys(PHASES, 0.0)
+        self._clock, self._bytes_before = time.perf_counter(), self._grid.bytes_received
 
     def _lap(self, phase: str) -> None:
         before, self._clock = self._clock, time.perf_counter()
         self.seconds[phase] += self._clock - before
 
-    def _frontier(self) -> NDArray[np.uint32]:
-        """This rank's rows in the last level."""
-        self._queue_frontier()
-        return self._queue[self._counts[HEAD] : self._counts[TAIL]]
+    def _split(self, counters: Counters, limit: int) -> int:
+        """The row from which to push."""
+        ranks = self._grid.comm.size
+        if not self._splits:
+            return limit
+        return min(limit, kernels.choose_split(self._block.degree_steps, counters, limit * ranks) // ranks)
 
-    def _next_bitmap(self) -> NDArray[np.uint64]:
-        found = self._own_frontier.bitmaps[self._counts[BITMAPS]]
-        found.fill(0)
-        return found
-
-    def _push(self) -> tuple[NDArray[np.uint64], NDArray[np.int64]]:
-        """The claims on unvisited vertices that this rank's frontier makes, and how many for each owner."""
-        frontier, rows, counts = self._frontier(), self._outgoing, np.empty(self._world.size, np.int64)
-        cut = steps.cut_arcs(frontier, rows.offsets, self._workspace.piece_starts)
-        if cut[1] > len(self._few_claims):
-            return self._claims[: self._push_many(frontier, cut, counts)], counts
-        arcs = frontier, rows.offsets, rows.neighbours, self._row_positions
-        filled = exchange.claim_few(*arcs, self._visited, counts, self._few_claims, self._claims)
-        return self._claims[:filled], counts
-
-    def _push_many(self, frontier: NDArray, cut: tuple[int, int], counts: NDArray) -> int:
-        workers, visited = self._spin_pool.workers(cut[1]), self._visited
-        self._workspace.work_counters.fill(0)
-        level = top_down.WideLevel(frontier, cut[0], visited, visited, 0, self._shard.partition.size)
-        output = Output(self._claimants, _NOTHING, _NOTHING)
-        self._spin_pool.run(top_down.top_down, workers, self._out_edges, level, self._workspace, output)
-        return exchange.pack_claims(
-            self._seen[:workers], self._visited, self._claimants, self._row_positions, counts, self._claims
-        )
-
-    def _accept(self, claims: NDArray) -> Step:
-        """Make the claimed rows the next frontier."""
-        slots, output, tail = self._own.new_to_old, self._output, self._counts.item(TAIL)
-        if len(claims) > len(self._few_claims):
-            exchange.accept_claims(claims, slots, found := self._next_bitmap(), output)
-            return self._merge(found)
-        queue = self._queue[tail:]
-        count, edges = exchange.accept_few(claims, slots, self._word_degrees, self._settled, queue, output)
-        self._counts[[HEAD, TAIL, DENSE]] = tail, tail + count, 0
-        self._log.append([count, 0, 0, -1])
-        return self._share_frontier(count, edges)
-
-    def _pull(self, found: NDArray[np.uint64]) -> None:
-        own = self._own
-        workers = self._spin_pool.workers(2 * (own.size - self._own_visits) + len(found))
-        level = bottom_up.PullLevel(self._settled, self._visited, found, own.size, own.size, workers)
-        output = Output(self._output, own.new_to_old, self._shard.positions)
-        self._workspace.work_counters.fill(0)
-        self._spin_pool.run(
-            bottom_up.bottom_up, workers, self._in_edges, level, self._partitions, self._workspace, output
-        )
-
-    def _queue_frontier(self) -> None:
-        if self._counts[DENSE]:
-            steps.list_rows(self._own_frontier, self._outgoing.offsets)
-            self._log[-1][1] = 0
-
-    def _merge(self, found: NDArray[np.uint64]) -> Step:
-        """Make the rows in `found` the next frontier."""
-        totals, no_marks = np.zeros(2, np.int64), self._seen[:0]
-        self._spin_pool.run(
-            merge_level, 1, len(found), self._settled, found, no_marks, self._word_degrees, totals
-        )
-        count, edges = totals.tolist()
-        self._counts[BITMAPS] += 1
-        self._counts[DENSE] = 1
-        self._log.append([count, 1, 0, -1])
-        if count * _LIST_BITS <= self._own.size or self._counts[BITMAPS] == len(self._own_frontier.bitmaps):
-            self._queue_frontier()
-        return self._share_frontier(count, edges)
-
-    def _share_frontier(self, count: int, edges: int) -> Step:
-        """Mark every rank's frontier in the global bitmap."""
-        self._own_visits += count
+    def _send_claims(self, claims: list[Buffer], comm: Communicator) -> Buffer:
         self._lap("compute")
-        tallies = self._world.all_gather(np.array([count, edges], np.int64))
+        coming = comm.exchange_counts([len(each) for each in claims])
         self._lap("barrier")
-        size, edges = tallies.sum(axis=0).tolist()
-        self._visit_everywhere(tallies[:, 0].copy())
-        self._lap("allreduce")
-        self._visits += size
-        target = self._target
-        found_target = target != NO_TARGET and bool(self._visited.item(target >> 6) >> (target & 63) & 1)
-        return Step([size], edges, edges, found_target)
+        received = comm.alltoallv(claims, coming, self._steps.inbox("claims", sum(coming)))
+        self._lap("communication")
+        return received
 
-    def _visit_everywhere(self, counts: NDArray[np.int64]) -> None:
-        """counts[r] is the size of rank r's frontier."""
-        world, partition = self._world, self._shard.partition
-        if counts.sum() * _LIST_BITS <= partition.size:
-            exchange.visit_rows(world.concatenate(self._frontier(), counts), counts, self._visited)
-            return
-        if self._counts[DENSE]:
-            found = self._own_frontier.bitmaps[self._counts[BITMAPS] - 1]
+    def _push(self, own_rows: NDArray[np.uint32], floor: int, limit: int) -> Buffer:
+        """The claims on this rank's rows in floor..limit-1, from every rank's `own_rows`."""
+        self._lap("compute")
+        rows = _gather_rows(own_rows, self._grid.row, (1, self._block.piece // 64))
+        self._lap("allreduce")
+        return self._send_claims(self._steps.push(rows, floor, limit), self._grid.column)
+
+    def _top_down(self, limit: int) -> tuple[int, int]:
+        return self._steps.end_level(self._push(self._steps.frontier_rows(), 0, limit))
+
+    def _bottom_up(self, split: int, limit: int) -> tuple[int, int]:
+        steps = self._steps
+        frontier = steps.frontier_rows() if split < limit else None
+        steps.pull_own(split, limit)
+        if self._grid.row.size > 1:
+            steps.accept(self._pull_for_others(split, limit))
+        if frontier is None:
+            return steps.end_level(steps.inbox("claims", 0))
+        self._share_bitmaps(limit)  # or most of what was just pulled would be claimed again
+        return steps.end_level(self._push(frontier, split, limit))
+
+    def _pull_for_others(self, split: int, limit: int) -> Buffer:
+        steps, row = self._steps, self._grid.row
+        settled, claims = steps.settled(limit), [steps.inbox("claims", 0)] * row.size
+        for distance in range(1, row.size):
+            piece, arriving = (row.rank + distance) % row.size, steps.inbox("settled", limit // 64)
+            self._lap("compute")
+            row.exchange({(row.rank - 1) % row.size: settled}, {(row.rank + 1) % row.size: arriving})
+            self._lap("communication")
+            claims[piece], settled = steps.pull_for(piece, arriving, split)
+        return self._send_claims(claims, row)
+
+    def _share_bitmaps(self, limit: int) -> None:
+        steps, column = self._steps, self._grid.column
+        self._lap("compute")
+        steps.mark_bitmaps(
+            column.all_gather(steps.settled(limit), steps.inbox("bitmaps", column.size * limit // 64))
+        )
+        self._lap("allreduce")
+
+    def _end_level(self, own: tuple[int, int], query: OwnQuery, limit: int) -> _Level:
+        """Add up the new frontier, and mark it on every rank of the grid column."""
+        steps, column = self._steps, self._grid.column
+        holds_target = len(query.target) and query.target[0] in steps.frontier_rows()
+        self._lap("compute")
+        level = _Level(*self._grid.comm.totals(*own, holds_target))
+        self._lap("barrier")
+        if level.size * _SPARSE > self._block.vertices:
+            self._share_bitmaps(limit)
+        elif level.size:
+            steps.mark_columns(_gather_rows(steps.frontier_rows(), column, (column.size, 1)))
+            self._lap("allreduce")
+        return level
+
+    def _finish(self, skipped_leaves: bool, visits: int) -> Tree:
+        """A skipped leaf keeps its default parent, unless a push from the unreached core finds it."""
+        block, steps, comm = self._block, self._steps, self._grid.comm
+        if skipped_leaves:
+            unvisited = self._unvisited[
+                : kernels.list_unvisited(steps.visited(), block.own_core, self._unvisited)
+            ]
+            orphans = self._push(unvisited, block.own.core, block.piece)
+            tree, unreached = steps.finish(block.own.core, orphans), len(unvisited) + len(orphans) // 2
         else:
-            found = self._next_bitmap()
-            exchange.visit_rows(self._frontier(), counts[world.rank : world.rank + 1], found)
-        frontiers = world.all_gather(found[: partition.words], self._frontiers)
-        exchange.visit_bitmaps(frontiers, self._visited)
+            tree, unreached = steps.finish(block.piece, steps.inbox("claims", 0)), 0
+        self._lap("compute")
+        unreached = comm.total(unreached)  # it also makes every rank's timer cover every rank's work
+        self._lap("barrier")
+        self.bytes_received = self._grid.bytes_received - self._bytes_before
+        if skipped_leaves:
+            return Tree(
+                tree.parents, lambda: self._with_leaves(tree), block.vertices - unreached, tree.device_arrays
+            )
+        return Tree(tree.parents, tree.depths, visits, tree.device_arrays)
+
+    def _with_leaves(self, tree: OwnTree) -> NDArray[np.int32]:
+        parents = tree.parents if tree.device_arrays is None else tree.device_arrays.on_host("parents")
+        depths = tree.depths()
+        leaves = np.flatnonzero((depths < 0) & (parents >= 0))
+        depths[leaves] = self._block.partition.look_up(depths, parents[leaves]) + 1
+        return depths

@@ -1,17 +1,16 @@
-"""Cluster: the ranks of one job, with their threads, their memory and their first compilation."""
+"""Cluster: the ranks of one job, with their devices, their memory, their compilation and their failures."""
 
 import contextlib
 import functools
 import io
-import os
 import sys
 import time
 import traceback
+import warnings
 from collections.abc import Callable, Iterator
 from typing import Any
 
 import numpy as np
-from numpy.typing import NDArray
 
 from hetbfs.algorithms.bfs.setting import Setting
 from hetbfs.algorithms.bfs.verify import Edges
@@ -19,126 +18,149 @@ from hetbfs.errors import HetbfsError
 from hetbfs.graph.ids import Ids
 from hetbfs.io import loading
 from hetbfs.io.contents import Request
+from hetbfs.mpi import construction, devices, placement
 from hetbfs.mpi.communicator import Communicator
-from hetbfs.mpi.construction import LocalEdges, construct
-from hetbfs.mpi.engine import ClusterEngine
+from hetbfs.mpi.construction import Distributed
+from hetbfs.mpi.grid import Grid, checked_shape
+from hetbfs.mpi.launcher import FLUSH_SECONDS
+from hetbfs.mpi.partition import WIDE_FROM, LocalEdges, Partition, require_local_numbers
 from hetbfs.mpi.reading import LocalFile, read_local_edges
-from hetbfs.mpi.verify import ClusterValidator
+from hetbfs.mpi.searcher import GridSearcher
+from hetbfs.mpi.verify import GridValidator
 from hetbfs.runtime import limits, progress
 from hetbfs.runtime.text import printable
 from hetbfs.runtime.threads import ThreadPool
+from hetbfs_kernels.cpu.support import jit
 
-BYTES_A_VERTEX = 32  # that every rank holds at its peak, for each vertex of the whole graph
 GRACE_SECONDS = 5.0  # for the other ranks to meet the same error
 _ABORT_STATUS, _INTERRUPTED = 2, 130
-_UNSPOKEN = {MemoryError: "out of memory", KeyboardInterrupt: "interrupted"}
-_POSSIBLE = {
-    "device": ("auto", "cpu"),
+_DEFAULT_MESSAGES = {MemoryError: "out of memory", KeyboardInterrupt: "interrupted"}
+_SUPPORTED = {
     "order": ("auto", "degree"),
-    "peel": ("auto", "none"),
+    "peel": ("auto", "none", "leaves"),
     "method": ("hybrid", "top-down", "bottom-up"),
 }
 
 
-class Cluster:
-    def __init__(self, world: Communicator, node: Communicator) -> None:
-        self.world = world
-        self.node = node
+def _warn(note: str) -> None:
+    warnings.warn(note, RuntimeWarning, stacklevel=2)
 
-    def default_threads(self) -> int:
-        """This rank's cores, divided among the ranks that may run on them."""
-        cores = os.sched_getaffinity(0) if hasattr(os, "sched_getaffinity") else {0}
-        sharers = sum(not cores.isdisjoint(others) for others in self.node.gather(cores))
-        return max(1, limits.usable_cores() // sharers)
+
+class Cluster:
+    """Every rank makes the same calls. `tell` gets the notes for the user, on rank 0."""
+
+    def __init__(self, grid: Grid, node: Communicator, tell: Callable[[str], None] = _warn) -> None:
+        self.grid, self.comm, self.node, self._tell = grid, grid.comm, node, tell
+        self._binding_notes: dict[int, str | None] = {}  # by this rank's threads
 
     def setting(self, device: str = "auto", threads: int | None = None, **tuning: Any) -> Setting:
         """Take the keywords of `prepare`, and refuse by name those that ranks cannot honour."""
-        given = {"device": device, **tuning}
-        self.world.require_same("options", given)
-        for name, possible in _POSSIBLE.items():
-            if given.get(name, possible[0]) not in possible:
-                choices = " or ".join(map(repr, possible))
-                raise ValueError(f"with MPI, {name} must be {choices}, not {given[name]!r}")
-        default = self.default_threads()
-        return Setting.checked("cpu", default if threads is None else threads, **tuning)
+        self.comm.require_same("options", {"device": device, **tuning})
+        for name, supported in _SUPPORTED.items():
+            if tuning.get(name, supported[0]) not in supported:
+                choices = " or ".join(map(repr, supported))
+                raise ValueError(f"with MPI, {name} must be {choices}, not {tuning[name]!r}")
+        if device == "all":
+            raise ValueError(
+                "with MPI, device must not be 'all': under 'auto', ranks take both cards and CPUs"
+            )
+        default = placement.default_threads(self.node)
+        with self.comm.collective_errors(ValueError, TypeError):
+            setting = Setting.checked("cpu", default if threads is None else threads, **tuning)
+        setting = devices.checked(device, setting, self.comm, self.node)
+        note = next(filter(None, self.comm.gather(placement.binding_note(self.node, threads))), None)
+        self._binding_notes[setting.pool.size] = note
+        if note is not None and self.comm.rank == 0:
+            self._tell(note)
+        return setting
 
-    def require_memory(self, vertices: int, shared_bytes: int, work: str) -> None:
+    def require_room(self, vertices: int, edge_bytes: int, work: str) -> None:
         """Refuse, on every rank, work that does not fit on some node."""
-        ranks = self.node.size
-        need = ranks * (BYTES_A_VERTEX * vertices + shared_bytes / self.world.size)
-        with self.world.collective_errors():
-            limits.require_memory(need, f"{work}, on a node with {ranks} of the {self.world.size} ranks,")
+        ranks, size = self.node.size, self.comm.size
+        need = ranks * (self.grid.shape.bytes_per_vertex() * vertices + edge_bytes / size)
+        with self.comm.collective_errors():
+            limits.require_memory(need, f"{work}, on a node with {ranks} of the {size} ranks,")
+        require_local_numbers(-(-vertices // size), self.grid.shape)
 
-    def prepare(self, share: LocalEdges, setting: Setting) -> tuple[ClusterEngine, NDArray[np.int64]]:
-        """The engine, and what `construct` counted. It returns when every rank is ready."""
-        world, started = self.world, time.perf_counter()
-        shard, entries = construct(share.facing(setting.reverse), world, setting.pool)
-        notes = {
-            "nodes": world.total(self.node.rank == 0),
-            "mpi_library": world.library(),
-            "imbalance": max(shard.arcs) * world.size / sum(shard.arcs) if any(shard.arcs) else 1.0,
-        }
-        engine = ClusterEngine(share, shard, setting, world, notes)
-        world.barrier()
-        notes["seconds"] = time.perf_counter() - started
-        return engine, entries
+    def distribute(self, local: LocalEdges, setting: Setting, wide: bool = False) -> Distributed:
+        """The first half of construction, after which `local` may be freed."""
+        with progress.phase("Sending the edges to their ranks"):
+            partition = Partition(len(local.ids), self.grid, wide)
+            return construction.distribute(local, setting.reverse, partition, setting.pool)
+
+    def prepare(self, graph: Distributed, setting: Setting) -> GridSearcher:
+        """The second half. It returns when every rank is ready."""
+        with progress.phase("Preparing the layout"):
+            peel = setting.options.peel != "none" and len(graph.sides) == 1
+            block = construction.lay_out(graph, peel, setting.pool)
+            steps = devices.open_steps(block, setting, self.node)
+        searcher = GridSearcher(graph.ids, graph.directed, block, steps, setting)
+        searcher.info["nodes"] = self.comm.total(self.node.rank == 0)
+        searcher.info["binding_note"] = self._binding_notes.get(setting.pool.size)
+        searcher.info["seconds"] = time.perf_counter() - graph.started
+        return searcher
 
     def read(self, path: Any, request: Request) -> LocalFile:
-        self._in_turn(lambda: loading.read_file(io.BytesIO(b"0 1\n"), threads=1))
-        return read_local_edges(path, request, self.world, ThreadPool(request.threads))
+        self.in_turn(lambda: loading.read_file(io.BytesIO(b"0 1\n"), threads=1))
+        return read_local_edges(path, request, self.comm, ThreadPool(request.threads))
 
-    def warm_up(self) -> None:
-        self._in_turn(_rehearse)
+    def warm_up(self, vertices: int) -> None:
+        self.in_turn(lambda: _load_kernels(vertices >= WIDE_FROM))
 
-    def _in_turn(self, compile_kernels: Callable[[], object]) -> None:
+    def in_turn(self, compile_kernels: Callable[[], object]) -> None:
         """Rank 0 goes first, then a rank on each node: the rest then load what those have cached."""
-        turn = 0 if self.world.rank == 0 else 1 if self.node.rank == 0 else 2
+        jit.start_compiling()
+        turn = 0 if self.comm.rank == 0 else 1 if self.node.rank == 0 else 2
         with progress.phase("Compiling (slow only the first time)"):
             for current in range(3):
                 if current == turn:
                     compile_kernels()
-                self.world.meet()
+                self.comm.meet()
 
 
 @functools.cache
-def _rehearse() -> None:
-    """Run every kernel once, on this rank alone."""
+def _load_kernels(wide: bool) -> None:
+    """Build, search and validate a small graph on this rank alone."""
     setting = Setting.checked("cpu", 1)
-    with contextlib.closing(Communicator.alone()) as alone:
-        tails, heads = np.random.default_rng(0).integers(64, size=(2, 256), dtype=np.uint32)
-        edges = Edges.of_tuples(tails, heads, two_way=True)
-        share = LocalEdges(Ids(range(64)), edges, False, True)
-        engine = Cluster(alone, alone).prepare(share, setting)[0]
-        engine.backend.warm_up()
-        result = engine.gathered(engine.bfs(int(engine.shard.positions[0])))
-        ClusterValidator(share.ids, setting.pool, alone).check(result, edges)
+    with (
+        contextlib.closing(Communicator.alone()) as alone,
+        contextlib.closing(Grid(alone, checked_shape(None, 1))) as grid,
+    ):
+        tails, heads = np.random.default_rng(0).integers(64, size=(2, 128), dtype=np.uint32)
+        local = LocalEdges(Ids(range(64)), Edges.of_tuples(tails, heads, two_way=True), False, True)
+        cluster = Cluster(grid, alone)
+        searcher = cluster.prepare(cluster.distribute(local, setting, wide), setting)
+        searcher.backend.warm_up()
+        GridValidator(local.ids, local.edges, searcher.partition, setting.pool).check(
+            searcher.bfs(int(tails[0]))
+        )
 
 
-def _abort(world: Communicator, error: BaseException) -> None:
+def _abort(comm: Communicator, error: BaseException) -> None:
     stream, interrupted = sys.__stderr__, isinstance(error, KeyboardInterrupt)
     if not interrupted and not isinstance(error, HetbfsError | ValueError | OSError | MemoryError):
         traceback.print_exception(error, file=stream)
-    cause = printable(str(error) or _UNSPOKEN.get(type(error), type(error).__name__))
-    print(f"hetbfs: error on rank {world.rank}, which ends the job: {cause}", file=stream, flush=True)
-    time.sleep(0.2)  # a launcher drops the output that it has not yet passed on
-    world.abort(_INTERRUPTED if interrupted else _ABORT_STATUS)
+    cause = printable(str(error) or _DEFAULT_MESSAGES.get(type(error), type(error).__name__))
+    print(f"hetbfs: error on rank {comm.rank}, which ends the job: {cause}", file=stream, flush=True)
+    time.sleep(FLUSH_SECONDS)
+    comm.abort(_INTERRUPTED if interrupted else _ABORT_STATUS)
 
 
 @contextlib.contextmanager
-def joined(comm: Any) -> Iterator[Cluster]:
+def joined(mpi_comm: Any, grid: Any = None, tell: Callable[[str], None] = _warn) -> Iterator[Cluster]:
     """An error that every rank meets is raised on each. Any other would leave ranks waiting, so it aborts."""
-    with (
-        contextlib.closing(Communicator(comm)) as world,
-        contextlib.closing(Communicator(comm)) as alarm,
-        contextlib.closing(world.node()) as node,
-    ):
+    with contextlib.ExitStack() as stack:
+        comm, alarm = (stack.enter_context(contextlib.closing(Communicator(mpi_comm))) for _ in range(2))
+        node = stack.enter_context(contextlib.closing(comm.node()))
         try:
-            yield Cluster(world, node)
+            comm.require_same("grid", grid)
+            arranged = stack.enter_context(contextlib.closing(Grid(comm, checked_shape(grid, comm.size))))
+            yield Cluster(arranged, node, tell)
         except BaseException as error:
             try:
                 shared = alarm.meet(GRACE_SECONDS)
             except KeyboardInterrupt:
                 shared = False
             if not shared:
-                _abort(world, error)
+                _abort(comm, error)
             raise

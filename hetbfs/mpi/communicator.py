@@ -1,8 +1,10 @@
-"""Communicator: the collectives that hetbfs uses, on buffers of any length, with the bytes that they send."""
+"""Communicator: the collectives that hetbfs uses, on buffers of any length, and the bytes that they bring."""
 
 import contextlib
+import ctypes
+import functools
 import time
-from collections.abc import Callable, Iterator
+from collections.abc import Callable, Iterator, Mapping, Sequence
 from typing import Any, TypeVar
 
 import numpy as np
@@ -20,16 +22,26 @@ except (ImportError, RuntimeError) as error:  # RuntimeError: mpi4py found no MP
     ) from None
 
 Value = TypeVar("Value")
+Buffer = Any  # a flat NumPy array, or a slice of a card's memory with the same len, slicing and nbytes
 
 # The most items in one call. Counts and displacements are C ints before MPI 4, and some libraries also
 # fail at 2 GiB.
 LARGEST_CALL = 1 << 27
 _LONGEST_SLEEP = 0.01
-_OPERATIONS = {"sum": MPI.SUM, "min": MPI.MIN, "max": MPI.MAX, "and": MPI.BAND}
+_OPERATIONS = {"sum": MPI.SUM, "max": MPI.MAX, "or": MPI.BOR}
 
 
-def _starts(counts: NDArray[np.int64]) -> NDArray[np.int64]:
-    return counts.cumsum() - counts
+@functools.cache
+def reads_card_memory() -> bool:
+    """Whether the library says that it takes CUDA pointers. Open MPI and MPICH have the same query."""
+    try:
+        return ctypes.CDLL(MPI.__file__).MPIX_Query_cuda_support() == 1
+    except (OSError, AttributeError):
+        return False
+
+
+def _calls(buffer: Buffer) -> list[Buffer]:
+    return [buffer[start : start + LARGEST_CALL] for start in range(0, len(buffer), LARGEST_CALL)]
 
 
 class Communicator:
@@ -42,7 +54,7 @@ class Communicator:
         self._objects = pkl5.Intracomm(self._comm)  # unlike plain mpi4py, it takes pickles past 2 GiB
         self.rank: int = comm.Get_rank()
         self.size: int = comm.Get_size()
-        self.bytes_sent = 0  # the buffers' items that other ranks must receive, once for each such rank
+        self.bytes_received = 0  # in buffers, from other ranks
 
     @classmethod
     def alone(cls) -> "Communicator":
@@ -64,6 +76,13 @@ class Communicator:
         comm.Free()
         return node
 
+    def split(self, colour: int) -> "Communicator":
+        """The ranks that give the same `colour`, in their present order."""
+        comm = self._comm.Split(colour, self.rank)
+        group = Communicator(comm)
+        comm.Free()
+        return group
+
     def close(self) -> None:
         self._comm.Free()
 
@@ -84,65 +103,61 @@ class Communicator:
 
     # Buffers: all that a search uses.
 
-    def all_gather(self, own: NDArray, out: NDArray | None = None) -> NDArray:
-        """A row for each rank, of arrays that are equally long."""
-        out = np.empty((self.size, len(own)), own.dtype) if out is None else out
-        step = max(1, LARGEST_CALL // self.size)
-        if len(own) > step:
-            for start in range(0, len(own), step):
-                out[:, start : start + step] = self.all_gather(own[start : start + step])
-            return out
+    def all_gather(self, own: Buffer, out: Buffer | None = None) -> Buffer:
+        """Every rank's buffer, end to end. They are equally long."""
+        out = np.empty(self.size * len(own), own.dtype) if out is None else out
+        if len(out) > LARGEST_CALL:
+            return self.alltoallv([own] * self.size, [len(own)] * self.size, out)
         self._comm.Allgather(own, out)
-        self.bytes_sent += own.nbytes * (self.size - 1)
+        self.bytes_received += out.nbytes - own.nbytes
         return out
 
-    def concatenate(self, own: NDArray, counts: NDArray[np.int64]) -> NDArray:
-        """Every rank's array, end to end. counts[r] is the length of rank r's."""
-        out = np.empty(counts.sum(), own.dtype)
-        self.bytes_sent += own.nbytes * (self.size - 1)
-        if len(out) <= LARGEST_CALL:
-            self._comm.Allgatherv(own, (out, counts.tolist()))
-            return out
-        for rank, part in enumerate(np.split(out, counts.cumsum()[:-1])):
-            if rank == self.rank:
-                part[:] = own
-            for start in range(0, len(part), LARGEST_CALL):
-                self._comm.Bcast(part[start : start + LARGEST_CALL], rank)
-        return out
+    def concatenate(self, own: NDArray) -> tuple[NDArray, NDArray[np.int64]]:
+        """Every rank's array, end to end, and their lengths."""
+        lengths = self.all_gather(np.array([len(own)], np.int64))
+        counts = lengths.tolist()
+        out = np.empty(sum(counts), own.dtype)
+        if len(out) > LARGEST_CALL:
+            return self.alltoallv([own] * self.size, counts, out), lengths
+        self._comm.Allgatherv(own, (out, counts))
+        self.bytes_received += out.nbytes - own.nbytes
+        return out, lengths
 
     def reduce(self, values: NDArray, operation: str) -> NDArray:
         """Combine every rank's array item by item, in place."""
-        for start in range(0, len(values), LARGEST_CALL):
-            self._comm.Allreduce(MPI.IN_PLACE, values[start : start + LARGEST_CALL], _OPERATIONS[operation])
-        self.bytes_sent += values.nbytes * (self.size - 1)
+        if self.size > 1:
+            for part in _calls(values):
+                self._comm.Allreduce(MPI.IN_PLACE, part, _OPERATIONS[operation])
+            self.bytes_received += values.nbytes
         return values
 
+    def totals(self, *counts: int) -> list[int]:
+        return self.reduce(np.array(counts, np.int64), "sum").tolist()
+
     def total(self, count: int) -> int:
-        return self.reduce(np.array([count], np.int64), "sum").item()
+        return self.totals(count)[0]
 
-    def exchange_counts(self, counts: NDArray[np.int64]) -> tuple[NDArray[np.int64], int]:
-        """Tell rank r that counts[r] items are coming. Returns the counts to come, and the longest of all."""
-        told, heard = np.empty((2, self.size, 2), np.int64)
-        told[:, 0], told[:, 1] = counts, counts.max()
-        self._comm.Alltoall(told, heard)
-        self.bytes_sent += told[0].nbytes * (self.size - 1)
-        return heard[:, 0], int(heard[:, 1].max())
+    def exchange_counts(self, counts: Sequence[int]) -> list[int]:
+        """Tell rank r that counts[r] items are coming. Returns the counts to come."""
+        coming = np.empty(self.size, np.int64)
+        self._comm.Alltoall(np.array(counts, np.int64), coming)
+        self.bytes_received += coming[1:].nbytes
+        return coming.tolist()
 
-    def alltoallv(
-        self, items: NDArray, counts: NDArray[np.int64], coming: NDArray[np.int64], longest: int
-    ) -> NDArray:
-        """Send each rank in turn its counts[r] items, as announced, and return those that came."""
-        out, step = np.empty(coming.sum(), items.dtype), max(1, LARGEST_CALL // self.size)
-        if longest <= step:
-            self._comm.Alltoallv((items, counts.tolist()), (out, coming.tolist()))
-            self.bytes_sent += (len(items) - int(counts[self.rank])) * items.itemsize
-            return out
-        for done in range(0, longest, step):
-            going, arriving = (counts - done).clip(0, step), (coming - done).clip(0, step)
-            parts = [items[at : at + count] for at, count in zip(_starts(counts) + done, going, strict=True)]
-            came = self.alltoallv(np.concatenate(parts), going, arriving, step)
-            for at, part in zip(_starts(coming) + done, np.split(came, arriving.cumsum()[:-1]), strict=True):
-                out[at : at + len(part)] = part
+    def exchange(self, outgoing: Mapping[int, Buffer], incoming: Mapping[int, Buffer]) -> None:
+        """Send and fill buffers, by rank. Both ends of a message know its length."""
+        requests = [self._comm.Irecv(part, rank) for rank in incoming for part in _calls(incoming[rank])]
+        requests += [self._comm.Isend(part, rank) for rank in outgoing for part in _calls(outgoing[rank])]
+        MPI.Request.Waitall(requests)
+        self.bytes_received += sum(incoming[rank].nbytes for rank in incoming if rank != self.rank)
+
+    def alltoallv(self, parts: Sequence[Buffer], coming: Sequence[int], out: Buffer | None = None) -> Buffer:
+        """Send parts[r] to rank r. Returns what came, end to end: coming[r] items from rank r."""
+        out = np.empty(sum(coming), parts[0].dtype) if out is None else out
+        incoming, start = {}, 0
+        for rank, count in enumerate(coming):
+            incoming[rank], start = out[start : start + count], start + count
+        self.exchange(dict(enumerate(parts)), incoming)
         return out
 
     # Python objects: never inside a search.

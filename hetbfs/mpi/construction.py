@@ -1,6 +1,10 @@
-"""From each rank's share of the edges to its Shard. An arc travels once, to the owner of its row."""
+"""From each rank's part of the edges to its Block. No array is longer than a grid row's or column's vertices.
 
-from collections.abc import Callable, Iterator
+`distribute` sends the arcs to their blocks, in slots. `lay_out` then orders, peels and renumbers, as the
+layout stages do in one process.
+"""
+
+import time
 from typing import NamedTuple
 
 import numpy as np
@@ -8,192 +12,204 @@ from numpy.typing import NDArray
 
 from hetbfs.algorithms.bfs.verify import Edges
 from hetbfs.graph import csr
-from hetbfs.graph.csr import CSR, PADDING, Arcs
+from hetbfs.graph.csr import CSR, PADDING
 from hetbfs.graph.ids import Ids
 from hetbfs.layout import hot, ordering, statistics
 from hetbfs.layout.layout import Layout
-from hetbfs.mpi.communicator import Communicator
-from hetbfs.mpi.partition import Partition, Shard
-from hetbfs.runtime import limits, progress
+from hetbfs.mpi.block import Block, first_neighbours, rows_of_piece
+from hetbfs.mpi.grid import Grid
+from hetbfs.mpi.partition import LocalEdges, Partition
+from hetbfs.runtime import buffers, limits
 from hetbfs.runtime.threads import ThreadPool
-from hetbfs_kernels.cpu.graph.csr import count_arcs
-from hetbfs_kernels.cpu.mpi import exchange
+from hetbfs_kernels.cpu.layout.ordering import best_neighbour_ranks
+from hetbfs_kernels.cpu.mpi import routing
 
-_SLACK = 0.01  # of a rank's arcs: how far ahead it may get where vertices are dealt by the word
 _NO_ROWS = CSR(np.zeros(1, np.int64), np.zeros(PADDING, np.uint32))
+_ARCS_PER_TASK = 1 << 17
+_LIGHT = 128  # the degree up to which vertices are grouped by hot neighbour
+_DEGREE_STEPS = 64
 
 
-class LocalEdges(NamedTuple):
-    """A graph of which this rank has all the ids and some of the edges."""
+class Distributed(NamedTuple):
+    """A block in slots. Its rows are unsorted and keep their repeats, and a last empty row follows them."""
 
     ids: Ids
-    edges: Edges
     directed: bool
-    symmetric: bool  # every arc has its reverse, here or on another rank
-
-    def facing(self, reverse: bool) -> "LocalEdges":
-        """With every arc turned round, if `reverse`."""
-        if self.symmetric or not reverse:
-            return self
-        block = self.edges.block
-        return self._replace(edges=self.edges._replace(block=lambda index: block(index)[::-1]))
+    started: float  # when construction began, by perf_counter
+    partition: Partition
+    sides: list[CSR]  # the out-edges, then the in-edges unless the graph is symmetric
+    degrees: list[NDArray[np.int64]]  # of each side, by own slot, over all blocks
 
 
-def _ways(edges: Edges, tails: NDArray, heads: NDArray) -> list[Arcs]:
-    return [(tails, heads), (heads, tails)][: 1 + edges.two_way]
+def _own_part(by_row: NDArray, grid: Grid, operation: str) -> NDArray:
+    """Combine a value for each of the block's rows over the grid row, and keep this rank's."""
+    return np.split(grid.row.reduce(by_row, operation), grid.row.size)[grid.row.rank].copy()
 
 
-def _each_arc(edges: Edges, action: Callable[[NDArray, NDArray], object], pool: ThreadPool) -> None:
-    pool.map(lambda index: [action(*way) for way in _ways(edges, *edges.block(index))], edges.num_blocks)
+def _collect(edges: Edges, partition: Partition, pool: ThreadPool) -> CSR:
+    """The edges are sent twice, first to be counted, so that what arrives need not be kept."""
+    offsets = np.zeros(partition.grid.row.size * partition.slots + 3, np.int64)
+
+    def count(rows: NDArray) -> None:
+        pool.sweep(lambda part: routing.count_rows(rows[part], offsets[2:]), len(rows), _ARCS_PER_TASK)
+
+    def append(rows: NDArray, columns: NDArray) -> None:
+        def task(part: slice) -> None:
+            places = np.empty(routing.BATCH, np.int64)
+            routing.append_arcs(rows[part], columns[part], offsets[1:], places, neighbours)
+
+        pool.sweep(task, len(rows), _ARCS_PER_TASK)
+
+    for rows, _ in partition.route(edges, pool, rows_only=True):
+        count(rows)
+    arcs = int(np.cumsum(offsets, out=offsets)[-1])
+    with partition.grid.comm.collective_errors():
+        limits.require_memory(4 * arcs, f"a rank's {arcs:,} arcs")
+    neighbours = np.zeros(arcs + PADDING, np.uint32)
+    for arrived in partition.route(edges, pool):
+        append(*arrived)  # it moves offsets[row + 1] from the row's start to its end
+    return CSR(offsets[:-1], neighbours)
 
 
-def _count_entries(share: LocalEdges, world: Communicator, pool: ThreadPool) -> NDArray[np.int64]:
-    """By position, the arcs that leave it on all ranks, repeats included."""
-    counts = np.zeros(len(share.ids), np.int64)
-    _each_arc(share.edges, lambda tails, heads: count_arcs(tails, heads, counts), pool)
-    return world.reduce(counts, "sum")
+def distribute(local: LocalEdges, reverse: bool, partition: Partition, pool: ThreadPool) -> Distributed:
+    started, grid = time.perf_counter(), partition.grid
+    directions = [reverse] if local.symmetric else [reverse, not reverse]
+    sides = [_collect(local.facing(each).edges, partition, pool) for each in directions]
+    degrees = [_own_part(np.diff(side.offsets[:-1]), grid, "sum") for side in sides]
+    return Distributed(local.ids, local.directed, started, partition, sides, degrees)
 
 
-def _number(
-    share: LocalEdges, degrees: NDArray[np.int32], world: Communicator, pool: ThreadPool
-) -> NDArray[np.uint32]:
-    """The position of each vertex: the single process's degree order, with the hubs spread."""
-    by_degree = ordering.order_vertices("degree", 1.0, _NO_ROWS, share.directed, degrees, pool)
-    ranks = hot.degree_ranks(by_degree, len(degrees))
-    best = np.full_like(ranks, np.iinfo(ranks.dtype).max)
-    _each_arc(share.edges, lambda tails, heads: exchange.lower_to_neighbours(tails, heads, ranks, best), pool)
-    positions = hot.group_by_best(by_degree, degrees, world.reduce(best, "min"))
-    hubs = np.count_nonzero(degrees > _SLACK * degrees.sum() / (64 * world.size))
-    Partition(len(positions), world.size).spread(positions, int(hubs))
-    return positions
+def _find_anchors(graph: Distributed) -> NDArray:
+    """By slot: a leaf's one neighbour, unless that is a leaf too. Otherwise -1."""
+    partition, rows, grid = graph.partition, graph.sides[0], graph.partition.grid
+    is_leaf = graph.degrees[0] == 1
+    candidates = np.where(is_leaf, -1, partition.numbers(np.arange(partition.slots)))
+    leaves = np.flatnonzero(grid.row.all_gather(is_leaf.view(np.uint8)))
+    leaves = leaves[rows.offsets[leaves] < rows.offsets[leaves + 1]]  # those whose arc is in this block
+    anchors = np.full(len(rows) - 1, -1, partition.dtype)
+    anchors[leaves] = grid.column.all_gather(candidates)[rows.neighbours[rows.offsets[leaves]]]
+    return _own_part(anchors, grid, "max")
 
 
-def _rounds(
-    edges: Edges, vertices: NDArray[np.uint32], partition: Partition, world: Communicator, pool: ThreadPool
-) -> Iterator[NDArray[np.uint64]]:
-    """The arcs of this rank's rows, as they arrive: from a block for each thread of each rank at a time."""
-    owners, first_rows = partition.by_word()
-
-    def renumbered(index: int) -> tuple[list[Arcs], NDArray[np.int64]]:
-        ways = _ways(edges, *(vertices.take(ends) for ends in edges.block(index)))
-        counts = np.zeros(world.size, np.int64)
-        for way in ways:
-            exchange.count_by_owner(*way, owners, counts)
-        return ways, counts
-
-    def exchanged(indices: range) -> NDArray[np.uint64]:
-        blocks = pool.map(lambda i: renumbered(indices[i]), len(indices))
-        counts = np.array([counts for _, counts in blocks], np.int64).reshape(-1, world.size)
-        totals = counts.sum(axis=0)
-        cursors, pairs = (
-            totals.cumsum() - totals + counts.cumsum(axis=0) - counts,
-            np.empty(totals.sum(), "u8"),
-        )
-        pool.map(
-            lambda i: [
-                exchange.pack_arcs(*way, owners, first_rows, cursors[i], pairs) for way in blocks[i][0]
-            ],
-            len(blocks),
-        )
-        return world.alltoallv(pairs, totals, *world.exchange_counts(totals))
-
-    for turn in range(max(world.gather(-(-edges.num_blocks // pool.size)))):
-        yield exchanged(range(edges.num_blocks)[turn * pool.size : (turn + 1) * pool.size])
+def _order_core(graph: Distributed, degrees: NDArray[np.int32], pool: ThreadPool) -> NDArray[np.uint32]:
+    """The slots that have a degree: by falling degree, then by hot neighbour in this rank's own block."""
+    grid, slots = graph.partition.grid, graph.partition.slots
+    by_degree = ordering.order_vertices("degree", 1.0, _NO_ROWS, False, degrees, pool)
+    ranks = hot.degree_ranks(by_degree, slots).astype(np.uint32)
+    ranks = ((ranks >> 6) * grid.column.size + grid.column.rank) << 6 | ranks & 63
+    ranks = grid.column.all_gather(np.minimum(ranks, np.iinfo(np.uint16).max).astype(np.uint16))
+    rows, best = rows_of_piece(graph.sides[-1], grid.row.rank, slots), np.empty(slots, np.uint16)
+    arrays = rows.offsets, rows.neighbours, ranks, _LIGHT, best
+    pool.sweep(lambda part: best_neighbour_ranks(part.start, part.stop, *arrays), slots, 1 << 16)
+    return hot.group_by_best(by_degree, degrees, best)
 
 
-def _collect(arrivals: Iterator[NDArray[np.uint64]], entries: NDArray[np.int64], pool: ThreadPool) -> CSR:
-    """Rows of known lengths, filled in any order."""
-    offsets = np.concatenate([[0], entries.cumsum()])
-    limits.require_memory(4 * int(offsets[-1]), f"a rank's {offsets[-1]:,} arcs")
-    cursors, neighbours = offsets[:-1].copy(), np.empty(offsets[-1] + PADDING, np.uint32)
+def _without_repeats(rows: CSR, pool: ThreadPool) -> CSR:
+    """In place, in rows that are sorted."""
+    blocks, offsets, neighbours = rows.blocks(), np.zeros_like(rows.offsets), rows.neighbours
 
-    def accept(pairs: NDArray[np.uint64]) -> None:
-        slots = np.empty((pool.size, exchange.SLOTS), np.int64)
-        parts = np.array_split(pairs, pool.size)
-        pool.run(lambda worker: exchange.accept_arcs(parts[worker], cursors, slots[worker], neighbours))
-
-    for pairs in arrivals:
-        accept(pairs)
-    return CSR(offsets, neighbours)
-
-
-def _tidied(raw: CSR, id_count: int, pool: ThreadPool) -> CSR:
-    """Sort the rows and drop their repeats, in place, a block at a time."""
-    blocks, lengths, filled = raw.blocks(), np.zeros(len(raw) + 1, np.int64), 0
-
-    def tidy(block: slice) -> CSR:
-        tails, heads = raw.arcs(block)
-        tails -= block.start
-        return csr.from_arcs(
-            block.stop - block.start, lambda _: (tails, heads), 1, False, ThreadPool(1), id_count
+    def task(index: int) -> int:
+        block = blocks[index]
+        return routing.drop_repeats(
+            rows.offsets[block.start : block.stop + 1], neighbours, offsets[1:][block]
         )
 
-    def tidy_all(some: list[slice]) -> list[CSR]:
-        return pool.map(lambda index: tidy(some[index]), len(some))
-
-    for first in range(0, len(blocks), pool.size):
-        some = blocks[first : first + pool.size]
-        for block, part in zip(some, tidy_all(some), strict=True):
-            raw.neighbours[filled : filled + part.num_arcs] = part.neighbours[: part.num_arcs]
-            lengths[1:][block] = part.degrees()
-            filled += part.num_arcs
-    raw.neighbours[filled : filled + PADDING] = 0
-    return CSR(lengths.cumsum(), raw.neighbours[: filled + PADDING])
+    filled = 0
+    for block, end in zip(blocks, pool.map(task, len(blocks)), strict=True):
+        kept = neighbours[rows.offsets[block.start] : end]
+        neighbours[filled : filled + len(kept)] = kept
+        filled += len(kept)
+    neighbours[filled : filled + PADDING] = 0
+    return CSR(np.cumsum(offsets, out=offsets), neighbours[: filled + PADDING])
 
 
-def _owned(own_positions: NDArray, vertices: NDArray, size: int, world: Communicator) -> NDArray[np.uint32]:
-    """The positions of this rank's rows, and its part of the isolated ones, ascending."""
-    mine = np.zeros(len(vertices), np.bool_)
-    mine[own_positions] = True
-    part = world.part(len(vertices))
-    mine[part.start : part.stop] |= vertices[part.start : part.stop] == size
-    return np.flatnonzero(mine).astype(np.uint32)
+def _renumber(graph: Distributed, new_to_old: NDArray, old_to_new: NDArray, pool: ThreadPool) -> list[CSR]:
+    """It empties `graph.sides`, so that each is freed as soon as it has been copied."""
+    grid, slots = graph.partition.grid, graph.partition.slots
+    old_rows = np.where(new_to_old == slots, grid.row.size * slots, new_to_old + grid.row.rank * slots)
+    old_rows = grid.row.all_gather(old_rows)
+    columns = grid.column.all_gather(
+        ((old_to_new >> 6) * grid.column.size + grid.column.rank) << 6 | old_to_new & 63
+    )
+    return [
+        _without_repeats(csr.relabelled(graph.sides.pop(0), old_rows, columns, pool), pool)
+        for _ in range(len(graph.sides))
+    ]
 
 
-def construct(share: LocalEdges, world: Communicator, pool: ThreadPool) -> tuple[Shard, NDArray[np.int64]]:
-    """This rank's Shard, and for each of its rows the input arcs that leave it, repeats included."""
-    sides = [share] if share.symmetric else [share, share.facing(reverse=True)]
-    with progress.phase("Building the graph"):
-        entries = [_count_entries(side, world, pool) for side in sides]
-        degrees = np.minimum(sum(entries), limits.MAX_VERTICES).astype(np.int32)
-        kind = statistics.classify(_NO_ROWS, degrees)
-        positions = _number(share, degrees, world, pool)
-        partition = Partition(len(positions), world.size)
-        vertices = np.full(len(degrees), partition.size, np.uint32)
-        vertices[positions] = np.arange(partition.size, dtype=np.uint32)
-        own_vertices = partition.vertices_of(world.rank)
-        own_positions = positions[own_vertices]
-        entries = [counts[own_positions] for counts in entries]
-        del degrees
-        built = [
-            _tidied(
-                _collect(_rounds(side.edges, vertices, partition, world, pool), counts, pool),
-                partition.size,
-                pool,
-            )
-            for side, counts in zip(sides, entries, strict=True)
-        ]
-    outgoing, incoming = built[0], built[-1]
-    hottest = hot.hot_neighbours(outgoing, incoming, True, pool)
-    np.copyto(hottest[: len(incoming)], own_vertices, where=incoming.degrees() == 0)
-    owned = _owned(own_positions, vertices, partition.size, world)
-    own_rows = np.where(vertices[owned] == partition.size, len(incoming), partition.rows_of(vertices[owned]))
-    slots = np.empty(len(incoming) + 1, np.uint32)
-    slots[own_rows] = np.arange(len(owned), dtype=np.uint32)
+def _degree_offsets(rows: CSR, grid: Grid) -> NDArray[np.int64]:
+    return np.concatenate([[0], _own_part(np.diff(rows.offsets), grid, "sum").cumsum()])
+
+
+def _degree_steps(offsets: NDArray[np.int64], core: int, grid: Grid) -> NDArray[np.int64]:
+    rows = np.unique(
+        np.append(np.geomspace(64, core, _DEGREE_STEPS, endpoint=False).astype(np.int64) & ~63, 0)
+    )
+    steps = np.column_stack([rows, offsets[rows + 1] - offsets[rows], offsets[core] - offsets[rows]])
+    grid.comm.reduce(steps.reshape(-1), "sum")
+    steps[:, 1] //= grid.comm.size
+    return steps
+
+
+def _padded(count: int, grid: Grid) -> int:
+    """Rows enough for every rank's `count`, in whole cache lines of a bitmap and with one to spare."""
+    return 64 * buffers.bitmap_words(max(grid.comm.gather(count)))
+
+
+def lay_out(graph: Distributed, peel: bool, pool: ThreadPool) -> Block:
+    """It uses up `graph.sides`. Only a symmetric graph can be peeled."""
+    partition, grid, slots = graph.partition, graph.partition.grid, graph.partition.slots
+    degrees = np.minimum(sum(graph.degrees), limits.MAX_VERTICES).astype(np.int32)
+    kinds = grid.comm.gather(statistics.classify(_NO_ROWS, degrees))
+    anchors = _find_anchors(graph) if peel else np.empty(0, partition.dtype)
+    leaves = np.flatnonzero(anchors >= 0)
+    degrees[leaves] = 0
+    core = _order_core(graph, degrees, pool)
+
+    first_leaf = _padded(len(core), grid)
+    new_to_old = np.full(first_leaf + (_padded(len(leaves), grid) if peel else 0), slots, np.uint32)
+    new_to_old[: len(core)], new_to_old[first_leaf : first_leaf + len(leaves)] = core, leaves
+    piece, old_to_new = len(new_to_old), np.full(slots + 1, len(new_to_old) - 1, np.uint32)
+    old_to_new[new_to_old] = np.arange(piece, dtype=np.uint32)
+    sides = _renumber(graph, new_to_old, old_to_new[:-1], pool)
+    outgoing, incoming = sides[0], sides[-1]
+
+    numbers = partition.numbers(new_to_old)
+    column_numbers = grid.column.all_gather(numbers).reshape(grid.column.size, -1, 64).swapaxes(0, 1).ravel()
+    own_rows = rows_of_piece(incoming, grid.row.rank, piece)
+    hottest, default_parents = first_neighbours(own_rows), np.full(slots + 1, -1, partition.dtype)
+    default_parents[core], default_parents[leaves] = column_numbers[hottest[: len(core)]], anchors[leaves]
     own = Layout(
-        directed=not share.symmetric,
+        directed=incoming is not outgoing,
         reverse=False,
-        outgoing=outgoing,
-        incoming=incoming,
-        new_to_old=slots[:-1],
-        old_to_new=own_rows,
+        outgoing=rows_of_piece(outgoing, grid.row.rank, piece),
+        incoming=own_rows,
+        new_to_old=new_to_old,
+        old_to_new=old_to_new[:-1],
         hot=hottest,
-        default_parents=np.append(positions[hottest[: len(incoming)]].view(np.int32), np.int32(-1))[own_rows],
-        core=len(incoming),
+        default_parents=default_parents,
+        core=first_leaf,
         tree_starts=np.empty(0, np.uint32),
-        kind=kind,
+        kind="skewed" if "skewed" in kinds else "flat",
         order="degree",
         rcm_fraction=1.0,
-        peel="none",
+        peel="leaves" if peel else "none",
     )
-    return Shard(own, owned, partition, positions, vertices, world.gather(outgoing.num_arcs)), entries[0]
+    offsets = [_degree_offsets(side, grid) for side in sides]
+    vertices, all_leaves, arcs = grid.comm.totals(len(core) + len(leaves), len(leaves), outgoing.num_arcs)
+    return Block(
+        partition=partition,
+        own=own,
+        outgoing=outgoing,
+        incoming=incoming,
+        row_numbers=grid.row.all_gather(numbers),
+        column_numbers=column_numbers,
+        degree_offsets=offsets[0],
+        own_core=len(core),
+        own_leaves=len(leaves),
+        vertices=vertices,
+        leaves=all_leaves,
+        arcs=arcs,
+        most_arcs=max(grid.comm.gather(outgoing.num_arcs)),
+        degree_steps=_degree_steps(offsets[-1], first_leaf, grid),
+    )

@@ -22,11 +22,11 @@ from hetbfs.io.formats import graph500
 from hetbfs.io.native import saved
 from hetbfs.io.source import Source
 from hetbfs.mpi.communicator import Communicator
-from hetbfs.mpi.construction import LocalEdges
+from hetbfs.mpi.partition import LocalEdges
 from hetbfs.mpi.text import DistributedText, unite_integers
 from hetbfs.runtime.threads import ThreadPool, Value
 
-_CONVERT = "`hetbfs convert` writes a .hetbfs file, of which a rank reads only its share"
+_CONVERT = "`hetbfs convert` writes a .hetbfs file, of which a rank reads only its part"
 
 
 class LocalFile(NamedTuple):
@@ -39,7 +39,7 @@ class LocalFile(NamedTuple):
 
 
 class _DistributedPool(ThreadPool):
-    """A pool whose `map` is shared among all ranks, for tasks that only return something small."""
+    """A pool whose `map` is split among all ranks, for tasks that only return something small."""
 
     def __init__(self, pool: ThreadPool, comm: Communicator) -> None:
         super().__init__(pool.size)
@@ -153,7 +153,7 @@ def read_local_edges(path: Any, request: Request, comm: Communicator, pool: Thre
         found = _read_contents(source, request, comm, pool)
         directed = bool(found.directed if request.directed is None else request.directed)
         two_way = found.mirrored or not directed
-        share = LocalEdges(found.ids, _edges(found.blocks, two_way), directed, two_way)
-        read = LocalFile(share, found.format, found.directed is not None, found.notes)
+        local = LocalEdges(found.ids, _edges(found.blocks, two_way), directed, two_way)
+        read = LocalFile(local, found.format, found.directed is not None, found.notes)
     loading.check_columns(request, source, read.format)
     return read

@@ -168,7 +168,9 @@ def _notes(data: dict[str, Any]) -> list[Line]:
     notes = []
     if tiny := tiny_roots(data):
         notes.append(f"{counted(tiny, 'root')} in a tiny component lowered the harmonic mean: see the median")
-    if data["graph"]["scale"] is not None:
+    if isinstance(binding := data["engine"].get("binding_note"), str):
+        notes.append(binding)
+    if data["graph"]["scale"] is not None and data["vertex_bits"] < 48:
         notes.append(f"vertex numbers have {data['vertex_bits']} bits; the specification asks for 48")
     return [("Note", note) for note in notes + energy_doubts(data["energy"])]
 

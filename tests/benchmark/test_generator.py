@@ -55,7 +55,17 @@ def test_the_tuples_are_the_references(scale):
 
 
 @pytest.mark.parametrize(
-    ("scale", "start"), [(1, 0), (2, 5), (26, 2**30 - 7), (31, 2**33), (32, 2**36 - 300)]
+    ("scale", "start"),
+    [
+        (1, 0),
+        (2, 5),
+        (26, 2**30 - 7),
+        (31, 2**33),
+        (32, 2**36 - 300),
+        (33, 0),
+        (34, 2**38 - 300),
+        (48, 2**50),
+    ],
 )
 def test_far_edges_of_any_scale(scale, start):
     tails, heads = generator.edge_block(scale, start, start + 300)

@@ -1,4 +1,4 @@
-"""What runs on the ranks. Each job returns what it saw, and the tests verifier it."""
+"""What runs on the ranks. Each job returns what it saw, and the tests check it."""
 
 import contextlib
 import io
@@ -11,17 +11,23 @@ from pathlib import Path
 from unittest import mock
 
 import numpy as np
+import pytest
 from mpi4py import MPI
 
 import hetbfs
 from hetbfs import cli
+from hetbfs.algorithms.bfs.verify import Edges
 from hetbfs.graph import csr
+from hetbfs.graph.ids import Ids
 from hetbfs.io.loading import checked_request
-from hetbfs.mpi import communicator as world_module
-from hetbfs.mpi.bfs import MpiBackend
+from hetbfs.mpi import communicator
 from hetbfs.mpi.cluster import joined
-from hetbfs.mpi.engine import ClusterEngine
+from hetbfs.mpi.cpu_steps import CpuSteps
+from hetbfs.mpi.partition import LocalEdges, Partition
 from hetbfs.mpi.reading import local_edges_of
+from hetbfs.mpi.searcher import GridSearcher
+from hetbfs.mpi.verify import GridValidator
+from tests.devices.cuda import standin
 
 COMM = MPI.COMM_WORLD
 
@@ -42,82 +48,168 @@ def run_in_halves(**keywords):
 
 def run_in_small_calls(**keywords):
     """As if MPI's counts overflowed at 64, and with the proof that no call passed more."""
-    with mock.patch.object(world_module, "LARGEST_CALL", 64), _calls() as calls:
-        return run(**keywords), max(length for _, length in calls)
+    with mock.patch.object(communicator, "LARGEST_CALL", 64), _calls() as calls:
+        return run(**keywords), max(length for _, length, _ in calls)
+
+
+def _in_host_memory(buffer):
+    """What a CUDA-aware library does with a card's pointer. It waits for no stream."""
+    if not hasattr(buffer, "__cuda_array_interface__"):
+        return buffer
+    described = buffer.__cuda_array_interface__
+    dtype = np.dtype(described["typestr"])
+    address, size = described["data"][0], described["shape"][0] * dtype.itemsize
+    memory = standin._allocation_at(address, size)
+    return memory.bytes[address - memory.address :][:size].view(dtype)
 
 
 @contextlib.contextmanager
-def _calls():
-    """The name and the longest buffer of each call on a Communicator's communicator."""
-    calls, start = [], world_module.Communicator.__init__
+def _calls(cuda_aware=False):
+    """Each call to MPI: its name, its longest buffer, and whether one was on a card."""
+    calls, start = [], communicator.Communicator.__init__
 
     class Watched:
         def __init__(self, comm):
             self._comm = comm
 
         def __getattr__(self, name):
-            def call(*arguments):
+            def call(*given):
+                arguments = [_in_host_memory(each) for each in given] if cuda_aware else given
                 buffers = [
                     each[0] if isinstance(each, tuple) and name[0].isupper() else each for each in arguments
                 ]
-                calls.append((name, max((b.size for b in buffers if isinstance(b, np.ndarray)), default=0)))
+                longest = max((each.size for each in buffers if isinstance(each, np.ndarray)), default=0)
+                calls.append(
+                    (name, longest, any(hasattr(each, "__cuda_array_interface__") for each in given))
+                )
                 return getattr(self._comm, name)(*arguments)
 
             return call
 
-    def watched(world, comm):
-        start(world, comm)
-        world._comm, world._objects = Watched(world._comm), Watched(world._objects)
+    def watched(self, comm):
+        start(self, comm)
+        self._comm, self._objects = Watched(self._comm), Watched(self._objects)
 
-    with mock.patch.object(world_module.Communicator, "__init__", watched):
+    with (
+        mock.patch.object(communicator.Communicator, "__init__", watched),
+        mock.patch.object(communicator, "reads_card_memory", lambda: cuda_aware),
+    ):
         yield calls
 
 
-def _engine(cluster, graph, **tuning):
-    with mock.patch.object(csr, "_BLOCK", 256):  # so that a small graph is in every rank's share
-        return cluster.prepare(local_edges_of(graph._inner, cluster.world), cluster.setting(**tuning))[0]
+def _searcher(cluster, graph, **tuning):
+    setting = cluster.setting(**tuning)
+    with mock.patch.object(csr, "_BLOCK", 256):  # so that every rank has some of a small graph
+        return cluster.prepare(
+            cluster.distribute(local_edges_of(graph._inner, cluster.comm), setting), setting
+        )
 
 
-def search(graph, queries, **tuning):
-    with joined(COMM) as cluster:
-        engine = _engine(cluster, graph, **tuning)
-        return [engine.whole_bfs(*query) for query in queries]
+def search(graph, queries, grid=None, **tuning):
+    with joined(COMM, grid) as cluster:
+        searcher = _searcher(cluster, graph, **tuning)
+        results = [searcher.bfs(*query) for query in queries]
+        return [searcher.gathered(result) for result in results]
 
 
-def calls_of_a_search(graph, source, **tuning):
-    with _calls() as calls, joined(COMM) as cluster:
-        engine = _engine(cluster, graph, **tuning)
+def calls_of_a_search(graph, source, grid, **tuning):
+    with _calls() as calls, joined(COMM, grid) as cluster:
+        searcher = _searcher(cluster, graph, **tuning)
         calls.clear()
-        engine.bfs(source)
-        return list(calls), engine.backend.bytes_sent, engine.shard.arcs
+        searcher.bfs(source)
+        return list(calls), searcher.backend.bytes_received, searcher.block.outgoing.num_arcs
+
+
+SPREAD = 2**35 + 12345
+
+
+class _SpreadPartition(Partition):
+    """Only the multiples of SPREAD are vertices, so a small graph has global numbers of up to 48 bits."""
+
+    @property
+    def slots(self):
+        return -(-self.count // SPREAD // self.grid.comm.size)
+
+    def locate(self, numbers):
+        assert not (numbers % SPREAD).any(), "a global number was cut short"
+        return super().locate(numbers // SPREAD)
+
+    def numbers(self, slots):
+        return super().numbers(slots) * SPREAD
+
+
+def search_spread(count, src, dst, directed, source, grid, device="cpu"):
+    """Each own vertex's global number, parent and depth, after validating them."""
+    with mock.patch("hetbfs.mpi.cluster.Partition", _SpreadPartition), joined(COMM, grid) as cluster:
+        own = slice(COMM.rank, None, COMM.size)
+        edges = Edges.of_tuples(*(ends[own].astype(np.int64) * SPREAD for ends in (src, dst)), not directed)
+        local, setting = (
+            LocalEdges(Ids(range(count * SPREAD)), edges, directed, not directed),
+            cluster.setting(device),
+        )
+        searcher = cluster.prepare(cluster.distribute(local, setting), setting)
+        result, partition = searcher.bfs(source * SPREAD), searcher.partition
+        GridValidator(local.ids, edges, partition, setting.pool).check(result)
+        numbers = partition.numbers(np.arange(partition.slots))
+        return np.stack([numbers, result.parents, result.depths]), searcher.info["vertex_bits"]
+
+
+class _CardMeter(hetbfs.Meter):
+    period = 0.01
+
+    def __init__(self, pci_bus_id):
+        self.name, self.covers = pci_bus_id, "GPU"
+
+    def read(self):
+        return 100.0
+
+
+def on_cards(job, cards, cuda_aware=False, card_bytes=1 << 30, **keywords):
+    """A job on a node with so many emulated cards. Also the cards used, and whether MPI got their memory."""
+    with pytest.MonkeyPatch.context() as patch, _calls(cuda_aware) as calls:
+        machine = standin.install(patch, memories=(card_bytes,) * cards, seed=1)
+        patch.setattr("hetbfs.energy.metering.NvmlMeter", _CardMeter)
+        return globals()[job](**keywords), machine.contexts, any(on_card for _, _, on_card in calls)
 
 
 def read(path, **flags):
     """The ids, this rank's edges, and how they are to be taken."""
     with joined(COMM) as cluster:
         found = cluster.read(path, checked_request(**flags, threads=2))
-        share = found.graph
-        blocks = [np.empty((2, 0), np.uint32), *map(share.edges.block, range(share.edges.num_blocks))]
-        return share.ids.array, np.hstack(blocks), share.edges.two_way, share.directed, found.notes
+        local = found.graph
+        blocks = [np.empty((2, 0), np.uint32), *map(local.edges.block, range(local.edges.num_blocks))]
+        return local.ids.array, np.hstack(blocks), local.edges.two_way, local.directed, found.notes
 
 
 def run_tampered(fault, **keywords):
-    """A run whose gathered results are wrong in a way that only the edges can show."""
-    gathered = ClusterEngine.gathered
+    """A run whose results are made wrong on their way to the validator."""
+    bfs = GridSearcher.bfs
+    with joined(COMM) as cluster:
+        cluster.warm_up(0)
 
-    def tampered(engine, result):
-        result = gathered(engine, result)
-        parents, depths = result.parents, result.depths
+    def tampered(searcher, *query):
+        result = bfs(searcher, *query)
+        whole, partition = searcher.gathered(result), searcher.partition
+        parents, depths = whole.parents, whole.depths
         leaves = np.setdiff1d(np.flatnonzero(depths == 2), parents)
         if fault == "unreached":
             parents[leaves[0]] = depths[leaves[0]] = -1
         elif fault == "too deep":
             parents[leaves[0]], depths[leaves[0]] = leaves[1], 3
+        elif fault == "cycle":
+            parents[leaves[:2]] = leaves[1::-1]
+        elif fault == "second root":
+            parents[leaves[0]] = leaves[0]
+        elif fault == "miscounted":
+            result.num_reached += 1
         else:
             parents[leaves] = np.flatnonzero(depths == 1)[-1]
+        numbers = partition.numbers(np.arange(partition.slots))
+        result.parents[:] = np.append(parents, -1).take(numbers, mode="clip")
+        result.depths[:] = np.append(depths, -1).take(numbers, mode="clip")
         return result
 
-    with mock.patch.object(ClusterEngine, "gathered", tampered):
+    with mock.patch.object(GridSearcher, "bfs", tampered):
         return run(**keywords)
 
 
@@ -136,9 +228,9 @@ def fail_in_a_search(how, through):
         raise {"memory": MemoryError(), "bug": ZeroDivisionError("a bug")}[how]
 
     with joined(COMM) as cluster:
-        cluster.warm_up()
+        cluster.warm_up(0)
     if COMM.rank == COMM.size - 1:
-        MpiBackend.bottom_up = fail
+        CpuSteps.pull_own = fail
         mock.patch("hetbfs.mpi.cluster.GRACE_SECONDS", 0.1).start()
     if through == "cli":
         sys.exit(cli.main(["run", "--scale", "10", "--mpi"]))

@@ -10,7 +10,10 @@ from pathlib import Path
 
 import pytest
 
-MPIEXEC = shutil.which("mpiexec", path=f"{Path(sys.executable).parent}{os.pathsep}{os.environ['PATH']}")
+# To test another library, set HETBFS_TEST_MPIEXEC to its launcher, and MPI4PY_LIBMPI to the library.
+_PATH = f"{Path(sys.executable).parent}{os.pathsep}{os.environ['PATH']}"
+MPIEXEC = shutil.which(os.environ.get("HETBFS_TEST_MPIEXEC", "mpiexec"), path=_PATH)
+OPEN_MPIEXEC = shutil.which("mpiexec.openmpi")
 needs_mpi = pytest.mark.skipif(not (MPIEXEC and find_spec("mpi4py")), reason="mpi4py or mpiexec is absent")
 
 ROOT = Path(__file__).resolve().parents[2]
@@ -22,14 +25,22 @@ LOOPBACK_TCP = {
     "FI_TCP_IFACE": "lo",
 }
 _HANG_SECONDS = 900
+# There may be more ranks than cores, so they must yield while they wait.
+_SETTINGS = {
+    "MPIR_CVAR_ENABLE_HEAVY_YIELD": "1",
+    "MPIEXEC_TIMEOUT": str(_HANG_SECONDS + 10),
+    "OMPI_MCA_mpi_yield_when_idle": "1",
+    "OMPI_MCA_rmaps_base_oversubscribe": "1",
+    "PRTE_MCA_rmaps_default_mapping_policy": ":oversubscribe",
+    "OMPI_ALLOW_RUN_AS_ROOT": "1",
+    "OMPI_ALLOW_RUN_AS_ROOT_CONFIRM": "1",
+}
 
 
-def mpiexec(ranks, *command, env=None):
-    """MPICH is told to yield while it waits, since there may be more ranks than cores."""
-    settings = {"MPIR_CVAR_ENABLE_HEAVY_YIELD": "1", "MPIEXEC_TIMEOUT": str(_HANG_SECONDS + 10)}
+def mpiexec(ranks, *command, env=None, launcher=MPIEXEC):
     return subprocess.run(
-        [MPIEXEC, "-n", str(ranks), *map(str, command)],
-        env={**os.environ, **settings, **(env or {})},
+        [launcher, "-n", str(ranks), *map(str, command)],
+        env={**os.environ, **_SETTINGS, **(env or {})},
         cwd=ROOT,
         stdin=subprocess.DEVNULL,
         capture_output=True,

@@ -4,25 +4,27 @@ import json
 import os
 import subprocess
 import sys
+from pathlib import Path
 
 import pytest
 
 from hetbfs import cli
-from tests.mpi.launch import HETBFS, ROOT, mpiexec, needs_mpi, run_jobs, values
+from tests.mpi.launch import HETBFS, OPEN_MPIEXEC, ROOT, mpiexec, needs_mpi, run_jobs, values
 
 pytestmark = needs_mpi
 
 GRAPH = "from,to\nann,bob\nbob,cy\ncy,di\ndi,ed\nflo,ann\ngus,gus\n"
 QUERIES = {
     "directed": ["--directed", "--source", "ann"],
-    "isolated source too": ["--source", "gus", "--source", "ed", "--max-depth", "2"],
+    "isolated source too": ["--source", "gus", "--source", "ed", "--max-depth", "2", "--grid", "1x2"],
     "reversed to a target": ["--directed", "--reverse", "--source", "ed", "--target", "bob"],
 }
 MISTAKES = {
     "source 'zed' is not a vertex": ["bfs", "g.csv", "--source", "zed"],
     "there is no folder": ["run", "--scale", "4", "--output", "nowhere/r.json"],
     "is the file being read": ["bfs", "g.csv", "--source", "ann", "--output", "g.csv"],
-    "with MPI, device must be": ["run", "--device", "gpu"],
+    "with MPI, device must": ["run", "--device", "all"],
+    "grid 2x2 does not fit the job's 2 ranks": ["run", "--grid", "2x2"],
     "absent.txt": ["run", "absent.txt"],
 }
 
@@ -63,7 +65,8 @@ def test_a_run_prints_one_validated_report(tmp_path):
 @pytest.mark.parametrize("name", QUERIES)
 def test_bfs_prints_and_writes_what_one_process_does(outcomes, folder, name, capsys, monkeypatch):
     monkeypatch.chdir(folder)
-    assert cli.main(["bfs", "g.csv", *QUERIES[name], "--output", "alone.csv"]) == 0
+    flags = [flag for flag in QUERIES[name] if flag not in ("--grid", "1x2")]
+    assert cli.main(["bfs", "g.csv", *flags, "--output", "alone.csv"]) == 0
     assert values(outcomes[name]) == [(0, *capsys.readouterr()), (0, "", "")]
     assert (folder / f"{name}.csv").read_text() == (folder / "alone.csv").read_text()
 
@@ -105,8 +108,42 @@ def test_the_flag_without_mpi4py_says_what_to_do(others):
     assert "Traceback" not in done.stderr
 
 
+needs_open_mpi = pytest.mark.skipif(not OPEN_MPIEXEC, reason="Open MPI is not installed")
+
+
+@needs_open_mpi
+def test_open_mpis_launcher_with_mpichs_library_says_what_to_do():
+    env = {"MPI4PY_LIBMPI": str(Path(sys.prefix, "lib", "libmpi.so.12"))}
+    done = mpiexec(2, *HETBFS, "run", "--mpi", env=env, launcher=OPEN_MPIEXEC)
+    assert (done.returncode, done.stdout) == (2, "")
+    assert done.stderr.count("this is Open MPI's mpiexec, but mpi4py loads MPICH") == 1
+
+
+@needs_open_mpi
+@pytest.mark.slow
+@pytest.mark.parametrize(
+    ("binding", "flags", "note"),
+    [
+        ([], [], "the ranks on a node are bound to"),
+        ([], ["--threads", os.cpu_count()], "threads are bound to"),
+        (["--bind-to", "none"], ["--threads", 2], None),
+    ],
+)
+def test_a_rank_that_open_mpi_binds_to_one_core_says_so(binding, flags, note):
+    command = *binding, *HETBFS, "run", "--mpi", "--scale", 6, "--roots", 1, "--energy", "none", *flags
+    done = mpiexec(1, *command, env={"MPI4PY_LIBMPI": "libmpi.so.40"}, launcher=OPEN_MPIEXEC)
+    assert done.returncode == 0, done.stderr
+    for printed in (done.stderr, done.stdout):
+        assert (note in printed and "--bind-to none" in printed) if note else "bound to" not in printed
+
+
+def test_a_grid_needs_mpi(capsys):
+    assert cli.main(["run", "--grid", "2x2"]) == 2
+    assert "add --mpi" in capsys.readouterr().err
+
+
 def test_another_librarys_launcher_is_found_out():
-    env = {**os.environ, "OMPI_COMM_WORLD_SIZE": "4"}
+    env = {**os.environ, "SLURM_STEP_NUM_TASKS": "4"}
     done = subprocess.run([*HETBFS, "run", "--mpi"], env=env, cwd=ROOT, capture_output=True, text=True)
     assert done.returncode == 2
     assert "MPI sees each alone" in done.stderr

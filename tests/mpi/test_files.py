@@ -1,4 +1,4 @@
-"""Files read in shares give the graph, or the error, that `load` gives."""
+"""Files read in parts give the graph, or the error, that `load` gives."""
 
 import csv
 import gzip

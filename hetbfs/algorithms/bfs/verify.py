@@ -52,7 +52,7 @@ class Edges(NamedTuple):
         return cls(block, len(blocks), False)
 
 
-def _broken(rule: int, cause: str) -> ValidationError:
+def broken_rule(rule: int, cause: str) -> ValidationError:
     return ValidationError(f"rule {rule} ({_RULES[rule]}) is broken: {cause}")
 
 
@@ -60,11 +60,11 @@ def _column(name: str, values: Any, count: int, rule: int) -> NDArray[np.int32]:
     """`values` in the one form that the kernels take."""
     if not isinstance(values, np.ndarray) or values.dtype.kind not in "iu":
         kind = values.dtype if isinstance(values, np.ndarray) else type(values).__name__
-        raise _broken(rule, f"{name} must be an array of integers, not {kind}")
+        raise broken_rule(rule, f"{name} must be an array of integers, not {kind}")
     if values.shape != (count,):
-        raise _broken(rule, f"{name} has shape {values.shape}, and the graph has {count:,} vertices")
+        raise broken_rule(rule, f"{name} has shape {values.shape}, and the graph has {count:,} vertices")
     if values.dtype != np.int32 and not _INT32.min <= int(values.min()) <= int(values.max()) <= _INT32.max:
-        raise _broken(rule, f"{name} holds a value that does not fit in 32 bits")
+        raise broken_rule(rule, f"{name} holds a value that does not fit in 32 bits")
     return np.require(values, np.int32, ["C", "A", "W", "E"])
 
 
@@ -83,11 +83,7 @@ def on_a_cycle(parents: NDArray[np.int32]) -> int | None:
 
 
 class Validator:
-    """Checks searches of one graph, one at a time.
-
-    `check` takes three steps. A process that holds a share of the edges takes them itself, and before
-    the last one keeps in `unconfirmed` only the parents that no process has cleared.
-    """
+    """Checks searches of one graph, one at a time."""
 
     def __init__(self, ids: Ids, pool: ThreadPool) -> None:
         limits.require_memory(9 * len(ids), "validation")
@@ -103,7 +99,9 @@ class Validator:
         count = self.check_edges(edges)
         self.check_parents_confirmed()
         if reached != result.num_reached:
-            raise _broken(4, f"the tree has {reached:,} vertices, and num_reached is {result.num_reached}")
+            raise broken_rule(
+                4, f"the tree has {reached:,} vertices, and num_reached is {result.num_reached}"
+            )
         return count
 
     def check_tree(
@@ -114,7 +112,7 @@ class Validator:
         parents, depths = parents_column(parents, count), _column("depths", depths, count, 2)
         self._unreached = unreached = _INT32.max if depth_limit is None else depth_limit + 1
         if len(astray := sources[parents[sources] != sources]):
-            raise _broken(1, f"the source {self._name(astray[0])} is not its own parent")
+            raise broken_rule(1, f"the source {self._name(astray[0])} is not its own parent")
         tallies = self._pool.sweep(
             lambda part: kernels.check_vertices(
                 parents, depths, part.start, part.stop, unreached, self._state
@@ -162,7 +160,7 @@ class Validator:
         if max(self._pool.sweep(lambda part: parents[part].max(), len(parents))) != NONE:
             vertex = int(parents.argmax())
             parent = self._name(parents[vertex])
-            raise _broken(5, f"no edge leads to vertex {self._name(vertex)} from its parent {parent}")
+            raise broken_rule(5, f"no edge leads to vertex {self._name(vertex)} from its parent {parent}")
 
     def _name(self, position: Any) -> str:
         return repr(self._ids.at([int(position)])[0])
@@ -170,30 +168,32 @@ class Validator:
     def _not_a_tree(self, parents: NDArray[np.int32], sources: NDArray[np.uint32]) -> ValidationError | None:
         """Rule 1 on its own, which is slow, to tell a fault in the parents from one in the depths."""
         if len(wild := np.flatnonzero((parents < NONE) | (parents >= len(parents)))):
-            return _broken(1, f"the parent of vertex {self._name(wild[0])}, {parents[wild[0]]}, is no vertex")
+            return broken_rule(
+                1, f"the parent of vertex {self._name(wild[0])}, {parents[wild[0]]}, is no vertex"
+            )
         roots = np.flatnonzero(parents == np.arange(len(parents), dtype=np.int32))
         if len(extra := np.setdiff1d(roots, sources)):
-            return _broken(1, f"vertex {self._name(extra[0])} is its own parent, and is not a source")
+            return broken_rule(1, f"vertex {self._name(extra[0])} is its own parent, and is not a source")
         if len(loose := np.flatnonzero((parents != NONE) & (parents[parents] == NONE))):
-            return _broken(1, f"the parent of vertex {self._name(loose[0])} is not in the tree")
+            return broken_rule(1, f"the parent of vertex {self._name(loose[0])} is not in the tree")
         if (vertex := on_a_cycle(parents)) is not None:
-            return _broken(1, f"vertex {self._name(vertex)} is on a cycle of parents")
+            return broken_rule(1, f"vertex {self._name(vertex)} is on a cycle of parents")
         return None
 
     def _wrong_depth(self, parents: NDArray, depths: NDArray, vertex: int) -> ValidationError:
         parent, depth = parents.item(vertex), depths.item(vertex)
         fact = f"vertex {self._name(vertex)} has depth {depth}"
         if parent == NONE:
-            return _broken(4, f"{fact}, and is not in the tree")
+            return broken_rule(4, f"{fact}, and is not in the tree")
         if parent == vertex:
-            return _broken(2, f"{fact}, and is a source")
+            return broken_rule(2, f"{fact}, and is a source")
         if depth == depths.item(parent) + 1 and self._unreached <= depth < _INT32.max:
-            return _broken(4, f"{fact}, and the search stopped at depth {self._unreached - 1}")
-        return _broken(2, f"{fact}, and its parent {self._name(parent)} has depth {depths[parent]}")
+            return broken_rule(4, f"{fact}, and the search stopped at depth {self._unreached - 1}")
+        return broken_rule(2, f"{fact}, and its parent {self._name(parent)} has depth {depths[parent]}")
 
     def _long_edge(self, *ends: int) -> ValidationError:
         (high, near), (low, far) = sorted((self._state.item(2 * end + DEPTH), end) for end in ends)
         edge = f"an edge leads from vertex {self._name(near)}, at depth {high}, to vertex {self._name(far)}"
         if low == self._unreached:
-            return _broken(4, f"{edge}, which was not reached")
-        return _broken(3, f"{edge}, at depth {low}")
+            return broken_rule(4, f"{edge}, which was not reached")
+        return broken_rule(3, f"{edge}, at depth {low}")

@@ -140,3 +140,45 @@ def kronecker_edges(
         _scramble(sources, scale, keys)
         _scramble(targets, scale, keys)
         _draw_weights(draws, scale, weights[begin : begin + BATCH])
+
+
+@helper
+def _reversed_wide(word: int, scale: int) -> int:
+    """The low `scale` bits of a uint64, in reverse."""
+    whole = u64(_reversed(u32(word))) << u64(32) | u64(_reversed(u32(word >> u64(32))))
+    return whole >> u64(64 - scale)
+
+
+@helper
+def _scrambled_wide(vertex: int, scale: int, keys: tuple[int, int, int]) -> int:
+    mixed = _reversed_wide((vertex + u64(keys[0])) * u64(keys[1]), scale)
+    return _reversed_wide(mixed * u64(keys[2]), scale)
+
+
+@kernel
+def wide_kronecker_edges(
+    states: NDArray,
+    jump: NDArray,
+    scale: int,
+    keys: tuple[int, int, int],
+    draws: NDArray,
+    tuples: tuple[NDArray, NDArray, NDArray],
+) -> None:
+    """The same for uint64 ends."""
+    tails, heads, weights = tuples
+    for begin in range(0, len(tails), BATCH):
+        sources, targets = tails[begin : begin + BATCH], heads[begin : begin + BATCH]
+        for lane in range(len(sources)):
+            sources[lane] = targets[lane] = 0
+        _next_batch(states, jump, draws)
+        for level in range(scale):
+            _draw_level(draws, level)
+            _choose_quadrants(draws[level + STATE], sources, targets)
+        for lane in range(len(sources)):
+            smear = sources[lane] ^ targets[lane]
+            for shift in (1, 2, 4, 8, 16, 32):
+                smear |= smear >> u64(shift)
+            flip = (smear ^ smear >> u64(1)) & sources[lane]
+            sources[lane] = _scrambled_wide(sources[lane] ^ flip, scale, keys)
+            targets[lane] = _scrambled_wide(targets[lane] ^ flip, scale, keys)
+        _draw_weights(draws, scale, weights[begin : begin + BATCH])

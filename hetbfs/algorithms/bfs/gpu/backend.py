@@ -32,6 +32,7 @@ PROGRAM = Program(
     "bfs/direction.cuh",
     "bfs/search.cuh",
     "bfs/top_down.cuh",
+    "bfs/parent_scan.cuh",
     "bfs/bottom_up.cuh",
     "bfs/levels.cu",
     LOG_LEVELS=LOG_LEVELS,
