@@ -1,38 +1,39 @@
-"""The MPI back end's traffic, speed and memory, each beside a peer, and its cost model.
+"""The MPI back end's speed, traffic and memory, each beside a peer, and its cost model.
 
-    python -m bench.mpi traffic|speed|memory|model [--scale 22] [--ranks 2,3,4] [--roots N]
+    python -m bench.mpi speed|scaling|traffic|projection [--scale 22] [--grids 2x2,3x3] [--roots N] [--runs 5]
 
 Start it without mpiexec: it launches the ranks itself.
 """
 
 import argparse
 import json
+import os
 import resource
 import subprocess
 import sys
-from statistics import fmean
+from statistics import fmean, median
 from typing import Any
 
 import hetbfs
 from bench import mpi_model
+from hetbfs.mpi.grid import Shape
 from hetbfs.runtime.limits import format_bytes
+
+_YIELDING = {"MPIR_CVAR_ENABLE_HEAVY_YIELD": "1", "OMPI_MCA_mpi_yield_when_idle": "1"}
 
 
 def _peak_bytes() -> int:
     return resource.getrusage(resource.RUSAGE_SELF).ru_maxrss * 1024
 
 
-def _on_a_rank(task: str, scale: int, roots: int) -> None:
+def _on_a_rank(task: str, scale: int, roots: int, grid: Shape) -> None:
+    keywords = {"roots": roots, "device": "cpu", "energy": None}
     if task == "threads":
-        return print(
-            hetbfs.run(
-                scale=scale, roots=roots, device="cpu", threads=2, validate=False, energy=None
-            ).to_json()
-        )
+        return print(hetbfs.run(scale=scale, threads=2, validate=False, **keywords).to_json())
     from mpi4py import MPI
 
-    comm, seen = MPI.COMM_WORLD, dict[str, Any]()
-    keywords = {"roots": roots, "threads": 1, "energy": None, "comm": comm}
+    comm = MPI.COMM_WORLD
+    keywords |= {"threads": 1, "comm": comm, "grid": grid}
     if task == "traffic":
         from bench.mpi_baseline import with_and_without_bitmaps
 
@@ -40,19 +41,37 @@ def _on_a_rank(task: str, scale: int, roots: int) -> None:
     elif task == "speed":
         seen = hetbfs.run(scale=scale, validate=False, **keywords).to_dict()
     else:
-        hetbfs.run(scale=8, **keywords)  # so that the idle interpreter has MPI and every kernel loaded
+        hetbfs.run(
+            scale=8, **{**keywords, "roots": 1}
+        )  # so that the idle interpreter has every kernel loaded
         idle = _peak_bytes()
-        hetbfs.run(scale=scale, **keywords)
-        seen = {"idle": idle, "peak": max(comm.allgather(_peak_bytes() - idle))}
+        seen = hetbfs.run(scale=scale, **keywords).to_dict()
+        seen["peak"] = max(comm.allgather(_peak_bytes() - idle))
     if comm.rank == 0:
         print(json.dumps(seen))
 
 
-def _launch(task: str, ranks: int | None, args: argparse.Namespace, roots: int) -> dict[str, Any]:
-    launcher = [] if ranks is None else ["mpiexec", "-n", str(ranks)]
-    flags = ["--on-a-rank", "--scale", str(args.scale), "--roots", str(args.roots or roots)]
+def _launch(task: str, grid: Shape, args: argparse.Namespace, roots: int) -> dict[str, Any]:
+    ranks = grid.rows * grid.columns
+    launcher = [] if task == "threads" else ["mpiexec", "-n", str(ranks)]
+    flags = [
+        "--on-a-rank",
+        "--scale",
+        str(args.scale),
+        "--roots",
+        str(args.roots or roots),
+        "--grids",
+        str(grid),
+    ]
     command = [*launcher, sys.executable, "-m", "bench.mpi", task, *flags]
-    return json.loads(subprocess.run(command, stdout=subprocess.PIPE, check=True, timeout=3600).stdout)
+    env = os.environ | (_YIELDING if ranks > (os.cpu_count() or 1) else {})
+    return json.loads(
+        subprocess.run(command, stdout=subprocess.PIPE, check=True, timeout=3600, env=env).stdout
+    )
+
+
+def _grids(listed: str) -> list[Shape]:
+    return [Shape(*map(int, each.split("x"))) for each in listed.split(",")]
 
 
 def _row(*cells: object) -> None:
@@ -66,70 +85,64 @@ def _header(*names: str) -> None:
 
 def traffic(args: argparse.Namespace) -> None:
     _header("Ranks", "Sent", "The paper's baseline", "Ratio", "A frugal baseline", "Ratio")
-    for ranks in args.ranks or (2, 4):
-        sent = _launch("traffic", ranks, args, roots=64)
+    for grid in args.grids or _grids("2x1,4x1"):
+        sent = _launch("traffic", grid, args, roots=8)
         peers = (
             (format_bytes(sent[key]), f"{sent['ours'] / sent[key]:.2g}") for key in ("every arc", "frugal")
         )
-        _row(ranks, format_bytes(sent["ours"]), *(cell for peer in peers for cell in peer))
+        _row(grid.rows * grid.columns, format_bytes(sent["ours"]), *(cell for peer in peers for cell in peer))
 
 
 def speed(args: argparse.Namespace) -> None:
-    threads, ranks = _launch("threads", None, args, roots=64), _launch("speed", 2, args, roots=64)
-    _header("Run", "GTEPS", "Ratio", "Construction")
-    for label, report in (("1 process, 2 threads", threads), ("2 ranks, 1 thread each", ranks)):
-        teps = report["harmonic_mean_teps"]
-        ratio = teps / threads["harmonic_mean_teps"]
-        _row(label, f"{teps / 1e9:.2f}", f"{ratio:.2f}", f"{report['construction_time']:.1f} s")
-    print(f"\n{hetbfs.Report(ranks)}")
+    _header("Run", "1 process, 2 threads", "2 ranks, 1 thread each", "Ratio", "Construction, each")
+    ratios = []
+    for run in range(1, args.runs + 1):
+        reports = [_launch(task, Shape(2, 1), args, roots=64) for task in ("threads", "speed")]
+        rates = [report["harmonic_mean_teps"] for report in reports]
+        ratios.append(rates[1] / rates[0])
+        built = " and ".join(f"{report['construction_time']:.1f} s" for report in reports)
+        _row(run, *(f"{rate / 1e9:.2f} GTEPS" for rate in rates), f"{ratios[-1]:.2f}", built)
+    print(f"\nmedian ratio {median(ratios):.2f}\n\n{hetbfs.Report(reports[1])}")
 
 
-def memory(args: argparse.Namespace) -> None:
-    _header("Ranks", "Idle interpreter", "Largest peak above that", "Ratio", "Model")
+def scaling(args: argparse.Namespace) -> None:
+    _header("Ranks", "Grid", "Most received", "Model", "Peak memory", "Of the first", "Model", "Imbalance")
     first = None
-    for ranks in args.ranks or (1, 4):
-        seen = _launch("memory", ranks, args, roots=2)
-        first = first or seen["peak"]
-        model = format_bytes(mpi_model.memory(args.scale, ranks))
+    for grid in args.grids or _grids("1x1,2x2,3x2,3x3,4x4"):
+        report = _launch("scaling", grid, args, roots=8)
+        first, received = (
+            first or report["peak"],
+            fmean(each["most_bytes_received"] for each in report["searches"]),
+        )
         _row(
-            ranks,
-            format_bytes(seen["idle"]),
-            format_bytes(seen["peak"]),
-            f"{seen['peak'] / first:.2f}",
-            model,
+            report["ranks"],
+            grid,
+            *map(format_bytes, (received, mpi_model.received(args.scale, grid), report["peak"])),
+            f"{report['peak'] / first:.3f}",
+            format_bytes(mpi_model.memory(args.scale, grid)),
+            f"{report['engine']['imbalance']:.2f}",
         )
 
 
-def model(args: argparse.Namespace) -> None:
-    _header("Ranks", "Sent", "Model", "Model / sent", "Largest rank's arcs / mean")
-    for ranks in args.ranks or (2, 3, 4, 6, 8):
-        report = _launch("speed", ranks, args, roots=64)
-        sent, engine = fmean(search["bytes_sent"] for search in report["searches"]), report["engine"]
-        modelled = mpi_model.bytes_sent(engine["core"], ranks)
-        _row(
-            ranks,
-            *map(format_bytes, (sent, modelled)),
-            f"{modelled / sent:.2f}",
-            f"{engine['imbalance']:.3f}",
-        )
-    print()
-    names, *rows = mpi_model.table()
+def projection(args: argparse.Namespace) -> None:
+    names, *rows = mpi_model.projection()
     _header(*names)
     for row in rows:
         _row(*row)
 
 
 def main() -> None:
-    tasks = {task.__name__: task for task in (traffic, speed, memory, model)}
+    tasks = {task.__name__: task for task in (speed, scaling, traffic, projection)}
     parser = argparse.ArgumentParser(description=__doc__, formatter_class=argparse.RawTextHelpFormatter)
     parser.add_argument("task", choices=[*tasks, "threads"], metavar="|".join(tasks))
     parser.add_argument("--scale", type=int, default=22)
-    parser.add_argument("--ranks", type=lambda listed: list(map(int, listed.split(","))))
+    parser.add_argument("--grids", type=_grids)
     parser.add_argument("--roots", type=int)
+    parser.add_argument("--runs", type=int, default=5)
     parser.add_argument("--on-a-rank", action="store_true", help=argparse.SUPPRESS)
     args = parser.parse_args()
     if args.on_a_rank:
-        _on_a_rank(args.task, args.scale, args.roots)
+        _on_a_rank(args.task, args.scale, args.roots, args.grids[0])
     else:
         tasks[args.task](args)
 

@@ -137,6 +137,7 @@ class GpuSteps:
         sizes = rows, block.own.core, block.partition.slots, arcs, rows.bit_length()
         self._graph = DeviceGraph(outgoing, incoming, arrays["slots"], None, None, *sizes)
         self._claims = _Claims(arrays["outgoing claims"], arrays["claim ends"], 2 * block.piece)
+        self._rows: NDArray[np.uint32] | None = None  # the frontier, once it has been read
         self._last_outputs: Callable[[], _Outputs | None] = lambda: None
 
     def _view(self, name: str, length: int, start: int = 0) -> DeviceArray:
@@ -254,7 +255,7 @@ class GpuSteps:
         self.accept(claims)
         self._size, edges = self.stream.read(self._own.tally).tolist()
         self.stream.fill(self._own.tally, 0)
-        self._rows: NDArray[np.uint32] | None = None
+        self._rows = None
         self._depth += 1
         return self._size, edges
 

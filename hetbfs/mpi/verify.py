@@ -52,7 +52,7 @@ class GridValidator:
     def _refuse(self, faulty: NDArray[np.bool_], rule: int, cause: str, **by_slot: NDArray) -> None:
         """Raise for the first faulty slot. `cause` is formatted with that slot's values."""
         if faulty.any():
-            slot = faulty.argmax(keepdims=True)
+            slot = np.array([faulty.argmax()])
             values = {key: array[slot[0]] for key, array in by_slot.items()}
             if "parent" in values:
                 values["parent"] = self._name(values["parent"])
