@@ -60,7 +60,7 @@ def strong(file: str, options: argparse.Namespace) -> Iterator[dict[str, Any]]:
     verify(graph._inner, hetbfs.components(graph, "strong"), strong=True)
     matrix = graph.to_scipy().astype(np.float64)
     contestants = {
-        "hetbfs": _median(lambda: hetbfs.components(graph, "strong")),
+        "hetbfs": _median(lambda: hetbfs.components(graph, "strong", threads=1)),
         "SciPy": _median(lambda: csgraph.connected_components(matrix, connection="strong")),
     }
     yield _row(graphs.label(file), 1, timing.race(contestants, options.rounds))
