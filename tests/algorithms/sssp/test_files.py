@@ -37,9 +37,19 @@ def test_the_table(command, tmp_path):
     code, lines, err = command("s", "--output", "-")
     assert (code, "reached" in err) == (0, True)
     lines = [line.replace('"', "") for line in lines]
-    assert lines == ["vertex,distance,parent", "s,0,s", "v,6,s", "t,10,s", "x,inf,", "y,inf,"]
+    assert [lines[0], *sorted(lines[1:])] == [
+        "vertex,distance,parent",
+        "s,0,s",
+        "t,10,s",
+        "v,6,s",
+        "x,inf,",
+        "y,inf,",
+    ]
     command("s", "--output", str(tmp_path / "out.parquet"))
-    assert pyarrow.parquet.read_table(tmp_path / "out.parquet")["distance"].to_pylist()[2:4] == [10, np.inf]
+    assert pyarrow.parquet.read_table(tmp_path / "out.parquet")["distance"].sort().to_pylist()[2:4] == [
+        10,
+        np.inf,
+    ]
 
 
 @pytest.mark.parametrize(
