@@ -13,7 +13,7 @@ from hetbfs.benchmark.harness import timed_search
 from hetbfs.benchmark.roots import choose_roots
 from hetbfs.benchmark.workloads import KroneckerWorkload
 from hetbfs.graph.graph import CSRGraph
-from hetbfs.runtime import arguments, limits, progress
+from hetbfs.runtime import arguments, progress
 
 _GRID: dict[str, tuple[float, ...]] = {
     "alpha": (2, 4, 8, 16, 32, 64, 128, 256, 512),
@@ -32,7 +32,7 @@ class Trial(NamedTuple):
 
 
 def kronecker_graph(scale: int) -> CSRGraph:
-    limits.require_memory(KroneckerWorkload(scale, DEFAULT_EDGEFACTOR).peak_bytes(), f"scale {scale}")
+    KroneckerWorkload(scale, DEFAULT_EDGEFACTOR).require_memory()
     src, dst = kronecker(scale)
     return CSRGraph.from_edges(src, dst, num_vertices=1 << scale)
 

@@ -22,6 +22,7 @@ from hetbfs.api.graph import as_graph
 from hetbfs.benchmark import generator, gpu
 from hetbfs.benchmark.roots import Roots, choose_roots, root_positions
 from hetbfs.energy.loop import Peers
+from hetbfs.errors import CapacityError
 from hetbfs.graph.csr import CSR
 from hetbfs.graph.graph import CSRGraph
 from hetbfs.graph.ids import Ids
@@ -31,6 +32,7 @@ from hetbfs_kernels.cpu.graph.csr import count_arcs
 from hetbfs_kernels.cpu.graph.digest import digest_arcs
 
 _LARGEST_SCALE = 30
+_COMPILER_BYTES = 160_000_000  # what a first run's compiling adds
 _SKEWED_SCALE = 12  # from here on, a Kronecker graph has hubs, and only their kernels need compiling
 
 
@@ -93,15 +95,27 @@ class KroneckerWorkload:
             return lambda: (*on_card.edge_range(0, self._tuples), None)
         return lambda: (*generator.edge_range(self._scale, 0, self._tuples, setting.pool), None)
 
+    def require_memory(self) -> None:
+        """Refuse a scale that does not fit, and name the largest that would."""
+        try:
+            limits.require_memory(self.peak_bytes(), f"scale {self._scale}")
+        except CapacityError as error:
+            room = limits.available_memory() - _COMPILER_BYTES
+            for scale in range(self._scale - 1, 0, -1):
+                if type(self)(scale, self._edgefactor).peak_bytes() <= room:
+                    raise CapacityError(f"{error}; scale {scale} would fit") from None
+            raise
+
     def build(self, setting: Setting, roots: Roots) -> Built:
         ids, pool = Ids(range(1 << self._scale)), setting.pool
         if isinstance(roots, list):
             root_positions(roots, ids)
-        limits.require_memory(self.peak_bytes(), f"scale {self._scale}")
+        self.require_memory()
         setting.warm_up(directed=False, any_kind=self._scale < _SKEWED_SCALE)
         with progress.phase("Compiling the generator"):
             generator.edge_block(self._scale, 0, 1)
             generate = self._tuple_source(setting)
+        self.require_memory()  # again, less what compiling took
 
         started = time.perf_counter()
         tails, heads, weights = generate()

@@ -4,6 +4,7 @@ import numpy as np
 import pytest
 
 import hetbfs
+from hetbfs.cli import main
 from hetbfs.runtime import limits
 from tests.process import needs_linux, python
 
@@ -54,3 +55,22 @@ sys.exit(hetbfs.cli.main(["info", sys.argv[1]]))
 """
     done = python(program, tmp_path / "wide.gr")
     assert done.returncode == 2 and "needs 3.2 GB of memory" in done.stderr, done.stderr
+
+
+@pytest.mark.parametrize(("free", "scale"), [(300e6, 18), (200e6, 16)])
+def test_a_board_too_small_for_the_default_scale_is_told_which_fits(monkeypatch, capsys, free, scale):
+    monkeypatch.setattr(limits, "available_memory", lambda: free)
+    assert main(["run"]) == 2
+    assert capsys.readouterr().err.endswith(f"is available; scale {scale} would fit\n")
+
+
+@pytest.mark.slow
+def test_the_default_run_fits_a_board_with_1_gb():
+    """The system is left 300 MB. VmHWM, unlike getrusage, does not start from the parent's peak."""
+    program = """
+import pathlib, re, hetbfs
+assert hetbfs.run(roots=2, threads=4).to_dict()["graph"]["scale"] == 20
+print(re.search(r"VmHWM:\\s*(\\d+) kB", pathlib.Path("/proc/self/status").read_text())[1])
+"""
+    done = python(program)
+    assert done.returncode == 0 and int(done.stdout) * 1024 < 700e6, done
