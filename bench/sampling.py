@@ -32,7 +32,7 @@ def meter_sets(folder: Path, command: str) -> dict[str, list[Meter]]:
         "power command": [CommandMeter(command, SYSTEM)],
     }
     with contextlib.suppress(MeterError):
-        sets["this machine's"] = Metering().open(None)
+        sets["this machine's"] = Metering().open()
     return sets
 
 

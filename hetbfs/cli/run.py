@@ -7,6 +7,7 @@ from typing import TYPE_CHECKING
 
 import hetbfs
 from hetbfs.cli import common, compare, mpi
+from hetbfs.energy import registry
 from hetbfs.energy.meter import DEFAULT_SECONDS, NO_METER, SCOPES
 from hetbfs.runtime import files
 
@@ -79,7 +80,7 @@ def _add_energy_flags(parser: argparse.ArgumentParser) -> None:
         "--energy",
         default="auto",
         metavar="METER",
-        help="auto (default), none, rapl, nvml, hwmon or hwmon:RAIL,RAIL",
+        help=f"{registry.CHOICES_TEXT} (default: auto)",
     )
     group.add_argument(
         "--power-command", metavar="CMD", help="a shell command that prints watts, to be polled"

@@ -9,7 +9,7 @@ from numpy.typing import NDArray
 from hetbfs.energy.meter import COMPONENTS, SYSTEM, UNSTATED, WHOLE_SYSTEM, MeterError
 from hetbfs.energy.sampling import Sampler, check_watts
 
-_MOST_TRACE_POINTS = 200
+_MAX_TRACE_POINTS = 200
 _MEASURED_ONLY = ("idle_watts", "readings", "trace")
 
 
@@ -19,6 +19,7 @@ class Window(NamedTuple):
     seconds: float
     idle: tuple[float, float]
     searches: int
+    nedge: int  # of all those searches
 
 
 class Series(NamedTuple):
@@ -51,33 +52,33 @@ def _part(series: Series, node: int, seconds: float) -> dict[str, Any]:
     return {"meter": series.name, "covers": series.covers, "node": node, "watts": watts}
 
 
-def _trace(window: Window, everything: list[Series]) -> list[dict[str, float]]:
+def _trace(window: Window, meters: list[Series]) -> list[dict[str, float]]:
     start, end = window.idle[0], window.seconds
-    readings = min(series.readings(start, end) for series in everything)
-    edges = np.linspace(start, end, 1 + min(max(readings, 1), _MOST_TRACE_POINTS))
-    watts = np.sum([series.watts(edges.tolist()) for series in everything], axis=0)
+    readings = min(series.readings(start, end) for series in meters)
+    edges = np.linspace(start, end, 1 + min(max(readings, 1), _MAX_TRACE_POINTS))
+    watts = np.sum([series.watts(edges.tolist()) for series in meters], axis=0)
     points = np.column_stack([(edges[:-1] + edges[1:]) / 2, watts]).round(4).tolist()
     return [{"time": time, "watts": power} for time, power in points]
 
 
-def _measured_only(window: Window, everything: list[Series]) -> dict[str, Any]:
+def _measured_only(window: Window, meters: list[Series]) -> dict[str, Any]:
     return {
-        "idle_watts": sum(series.watts(window.idle).item() for series in everything),
-        "readings": min(series.readings(0, window.seconds) for series in everything),
-        "trace": _trace(window, everything),
+        "idle_watts": sum(series.watts(window.idle).item() for series in meters),
+        "readings": min(series.readings(0, window.seconds) for series in meters),
+        "trace": _trace(window, meters),
     }
 
 
-def energy_section(window: Window, nodes: list[list[Series]], nedge: int, declared: bool) -> dict[str, Any]:
-    everything = [series for node in nodes for series in node]
+def energy_section(window: Window, nodes: list[list[Series]], declared: bool) -> dict[str, Any]:
+    meters = [series for node in nodes for series in node]
     parts = [_part(series, index, window.seconds) for index, node in enumerate(nodes) for series in node]
-    watts, teps = sum(part["watts"] for part in parts), nedge / window.seconds
+    watts, teps = sum(part["watts"] for part in parts), window.nedge / window.seconds
     if declared:
         watts = float(f"{watts:.9g}")  # the user's own number, free of rounding error
-    measured = dict.fromkeys(_MEASURED_ONLY) if declared else _measured_only(window, everything)
+    measured = dict.fromkeys(_MEASURED_ONLY) if declared else _measured_only(window, meters)
     return {
-        "meter": " + ".join(dict.fromkeys(series.name for series in everything)),
-        "scope": SYSTEM if all(series.scope == SYSTEM for series in everything) else COMPONENTS,
+        "meter": " + ".join(dict.fromkeys(series.name for series in meters)),
+        "scope": SYSTEM if all(series.scope == SYSTEM for series in meters) else COMPONENTS,
         "declared": declared,
         "watts": watts,
         "joules": watts * window.seconds,

@@ -1,137 +1,159 @@
-"""Linux's hwmon sensors: Jetson, Grace and other boards.
+"""A board's power rails as a meter: Jetson, Grace, Ampere and others.
 
-Rails nest, and many sensors watch something else (a disk, a charger, another GPU). So only a known level
-of rails is summed, or the rails that the user names.
+Rails nest, and many sensors watch something else (a disk, a charger, another GPU). So only a known and
+complete set of rails is summed, or the rails that the user names.
+tests/energy/boards.py cites each set's source.
 """
 
 import math
 import re
-from collections.abc import Iterator, Sequence
+from collections.abc import Sequence
 from pathlib import Path
 from typing import NamedTuple
 
 from hetbfs.energy import sysfs
-from hetbfs.energy.meter import COMPONENTS, JOULES, SYSTEM, WATTS, WHOLE_SYSTEM, Meter, MeterError
+from hetbfs.energy.meter import (
+    COMPONENTS,
+    JOULES,
+    SYSTEM,
+    WATTS,
+    WHOLE_SYSTEM,
+    BuiltinMeter,
+    Meter,
+    MeterError,
+)
+from hetbfs.energy.rails import Rail, find_rails
 
-MODULE = "module"  # processor, memory and GPU together
-_GRANT = "sudo chmod a+r /sys/class/hwmon/hwmon*/{,device/}{in,curr,power,energy}*"
-_LONGEST_AVERAGE_MS = 2000
+_MODULE = "module"  # processor, memory and GPU together
+_MAX_AVERAGE_MS = 2000
 
-# Patterns for "chip/label", widest level first, and what each level covers.
-_LEVELS = [
-    (r".*/(VDD_IN|POM_5V_IN)|ina238/VIN", MODULE),  # Jetson Nano, NX and Thor
-    (r"ina3221/(VDD_GPU_SOC|VDD_CPU_CV|VIN_SYS_5V0)", MODULE),  # AGX Orin; its memory rail is in the last
-    (r"ina3221/(GPU|CPU|SOC|CV|VDDRQ|SYS5V)", MODULE),  # AGX Xavier
-    (r".*/Module Power Socket \d+", MODULE),  # Grace Hopper
-    (r".*/Grace Power Socket \d+", "processor + memory"),
-    (r".*/(CPU|SysIO) Power Socket \d+", "processor"),
-    (r"apm_xgene/(CPU|IO) power", "processor"),  # Ampere
-    (r"amd_energy/Esocket\d+", "processor"),
-    (r"power_meter/.*|macsmc.*/Total System Power", WHOLE_SYSTEM),  # a server's ACPI meter; Apple silicon
+
+class RailSet(NamedTuple):
+    chip: str  # a regular expression, as each label is
+    labels: tuple[str, ...]
+    covers: str
+    includes_gpu: bool = False
+    per_socket: bool = False  # every socket has each rail; otherwise there is one of each
+
+    def matches(self, rails: list[Rail]) -> list[list[Rail]]:
+        """For each label, the rails that have it."""
+        on_chip = [rail for rail in rails if re.fullmatch(self.chip, rail.chip)]
+        return [[rail for rail in on_chip if re.fullmatch(label, rail.label)] for label in self.labels]
+
+
+# The first complete set is used, so the widest on each board comes first.
+_KNOWN_SETS = [
+    # Jetson Thor
+    RailSet("ina238", ("VIN",), "module + carrier board", True),
+    RailSet("ina3221", ("VDD_GPU", "VDD_CPU_SOC_MSS", "VIN_SYS_5V0"), "processor + GPU + 5 V rail", True),
+    # Jetson Nano, NX, TX1 and TX2; AGX Orin, whose memory rail is fed by the last of these; AGX Xavier
+    RailSet(".*", ("VDD_IN|POM_5V_IN",), _MODULE, True),
+    RailSet("ina3221", ("VDD_GPU_SOC", "VDD_CPU_CV", "VIN_SYS_5V0"), _MODULE, True),
+    RailSet("ina3221x?", ("GPU", "CPU", "SOC", "CV", "VDDRQ", "SYS5V"), _MODULE, True),
+    # Grace Hopper and Grace
+    RailSet(".*", (r"Module Power Socket \d+",), _MODULE, True, per_socket=True),
+    RailSet(".*", (r"Grace Power Socket \d+",), "processor + memory", per_socket=True),
+    RailSet(".*", (r"CPU Power Socket \d+", r"SysIO Power Socket \d+"), "processor", per_socket=True),
+    # Ampere; AMD
+    RailSet("apm_xgene", ("CPU power", "IO power"), "processor", per_socket=True),
+    RailSet("amd_energy", (r"Esocket\d+",), "processor", per_socket=True),
+    # A server's ACPI meter, unless its label names a part; Apple silicon
+    RailSet("power_meter", (r"(?i)(?!.*\b(socket|cpu|gpu|soc|dram|module)\d*\b).*",), WHOLE_SYSTEM),
+    RailSet("macsmc.*", ("Total System Power",), WHOLE_SYSTEM),
 ]
 
 
-class Rail(NamedTuple):
-    chip: str
-    label: str
-    unit: str
-    factors: tuple[Path, ...]  # their product is in millionths of the unit
-
-    def __str__(self) -> str:
-        return f"{self.chip}/{self.label}"
-
-    def read(self) -> float:
-        return math.prod(sysfs.number(path, _GRANT) for path in self.factors) / 1e6
-
-
-class HwmonMeter(Meter):
+class HwmonMeter(BuiltinMeter):
     """A sum of rails, since one that is switched off may rightly read zero."""
 
-    def __init__(self, rails: Sequence[Rail], covers: str) -> None:
+    def __init__(self, rails: Sequence[Rail], covers: str, includes_gpu: bool = False) -> None:
         self.name = f"hwmon {', '.join(rail.label for rail in rails)}"
         self.scope, self.covers = SYSTEM if covers == WHOLE_SYSTEM else COMPONENTS, covers
-        self.unit = rails[0].unit
+        self.unit, self.includes_gpu = rails[0].unit, includes_gpu
         self._rails = rails
-        for rail in rails:
-            _refuse_long_average(rail.factors[0])
-        if self.read() <= 0:
-            raise MeterError(f"{self.name} reads zero")
+        self._raw_names = {
+            path: f"{sysfs.short_name(path)} ({rail.label})" for rail in rails for path in rail.files
+        }
 
     def read(self) -> float:
-        return sum(rail.read() for rail in self._rails)
+        values = {path: sysfs.number(path, rail.grant) for rail in self._rails for path in rail.files}
+        self.raw = {self._raw_names[path]: value for path, value in values.items()}
+        return sum(rail.scale * math.prod(values[path] for path in rail.files) for rail in self._rails)
 
 
 def _refuse_long_average(path: Path) -> None:
     interval = sysfs.text(path.with_name(f"{path.name}_interval"))
-    if interval.isdecimal() and int(interval) > _LONGEST_AVERAGE_MS:
+    if interval.isdecimal() and int(interval) > _MAX_AVERAGE_MS:
         raise MeterError(
             f"{path.name} is a mean over {int(interval) / 1e3:g} s, too slow to follow a run; "
             f"as root, write 1000 to {path.name}_interval under /sys/class/hwmon"
         )
 
 
-def _rails_in(folder: Path, chip: str) -> Iterator[Rail]:
-    def label(*channels: str) -> str:
-        names = (sysfs.text(folder / f"{each}_{key}") for each in channels for key in ("label", "oem_info"))
-        return next(filter(None, names), channels[0])
-
-    def channels(pattern: str) -> list[tuple[Path, str]]:
-        return [(path, path.name.partition("_")[0]) for path in sorted(folder.glob(pattern))]
-
-    powers = {name: path for path, name in channels("power*_average") + channels("power*_input")}
-    for name, path in powers.items():
-        yield Rail(chip, label(name), WATTS, (path,))
-    for path, name in channels("energy*_input"):
-        yield Rail(chip, label(name), JOULES, (path,))
-    for path, name in channels("curr*_input") if chip == "ina3221" else ():
-        voltage = name.replace("curr", "in")
-        if voltage in ("in1", "in2", "in3"):  # the later channels are shunt voltages and their sum
-            yield Rail(chip, label(voltage), WATTS, (folder / f"{voltage}_input", path))
-
-
-def _all_rails() -> list[Rail]:
-    rails: list[Rail] = []
-    for device in sysfs.entries("hwmon", "hwmon*"):
-        chip = sysfs.text(device / "name") or sysfs.text(device / "device" / "name")
-        # The ACPI driver keeps its attributes a level down.
-        rails += list(_rails_in(device, chip)) or _rails_in(device / "device", chip)
-    return rails
+def _sensors(rails: list[Rail]) -> set[tuple[Path, str]]:
+    """One sensor may give both energy and power."""
+    return {(rail.files[0].parent, rail.label) for rail in rails}
 
 
 def _one_unit(rails: list[Rail]) -> list[Rail]:
-    """A sensor may give both energy and power. Its counter misses nothing between readings."""
-    counters = [rail for rail in rails if rail.unit == JOULES]
-    if {str(rail) for rail in counters} == {str(rail) for rail in rails}:
-        return counters
-    powers = [rail for rail in rails if rail.unit == WATTS]
-    if {str(rail) for rail in powers} != {str(rail) for rail in rails}:
-        raise MeterError("some of these rails give energy and some power, so they cannot be summed")
-    return powers
+    """Energy if every sensor has it, since a counter misses nothing between readings."""
+    for unit in (JOULES, WATTS):
+        if _sensors(chosen := [rail for rail in rails if rail.unit == unit]) == _sensors(rails):
+            return chosen
+    raise MeterError("some of these rails give energy and some power, so they cannot be summed")
+
+
+def _checked_meter(rails: list[Rail], covers: str, includes_gpu: bool) -> list[Meter]:
+    rails = _one_unit(rails)
+    for rail in rails:
+        _refuse_long_average(rail.files[0])
+    meter = HwmonMeter(rails, covers, includes_gpu)
+    if meter.read() <= 0:
+        raise MeterError(f"{meter.name} reads zero")
+    return [meter]
+
+
+def _first_complete_set(rails: list[Rail]) -> tuple[RailSet, list[Rail]] | None:
+    matches = {known: known.matches(rails) for known in _KNOWN_SETS}
+    sockets = max(len(_sensors(each)) for known in matches if known.per_socket for each in matches[known])
+    for known, by_label in matches.items():
+        expected = max(sockets, 1) if known.per_socket else 1
+        if all(len(_sensors(each)) == expected for each in by_label):
+            return known, [rail for rail in rails if any(rail in each for each in by_label)]
+    return None
 
 
 def _listed(rails: list[Rail]) -> str:
     return ", ".join(dict.fromkeys(map(str, rails))) or "none"
 
 
-def _named(rails: list[Rail], names: Sequence[str]) -> Meter:
-    for name in names:
-        if not any(name in (rail.label, str(rail)) for rail in rails):
-            raise MeterError(f"there is no rail {name!r}; the rails are: {_listed(rails)}")
-    chosen = [rail for rail in rails if rail.label in names or str(rail) in names]
-    return HwmonMeter(_one_unit(chosen), f"rails {', '.join(sorted(names))}")
-
-
-def find_hwmon(names: Sequence[str] = ()) -> list[Meter]:
-    rails = _all_rails()
-    if names:
-        return [_named(rails, names)]
-    for pattern, covers in _LEVELS:
-        level = [rail for rail in rails if re.fullmatch(pattern, str(rail))]
-        if level and (covers != WHOLE_SYSTEM or len(level) == 1):  # two meters of a system may overlap
-            return [HwmonMeter(_one_unit(level), covers)]
+def find_hwmon() -> list[Meter]:
+    rails = find_rails()
+    if found := _first_complete_set(rails):
+        known, chosen = found
+        return _checked_meter(chosen, known.covers, known.includes_gpu)
     if rails:
         raise MeterError(
-            "no rail is known to feed the processor; "
-            f"choose with --energy hwmon:RAIL,RAIL from: {_listed(rails)}"
+            f"no complete set of known rails; choose with --energy hwmon:RAIL,RAIL from: {_listed(rails)}"
         )
     raise MeterError("no power sensors in /sys/class/hwmon; a board that has one needs its driver loaded")
+
+
+def named_rails(names: Sequence[str]) -> list[Meter]:
+    rails, chosen = find_rails(), []
+    for name in names:
+        labelled = [rail for rail in rails if name in (rail.label, str(rail))]
+        numbered = [rail for rail in rails if name in (rail.channel, f"{rail.chip}/{rail.channel}")]
+        if not (found := labelled or numbered):
+            raise MeterError(f"there is no rail {name!r}; the rails are: {_listed(rails)}")
+        chosen += found
+    return _checked_meter(
+        [rail for rail in rails if rail in chosen], f"rails {', '.join(sorted(names))}", False
+    )
+
+
+def unused_rails() -> list[Meter]:
+    """A meter for each rail that `find_hwmon` does not sum."""
+    rails = find_rails()
+    _, used = _first_complete_set(rails) or (None, [])
+    return [HwmonMeter([rail], f"{rail.chip}, not in a run's sum") for rail in rails if rail not in used]

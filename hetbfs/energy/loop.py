@@ -8,18 +8,21 @@ either side of it, so that a meter which lags, or answers seldom, still shows th
 
 import itertools
 import time
+from collections import Counter
 from collections.abc import Callable, Sequence
+from contextlib import AbstractContextManager
 from typing import Any, NamedTuple
 
 from hetbfs.energy import figures
 from hetbfs.energy.declared import DeclaredMeter
-from hetbfs.energy.meter import Meter, MeterError
+from hetbfs.energy.meter import BuiltinMeter, Meter, MeterError
 from hetbfs.energy.metering import Metering
+from hetbfs.energy.nvml import Sharing, find_sharing
 from hetbfs.energy.sampling import Sampler, sampling
 from hetbfs.runtime import progress
 
-_SETTLING_SHARE, _LONGEST_SETTLING = 0.1, 5.0
-_SHORTEST_PERIOD = 0.01
+_SETTLING_FRACTION, _MAX_SETTLING_SECONDS = 0.1, 5.0
+_MIN_PERIOD = 0.01
 
 
 class Peers(NamedTuple):
@@ -27,7 +30,7 @@ class Peers(NamedTuple):
 
     gather: Callable[[Any], list[Any]] = lambda value: [value]  # every process's value, in rank order
     reads_meters: bool = True  # true in one process on each node
-    node_cards: Sequence[str] = ()  # the PCI bus ids of the cards on which this node's processes search
+    node_cards: Sequence[str] = ()  # for each of this node's processes, the PCI bus id of its card
 
 
 class Work(NamedTuple):
@@ -42,46 +45,74 @@ class Outcome(NamedTuple):
     reason: str | None  # why there is none, unless none was wanted
 
 
-class _Loop:
-    def __init__(self, work: Work, samplers: list[Sampler], peers: Peers, phase: progress.Phase) -> None:
+class Schedule(NamedTuple):
+    """The seconds of each stage."""
+
+    rest: float
+    idle: float
+    lead_in: float
+    window: float
+
+    def allowing_for(self, meters: Sequence[Meter]) -> "Schedule":
+        lags = [meter.lag_seconds for meter in meters if isinstance(meter, BuiltinMeter)]
+        return Schedule(self.rest, self.idle, max([self.lead_in, *lags]), self.window)
+
+
+class EnergyLoop:
+    """The stages, which every process goes through together. A meter's failure ends them, if `strict`."""
+
+    def __init__(
+        self, work: Work, samplers: list[Sampler], peers: Peers, phase: progress.Phase, strict: bool = True
+    ) -> None:
         self._work, self._samplers, self._peers, self._phase = work, samplers, peers, phase
+        self._strict = strict
         self._began = time.perf_counter()
 
-    def _goes_on(self, until: float, await_readings: bool) -> bool:
+    def _continues(self, until: float, await_readings: bool) -> bool:
         """The same answer, or the same error, in every process."""
         now = time.perf_counter()
         self._phase.done = now - self._began
-        unread = await_readings and not all(sampler.has_reached(until) for sampler in self._samplers)
+        unread = await_readings and not all(
+            sampler.has_reached(until) or sampler.failure for sampler in self._samplers
+        )
         failure = next(filter(None, (sampler.failure for sampler in self._samplers)), None)
         states = self._peers.gather((now < until or unread, failure))
-        _raise_first([failure for _, failure in states])
+        if self._strict:
+            _raise_first([failure for _, failure in states])
         return any(unfinished for unfinished, _ in states)
 
-    def rest(self, seconds: float) -> float:
-        """Do nothing. Returns a moment after `seconds` at which every meter has just been read."""
+    def _sleep(self, seconds: float) -> float:
+        """Returns a moment after `seconds` at which every meter has just been read."""
         until = time.perf_counter() + seconds
         self._phase.advance(0)
         time.sleep(seconds)
-        while self._goes_on(until, await_readings=True):
-            time.sleep(max(_SHORTEST_PERIOD, seconds / 20))
+        while self._continues(until, await_readings=True):
+            time.sleep(max(_MIN_PERIOD, min(seconds, _MAX_SETTLING_SECONDS) / 20))
         return until
 
-    def keep_busy(self, seconds: float) -> None:
+    def _search_for(self, seconds: float) -> None:
         until, roots = time.perf_counter() + seconds, itertools.cycle(self._work.roots)
         self._phase.advance(0)
-        while self._goes_on(until, await_readings=True):
+        while self._continues(until, await_readings=True):
             self._work.search(next(roots))
 
-    def window(self, seconds: float) -> tuple[float, float, int]:
-        """Its start, its end, and the passes made."""
+    def idle(self, schedule: Schedule) -> tuple[float, float]:
+        """Rest, then stay idle. Returns the start and end of the idle stage."""
+        self._sleep(schedule.rest)
+        return time.perf_counter(), self._sleep(schedule.idle)
+
+    def busy(self, schedule: Schedule) -> tuple[float, float, int]:
+        """Lead-in, window and lead-out. Returns the window's start and end, and the passes made in it."""
         search, roots = self._work.search, self._work.roots
+        self._search_for(schedule.lead_in)
         start = time.perf_counter()
         for passes in itertools.count(1):  # noqa: B007
             for root in roots:
                 search(root)
             end = time.perf_counter()
-            if not self._goes_on(start + seconds, await_readings=False):
+            if not self._continues(start + schedule.window, await_readings=False):
                 break
+        self._search_for(0)
         return start, end, passes
 
 
@@ -91,36 +122,55 @@ def _raise_first(failures: Sequence[str | None]) -> None:
             raise MeterError(failure if len(failures) == 1 else f"rank {rank}: {failure}")
 
 
-def _open(metering: Metering, work: Work, peers: Peers) -> list[Meter]:
+def sampling_for(meters: Sequence[Meter], schedule: Schedule) -> AbstractContextManager[list[Sampler]]:
+    """A short window still gets ten readings."""
+    return sampling(meters, max(schedule.window / 10, _MIN_PERIOD))
+
+
+def _cards_to_read(work: Work, peers: Peers) -> Counter[str]:
+    """The bus id of each card that searches on this node, and the number of our processes on it."""
+    return Counter(filter(None, peers.node_cards or [work.pci_bus_id]) if peers.reads_meters else ())
+
+
+def _open(metering: Metering, cards: Sequence[str], peers: Peers) -> list[Meter]:
     meters, failure = [], None
     try:
-        meters = metering.open(work.pci_bus_id, *peers.node_cards) if peers.reads_meters else []
+        meters = metering.open(cards) if peers.reads_meters else []
     except MeterError as error:
         failure = str(error)
     outcomes = peers.gather((peers.reads_meters, failure))
-    everywhere = {each for reads, each in outcomes if reads}  # what is true of every node blames no rank
+    everywhere = {each for reads, each in outcomes if reads}  # an error on every node names no rank
     _raise_first(list(everywhere) if len(everywhere) == 1 else [each for _, each in outcomes])
     return meters
 
 
+def _sharing(cards: Counter[str]) -> list[Sharing]:
+    return [find_sharing(card, own_processes) for card, own_processes in cards.items()]
+
+
 def _measure(metering: Metering, work: Work, peers: Peers) -> dict[str, Any]:
-    meters, seconds = _open(metering, work, peers), metering.seconds
+    cards, seconds = _cards_to_read(work, peers), metering.seconds
+    meters, sharing = _open(metering, list(cards), peers), _sharing(cards)
     declared = isinstance(metering.source, DeclaredMeter)
-    settling = 0.0 if declared else min(seconds * _SETTLING_SHARE, _LONGEST_SETTLING)
+    settling = 0.0 if declared else min(seconds * _SETTLING_FRACTION, _MAX_SETTLING_SECONDS)
+    schedule = Schedule(settling, 2 * settling, settling, seconds).allowing_for(meters)
     with (
-        progress.phase(f"Measuring energy for {seconds:g} s", seconds + 4 * settling, timed=True) as phase,
-        sampling(meters, max(seconds / 10, _SHORTEST_PERIOD)) as samplers,
+        progress.phase(f"Measuring energy for {seconds:g} s", sum(schedule), timed=True) as phase,
+        sampling_for(meters, schedule) as samplers,
     ):
-        loop = _Loop(work, samplers, peers, phase)
-        loop.rest(settling)
-        idle = time.perf_counter(), loop.rest(2 * settling)
-        loop.keep_busy(settling)
-        start, end, passes = loop.window(seconds)
-        loop.keep_busy(0)
-    window = figures.Window(end - start, (idle[0] - start, idle[1] - start), passes * len(work.roots))
-    shares = peers.gather((window, [figures.Series.of(sampler, start) for sampler in samplers]))
-    nodes = [series for _, series in shares if series]
-    return figures.energy_section(shares[0][0], nodes, passes * work.nedge, declared)
+        loop = EnergyLoop(work, samplers, peers, phase)
+        idle = loop.idle(schedule)
+        start, end, passes = loop.busy(schedule)
+    window = figures.Window(
+        end - start, (idle[0] - start, idle[1] - start), passes * len(work.roots), passes * work.nedge
+    )
+    series = [figures.Series.of(sampler, start) for sampler in samplers]
+    windows, nodes, sharings = zip(*peers.gather((window, series, sharing + _sharing(cards))), strict=True)
+    sharing = list(itertools.chain(*sharings))
+    return figures.energy_section(windows[0], list(filter(None, nodes)), declared) | {
+        "mig": any(each.mig for each in sharing),
+        "other_gpu_processes": max((each.other_processes for each in sharing), default=0),
+    }
 
 
 def measure_energy(metering: Metering, work: Work, peers: Peers) -> Outcome:

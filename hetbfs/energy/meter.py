@@ -1,6 +1,8 @@
 """Meter: what the energy loop asks of a source of readings."""
 
 import abc
+from collections.abc import Mapping
+from types import MappingProxyType
 
 from hetbfs.errors import HetbfsError
 
@@ -9,7 +11,7 @@ WATTS, JOULES = UNITS = ("W", "J")
 WHOLE_SYSTEM, GPU, UNSTATED = "whole system", "GPU", "unstated"  # some things that a meter can cover
 DEFAULT_SECONDS = 10.0  # of searching under a meter
 NO_METER = "no meter is readable"
-PATIENCE_SECONDS = 5.0  # for one reading
+TIMEOUT_SECONDS = 5.0  # for one reading
 
 
 class MeterError(HetbfsError):
@@ -29,5 +31,13 @@ class Meter(abc.ABC):
     def read(self) -> float:
         """The power now, or the energy since any fixed moment, in `unit`. A background thread calls this."""
 
-    def _interrupt(self) -> None:  # noqa: B027
+
+class BuiltinMeter(Meter):
+    """What our own meters add. It is kept off `Meter`, so that it takes no name from a user's subclass."""
+
+    includes_gpu = False  # then the card's meter would count the card twice
+    lag_seconds = 0.0  # for which the load must last before the readings show it
+    raw: Mapping[str, object] = MappingProxyType({})  # the last reading as the source gave it, by name
+
+    def interrupt(self) -> None:
         """End a reading that another thread is waiting for."""

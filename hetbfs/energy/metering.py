@@ -1,11 +1,12 @@
 """Metering: which meters a run reads, and for how long."""
 
+import contextlib
 import re
-from collections.abc import Callable, Sequence
+from collections.abc import Iterator, Sequence
 from dataclasses import dataclass
 from typing import Any
 
-from hetbfs.energy import hwmon, rapl
+from hetbfs.energy import hwmon
 from hetbfs.energy.command import CommandMeter
 from hetbfs.energy.declared import DeclaredMeter
 from hetbfs.energy.meter import (
@@ -14,16 +15,16 @@ from hetbfs.energy.meter import (
     SCOPES,
     SYSTEM,
     UNITS,
+    BuiltinMeter,
     Meter,
     MeterError,
 )
 from hetbfs.energy.nvml import NvmlMeter
-from hetbfs.energy.sampling import FEWEST_WATTS, MOST_WATTS
+from hetbfs.energy.registry import CHOICES, CHOICES_TEXT, HOST_METERS
+from hetbfs.energy.sampling import MAX_WATTS, MIN_WATTS
 from hetbfs.runtime import arguments
 
-_LONGEST_SECONDS = 86_400
-
-_HOST_METERS: dict[str, Callable[[], list[Meter]]] = {"rapl": rapl.find_rapl, "hwmon": hwmon.find_hwmon}
+MAX_SECONDS = 86_400
 
 
 def _checked_meter(meter: Meter) -> Meter:
@@ -42,15 +43,15 @@ def _checked_source(energy: Any) -> str | Meter:
         return "auto" if energy else "none"
     if not isinstance(energy, str):
         raise TypeError(f"energy must be a meter's name or an instance of hetbfs.Meter, not {energy!r}")
-    if not re.fullmatch(r"auto|none|rapl|nvml|hwmon(:.+)?", energy):
-        raise ValueError(f"energy must be auto, none, rapl, nvml, hwmon or hwmon:RAIL,RAIL, not {energy!r}")
+    if energy not in CHOICES and not re.fullmatch(r"hwmon:.+", energy):
+        raise ValueError(f"energy must be {CHOICES_TEXT}, not {energy!r}")
     return energy
 
 
 def _given_meter(power_command: Any, watts: Any, scope: str) -> Meter:
     if watts is not None:
-        if arguments.positive("watts", watts, MOST_WATTS) < FEWEST_WATTS:
-            raise ValueError(f"watts must be at least {FEWEST_WATTS:g}, not {watts}")
+        if arguments.positive("watts", watts, MAX_WATTS) < MIN_WATTS:
+            raise ValueError(f"watts must be at least {MIN_WATTS:g}, not {watts}")
         return DeclaredMeter(float(watts), scope)
     if not isinstance(power_command, str):
         raise TypeError(f"power_command must be a shell command, not a {type(power_command).__name__}")
@@ -75,7 +76,7 @@ class Metering:
     ) -> "Metering":
         """Take the energy keywords of `run`."""
         source = _checked_source(energy)
-        seconds = arguments.positive("energy_seconds", energy_seconds, _LONGEST_SECONDS)
+        seconds = arguments.positive("energy_seconds", energy_seconds, MAX_SECONDS)
         if (source != "auto") + (power_command is not None) + (watts is not None) > 1:
             raise ValueError("energy, power_command and watts each choose the meter: give one of them")
         if power_command is not None or watts is not None:
@@ -85,71 +86,53 @@ class Metering:
             raise ValueError("power_scope describes power_command or watts, and neither was given")
         return cls(source, seconds)
 
-    def open(self, *pci_bus_ids: str | None) -> list[Meter]:
-        """The meters to sum for a run on these cards, or on the CPU. Raises MeterError if there are none."""
-        source, cards = self.source, [each for each in dict.fromkeys(pci_bus_ids) if each is not None]
+    def open(self, cards: Sequence[str] = ()) -> list[Meter]:
+        """The meters to sum for a run on the cards with these PCI bus ids, or on the CPU.
+
+        Raises MeterError if there are none.
+        """
+        source = self.source
         if isinstance(source, Meter):
             return [source]
         if source == "nvml":
             if not cards:
                 raise MeterError("nvml measures a card, and this run was on the CPU")
-            return _cards(cards)
-        host = _any_host() if source == "auto" else _named_host(source)
-        if cards and not any(map(_sees_the_card, host)):
-            return host + _cards(cards)  # without the card's share, a figure would flatter it
+            return _card_meters(cards)
+        host = _first_readable() if source == "auto" else _named(source)
+        if cards and not any(map(_includes_gpu, host)):
+            return host + _card_meters(cards)  # without the cards, the figure would be too good
         if not host:
             raise MeterError(NO_METER)
         return host
 
 
-def _sees_the_card(meter: Meter) -> bool:
-    return meter.scope == SYSTEM or meter.covers == hwmon.MODULE
+def _includes_gpu(meter: Meter) -> bool:
+    return meter.scope == SYSTEM or (isinstance(meter, BuiltinMeter) and meter.includes_gpu)
 
 
-def _blaming(kind: str, find: Callable[[], list[Meter]]) -> list[Meter]:
+@contextlib.contextmanager
+def _errors_prefixed(kind: str) -> Iterator[None]:
     try:
-        return find()
+        yield
     except MeterError as error:
         raise MeterError(f"{kind}: {error}") from None
 
 
-def _cards(pci_bus_ids: list[str]) -> list[Meter]:
-    return _blaming("nvml", lambda: [NvmlMeter(each) for each in pci_bus_ids])
+def _card_meters(cards: Sequence[str]) -> list[Meter]:
+    with _errors_prefixed("nvml"):
+        return [NvmlMeter(card) for card in cards]
 
 
-def _named_host(source: str) -> list[Meter]:
+def _named(source: str) -> list[Meter]:
     kind, _, rails = source.partition(":")
-    if rails:
-        return _blaming(kind, lambda: hwmon.find_hwmon([rail.strip() for rail in rails.split(",")]))
-    return _blaming(kind, _HOST_METERS[kind])
+    with _errors_prefixed(kind):
+        return (
+            hwmon.named_rails([rail.strip() for rail in rails.split(",")]) if rails else HOST_METERS[kind]()
+        )
 
 
-def _any_host() -> list[Meter]:
-    for find in _HOST_METERS.values():
-        try:
+def _first_readable() -> list[Meter]:
+    for find in HOST_METERS.values():
+        with contextlib.suppress(MeterError):
             return find()
-        except MeterError:
-            continue
     return []
-
-
-def _described(label: str, find: Callable[[], list[Meter]]) -> str:
-    try:
-        meters = find()
-    except MeterError as error:
-        return f"{label}: unreadable: {error}"
-    parts = (f"{meter.name.partition(' ')[2]} ({meter.covers})" for meter in meters)
-    return f"{label}: readable: {', '.join(parts)}"
-
-
-def describe_meters(cards: dict[str, str]) -> Sequence[str]:
-    """A line for each meter. `cards` maps a device's name to its PCI bus id."""
-    lines = [_described(f"meter {kind}", find) for kind, find in _HOST_METERS.items()]
-    for device, bus_id in cards.items():
-        lines.append(_described(f"meter nvml, {device}", lambda: [NvmlMeter(bus_id)]))  # noqa: B023
-    if not cards:
-        lines.append("meter nvml: unreadable: it needs a usable NVIDIA card; see the gpu line")
-    return [
-        *lines,
-        "other meters: --power-command CMD polls a wall meter or BMC; --watts W declares a reading",
-    ]

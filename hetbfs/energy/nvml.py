@@ -1,14 +1,15 @@
-"""An NVIDIA card's own meter, through NVML."""
+"""An NVIDIA card's own meter, and who else uses the card, through NVML."""
 
+import contextlib
 import functools
 from collections.abc import Callable
-from typing import Any
+from typing import Any, NamedTuple
 
-from hetbfs.energy.meter import GPU, JOULES, WATTS, Meter, MeterError
+from hetbfs.energy.meter import GPU, JOULES, WATTS, BuiltinMeter, MeterError
 
 
 @functools.cache
-def _started() -> Any:
+def _initialised() -> Any:
     try:
         import pynvml
     except ImportError:
@@ -20,12 +21,12 @@ def _started() -> Any:
     return pynvml
 
 
-class NvmlMeter(Meter):
+class NvmlMeter(BuiltinMeter):
     covers = GPU
 
     def __init__(self, pci_bus_id: str) -> None:
         """NVML numbers the cards differently from CUDA, so the bus id finds the right one."""
-        self._nvml = nvml = _started()
+        self._nvml = nvml = _initialised()
         self._handle = self._call(nvml.nvmlDeviceGetHandleByPciBusId, pci_bus_id)
         self.name = f"nvml {self._call(nvml.nvmlDeviceGetName, self._handle)}"
         self.unit, self._query = JOULES, nvml.nvmlDeviceGetTotalEnergyConsumption
@@ -44,4 +45,33 @@ class NvmlMeter(Meter):
             ) from None
 
     def read(self) -> float:
-        return self._call(self._query, self._handle) / 1e3
+        thousandths = self._call(self._query, self._handle)
+        self.raw = {f"m{self.unit}": thousandths}
+        return thousandths / 1e3
+
+
+class Sharing(NamedTuple):
+    """Every meter sees the whole card, so whatever else runs on it is counted too."""
+
+    mig: bool = False  # Multi-Instance GPU: the card is partitioned, and we have one part
+    other_processes: int = 0
+
+
+def find_sharing(pci_bus_id: str, own_processes: int) -> Sharing:
+    """As much as NVML will tell.
+
+    Processes are counted and not matched by id, since in a container NVML may give the host's ids.
+    """
+    try:
+        nvml = _initialised()
+    except MeterError:
+        return Sharing()
+    mig, processes = False, set()
+    with contextlib.suppress(nvml.NVMLError):
+        handle = nvml.nvmlDeviceGetHandleByPciBusId(pci_bus_id)
+        with contextlib.suppress(nvml.NVMLError):  # not supported before Ampere
+            mig = nvml.nvmlDeviceGetMigMode(handle)[0] == nvml.NVML_DEVICE_MIG_ENABLE
+        for query in (nvml.nvmlDeviceGetComputeRunningProcesses, nvml.nvmlDeviceGetGraphicsRunningProcesses):
+            with contextlib.suppress(nvml.NVMLError):  # under MIG they need privileges
+                processes |= {process.pid for process in query(handle)}
+    return Sharing(mig, max(0, len(processes) - own_processes))

@@ -5,10 +5,10 @@ import time
 from pathlib import Path
 
 from hetbfs.energy import sysfs
-from hetbfs.energy.meter import JOULES, Meter, MeterError
+from hetbfs.energy.meter import JOULES, BuiltinMeter, Meter, MeterError
 
 _GRANT = "sudo chmod a+r /sys/class/powercap/intel-rapl*/energy_uj"
-_MOST_WATTS = 5000  # far past any one domain, so a counter that implies more was reset
+_MAX_WATTS = 5000  # far past any one domain, so a counter that implies more was reset
 
 
 def _counter(zone: Path) -> int:
@@ -19,7 +19,7 @@ def _name(zone: Path) -> str:
     return sysfs.text(zone / "name")
 
 
-class RaplMeter(Meter):
+class RaplMeter(BuiltinMeter):
     """One domain."""
 
     unit = JOULES
@@ -34,8 +34,9 @@ class RaplMeter(Meter):
 
     def read(self) -> float:
         value, now = _counter(self._zone), time.monotonic()
+        self.raw = {f"{self._zone.name}/energy_uj": value}
         step = value - self._last + (self._range if value < self._last else 0)
-        if not 0 <= step <= _MOST_WATTS * 1e6 * (now - self._last_time + 1):
+        if not 0 <= step <= _MAX_WATTS * 1e6 * (now - self._last_time + 1):
             raise MeterError("the counter jumped, or was reset")
         self._last, self._last_time = value, now
         self._microjoules += step
@@ -49,25 +50,30 @@ def _mirrors(zone: Path, other: Path) -> bool:
     return any(_counter(other) <= _counter(zone) <= _counter(other) for _ in range(2))  # twice: it may wrap
 
 
+def _memory_of(package: Path, zones: list[Path]) -> list[Path]:
+    inside = [zone for zone in zones if zone.name.startswith(f"{package.name}:")]
+    return [zone for zone in inside if _name(zone) == "dram" and _counter(zone)]
+
+
 def find_rapl() -> list[Meter]:
     """Each package and its memory. `core` and `uncore` lie inside a package, and `psys` contains it."""
-    zones = sysfs.entries("powercap", "intel-rapl:*") or sysfs.entries("powercap", "intel-rapl-mmio:*")
+    zones = sysfs.entries("class/powercap", "intel-rapl:*") or sysfs.entries(
+        "class/powercap", "intel-rapl-mmio:*"
+    )
     packages: list[Path] = []
     for zone in zones:
         if re.fullmatch(r"package-\d+(-die-\d+)?", _name(zone)) and not any(
             _mirrors(zone, other) for other in packages
         ):
             packages.append(zone)
+    memories = {package: _memory_of(package, zones) for package in packages}
     meters: list[Meter] = []
     for package in packages:
         if not _counter(package):
             raise MeterError("the counters read zero, as they do in a virtual machine")
         meters.append(RaplMeter(package, _name(package), "processor"))
-        meters += [
-            RaplMeter(zone, f"{_name(package)} dram", "memory")
-            for zone in zones
-            if zone.name.startswith(f"{package.name}:") and _name(zone) == "dram" and _counter(zone)
-        ]
+        if all(memories.values()):  # some sockets' memory must not pass for all of it
+            meters += [RaplMeter(zone, f"{_name(package)} dram", "memory") for zone in memories[package]]
     if not meters:
         meters += [RaplMeter(zone, "psys", "platform") for zone in zones if _name(zone) == "psys"][:1]
     if not meters:

@@ -7,10 +7,10 @@ import threading
 import time
 from collections.abc import Iterator, Sequence
 
-from hetbfs.energy.meter import PATIENCE_SECONDS, WATTS, Meter, MeterError
+from hetbfs.energy.meter import TIMEOUT_SECONDS, WATTS, BuiltinMeter, Meter, MeterError
 
-FEWEST_WATTS, MOST_WATTS = 1e-3, 1e8  # outside these, a reading is no computer's
-_LONGEST_STANDSTILL = 2.5  # seconds for which a counter may keep one value
+MIN_WATTS, MAX_WATTS = 1e-3, 1e8  # outside these, a reading is no computer's
+_MAX_UNCHANGED_SECONDS = 2.5  # for which a counter may keep one value
 
 
 class Sampler:
@@ -20,7 +20,7 @@ class Sampler:
         self.meter, self.period = meter, period
         self.samples: list[tuple[float, float]] = []  # perf_counter's time, joules
         self._error: str | None = None
-        self._asked = math.inf  # when the reading now awaited began
+        self._read_started = math.inf  # when the reading now awaited began
         self._last = 0.0
 
     def start(self, stop: threading.Event) -> None:
@@ -34,10 +34,10 @@ class Sampler:
 
     def sample(self) -> None:
         try:
-            self._asked = asked = time.perf_counter()
+            self._read_started = started = time.perf_counter()
             value = self.meter.read()
-            self._asked = math.inf
-            self._record((asked + time.perf_counter()) / 2, value)
+            self._read_started = math.inf
+            self._record((started + time.perf_counter()) / 2, value)
         except BaseException as error:  # a user's meter may raise anything
             cause = str(error) if isinstance(error, MeterError) else f"{type(error).__name__}: {error}"[:200]
             self._error = self._error or cause
@@ -61,14 +61,14 @@ class Sampler:
             return (value + self._last) / 2 * elapsed
         if value < self._last:
             raise MeterError("its counter went backwards")
-        if value == self._last and elapsed > max(_LONGEST_STANDSTILL, 2 * self.meter.period):
+        if value == self._last and elapsed > max(_MAX_UNCHANGED_SECONDS, 2 * self.meter.period):
             raise MeterError("its counter stands still, which reads as zero watts")
         return value - self._last
 
     @property
     def failure(self) -> str | None:
-        if self._error is None and time.perf_counter() - self._asked > PATIENCE_SECONDS:
-            self._error = f"no answer in {PATIENCE_SECONDS:g} s"
+        if self._error is None and time.perf_counter() - self._read_started > TIMEOUT_SECONDS:
+            self._error = f"no answer in {TIMEOUT_SECONDS:g} s"
         return self._error and f"{self.meter.name}: {self._error}"
 
     def has_reached(self, moment: float) -> bool:
@@ -76,7 +76,7 @@ class Sampler:
 
 
 def check_watts(watts: float) -> None:
-    if not FEWEST_WATTS <= watts <= MOST_WATTS:
+    if not MIN_WATTS <= watts <= MAX_WATTS:
         raise MeterError("it read zero" if watts == 0 else f"it read {watts:g} W, which cannot be right")
 
 
@@ -91,4 +91,5 @@ def sampling(meters: Sequence[Meter], longest_period: float = math.inf) -> Itera
     finally:
         stop.set()
         for meter in meters:
-            meter._interrupt()  # noqa: SLF001
+            if isinstance(meter, BuiltinMeter):
+                meter.interrupt()

@@ -6,9 +6,12 @@ from pathlib import Path
 from hetbfs.energy.meter import MeterError
 
 
-def entries(kind: str, pattern: str) -> list[Path]:
-    """The devices of a class. A container may have the host's /sys mounted elsewhere."""
-    return sorted(Path(os.environ.get("HETBFS_SYSFS") or "/sys", "class", kind).glob(pattern))
+def entries(folder: str, pattern: str) -> list[Path]:
+    """Paths in a folder of /sys. A container may have the host's /sys mounted elsewhere."""
+    try:
+        return sorted(Path(os.environ.get("HETBFS_SYSFS") or "/sys", folder).glob(pattern))
+    except OSError:  # a device went away meanwhile
+        return []
 
 
 def text(path: Path) -> str:
@@ -19,14 +22,24 @@ def text(path: Path) -> str:
         return ""
 
 
-def number(path: Path, grant: str) -> int:
-    """`grant` is the command that makes the attribute readable."""
-    name = f"{path.parent.name}/{path.name}"
+def short_name(path: Path) -> str:
+    """From the device's own folder on."""
+    return "/".join(path.parts[-3 if path.parent.name == "device" else -2 :])
+
+
+def required(path: Path, grant: str) -> str:
+    """An attribute that must be readable. `grant` is the command that makes it so."""
+    name = short_name(path)
     try:
-        return int(path.read_bytes())
+        return path.read_bytes().decode("utf-8", "replace").strip()
     except PermissionError:
         raise MeterError(f"no permission to read {name}; grant it until reboot with: {grant}") from None
     except OSError as error:
         raise MeterError(f"cannot read {name}: {error.strerror}") from None
+
+
+def number(path: Path, grant: str) -> int:
+    try:
+        return int(required(path, grant))
     except ValueError:
-        raise MeterError(f"{name} does not hold a number") from None
+        raise MeterError(f"{short_name(path)} does not hold a number") from None

@@ -27,6 +27,12 @@ class Nullable(NamedTuple):
     shape: Any
 
 
+class IfPresent(NamedTuple):
+    """For a key that earlier reports lack."""
+
+    shape: Any
+
+
 class OrEmpty(NamedTuple):
     shape: list[Any]
 
@@ -73,6 +79,8 @@ _ENERGY = {
     "parts": [{"meter": TEXT, "covers": TEXT, "node": COUNT, "watts": POSITIVE}],
     "idle_watts": Nullable(AMOUNT),
     "readings": Nullable(COUNT),
+    "mig": IfPresent(FLAG),
+    "other_gpu_processes": IfPresent(COUNT),
     "trace": Nullable([{"time": NUMBER, "watts": AMOUNT}]),
 }
 _GREEN = {
@@ -109,6 +117,8 @@ def _check(value: Any, shape: Any, place: str) -> None:
     if isinstance(shape, Nullable):
         if value is not None:
             _check(value, shape.shape, place)
+    elif isinstance(shape, IfPresent):
+        _check(value, shape.shape, place)
     elif isinstance(shape, OrEmpty):
         if value != []:
             _check(value, shape.shape, place)
@@ -124,9 +134,10 @@ def _check(value: Any, shape: Any, place: str) -> None:
         raise ReportError(f"{place} must be an object")
     else:
         for key, inner in shape.items():
-            if key not in value:
+            if key in value:
+                _check(value[key], inner, f"{place}.{key}")
+            elif not isinstance(inner, IfPresent):
                 raise ReportError(f"{place}.{key} is missing")
-            _check(value[key], inner, f"{place}.{key}")
 
 
 def kernel_keys(kernel: str) -> dict[str, Any]:

@@ -1,5 +1,6 @@
 """A machine of known power: sysfs trees on disk, and a clock that only a search or a sleep moves."""
 
+import errno
 from pathlib import Path
 
 from hetbfs import Engine
@@ -12,6 +13,7 @@ def write(folder, **attributes):
     folder.mkdir(parents=True, exist_ok=True)
     for name, value in attributes.items():
         (folder / name).write_text(f"{value}\n")
+    return folder
 
 
 class Machine:
@@ -21,6 +23,7 @@ class Machine:
 
     def __init__(self, root: Path, monkeypatch):
         self.root, self.now, self.searches = root, 0.0, 0
+        self.hwmon, self._monkeypatch = root / "class/hwmon", monkeypatch
         self.load = 0.2
         self.work = 0.0  # the load's integral: a sensor's joules for each of its watts
         self.sensors, self._due = [], {}
@@ -76,23 +79,36 @@ class Machine:
         self.refresh()
 
     def zone(self, folder, name, watts, start=10**9, span=RAPL_RANGE):
+        """Documentation/power/powercap/powercap.rst in the Linux tree."""
         path = self.root / "class" / "powercap" / folder
         write(path, name=name, max_energy_range_uj=span)
         self._add(path / "energy_uj", lambda: (start + watts * 1e6 * self.work) % span)
         return path
 
-    def chip(self, folder, attribute, watts, **fixed):
-        """A current is in mA at 5 V."""
-        path = self.root / "class" / "hwmon" / folder
-        write(path, **fixed)
-        if attribute.startswith("energy"):
-            self._add(path / attribute, lambda: 10**9 + watts * 1e6 * self.work)
-        else:
-            self._add(path / attribute, lambda: watts * self.load * (200 if "curr" in attribute else 1e6))
-        return path
+    def gauge(self, path, busy_value):
+        self._add(path, lambda: busy_value * self.load)
 
-    def ina3221(self, folder, **rails):
-        for n, (label, watts) in enumerate(rails.items(), 1):
-            fixed = {f"in{n}_label": label, f"in{n}_input": 5000, f"in{n + 3}_input": 40}
-            self.chip(folder, f"curr{n}_input", watts, name="ina3221", **fixed)
-        write(self.root / "class" / "hwmon" / folder, curr4_input=9999, in7_label="sum of shunt voltages")
+    def counter(self, path, busy_rate):
+        self._add(path, lambda: 10**9 + busy_rate * self.work)
+
+    def deny(self, locked):
+        """As for a user who may not read the file. Its mode would not stop root."""
+        read_bytes = Path.read_bytes
+
+        def read(path):
+            if path == locked:
+                raise PermissionError(errno.EACCES, "Permission denied")
+            return read_bytes(path)
+
+        self._monkeypatch.setattr(Path, "read_bytes", read)
+
+
+def parts(report):
+    data = report.to_dict()
+    assert data["energy"], data["no_energy_reason"]
+    return {part["meter"]: round(part["watts"], 3) for part in data["energy"]["parts"]}
+
+
+def reason(report):
+    assert report.mteps_per_watt is None and report.gteps > 0
+    return report.to_dict()["no_energy_reason"]

@@ -4,7 +4,7 @@ import shlex
 import pytest
 
 from hetbfs.cli import main
-from hetbfs.energy import command
+from hetbfs.energy import command, process
 from hetbfs.energy.meter import MeterError
 
 IPMI = """
@@ -60,9 +60,13 @@ def test_nonsense_is_refused_with_its_cause(line, cause):
         read(line)
 
 
-@pytest.mark.parametrize("line", ["{}", "({}) | cat", "({}) &"])
-def test_a_command_that_hangs_is_ended_with_its_children(monkeypatch, tmp_path, line):
-    monkeypatch.setattr(command, "PATIENCE_SECONDS", 0.1)
+@pytest.mark.parametrize(
+    ("line", "killpg"), [("{}", True), ("({}) | cat", True), ("({}) &", True), ("({}) | cat", False)]
+)
+def test_a_command_that_hangs_is_ended_with_its_children(monkeypatch, tmp_path, line, killpg):
+    monkeypatch.setattr(process, "TIMEOUT_SECONDS", 0.1 if killpg else 1)
+    if not killpg:  # as on Windows
+        monkeypatch.delattr("os.killpg")
     with pytest.raises(MeterError, match="no answer"):
         read(line.format(f"sleep 600; touch {shlex.quote(str(tmp_path / 'survived'))}"))
     assert not list(tmp_path.iterdir())  # a survivor would have held the pipe until it had written this

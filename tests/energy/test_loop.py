@@ -8,7 +8,7 @@ import hetbfs
 from hetbfs.energy import sampling
 from hetbfs.energy.loop import Peers, Work, measure_energy
 from hetbfs.energy.metering import Metering
-from tests.energy.test_sysfs import reason
+from tests.energy.machine import reason
 
 
 def meter(read, **attributes):
@@ -110,11 +110,16 @@ def test_a_counter_that_stops_near_the_end_does_not_pass_for_low_power(machine, 
 
 def test_a_meter_that_hangs(run, monkeypatch):
     release = threading.Event()
-    monkeypatch.setattr(sampling, "PATIENCE_SECONDS", 0.05)
+    monkeypatch.setattr(sampling, "TIMEOUT_SECONDS", 0.05)
     try:
         assert reason(run(energy=meter(release.wait), energy_seconds=0.01)) == "own: no answer in 0.05 s"
     finally:
         release.set()
+
+
+def test_a_users_meter_may_use_any_other_name(machine, run):
+    names = dict.fromkeys(["interrupt", "_interrupt", "raw", "lag_seconds", "includes_gpu"], "the user's")
+    assert run(energy=meter(lambda: 50, **names)).to_dict()["energy"]["watts"] == pytest.approx(50)
 
 
 def test_doubtful_figures_are_noted(machine, run):

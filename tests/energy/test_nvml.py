@@ -10,8 +10,11 @@ import pytest
 import hetbfs
 from hetbfs.cli import main
 from hetbfs.energy import nvml
+from hetbfs.energy.loop import Peers, Work, measure_energy
+from hetbfs.energy.metering import Metering
 from tests.devices.cuda import emulator, standin
-from tests.energy.test_sysfs import parts, reason
+from tests.energy import boards
+from tests.energy.machine import parts, reason
 
 pynvml = pytest.importorskip("pynvml")
 
@@ -25,6 +28,11 @@ def library(tmp_path_factory):
     return ctypes.CDLL(path)
 
 
+def set_state(library, **values):
+    for name, value in values.items():
+        ctypes.c_int.in_dll(library, name).value = value
+
+
 @pytest.fixture(autouse=True)
 def cards(library, machine, monkeypatch):
     def refresh(refresh_files=machine.refresh):
@@ -35,9 +43,9 @@ def cards(library, machine, monkeypatch):
     standin.install(monkeypatch, memories=(1 << 30,) * 3)
     monkeypatch.setattr(machine, "refresh", refresh)
     monkeypatch.setattr(pynvml, "nvmlLib", library)
-    ctypes.c_int.in_dll(library, "lost").value = 0
+    set_state(library, lost=0, mig=0, compute_processes=1, graphics_processes=0)
     yield
-    nvml._started.cache_clear()
+    nvml._initialised.cache_clear()
 
 
 @pytest.mark.parametrize(("card", "expected"), [(0, {"nvml Volta": 250}), (1, {"nvml Pascal": 150})])
@@ -61,15 +69,15 @@ def test_a_gpu_run_adds_the_host_and_a_cpu_run_leaves_the_card_out(machine, run)
 
 
 def test_a_meter_that_sees_the_card_already_is_read_alone(machine, run):
-    machine.chip("hwmon0/device", "power1_average", 600, power1_oem_info="Module Power Socket 0")
-    assert list(parts(run("gpu")).values()) == [600]
+    boards.grace(machine, "Module Grace CPU SysIO")
+    assert list(parts(run("gpu")).values()) == [500]
     assert parts(run("gpu", watts=700)) == {"declared": 700}
 
 
 def test_the_host_alone_never_stands_for_a_gpu_run(machine, run, monkeypatch):
     machine.zone("intel-rapl:0", "package-0", 60)
     assert "Not Supported" in reason(run("gpu:2"))
-    nvml._started.cache_clear()
+    nvml._initialised.cache_clear()
     monkeypatch.setitem(sys.modules, "pynvml", None)
     assert "pip install nvidia-ml-py" in reason(run("gpu"))
 
@@ -77,10 +85,54 @@ def test_the_host_alone_never_stands_for_a_gpu_run(machine, run, monkeypatch):
 def test_a_card_that_is_lost_midway(machine, run, library, monkeypatch):
     def refresh(refresh_all=machine.refresh):
         refresh_all()
-        ctypes.c_int.in_dll(library, "lost").value = machine.now > 8
+        set_state(library, lost=machine.now > 8)
 
     monkeypatch.setattr(machine, "refresh", refresh)
     assert "nvml Volta: NVML answers 'GPU is lost'" in reason(run("gpu"))
+
+
+@pytest.mark.parametrize(
+    ("state", "expected", "note"),
+    [
+        ({}, (False, 0), None),
+        ({"graphics_processes": 1}, (False, 0), None),
+        ({"compute_processes": 0}, (False, 0), None),
+        (
+            {"compute_processes": 3, "graphics_processes": 2},
+            (False, 3),
+            "other processes were using the card",
+        ),
+        ({"mig": 1}, (True, 0), "partitioned (MIG)"),
+    ],
+)
+@pytest.mark.parametrize("module_meter", [False, True])
+def test_a_shared_card_is_noted(machine, run, library, tmp_path, state, expected, note, module_meter):
+    if module_meter:
+        boards.grace(machine, "Module")
+    set_state(library, **state)
+    report = run("gpu", energy_seconds=0.25)
+    assert tuple(report.to_dict()["energy"][key] for key in ("mig", "other_gpu_processes")) == expected
+    report.save(tmp_path / "saved.json")
+    for text in (report.summary(), str(hetbfs.compare([tmp_path / "saved.json", report]))):
+        assert note in text if note else "MIG" not in text and "other processes" not in text
+
+
+def test_a_process_that_arrives_midway_is_counted(machine, run, library, monkeypatch):
+    def refresh(refresh_all=machine.refresh):
+        refresh_all()
+        set_state(library, compute_processes=1 + (machine.now > 1))
+
+    monkeypatch.setattr(machine, "refresh", refresh)
+    assert run("gpu", energy_seconds=1).to_dict()["energy"]["other_gpu_processes"] == 1
+
+
+def test_a_node_reads_each_card_of_its_ranks_once(machine, library):
+    set_state(library, compute_processes=2)
+    work = Work(machine.search, [0], 10, "0:01:00.0")
+    energy = measure_energy(
+        Metering(), work, Peers(node_cards=["0:01:00.0", "0:01:00.0", "0:02:00.0"])
+    ).energy
+    assert (energy["watts"], energy["other_gpu_processes"]) == (pytest.approx(400), 1)
 
 
 def test_no_driver(run, monkeypatch):
@@ -92,8 +144,10 @@ def test_no_driver(run, monkeypatch):
     assert "Library Not Found; it comes with NVIDIA's driver" in reason(run("gpu"))
 
 
-def test_devices_shows_each_cards_meter(capsys):
+def test_devices_shows_each_cards_meter(capsys, library):
+    set_state(library, mig=1)
     assert main(["devices"]) == 0
     out = capsys.readouterr().out
     assert "meter nvml, gpu:0: readable: Volta (GPU)" in out
+    assert "gpu:0 is partitioned (MIG)" in out and "gpu:1 is partitioned" not in out
     assert "meter nvml, gpu:2: unreadable: NVML answers 'Not Supported'" in out

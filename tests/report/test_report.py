@@ -46,7 +46,9 @@ def test_the_saved_report_has_the_keys_of_a_new_one():
             {key: keys(value[key]) for key in value if key != "engine"} if isinstance(value, dict) else None
         )
 
-    assert keys(hetbfs.run(scale=6, watts=50, energy_seconds=0.01).to_dict()) == keys(saved(kernel="bfs"))
+    new = hetbfs.run(scale=6, watts=50, energy_seconds=0.01).to_dict()
+    del new["energy"]["mig"], new["energy"]["other_gpu_processes"]  # optional, so the version stands
+    assert keys(new) == keys(saved(kernel="bfs"))
 
 
 def test_the_references_lines():

@@ -1,0 +1,36 @@
+"""A load of Graph500 searches, to see what each meter makes of it."""
+
+from collections.abc import Callable
+
+from hetbfs.algorithms.bfs.setting import Setting
+from hetbfs.api.engine import Engine
+from hetbfs.benchmark.generator import DEFAULT_EDGEFACTOR
+from hetbfs.benchmark.workloads import KroneckerWorkload
+from hetbfs.energy import survey
+from hetbfs.energy.loop import Work
+from hetbfs.energy.meter import Meter
+from hetbfs.energy.metering import MAX_SECONDS, Metering
+from hetbfs.runtime import arguments
+
+_SCALE = 18  # large enough for every core, and it fits the smallest board
+_ROOTS = 8
+
+
+def check_device(
+    device: str,
+    cards: survey.Cards,
+    seconds: float,
+    power_command: str | None,
+    announce: Callable[[str], None],
+) -> list[survey.Check]:
+    setting, seconds = Setting.checked(device, None), arguments.positive("seconds", seconds, MAX_SECONDS)
+    given = Metering.checked(power_command=power_command).source
+    built = KroneckerWorkload(_SCALE, DEFAULT_EDGEFACTOR).build(setting, _ROOTS)
+    engine = Engine(built.engine)
+    for root in built.roots:  # so that nothing compiles under the meters
+        engine.bfs(root)
+    meters = survey.readable_meters(cards) + ([given] if isinstance(given, Meter) else [])
+    work = Work(engine.bfs, built.roots, 0, None)
+    return survey.check_meters(
+        meters, work, seconds, lambda stage: announce(f"{engine.info['device']}: {stage}")
+    )

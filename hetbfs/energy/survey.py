@@ -1,0 +1,89 @@
+"""Every meter of this machine: whether it is readable, and what it reads at rest and under load."""
+
+import contextlib
+from collections.abc import Callable, Iterator, Mapping
+from typing import NamedTuple
+
+from hetbfs.energy import hwmon
+from hetbfs.energy.figures import Series
+from hetbfs.energy.loop import EnergyLoop, Peers, Schedule, Work, sampling_for
+from hetbfs.energy.meter import BuiltinMeter, Meter, MeterError
+from hetbfs.energy.nvml import NvmlMeter, find_sharing
+from hetbfs.energy.registry import HOST_METERS
+from hetbfs.runtime import progress
+
+Cards = Mapping[str, str]  # from a device's name to its PCI bus id
+
+
+def _finders(cards: Cards) -> Iterator[tuple[str, Callable[[], list[Meter]]]]:
+    yield from HOST_METERS.items()
+    for device, bus_id in cards.items():
+        yield f"nvml, {device}", lambda: [NvmlMeter(bus_id)]  # noqa: B023
+
+
+def describe_meters(cards: Cards) -> list[str]:
+    """A line for each kind of meter."""
+    lines = []
+    for kind, find in _finders(cards):
+        try:
+            parts = [f"{meter.name.partition(' ')[2]} ({meter.covers})" for meter in find()]
+            lines.append(f"meter {kind}: readable: {', '.join(parts)}")
+        except MeterError as error:
+            lines.append(f"meter {kind}: unreadable: {error}")
+    if not cards:
+        lines.append("meter nvml: unreadable: it needs a usable NVIDIA card; see the gpu line")
+    lines += [
+        f"{device} is partitioned (MIG): its watts are the whole card's, other tenants' too"
+        for device, bus_id in cards.items()
+        if find_sharing(bus_id, 0).mig
+    ]
+    return [
+        *lines,
+        "other meters: --power-command CMD polls a wall meter or BMC; --watts W declares a reading",
+    ]
+
+
+def readable_meters(cards: Cards) -> list[Meter]:
+    """They may overlap, so they are not to be summed."""
+    meters: list[Meter] = []
+    for _, find in _finders(cards):
+        with contextlib.suppress(MeterError):
+            meters += find()
+    with contextlib.suppress(MeterError):
+        meters += hwmon.unused_rails()
+    return meters
+
+
+class Check(NamedTuple):
+    meter: Meter
+    failure: str | None
+    watts: tuple[float, float] | None  # idle and busy; None after a failure
+    raw: dict[str, tuple[object, object]]  # by name, the last raw reading of each stage
+
+
+def _raw(meters: list[Meter]) -> list[Mapping[str, object]]:
+    return [meter.raw if isinstance(meter, BuiltinMeter) else {} for meter in meters]
+
+
+def check_meters(
+    meters: list[Meter], work: Work, seconds: float, announce: Callable[[str], None]
+) -> list[Check]:
+    """Stay idle for `seconds`, then search for as long. `announce` is told when each begins."""
+    schedule = Schedule(seconds / 4, seconds, seconds / 4, seconds).allowing_for(meters)
+    with (
+        progress.phase("Checking the meters", sum(schedule)) as phase,
+        sampling_for(meters, schedule) as samplers,
+    ):
+        loop = EnergyLoop(work, samplers, Peers(), phase, strict=False)
+        announce(f"idle for {schedule.rest + schedule.idle:g} s")
+        idle, idle_raw = loop.idle(schedule), _raw(meters)
+        announce(f"busy for {schedule.lead_in + schedule.window:g} s")
+        busy, busy_raw = loop.busy(schedule)[:2], _raw(meters)
+        failures = [sampler.failure for sampler in samplers]  # before the readings under way are interrupted
+    checks = []
+    for sampler, failure, before, after in zip(samplers, failures, idle_raw, busy_raw, strict=True):
+        series = None if failure else Series.of(sampler, 0)
+        watts = (series.watts(idle).item(), series.watts(busy).item()) if series else None
+        raw = {name: (before.get(name, ""), value) for name, value in after.items()}
+        checks.append(Check(sampler.meter, failure, watts, raw))
+    return checks
