@@ -21,7 +21,10 @@ def replacing(path: str | os.PathLike[str]) -> Iterator[Path]:
     try:
         _unfinished.add(temporary)
         yield temporary
-        temporary.replace(final)
+        try:
+            temporary.replace(final)
+        except PermissionError:  # Windows does not replace an open file
+            raise PermissionError(f"cannot replace {path}: it is protected, or open in a program") from None
     finally:
         temporary.unlink(missing_ok=True)
         _unfinished.discard(temporary)

@@ -30,7 +30,8 @@ def test_links_lead_to_a_file_and_a_heading():
         for file, anchor in re.findall(r"\]\(([\w./-]*)(?:#([\w-]+))?\)", text)
     ]
     broken = [link for link in links if not link[1].exists() or (link[2] and link[2] not in anchors(link[1]))]
-    assert links and not broken
+    assert links
+    assert broken == []
 
 
 @pytest.mark.parametrize(

@@ -95,9 +95,12 @@ def _contents(source: Source, pool: ThreadPool, mapped: bool) -> NDArray[np.uint
         return data
     with source.path.open("rb") as file:
         size = os.fstat(file.fileno()).st_size
-        # Windows has no preadv, and lets nobody truncate a mapped file.
-        if not mapped and hasattr(os, "preadv") and 2 * size < limits.available_memory():
-            return _copied(file.fileno(), size, pool)
+        if not mapped and 2 * size < limits.available_memory():
+            if hasattr(os, "preadv"):
+                return _copied(file.fileno(), size, pool)
+            # Windows, where a mapping would keep the graph from being saved to the same path.
+            data = buffers.aligned_zeros(size, np.uint8)
+            return data[: file.readinto(data.data)]
         # Copy-on-write, so that the arrays count as writable and the file never changes.
         return np.frombuffer(mmap.mmap(file.fileno(), 0, access=mmap.ACCESS_COPY), np.uint8)
 
