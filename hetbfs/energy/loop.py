@@ -129,7 +129,8 @@ def sampling_for(meters: Sequence[Meter], schedule: Schedule) -> AbstractContext
 
 def _cards_to_read(work: Work, peers: Peers) -> Counter[str]:
     """The bus id of each card that searches on this node, and the number of our processes on it."""
-    return Counter(filter(None, peers.node_cards or [work.pci_bus_id]) if peers.reads_meters else ())
+    own = [work.pci_bus_id] if work.pci_bus_id else []
+    return Counter((peers.node_cards or own) if peers.reads_meters else ())
 
 
 def _open(metering: Metering, cards: Sequence[str], peers: Peers) -> list[Meter]:
