@@ -107,6 +107,15 @@ def test_counts_of_very_different_sizes_meet(method):
     verify(unwrap(graph), sources, path_sums(graph, sources))
 
 
+@pytest.mark.parametrize("method", ["batch"], indirect=True)
+def test_a_batch_that_shares_too_little_gives_way_to_single_searches(method, monkeypatch):
+    widths, run = [], searching._run
+    monkeypatch.setattr(searching, "_run", lambda *given: widths.append(given[0].width) or run(*given))
+    graph, sources = grid(40), np.random.default_rng(1).choice(1600, 17, replace=False)
+    verify(unwrap(graph), sources, path_sums(graph, sources, threads=1))
+    assert widths == [8, 1]
+
+
 @pytest.mark.slow
 def test_a_grid_of_1000_by_1000():
     graph, sources = grid(1000), [0, 500_500]
