@@ -31,6 +31,13 @@ class Part(NamedTuple):
     skipped: list[hashtags.Skipped]
 
 
+class _Ends(NamedTuple):
+    tails: NDArray[np.intp]  # the field of each row's tail
+    heads: NDArray[np.intp]
+    values: tuple[NDArray[np.int64], NDArray[np.int64]]  # of those fields
+    roots: NDArray[np.bool_] | None  # the rows with no parent, which were made self loops
+
+
 def _without_headers(fields: Fields, table: Table) -> Fields:
     """Drop the header where it comes again, as in parts that were joined."""
     headings = [heading for heading in table.header if heading]
@@ -97,8 +104,7 @@ def _width_error(fields: Fields, row: int, table: Table, numeric: bool) -> Excep
     )
 
 
-def _ends(fields: Fields, table: Table, numeric: bool) -> tuple[NDArray, NDArray, NDArray | None]:
-    """The fields at the two ends of each row, and which rows are roots. A root is made a self loop."""
+def _ends(fields: Fields, table: Table, numeric: bool) -> _Ends:
     needed, roots = max(table.columns) + 1, None
     narrowest, widest = table.widths or (0, np.inf)
     uneven = fields.widths < max(narrowest, needed)
@@ -110,7 +116,8 @@ def _ends(fields: Fields, table: Table, numeric: bool) -> tuple[NDArray, NDArray
         uneven &= ~roots
     uneven |= fields.widths > widest
     even = int(uneven.argmax()) if uneven.any() else len(fields)
-    least = np.minimum(fields.values.take(tails[:even]), fields.values.take(heads[:even]))
+    values = fields.values.take(tails[:even]), fields.values.take(heads[:even])
+    least = np.minimum(*values)
     if least.min(initial=0) <= WORD:
         fields.refuse(least == EMPTY, "an end of the edge is missing")
         if numeric:
@@ -119,7 +126,7 @@ def _ends(fields: Fields, table: Table, numeric: bool) -> tuple[NDArray, NDArray
             _refuse_id(fields, index, f"text among the numbers {_IF_NAMES}")
     if even < len(fields):
         raise _width_error(fields, even, table, numeric)
-    return tails, heads, roots
+    return _Ends(tails, heads, values, roots)
 
 
 def _refuse_fractions(fields: Fields, chosen: NDArray) -> None:
@@ -184,9 +191,9 @@ def read_part(fields: Fields, table: Table, numeric: bool, known: NameTable | No
         skipped = hashtags.among_numbers(fields.source, fields.data, fields.first_line)
     if not table.verbatim:
         fields = _without_headers(fields, table)
-    tails, heads, roots = _ends(fields, table, numeric)
+    tails, heads, values, roots = _ends(fields, table, numeric)
     if known is None:
-        tails, heads = fields.values.take(tails), fields.values.take(heads)
+        tails, heads = values
         if min(tails.min(initial=0), heads.min(initial=0)) == NUMBER:
             raise NotPlainIntegers
         tails, heads = numbering.narrowed(tails), numbering.narrowed(heads)
