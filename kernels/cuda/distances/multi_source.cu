@@ -7,7 +7,7 @@
 constexpr u32 ITEM_BITS = 128;
 constexpr u32 MOST_SOURCES = 512;
 constexpr u64 PUSHED_EDGE_COST = 3;  // in pulled edges
-constexpr int LOADS_IN_FLIGHT = 4;
+constexpr int GROUP = 4;             // arcs in 16 bytes
 
 // What a level found. The host clears these, and reads them after several levels.
 struct Level {
@@ -64,17 +64,34 @@ KERNEL(256) start_batch(Batch batch, const u32* sources, u64 count) {
     }
 }
 
+// Call visit(item) for the same part of each neighbour in a segment, a group at a time while more() holds.
+// An aligned group that lies within the segment takes one load.
+template <typename More, typename Visit>
+HELPER void scan_segment(const Rows& rows, const Batch& batch, u64 item, i64 skipped, More more, Visit visit) {
+    i64 begin = rows.begin(item >> batch.shift) + skipped;
+    i64 end = smaller(rows.end(item >> batch.shift), begin + SEGMENT_ARCS);
+    for (i64 first = begin - begin % GROUP; first < end && more(); first += GROUP) {
+        bool whole = first >= begin && first + GROUP <= end;
+        ulonglong2 group{};
+        if (whole) group = __ldg(reinterpret_cast<const ulonglong2*>(rows.neighbours + first));
+#pragma unroll
+        for (int i = 0; i < GROUP; i++) {
+            if (first + i < begin || first + i >= end) continue;
+            u32 neighbour = whole ? u32((i < 2 ? group.x : group.y) >> i % 2 * 32) : rows.neighbour(first + i);
+            visit((u64(neighbour) << batch.shift) + batch.part(item));
+        }
+    }
+}
+
 HELPER void push_segment(const Rows& rows, const Batch& batch, u64 item, i64 skipped) {
     if (!get_bit(batch.frontier, item)) return;
     ulonglong2 own = batch.load_seen(item);
-    i64 arc = rows.begin(item >> batch.shift) + skipped;
-    for (i64 end = smaller(rows.end(item >> batch.shift), arc + SEGMENT_ARCS); arc < end; arc++) {
-        u64 other = (u64(rows.neighbour(arc)) << batch.shift) + batch.part(item);
+    scan_segment(rows, batch, item, skipped, [] { return true; }, [&](u64 other) {
         ulonglong2 seen = batch.load_seen(other);
         u64 low = own.x & ~seen.x, high = own.y & ~seen.y;
         batch.add_fresh(other, low, high);
         if (low | high) claim_bit(batch.touched, other);
-    }
+    });
 }
 
 // The scan stops once it has every bit that the item lacks, of the sources that are still searching.
@@ -82,16 +99,11 @@ HELPER void pull_segment(const Rows& rows, const Batch& batch, u64 item, i64 ski
     ulonglong2 own = batch.load_seen(item);
     u64 lacked_low = live.x & ~own.x, lacked_high = live.y & ~own.y, low = lacked_low, high = lacked_high;
     if (!(low | high)) return;
-    i64 arc = rows.begin(item >> batch.shift) + skipped;
-    for (i64 end = smaller(rows.end(item >> batch.shift), arc + SEGMENT_ARCS); arc < end && (low | high);) {
-#pragma unroll
-        for (int i = 0; i < LOADS_IN_FLIGHT; i++, arc++) {
-            if (arc >= end) continue;
-            ulonglong2 seen = batch.load_seen((u64(rows.neighbour(arc)) << batch.shift) + batch.part(item));
-            low &= ~seen.x;
-            high &= ~seen.y;
-        }
-    }
+    scan_segment(rows, batch, item, skipped, [&] { return (low | high) != 0; }, [&](u64 other) {
+        ulonglong2 seen = batch.load_seen(other);
+        low &= ~seen.x;
+        high &= ~seen.y;
+    });
     batch.add_fresh(item, lacked_low ^ low, lacked_high ^ high);
 }
 

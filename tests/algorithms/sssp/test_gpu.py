@@ -37,3 +37,9 @@ def test_with_no_room_for_the_weights_auto_takes_the_cpu(monkeypatch):
 def test_in_a_forked_child_auto_takes_the_cpu(card):
     engine = hetbfs.prepare(path([1, 2]))
     assert engine.sssp(0).distances[2] == in_a_fork(lambda: engine.sssp(0).distances[2]) == 3
+
+
+def test_a_validated_run(card):
+    report = hetbfs.run(kernel="sssp", device=card, scale=8, roots=4).to_dict()
+    assert (report["device"], report["validated"], len(report["searches"])) == ("gpu:0", True, 4)
+    assert all(search["copy_time"] > 0 for search in report["searches"])
