@@ -6,6 +6,7 @@ vertices then pull, and look only at their lightest in-edges.
 """
 
 import math
+import sys
 
 import numpy as np
 from numpy.typing import NDArray
@@ -23,9 +24,9 @@ from hetbfs_kernels.cpu.sssp.state import SCANNED, Labels
 _BATCH_PER_THREAD = 1 << 15  # vertices and arcs
 _NO_QUOTA = 1 << 62
 # Shares of the core's vertices and arcs that are scanned before a horizon is set, and before pulling.
-_HORIZON_AFTER, _PULL_AFTER = 1 / 128, 0.4
-_FIRST_HORIZON = 8  # arcs within it, at the head of an average arc
-_PUSH_COST = 1.0  # of an arc, in arcs pulled
+_HORIZON_AFTER, _PULL_AFTER = 1 / 1024, 0.35
+_FIRST_HORIZON = 32  # arcs within it, at the head of an average arc
+_PUSH_COST = 2.0  # of an arc, in arcs pulled
 _MAX_SWEEPS = 24
 _PARTS_PER_CALL = 1 << 11
 # Rounding adds at most a weight to each sum, so this many times a path's weight is a safe bound.
@@ -77,6 +78,7 @@ def _new_sweep(
         next_part=np.zeros(1, np.int64),
         limits=np.zeros(2, distance_type),
         totals=aligned_zeros((pool.size, pull.TOTALS), np.float64),
+        long_rows=aligned_zeros((pool.size, pull.PART), np.uint32),
     )
 
 
@@ -100,7 +102,7 @@ class CpuBackend:
         work = 0 if eager else graph.core + graph.num_arcs
         self._horizon_after, self._pull_after = 1 + int(_HORIZON_AFTER * work), 1 + int(_PULL_AFTER * work)
         self._width = max(graph.bucket_width, graph.quantile(0.5) / buckets.RING)
-        self._widest = max(self._width, graph.quantile(1))
+        self._widest = min(4 * max(self._width, graph.quantile(1)), sys.float_info.max)
         self._buffers = BufferPool(layout.num_positions, kind), BufferPool(layout.num_positions)
 
     def search(self, query: Query) -> Answer:

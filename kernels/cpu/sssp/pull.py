@@ -9,12 +9,13 @@ import numpy as np
 from numpy.typing import NDArray
 
 from ..layout.weighted import Rows
-from ..support.intrinsics import fetch_add
+from ..support.intrinsics import fetch_add, prefetch
 from ..support.jit import helper, i64, kernel, u64
 from ..support.parallel import parallel_kernel
 from .state import Labels
 
-LIGHTEST = 4
+LIGHTEST = 4  # as `_pull_lightest` is written out
+_AHEAD = 8
 PART = 1024  # vertices
 CHANGED = 1 << 31
 FLOOR, SETTLED = range(2)
@@ -33,6 +34,7 @@ class Sweep(NamedTuple):
     # Distances. FLOOR: no arc from a lower one can shorten a path. SETTLED: none will fall below this.
     limits: NDArray
     totals: NDArray[np.float64]  # by worker
+    long_rows: NDArray[np.uint32]  # by worker: room for PART indices into `active`
 
 
 @kernel
@@ -47,49 +49,81 @@ def copy_lightest(begin: int, end: int, rows: Rows, tails: NDArray, weights: NDA
 
 
 @helper
-def _relax(labels: Labels, tail: int, weight: float, settled: float, found: tuple) -> tuple:
-    """`found` is the best distance, its parent, and the least that an unsettled tail might yet give."""
-    best, parent, possible = found
-    own = labels.distances[tail]
-    distance = own + weight
-    later = settled + weight if own > settled else possible
-    return min(best, distance), tail if distance < best else parent, min(possible, later)
+def _pull_lightest(distances: NDArray, sweep: Sweep, first: int, old: float, settled: float) -> tuple:
+    """The best distance, the slot that gives it if it is new, and whether an unsettled tail may yet beat it.
+
+    Comparisons are combined as numbers, since as branches they would be hard to predict.
+    """
+    tails, weights = sweep.tails[first : first + LIGHTEST], sweep.weights[first : first + LIGHTEST]
+    own = distances[tails[0]], distances[tails[1]], distances[tails[2]], distances[tails[3]]
+    a, b, c, d = own[0] + weights[0], own[1] + weights[1], own[2] + weights[2], own[3] + weights[3]
+    best = min(min(min(a, b), min(c, d)), old)
+    may_change = False
+    for rank in range(LIGHTEST):
+        may_change |= (own[rank] > settled) & (settled + weights[rank] < best)
+    not_a, not_b, not_c = i64(a > best), i64(b > best), i64(c > best)
+    return best, first + not_a + (not_a & not_b) + (not_a & not_b & not_c), may_change
 
 
 @helper
-def _sweep_part(labels: Labels, rows: Rows, sweep: Sweep, part: int, totals: NDArray) -> None:
+def _pull_part(labels: Labels, offsets: NDArray, sweep: Sweep, part: int, long_rows: NDArray) -> int:
+    """Try the lightest in-edges. Lists the entries of `active` that need the rest, and returns how many."""
     distances, floor, settled = labels.distances, sweep.limits[FLOOR], sweep.limits[SETTLED]
-    begin, whole, infinity = part * PART, sweep.sizes[part] < 0, distances[len(distances) - 1]
-    end = min(begin + PART, len(rows.offsets) - 1) if whole else begin + sweep.sizes[part]
-    kept, lowest, changed_work, work = begin, infinity, 0, 0
+    begin, whole = part * PART, sweep.sizes[part] < 0
+    end = min(begin + PART, len(offsets) - 1) if whole else begin + sweep.sizes[part]
+    kept, count = begin, 0
     for index in range(begin, end):
         vertex = index if whole else i64(sweep.active[u64(index)]) & (CHANGED - 1)
         old, first = distances[u64(vertex)], vertex * LIGHTEST
         if old <= settled:
             continue
-        found = old, sweep.tails[u64(first)], infinity
-        for rank in range(LIGHTEST):
-            slot = u64(first + rank)
-            found = _relax(labels, sweep.tails[slot], sweep.weights[slot], settled, found)
-        start, stop = rows.offsets[u64(vertex)], rows.offsets[u64(vertex + 1)]
-        if floor + sweep.weights[u64(first + LIGHTEST - 1)] < found[0]:
-            arc = start + LIGHTEST
-            while arc < stop and floor + rows.weights[u64(arc)] < found[0]:
-                found = _relax(labels, rows.neighbours[u64(arc)], rows.weights[u64(arc)], settled, found)
-                arc += 1
-            work += arc - start
-        best, parent, possible = found
-        changed = best < old
+        best, slot, may_change = _pull_lightest(distances, sweep, first, old, settled)
+        changed, is_long = best < old, floor + sweep.weights[u64(first + LIGHTEST - 1)] < best
         if changed:
-            distances[u64(vertex)], labels.parents[u64(vertex)] = best, labels.new_to_old[parent]
-            lowest = min(lowest, best)
-            changed_work += 1 + stop - start
-        sweep.active[u64(kept)] = vertex + CHANGED * changed
-        kept += changed | (possible < best)
+            distances[u64(vertex)] = best
+            labels.parents[u64(vertex)] = labels.new_to_old[sweep.tails[u64(slot)]]
+        sweep.active[u64(kept)], long_rows[u64(count)] = vertex + CHANGED * changed, kept
+        count += is_long
+        kept += changed | may_change | is_long
     sweep.sizes[part] = kept - begin
-    totals[LOWEST_CHANGE] = min(totals[LOWEST_CHANGE], float(lowest))
-    totals[CHANGED_WORK] += changed_work
-    totals[WORK] += work + LIGHTEST * (kept - begin)
+    return count
+
+
+@helper
+def _pull_rest(labels: Labels, rows: Rows, sweep: Sweep, long_rows: NDArray) -> int:
+    """A pass of its own, so that the rows can be fetched ahead. Returns how many arcs it tried."""
+    distances, floor, work = labels.distances, sweep.limits[FLOOR], 0
+    for index in range(len(long_rows)):
+        later = sweep.active[long_rows[u64(min(index + _AHEAD, len(long_rows) - 1))]] & (CHANGED - 1)
+        prefetch(rows.neighbours, rows.offsets[u64(later)] + LIGHTEST)
+        prefetch(rows.weights, rows.offsets[u64(later)] + LIGHTEST)
+        vertex = i64(sweep.active[long_rows[index]]) & (CHANGED - 1)
+        arc, stop, best = (
+            rows.offsets[u64(vertex)] + LIGHTEST,
+            rows.offsets[u64(vertex + 1)],
+            distances[u64(vertex)],
+        )
+        while arc < stop and floor + rows.weights[u64(arc)] < best:
+            tail = rows.neighbours[u64(arc)]
+            distance = distances[tail] + rows.weights[u64(arc)]
+            if distance < best:
+                distances[u64(vertex)] = best = distance
+                labels.parents[u64(vertex)] = labels.new_to_old[tail]
+                sweep.active[long_rows[index]] = vertex + CHANGED
+            arc += 1
+            work += 1
+    return work
+
+
+@helper
+def _add_changes(distances: NDArray, offsets: NDArray, entries: NDArray, totals: NDArray) -> None:
+    lowest, work, unreached = totals[LOWEST_CHANGE], 0, len(distances) - 1
+    for entry in entries:
+        vertex, changed = i64(entry) & (CHANGED - 1), i64(entry) >> 31
+        lowest = min(lowest, float(distances[u64(unreached + changed * (vertex - unreached))]))
+        work += changed * (1 + offsets[u64(vertex + 1)] - offsets[u64(vertex)])
+    totals[LOWEST_CHANGE] = lowest
+    totals[CHANGED_WORK] += work
 
 
 @parallel_kernel
@@ -99,7 +133,10 @@ def pull(worker: int, labels: Labels, rows: Rows, sweep: Sweep, end: int) -> Non
         part = fetch_add(sweep.next_part, 0, 1)
         if part >= end:
             return
-        _sweep_part(labels, rows, sweep, part, sweep.totals[worker])
+        long_rows, totals, begin = sweep.long_rows[worker], sweep.totals[worker], part * PART
+        count = _pull_part(labels, rows.offsets, sweep, part, long_rows)
+        totals[WORK] += _pull_rest(labels, rows, sweep, long_rows[:count]) + LIGHTEST * sweep.sizes[part]
+        _add_changes(labels.distances, rows.offsets, sweep.active[begin : begin + sweep.sizes[part]], totals)
 
 
 @kernel

@@ -28,6 +28,7 @@ _AMPLE_ROUND = 4096
 _WORK_PER_CUT_ROW = 8  # a guess at the work of a scan that the horizon ends early
 _NARROWEST = 5e-324
 _AHEAD = 8
+_GROUP = 4  # arcs; rows are padded with at least so many
 
 
 class Batch(NamedTuple):
@@ -44,7 +45,7 @@ class Batch(NamedTuple):
 class Bounds(NamedTuple):
     """How far one call goes."""
 
-    horizon: float  # a scan ends at the first arc that leads beyond this; inf unless rows are sorted
+    horizon: float  # a scan ends soon after an arc leads beyond this; inf unless rows are sorted
     stop: float  # finish once no distance of at most this is queued
     goal: int  # or none of at most this vertex's plus `slack`
     slack: float
@@ -96,13 +97,16 @@ def _scan(labels: Labels, rows: Rows, batch: Batch, begin: int, end: int, horizo
         prefetch(rows.weights, later)
         vertex = batch.vertices[u64(index)]
         own, parent = distances[vertex], labels.new_to_old[vertex]
-        for arc in range(rows.offsets[vertex], rows.offsets[u64(vertex + 1)]):
-            distance, head = own + rows.weights[u64(arc)], rows.neighbours[u64(arc)]
-            if distance > horizon:
+        arc, stop = rows.offsets[vertex], rows.offsets[u64(vertex + 1)]
+        while True:  # in groups, so that the end of a short row is no branch to mispredict
+            for rank in range(_GROUP):
+                each = arc + rank
+                distance, head, slot = own + rows.weights[u64(each)], rows.neighbours[u64(each)], u64(filled)
+                batch.heads[slot], batch.parents[slot], batch.distances[slot] = head, parent, distance
+                filled += (distance < distances[head]) & (each < stop)
+            arc += _GROUP
+            if arc >= stop or distance > horizon:
                 break
-            slot = u64(filled)
-            batch.heads[slot], batch.parents[slot], batch.distances[slot] = head, parent, distance
-            filled += distance < distances[head]
     return filled
 
 
@@ -118,13 +122,15 @@ def _scan_shares(
 
 
 @helper
-def _apply(labels: Labels, queue: Queue, batch: Batch, begin: int, end: int) -> None:
+def _apply(labels: Labels, offsets: NDArray, queue: Queue, batch: Batch, begin: int, end: int) -> None:
     for slot in range(begin, end):
         head, distance = batch.heads[u64(slot)], batch.distances[u64(slot)]
         if distance < labels.distances[head]:
             labels.distances[head], labels.parents[head] = distance, batch.parents[u64(slot)]
             labels.flags[head] |= QUEUED
             buckets.add(queue, head, distance)
+            prefetch(offsets, head)
+            prefetch(labels.new_to_old, head)
 
 
 @helper
@@ -170,7 +176,7 @@ def push(labels: Labels, rows: Rows, queue: Queue, batch: Batch, bounds: Bounds,
         workers = choose_workers(mailboxes, work)
         _scan_shares(mailboxes, workers, workers, labels, rows, batch, count, bounds.horizon)
         for worker in range(workers):
-            _apply(labels, queue, batch, batch.spans[worker, 0], batch.spans[worker, 1])
+            _apply(labels, rows.offsets, queue, batch, batch.spans[worker, 0], batch.spans[worker, 1])
         if should_wake(mailboxes, work):
             return WAKE
         done += 16 + batch.starts[count]
