@@ -6,6 +6,7 @@ queued vertices are written later, by a second worker if there is one.
 
 from typing import Any
 
+import numpy as np
 from numpy.typing import NDArray
 
 from ..support.bitmaps import get_bit
@@ -53,7 +54,7 @@ from .state import (
     Search,
     SellChunks,
 )
-from .top_down import Discovered, WideLevel, cut_pieces, expand_few, expand_whole, top_down
+from .top_down import ELL_WIDTH, Discovered, WideLevel, cut_pieces, expand_few, expand_whole, top_down
 
 FINISHED, PAUSED, NEEDS_THREADS = range(3)
 _SMALL_SEARCH = 32  # a search is small until it has reached 1 in this many vertices
@@ -103,7 +104,8 @@ def _without_ell_rows(edges: OutEdges) -> OutEdges:
 def _narrow_level(frontier: Frontier, edges: OutEdges, batch: NDArray, limit: int, few: bool) -> None:
     counts, queue = frontier.counts, frontier.queue
     head, tail = counts[HEAD], counts[TAIL]
-    found = Discovered(frontier.visited, queue, frontier.queue_parents, queue[:0], 0, limit)
+    rows, stride = (edges.ell_rows, ELL_WIDTH) if len(edges.ell_rows) else (edges.offsets.view(np.uint32), 2)
+    found = Discovered(frontier.visited, queue, frontier.queue_parents, rows, stride, 0, limit)
     if few:
         end = expand_few(queue[head:tail], edges, found, tail)
     else:

@@ -34,7 +34,8 @@ class Discovered(NamedTuple):
     seen: NDArray[np.uint64]  # a bitmap
     vertices: NDArray[np.uint32]
     parents: NDArray[np.uint32]  # beside `vertices`
-    wanted_next: NDArray[np.uint32]  # by vertex: what to prefetch for each
+    wanted_next: NDArray[np.uint32]  # wanted_next[stride * v] is prefetched for each v
+    stride: int
     floor: int
     limit: int
 
@@ -58,7 +59,7 @@ def _follow(heads: NDArray, tails: NDArray, count: int, found: Discovered, fille
         fresh &= low_bits(count - first)
         while fresh:
             arc = u64(first + lowest_bit(fresh))
-            prefetch(found.wanted_next, heads[arc])
+            prefetch(found.wanted_next, found.stride * heads[arc])
             filled = visit(heads[arc], tails[arc], found.seen, found.vertices, found.parents, filled)
             fresh &= fresh - u64(1)
     return filled
@@ -71,7 +72,6 @@ def _pack_ell_rows(
     """Pack from frontier[index] on, until the batch is full or a row overflows. Returns both places."""
     heads, tails, last = batch[0], batch[1], len(frontier) - 1
     while index <= last and count <= _PACKED_ARCS:
-        prefetch(rows, ELL_WIDTH * frontier[u64(min(index + 32, last))])
         vertex = frontier[u64(index)]
         if rows[u64(ELL_WIDTH * vertex)] == OVERFLOW:
             break
@@ -167,7 +167,7 @@ def top_down(worker: int, edges: OutEdges, level: WideLevel, workspace: Workspac
     for word in range(len(seen)):
         seen[word] = level.visited[word] | level.pulled[word]
     wanted_next = output.row_positions if len(output.row_positions) else output.parents.view(np.uint32)
-    found = Discovered(seen, batch[2], batch[3], wanted_next, level.floor, level.limit)
+    found = Discovered(seen, batch[2], batch[3], wanted_next, 1, level.floor, level.limit)
     while True:
         piece = fetch_add(workspace.work_counters, 0, 1)
         if piece >= level.pieces:
