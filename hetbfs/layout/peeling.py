@@ -8,7 +8,7 @@ from numpy.typing import NDArray
 from hetbfs.graph.csr import CSR
 from hetbfs_kernels.cpu.layout import peeling as kernels
 
-_LEAVES_A_CALL = 1 << 20
+_LEAVES_PER_CALL = 1 << 20
 
 
 class Forest(NamedTuple):
@@ -24,8 +24,8 @@ def peel_trees(peel: str, outgoing: CSR, incoming: CSR) -> Forest:
     leaves = np.flatnonzero((ins == 1) & (outs <= 1)).astype(np.uint32)
     parents, peeled, count = np.full(len(outs), -1, np.int32), np.empty(len(outs), np.uint32), 0
     graph = outgoing.offsets, outgoing.neighbours, incoming.offsets, incoming.neighbours
-    for start in range(0, len(leaves) + 1, _LEAVES_A_CALL):
-        some = leaves[start : start + _LEAVES_A_CALL]
+    for start in range(0, len(leaves) + 1, _LEAVES_PER_CALL):
+        some = leaves[start : start + _LEAVES_PER_CALL]
         count += kernels.peel(some, peel == "trees", *graph, outs, ins, parents, peeled[count:])
     anchors = np.empty(len(outs), np.uint32)
     kernels.find_anchors(peeled[:count], parents, anchors)

@@ -38,6 +38,11 @@ def _few_to_remove(degrees: NDArray[np.int32]) -> bool:
     return len(degrees) >= _BEYOND_THE_CACHE and int(np.count_nonzero(degrees <= 1)) < _FEW * len(degrees)
 
 
+def _default_order(kind: str, vertices: int) -> str:
+    """A flat graph gains from degree order too, but a large one loses more in writing its parents."""
+    return "degree" if kind == "flat" and vertices < _BEYOND_THE_CACHE else _ORDERS[kind]
+
+
 def _serves(stored: Layout, options: Options, reverse: bool) -> bool:
     same_order = options.order == stored.order and (
         stored.order != "rcm" or options.rcm_fraction == stored.rcm_fraction
@@ -61,43 +66,43 @@ def build_layout(graph: CSRGraph, options: Options, pool: ThreadPool, reverse: b
             outgoing, incoming = incoming, outgoing
         degrees = total_degrees(graph, pool)
         kind = statistics.classify(outgoing, degrees)
-        order = _ORDERS[kind] if options.order == "auto" else options.order
+        order = _default_order(kind, graph.num_vertices) if options.order == "auto" else options.order
         in_place = options.order == options.peel == "auto" and order == "none" and _few_to_remove(degrees)
         peel = "none" if in_place else "trees" if options.peel == "auto" else options.peel
         if in_place:
             degrees += 1  # so that none is dropped as isolated
 
-        positions = ordering.order_vertices(
+        new_to_old = ordering.order_vertices(
             order, options.rcm_fraction, outgoing, graph.directed, degrees, pool
         )
         if order == "degree":
-            positions = hot.group_by_hot(positions, degrees, incoming, pool)
-        core, tree_starts, tree_parents = len(positions), _NOTHING, _NOTHING
+            new_to_old = hot.group_by_hot(new_to_old, degrees, incoming, pool)
+        core, tree_starts, tree_parents = len(new_to_old), _NOTHING, _NOTHING
         if peel != "none":
             forest = peeling.peel_trees(peel, outgoing, incoming)
             if len(forest.members):
-                positions, tree_starts = peeling.core_first(positions, forest)
+                new_to_old, tree_starts = peeling.core_first(new_to_old, forest)
                 core = len(tree_starts) - 1
-                tree_parents = forest.parents[positions[core:]].view(np.uint32)
+                tree_parents = forest.parents[new_to_old[core:]].view(np.uint32)
             del forest
         del degrees
 
-        vertices = np.full(graph.num_vertices, len(positions), np.uint32)
-        vertices[positions] = np.arange(len(positions), dtype=np.uint32)
+        old_to_new = np.full(graph.num_vertices, len(new_to_old), np.uint32)
+        old_to_new[new_to_old] = np.arange(len(new_to_old), dtype=np.uint32)
         if order != "none" or core < graph.num_vertices:
-            outgoing = csr.relabelled(outgoing, positions, vertices, pool)
-            incoming = csr.relabelled(incoming, positions, vertices, pool) if graph.directed else outgoing
+            outgoing = csr.relabelled(outgoing, new_to_old, old_to_new, pool)
+            incoming = csr.relabelled(incoming, new_to_old, old_to_new, pool) if graph.directed else outgoing
         hottest = hot.hot_neighbours(outgoing, incoming, order == "degree" or kind != "skewed", pool)
-        hottest[core : len(positions)] = vertices[tree_parents]
+        hottest[core : len(new_to_old)] = old_to_new[tree_parents]
         return Layout(
             directed=graph.directed,
             reverse=reverse,
             outgoing=outgoing,
             incoming=incoming,
-            new_to_old=positions,
-            old_to_new=vertices,
+            new_to_old=new_to_old,
+            old_to_new=old_to_new,
             hot=hottest,
-            default_parents=hot.default_parents(hottest, positions, vertices, pool),
+            default_parents=hot.default_parents(hottest, new_to_old, old_to_new, pool),
             core=core,
             tree_starts=tree_starts,
             kind=kind,

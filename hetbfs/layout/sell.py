@@ -11,7 +11,7 @@ from hetbfs.runtime.threads import ThreadPool
 from hetbfs_kernels.cpu.bfs.slimsell import SIGMA, fill_chunks
 from hetbfs_kernels.cpu.support.lanes import LANES
 
-_CHUNKS_A_TASK = 256
+_CHUNKS_PER_TASK = 256
 
 
 class Chunks(NamedTuple):
@@ -34,5 +34,5 @@ def sell_chunks(incoming: CSR, pool: ThreadPool) -> Chunks:
         lanes = chunks.rows[part.start * LANES : part.stop * LANES]
         fill_chunks(lanes, starts[part.start :], incoming.offsets, incoming.neighbours, chunks.columns)
 
-    pool.sweep(fill, len(starts) - 1, _CHUNKS_A_TASK)
+    pool.sweep(fill, len(starts) - 1, _CHUNKS_PER_TASK)
     return chunks

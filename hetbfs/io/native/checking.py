@@ -13,7 +13,7 @@ _CHOICES = {
     "order": ("none", "degree", "rcm"),
     "peel": ("none", "leaves", "trees"),
 }
-_ROWS_A_TASK = 1 << 17
+_ROWS_PER_TASK = 1 << 17
 
 
 def _require(condition: object, what: str) -> None:
@@ -32,7 +32,7 @@ def _check_numbering(layout: Layout, pool: ThreadPool) -> None:
 
     _require(len(parents) == len(vertices), "default parents")
     _require(sum(pool.sweep(left_out, len(vertices))) == len(vertices) - size, "positions")
-    _require(all(pool.sweep(inverse, size, _ROWS_A_TASK)), "positions and default parents")
+    _require(all(pool.sweep(inverse, size, _ROWS_PER_TASK)), "positions and default parents")
     _require(not layout.in_place or (vertices[1:] > vertices[:-1]).all(), "order and positions")
 
 
@@ -46,7 +46,7 @@ def _check_trees(layout: Layout, rows: CSR, pool: ThreadPool) -> None:
     def sound(part: slice) -> bool:
         return kernels.are_trees(part.start, part.stop, starts, layout.hot, rows.offsets, rows.neighbours)
 
-    _require(all(pool.sweep(sound, core, _ROWS_A_TASK)), "trees")
+    _require(all(pool.sweep(sound, core, _ROWS_PER_TASK)), "trees")
 
 
 def check_layout(layout: Layout, num_positions: int, pool: ThreadPool, key: int = checking.KEY) -> None:
