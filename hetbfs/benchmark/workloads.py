@@ -30,6 +30,7 @@ from hetbfs.runtime import limits, progress
 from hetbfs.runtime.threads import ThreadPool
 from hetbfs_kernels.cpu.graph.csr import count_arcs
 from hetbfs_kernels.cpu.graph.digest import digest_arcs
+from hetbfs_kernels.cpu.support.jit import compile_ahead
 
 _LARGEST_SCALE = 30
 _COMPILER_BYTES = 160_000_000  # what a first run's compiling adds
@@ -111,8 +112,8 @@ class KroneckerWorkload:
         if isinstance(roots, list):
             root_positions(roots, ids)
         self.require_memory()
-        setting.warm_up(directed=False, any_kind=self._scale < _SKEWED_SCALE)
-        with progress.phase("Compiling the generator"):
+        with compile_ahead():
+            setting.warm_up(directed=False, any_kind=self._scale < _SKEWED_SCALE)
             generator.edge_block(self._scale, 0, 1)
             generate = self._tuple_source(setting)
         self.require_memory()  # again, less what compiling took

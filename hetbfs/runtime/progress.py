@@ -97,17 +97,22 @@ if hasattr(os, "register_at_fork"):
     os.register_at_fork(after_in_child=_forget_display)
 
 
-def _wanted() -> bool:
+def _wanted(any_thread: bool) -> bool:
     on_terminal = sys.stderr is not None and not sys.stderr.closed and sys.stderr.isatty()
-    return on_terminal and threading.current_thread() is threading.main_thread()
+    return on_terminal and (any_thread or threading.current_thread() is threading.main_thread())
 
 
 @contextlib.contextmanager
-def phase(label: str, total: float | None = None, timed: bool = False) -> Iterator[Phase]:
-    """Show `label` while the block runs. A `timed` phase draws only inside `advance`, between timers."""
+def phase(
+    label: str, total: float | None = None, timed: bool = False, any_thread: bool = False
+) -> Iterator[Phase]:
+    """Show `label` while the block runs. A `timed` phase draws only inside `advance`, between timers.
+
+    Unless `any_thread`, only the main thread's phases are shown.
+    """
     global _display
     current = Phase(label, total, timed)
-    if not _wanted():
+    if not _wanted(any_thread):
         yield current
         return
     display = _display = _display or _Display()

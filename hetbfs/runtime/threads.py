@@ -22,13 +22,15 @@ from typing import Any, TypeVar
 import numpy as np
 from numpy.typing import NDArray
 
-from hetbfs.runtime import arguments, limits
+from hetbfs.runtime import arguments, compiling, limits
 
 Value = TypeVar("Value")
 SpinLoop = Callable[[NDArray[np.int64], int], None]  # loop(generations, g) ends if generations[0] != g
 Check = Callable[[], None]  # raises if the job has been cancelled
 MAX_THREADS = 4096
 _POLL_SECONDS = 1e-4
+
+compiling.configure()  # here, since all that calls a kernel imports this module
 
 
 class _Share:

@@ -62,8 +62,7 @@ def assembly():
         cached, types = kernel.compiled, tuple(map(numba.typeof, arguments[kernel]))
         if len(inspect.signature(cached.py_func).parameters) < len(types):  # a parallel kernel's *arguments
             types = (*types[:2], numba.types.StarArgTuple(types[2:]))
-        options = {name: value for name, value in cached.targetoptions.items() if name != "nopython"}
-        return numba.njit(types, **options)(cached.py_func).inspect_asm(types)
+        return cached.assembly(types)
 
     return of
 

@@ -8,12 +8,13 @@ import numpy as np
 
 from hetbfs.algorithms.bfs import backends
 from hetbfs.algorithms.bfs.searcher import Searcher
+from hetbfs.algorithms.bfs.verify import Edges, Validator
 from hetbfs.devices.cpu import numa
 from hetbfs.graph.csr import Arcs
 from hetbfs.graph.graph import CSRGraph
 from hetbfs.graph.ids import Ids
 from hetbfs.layout import pipeline
-from hetbfs.runtime import arguments, progress
+from hetbfs.runtime import arguments
 from hetbfs.runtime.options import Options
 from hetbfs.runtime.threads import ThreadPool
 from hetbfs_kernels.cpu.support import jit
@@ -68,10 +69,9 @@ class Setting:
         return Searcher(graph.ids, layout, self.options, backend, notes)
 
     def warm_up(self, directed: bool, any_kind: bool) -> None:
-        """Compile or load the kernels of construction. Unless `any_kind`, the graph will have hubs."""
-        jit.start_compiling()
-        with progress.phase("Compiling (slow only the first time)"):
+        """Compile or load the kernels that build, search and validate. Unless `any_kind`, expect hubs."""
+        with jit.compile_ahead():
             for tails, heads in (_star(), _ring()) if any_kind else (_star(),):
-                self.prepare(
-                    CSRGraph.from_positions(tails, heads, Ids(range(len(tails))), directed, self.pool)
-                )
+                graph = CSRGraph.from_positions(tails, heads, Ids(range(len(tails))), directed, self.pool)
+                result = self.prepare(graph).bfs(0)
+                Validator(graph.ids, self.pool).check(result, Edges.of_graph(graph, result.reverse))

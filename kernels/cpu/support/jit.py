@@ -13,6 +13,7 @@ operation written twice, in Python and in LLVM. Rules that make both forms give 
   arrays wrap by themselves, so hash in those. Do not mix them with negative numbers.
 - An unsigned index skips numba's test for negative indices, but a variable that holds both uint64 and
   signed values becomes a float: cast at the subscript, and count in int64.
+- There are no closures, comprehensions or expressions on whole arrays.
 - Write `not` for a bool, never `~`. Do not divide an integer by zero. Combine a float32 only with another,
   or convert it with `float` first.
 - The interpreter runs one kernel at a time, so one that waits for a thread needs an `interpreted_form`.
@@ -25,12 +26,13 @@ import contextlib
 import functools
 import importlib
 import os
+import threading
 import time
 from collections.abc import Callable, Iterator
 from typing import TYPE_CHECKING, Any, TypeVar
 
-from . import interpreter
-from .linking import Linkable
+from . import building, interpreter
+from .linking import LazyModule, Linkable, linked_names
 
 Function = TypeVar("Function", bound=Callable[..., Any])
 
@@ -41,20 +43,10 @@ _LONG_ARRAY = 1 << 21  # marks a large job that no caller announced
 _LOAD_SECONDS, _COMPILE_SECONDS = 0.3, 2.0
 
 
-class _LazyModule:
-    def __init__(self, name: str) -> None:
-        self._name = name
-
-    def __getattr__(self, attribute: str) -> Any:
-        if attribute.startswith("_"):
-            raise AttributeError(attribute)
-        return getattr(importlib.import_module(self._name, __package__), attribute)
-
-
 if TYPE_CHECKING:
     from . import compiler, llvm
 else:
-    compiler, llvm = _LazyModule(".compiler"), _LazyModule(".llvm")
+    compiler, llvm = LazyModule(".compiler"), LazyModule(".llvm")
 
 
 class _Process:
@@ -67,8 +59,13 @@ class _Process:
         self.uses_cache = False
 
 
+class _Rehearsal(threading.local):
+    jobs: list[building.Job] | None = None  # the kernels that this thread has called within `compile_ahead`
+
+
 _process = _Process(os.environ.get("HETBFS_KERNELS") or "auto")
-KERNELS: list["Kernel"] = []
+_rehearsal = _Rehearsal()
+KERNELS: dict[str, "Kernel"] = {}
 
 
 def start_compiling() -> None:
@@ -89,13 +86,33 @@ def compiles() -> bool:
 
 
 @contextlib.contextmanager
+def compile_ahead() -> Iterator[None]:
+    """Compile, together and on several cores, the kernels that this thread calls within the block.
+
+    Until the block ends, those that are not in the cache are interpreted: so give them little work.
+    """
+    start_compiling()
+    if not compiles() or _rehearsal.jobs is not None:
+        yield
+        return
+    jobs = _rehearsal.jobs = []
+    try:
+        yield
+    finally:
+        _rehearsal.jobs = None
+    building.complete(list(dict.fromkeys(jobs)))
+    for job in jobs:
+        job.kernel.use_compiled()
+
+
+@contextlib.contextmanager
 def mode(name: str) -> Iterator[None]:
     """Within the block, and on all threads, behave as a new process with HETBFS_KERNELS=name."""
 
     def enter(process: _Process) -> None:
         global _process
         _process = process
-        for each in KERNELS:
+        for each in KERNELS.values():
             each.reset()
 
     before = _process
@@ -119,8 +136,8 @@ class Helper(Linkable):
         return interpreter.translate(self.interpreted_source)
 
     @functools.cached_property
-    def compiled(self) -> Any:
-        return compiler.inlined(self.function)
+    def inlined(self) -> Any:
+        return compiler.Inlined(self.function)
 
 
 class Kernel(Helper):
@@ -128,37 +145,58 @@ class Kernel(Helper):
     # compiled kernel passes through no Python code.
     __slots__ = ("__call__",)
 
-    def __init__(self, function: Callable[..., Any], cached_as: Callable[..., Any] | None = None) -> None:
+    def __init__(
+        self, function: Callable[..., Any], cached_as: Callable[..., Any] | None, called_from_python: bool
+    ) -> None:
         super().__init__(function)
-        self._cached_as = cached_as or function
+        self.name = f"{function.__module__}:{function.__qualname__}"
+        self.cached_as = cached_as or function
+        self.called_from_python = called_from_python
         self.reset()
-        KERNELS.append(self)
+        KERNELS[self.name] = self
+
+    def __reduce__(self) -> tuple:
+        return _find_kernel, (self.name,)
 
     @functools.cached_property
     def compiled(self) -> Any:
-        return compiler.dispatcher(self.function, self._cached_as)
+        return compiler.Dispatcher(self)
 
     @functools.cached_property
-    def inlined(self) -> Any:
-        """What another kernel calls."""
-        return compiler.inlined(self.function)
+    def source_size(self) -> int:
+        """Of its bytecode and that of all its helpers: a measure of how long it takes to compile."""
+        reached, pending = set[Helper](), {self}
+        while pending:
+            reached |= pending
+            callees: set[Any] = set()
+            for each in pending:
+                linked_names(each.function, callees.add)
+            pending = {each for each in callees if isinstance(each, Helper)} - reached
+        return sum(len(each.function.__code__.co_code) for each in reached)
 
     def reset(self) -> None:
         self._seconds = 0.0
         self._missed_cache = False
         self.__call__ = self._choose  # type: ignore[method-assign]
 
+    def use_compiled(self) -> None:
+        self.__call__ = self.compiled  # type: ignore[method-assign]
+
     def _choose(self, *arguments: Any) -> Any:
         if self._should_compile(arguments):
-            self.__call__ = self.compiled  # type: ignore[method-assign]
+            self.use_compiled()
             return self.compiled(*arguments)
-        started = time.thread_time()
+        function, started = self.interpreted, time.thread_time()
         try:
-            return interpreter.run(self.interpreted, arguments)
+            return interpreter.run(function, arguments)
         finally:
             self._seconds += time.thread_time() - started
 
     def _should_compile(self, arguments: tuple) -> bool:
+        if _rehearsal.jobs is not None:
+            job = self._job(arguments)
+            _rehearsal.jobs.append(job)
+            return building.complete([job], may_compile=False)
         if _process.mode == "auto" and (
             self._seconds > _COMPILE_SECONDS or interpreter.longest(arguments) > _LONG_ARRAY
         ):
@@ -167,9 +205,17 @@ class Kernel(Helper):
             return compiles()
         _process.uses_cache |= self._seconds > _LOAD_SECONDS
         if _process.uses_cache and not self._missed_cache:
-            self._missed_cache = not compiler.load(self.compiled, arguments)
+            self._missed_cache = not building.complete([self._job(arguments)], may_compile=False)
             return not self._missed_cache
         return False
+
+    def _job(self, arguments: tuple) -> Any:
+        return building.Job(self, self.compiled.signature_for(arguments))
+
+
+def _find_kernel(name: str) -> Kernel:
+    importlib.import_module(name.partition(":")[0])
+    return KERNELS[name]
 
 
 class Intrinsic(Linkable):
@@ -186,13 +232,13 @@ class Intrinsic(Linkable):
         self._definition = definition
 
     @functools.cached_property
-    def compiled(self) -> Any:
+    def inlined(self) -> Any:
         return compiler.intrinsic(self._definition)
 
 
 class _Cast(Intrinsic):
     @functools.cached_property
-    def compiled(self) -> Any:
+    def inlined(self) -> Any:
         return getattr(llvm.types, self.interpreted.__name__)
 
 
@@ -204,7 +250,7 @@ i64: Any = _Cast(interpreter.int64)
 
 def kernel(function: Function, cached_as: Callable[..., Any] | None = None) -> Function:
     """A function that Python calls. Its machine code is cached under the name and file of `cached_as`."""
-    return Kernel(function, cached_as)  # type: ignore[return-value]
+    return Kernel(function, cached_as, called_from_python=True)  # type: ignore[return-value]
 
 
 def fixed_types(function: Function, *arguments: Any) -> Function:

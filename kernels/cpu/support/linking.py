@@ -1,5 +1,6 @@
 """Give a kernel the interpreted or the compiled form of each function that it calls."""
 
+import importlib
 from collections.abc import Callable
 from types import CodeType, ModuleType
 from typing import Any
@@ -7,11 +8,23 @@ from typing import Any
 _PACKAGE = __name__.partition(".")[0]
 
 
+class LazyModule:
+    """A module of this folder that imports numba, and so is itself imported only when first used."""
+
+    def __init__(self, name: str) -> None:
+        self._name = name
+
+    def __getattr__(self, attribute: str) -> Any:
+        if attribute.startswith("_"):
+            raise AttributeError(attribute)
+        return getattr(importlib.import_module(self._name, __package__), attribute)
+
+
 class Linkable:
     """A function with two forms, each made on first use."""
 
     interpreted: Any
-    compiled: Any
+    inlined: Any  # what compiled code calls
 
 
 def _names(code: CodeType) -> set[str]:

@@ -13,7 +13,7 @@ from typing import Any
 
 from numpy.typing import NDArray
 
-from .jit import compiled_only, helper, interpreted_form, kernel, llvm
+from .jit import Kernel, compiled_only, compiler, helper, interpreted_form, kernel, llvm
 
 MAILBOX = 16  # int64 words; two cache lines, which processors fetch as a pair
 _STATE, _ENTRY, _FRAME, SPINNING = range(4)
@@ -24,11 +24,6 @@ _IDLE_POLLS = 4000  # of an empty mailbox before a thread goes to sleep: about a
 LONG_WORK = 1 << 20  # even a thread that has to wait for a core arrives in time for this
 # After so many calls in a row to which no thread came, their cores are busy: do so many calls alone.
 MAX_ABSENCES, BACKOFF_CALLS = 24, 256
-
-
-def _entry_types() -> tuple[Any, Any]:
-    """Of the arguments' address, and of the worker."""
-    return llvm.int64, llvm.int64
 
 
 @compiled_only
@@ -68,39 +63,47 @@ def _call(typing: Any, entry: Any, frame: Any, worker: Any) -> Any:
     """False if the share raised, as only a bounds check can."""
 
     def emit(context: Any, builder: Any, signature: Any, args: Any) -> Any:
-        convention = context.call_conv
-        function = builder.inttoptr(
-            args[0], convention.get_function_type(llvm.none, _entry_types()).as_pointer()
-        )
-        status, _ = convention.call_function(builder, function, llvm.none, _entry_types(), args[1:])
-        return status.is_ok
+        arguments = builder.inttoptr(args[1], llvm.I8.as_pointer()), args[2]
+        return compiler.call_address(context, builder, args[0], (llvm.types.voidptr, llvm.int64), arguments)
 
-    return llvm.boolean(llvm.int64, *_entry_types()), emit
+    return llvm.boolean(llvm.int64, llvm.int64, llvm.int64), emit
 
 
-def _packer(share: Any) -> Any:
+def _packer(entry: Kernel) -> Any:
     @compiled_only
     def pack(typing: Any, arguments: Any) -> Any:
-        """The addresses that `_call` needs to run share(worker, *arguments)."""
-        callee = llvm.types.Dispatcher(share.compiled)
-        call = typing.resolve_function_type(callee, (llvm.int64, *arguments), {})
+        """The addresses that `_call` needs: of `entry`, and of a copy of the arguments on the stack."""
 
         def emit(context: Any, builder: Any, signature: Any, args: Any) -> Any:
-            frame, convention = llvm.cgutils.alloca_once_value(builder, args[0]), context.call_conv
-            kind = convention.get_function_type(llvm.none, _entry_types())
-            entry = llvm.ir.Function(builder.module, kind, builder.module.get_unique_name("share"))
-            entry.linkage = "internal"
-            inner = llvm.ir.IRBuilder(entry.append_basic_block())
-            where, worker = convention.get_arguments(entry)
-            values = llvm.cgutils.unpack_tuple(inner, inner.load(inner.inttoptr(where, frame.type)))
-            context.get_function(callee, call)(inner, [worker, *values])
-            convention.return_native_none(inner)
-            addresses = [builder.ptrtoint(pointer, llvm.I64) for pointer in (entry, frame)]
-            return context.make_tuple(builder, signature.return_type, addresses)
+            frame = llvm.cgutils.alloca_once_value(builder, args[0])
+            function = compiler.address_of(
+                context, builder, entry, (llvm.types.CPointer(arguments), llvm.int64)
+            )
+            return context.make_tuple(
+                builder, signature.return_type, [function, builder.ptrtoint(frame, llvm.I64)]
+            )
 
         return llvm.types.UniTuple(llvm.int64, 2)(arguments), emit
 
     return pack
+
+
+def _unpacker(share: Any) -> Any:
+    @compiled_only
+    def unpack_and_run(typing: Any, frame: Any, worker: Any) -> Any:
+        """share(worker, *arguments), for the arguments at which `frame` points."""
+        callee = llvm.types.Dispatcher(share.inlined)
+        call = typing.resolve_function_type(callee, (worker, *frame.dtype), {})
+
+        def emit(context: Any, builder: Any, signature: Any, args: Any) -> Any:
+            pointer = builder.bitcast(args[0], context.get_value_type(frame.dtype).as_pointer())
+            values = llvm.cgutils.unpack_tuple(builder, builder.load(pointer))
+            context.get_function(callee, call)(builder, [args[1], *values])
+            return context.get_dummy_value()
+
+        return llvm.none(frame, worker), emit
+
+    return unpack_and_run
 
 
 def workers_for(mailboxes: NDArray, work: int) -> int:
@@ -189,14 +192,26 @@ def parallel_kernel(share: Callable[..., None]) -> Callable[..., bool]:
     That runs the share of each worker once, perhaps in turn, and returns whether any other thread took part.
     """
     run = helper(share)
-    pack = _packer(run)
 
+    def named(function: Any) -> Any:
+        """Compiled symbols are named after the function, and those of different kernels must not clash."""
+        function.__module__ = share.__module__
+        function.__qualname__ = f"{share.__qualname__}_{function.__name__}"
+        return function
+
+    unpack_and_run = _unpacker(run)
+
+    @named
+    def enter(frame: Any, worker: int) -> None:
+        unpack_and_run(frame, worker)
+
+    pack = _packer(Kernel(enter, cached_as=share, called_from_python=False))
+
+    @named
     def launch(mailboxes: NDArray, workers: int, *arguments: Any) -> bool:
         entry, frame = pack(arguments)
         return _dispatch(mailboxes, workers, entry, frame)
 
-    # Compiled symbols are named after the function, and those from different runs' caches must not clash.
-    launch.__module__, launch.__qualname__ = share.__module__, f"{share.__qualname__}_launch"
     launcher = kernel(launch, cached_as=share)
 
     @interpreted_form(launcher)

@@ -3,16 +3,23 @@
 import ast
 import functools
 import hashlib
+import re
 from collections.abc import Iterator
 from pathlib import Path
 
 _PACKAGE = __name__.partition(".")[0]
 _ROOT = Path(__file__).parents[__name__.count(".") - 1]
+# Only these lines are parsed, since whole files would take a tenth of a second.
+_IMPORT = re.compile(rb"^ *((?:from [\w.]+ )?import (?:\([^)]*\)|[\w., ]+(?=$|#|\r)))", re.MULTILINE)
 
 
 def _named_modules(path: Path) -> Iterator[Path]:
     """Each module or folder that an import statement in the file may mean, without its suffix."""
-    for node in ast.walk(ast.parse(path.read_bytes())):
+    for statement in _IMPORT.findall(path.read_bytes()):
+        try:
+            node = ast.parse(statement).body[0]
+        except SyntaxError:  # a line of a docstring
+            continue
         if isinstance(node, ast.Import | ast.ImportFrom):
             level, module = getattr(node, "level", 0), getattr(node, "module", None)
             for alias in node.names:

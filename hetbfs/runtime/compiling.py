@@ -1,0 +1,19 @@
+"""Tell the kernels' compiler how many cores it may use, and how to say that it is at work."""
+
+import sys
+
+from hetbfs.runtime import limits, progress
+from hetbfs_kernels.cpu.support import building
+
+
+def _cores() -> int:
+    """Under MPI the other ranks have the other cores, and starting a process can be unsafe."""
+    return 1 if "mpi4py.MPI" in sys.modules else limits.usable_cores()
+
+
+def configure() -> None:
+    building.set_host(
+        building.Host(
+            _cores, lambda: progress.phase("Compiling kernels (only the first time)", any_thread=True)
+        )
+    )
