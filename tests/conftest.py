@@ -120,3 +120,10 @@ def machine(monkeypatch):
 def real_cupy():
     emulator.require(importlib.util.find_spec("cupy"), "CuPy")
     return importlib.import_module("cupy")
+
+
+@pytest.fixture(autouse=True)
+def _kernels_as_in_a_new_process(request):
+    """Under --kernels auto, one large graph would otherwise leave every later test compiled."""
+    with jit.mode("auto") if request.config.getoption("kernels") == "auto" else contextlib.nullcontext():
+        yield

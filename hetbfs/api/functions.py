@@ -10,6 +10,7 @@ from hetbfs.algorithms.bfs.setting import Setting
 from hetbfs.algorithms.bfs.verify import Edges, Validator
 from hetbfs.algorithms.local.searcher import searcher_for
 from hetbfs.algorithms.sssp.verify import WeightedEdges, WeightedValidator
+from hetbfs.api import rehearsal
 from hetbfs.api.engine import Engine
 from hetbfs.api.graph import Graph, as_graph
 from hetbfs.api.pickling import Request
@@ -28,7 +29,9 @@ def prepare(
 ) -> Engine:
     """Pay once for a layout that makes each search fast. With `reverse`, searches go against the arcs."""
     setting = Setting.checked(device, threads, reverse, **tuning)
-    return Engine(setting.prepare(as_graph(graph)), Request(device, threads))
+    graph = as_graph(graph)
+    rehearsal.compile_for(graph, setting)
+    return Engine(setting.prepare(graph), Request(device, threads))
 
 
 def bfs(

@@ -26,6 +26,7 @@ _COMMANDS = {
     "tune": "find the fastest tuning flags for a graph",
     "devices": "list the devices and power meters of this machine",
     "compare": "lay saved reports side by side",
+    "compile": "compile the CPU kernels into the cache, so that no later run has to",
 }
 _FAILED_VALIDATION, _BAD_INPUT, _BROKEN_PIPE = 1, 2, 141
 

@@ -157,6 +157,7 @@ def from_arcs(
         def task(first: int, thread: int) -> None:
             for index in range(first + thread, min(first + _BLOCKS_PER_TASK * threads, num_blocks), threads):
                 tails, heads = block(index)
+                expect_work(count + len(tails) * num_blocks * (1 + two_way))
                 action(thread, index, tails, heads)
                 if two_way:
                     action(thread, index, heads, tails)

@@ -5,8 +5,6 @@ import os
 from collections.abc import Iterator
 from pathlib import Path
 
-import psutil
-
 from hetbfs.errors import CapacityError
 
 MAX_VERTICES = 2**31 - 1
@@ -55,6 +53,8 @@ def _cgroup_room(group: Path) -> int | None:
 
 def available_memory() -> int:
     """The bytes that this process can still allocate and fill."""
+    import psutil  # a small job never asks, and should not wait for this
+
     rooms = [psutil.virtual_memory().available, *map(_cgroup_room, _cgroups("memory"))]
     if hasattr(psutil, "RLIMIT_AS"):
         process = psutil.Process()

@@ -23,7 +23,7 @@ from hetbfs_kernels.cpu.betweenness.core import (
     trim_rows,
 )
 from hetbfs_kernels.cpu.support.doubles import WIDTH
-from hetbfs_kernels.cpu.support.jit import expect_work
+from hetbfs_kernels.cpu.support.jit import expect_searches
 
 _WORK_PER_CALL = 1 << 23  # in arcs; Ctrl-C is seen between calls
 
@@ -95,7 +95,7 @@ def search_core(layout: Layout, trees: Trees, pool: ThreadPool) -> Counts:
     assert layout.incoming is not None
     counts = Counts(*np.zeros((3, layout.size)))
     vertices = np.flatnonzero(trees.sources[: layout.core]).astype(np.uint32)
-    expect_work(len(vertices) * layout.outgoing.offsets.item(layout.core))
+    expect_searches(len(vertices), layout.outgoing.offsets.item(layout.core))
     outgoing = _core_rows(layout.outgoing, layout.core)
     incoming = _core_rows(layout.incoming, layout.core) if layout.directed else outgoing
     core = Core(outgoing, incoming, trees.sizes)

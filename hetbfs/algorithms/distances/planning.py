@@ -9,6 +9,7 @@ from hetbfs.algorithms.bfs.searcher import Searcher
 from hetbfs.algorithms.distances.batch import BATCH_SOURCES, MIN_WORK_PER_THREAD, SET_BYTES, Columns
 from hetbfs.layout.layout import Layout
 from hetbfs.runtime import limits
+from hetbfs_kernels.cpu.support.jit import expect_searches
 
 # Costs in nanoseconds of one core. Only their ratios matter.
 _SEARCH, _SEARCHED_VERTEX = 150_000, 20
@@ -17,6 +18,7 @@ _SHARED_LEVEL, _SHARED_VERTEX, _SHARED_ARC = 40_000, 35, 8
 _SETUP_LEVELS = 2  # clearing a batch's memory costs as much as this many levels
 
 TOO_FEW_TO_SHARE = 4
+_SEARCHES_PER_BATCH = 64  # that take the interpreter as long as one batch
 _SAMPLED_BATCHES = 16
 _SEARCHER_BYTES_PER_VERTEX = 48
 # Beyond either of these, threads work on one batch together: that bounds memory, and the wait for Ctrl-C.
@@ -59,6 +61,9 @@ def choose(
     layout, threads = searcher.layout, searcher.backend.threads
     if searcher.backend.device != "cpu" or len(sources) < 2:
         return Plan(False, 1)
+    expect_searches(
+        min(len(sources), _SEARCHES_PER_BATCH * len(batches(len(sources)))), layout.outgoing.num_arcs
+    )
     if len(sources) > TOO_FEW_TO_SHARE:
         hub = layout.new_to_old.item(np.argmax(layout.outgoing.degrees()))
         probe = searcher.bfs(searcher.ids.at([hub])).depths

@@ -22,9 +22,8 @@ from hetbfs.io.text import weights
 from hetbfs.io.text.dialects import usual
 from hetbfs.io.text.reader import PLAIN, Fields, Text, quoted
 from hetbfs.io.text.table import sample_rows
+from hetbfs_kernels.cpu.graph.digest import digest_arcs
 from hetbfs_kernels.cpu.io.fields import NUMBER, WORD
-
-_ODD = np.uint64(0x9E3779B97F4A7C15)
 
 
 class _Header(NamedTuple):
@@ -107,13 +106,8 @@ def _arcs(text: Text, header: _Header, weighted: bool) -> list[weights.Edges]:
 
 def _is_symmetric(blocks: list[NDArray]) -> bool:
     """Whether the arcs and their reverses have one hash."""
-
-    def digest(tails: NDArray, heads: NDArray) -> int:
-        mixed = (tails.astype(np.uint64) << np.uint64(32) | heads) * _ODD
-        return int(((mixed ^ mixed >> np.uint64(29)) * _ODD >> np.uint64(20)).sum())
-
     pairs = zip(blocks[::2], blocks[1::2], strict=True)
-    return sum(digest(tails, heads) - digest(heads, tails) for tails, heads in pairs) % 2**64 == 0
+    return sum(digest_arcs(tails, heads) - digest_arcs(heads, tails) for tails, heads in pairs) % 2**64 == 0
 
 
 def _read(text: Text, request: Request, strict: bool) -> Contents:

@@ -7,6 +7,7 @@ from hetbfs.graph.csr import CSR
 from hetbfs.layout.layout import Layout
 from hetbfs.runtime.threads import ThreadPool
 from hetbfs_kernels.cpu.graph import checking as kernels
+from hetbfs_kernels.cpu.graph.digest import hash_weights
 
 _CHOICES = {
     "kind": ("skewed", "deep", "flat"),
@@ -78,9 +79,7 @@ def _weights_digest(rows: CSR, dtype: np.dtype, pool: ThreadPool, key: int) -> c
     if not all(pool.sweep(lambda part: weights.are_clean(values[part]), len(values))):
         raise ValueError("a weight is negative or not finite")
     blocks, arrays = rows.blocks(), (rows.offsets, rows.neighbours, csr.bits(values))
-    parts = pool.map(
-        lambda i: kernels.hash_weights(*arrays, blocks[i].start, blocks[i].stop, key), len(blocks)
-    )
+    parts = pool.map(lambda i: hash_weights(*arrays, blocks[i].start, blocks[i].stop, key), len(blocks))
     return checking.Digest(*(sum(part[side] for part in parts) % 2**32 for side in (0, 1)))
 
 

@@ -21,10 +21,12 @@ from hetbfs.runtime import limits, progress
 from hetbfs.runtime.threads import ThreadPool
 from hetbfs_kernels.cpu.io import fields as kernels
 from hetbfs_kernels.cpu.io.fields import BLANKS, NUMBER, FieldArrays, Syntax
+from hetbfs_kernels.cpu.support.jit import expect_work
 
 Value = TypeVar("Value")
 
 LONGEST_LINE = 64 << 20
+_BYTES_PER_ARC = 10  # of text that take as long to parse as an arc does to search
 _BYTES_PER_CHARACTER = 24  # of the arrays that split_fields may fill
 _OPENING_LINES = 200
 _OPENING_BYTES = 1 << 16
@@ -185,6 +187,7 @@ def split(
     """`data` ends in a line feed. If `lenient`, the rows simply end at a quote that does not close."""
     data = dialect.rewrite(data) if dialect.rewrite else data
     size = len(data)
+    expect_work(size // _BYTES_PER_ARC)
     if size > 4 * PIECE:
         limits.require_memory(_BYTES_PER_CHARACTER * size, f"a line of {limits.format_bytes(size)}")
     values, spans = np.empty(size, np.int64), np.empty(2 * size, np.int32)

@@ -14,7 +14,7 @@ from numpy.typing import NDArray
 
 from ..support.adjacency import Adjacency
 from ..support.bitmaps import low_bits, set_bit
-from ..support.intrinsics import lowest_bit, request
+from ..support.intrinsics import lowest_bit, prefetch_l2
 from ..support.jit import helper, i64, kernel, u64
 from ..support.lanes import LANES
 from ..support.wide import BITS, Wide, any_bit, every_lane, read, write
@@ -58,7 +58,7 @@ def _put(sets: NDArray, index: int, value: Wide) -> None:
 
 @helper
 def _prefetch_set(sets: NDArray, index: int) -> None:
-    request(sets, i64(index) * LANES)
+    prefetch_l2(sets, i64(index) * LANES)
 
 
 @helper

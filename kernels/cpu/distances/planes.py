@@ -10,7 +10,7 @@ from typing import NamedTuple
 import numpy as np
 from numpy.typing import NDArray
 
-from ..support.intrinsics import request
+from ..support.intrinsics import prefetch_l2
 from ..support.jit import helper, i64, kernel, u64
 from ..support.lanes import LANES
 from ..support.wide import every_lane, read, transpose, write
@@ -36,7 +36,7 @@ def _transpose_tile(planes: NDArray, slots: NDArray, width: int, tile: NDArray) 
         plane = planes[digit]
         for column in range(0, width, LANES):
             for coming in range(column + 2 * LANES, min(column + 3 * LANES, width)):
-                request(plane, slots[u64(coming)] * LANES)
+                prefetch_l2(plane, slots[u64(coming)] * LANES)
             transpose(plane, slots[column:], tile, digit * LANES * TILE_STRIDE + column, TILE_STRIDE)
 
 
@@ -57,7 +57,7 @@ def _unpack(packed: NDArray, shift: int, mask: int, out: NDArray, next_out: NDAr
     """A segment of a row is too short for the hardware to prefetch, so each prefetches the next."""
     whole = len(out) - len(out) % LANES
     for column in range(0, whole, LANES):
-        request(next_out, column)
+        prefetch_l2(next_out, column)
         write(out, column, ((read(packed, column) >> shift) & every_lane(mask)) - every_lane(1))
     for column in range(whole, len(out)):
         out[u64(column)] = ((i64(packed[u64(column)]) >> shift) & mask) - 1

@@ -20,7 +20,7 @@ def checksum(words: NDArray) -> tuple[int, int]:
 
 
 @helper
-def _mixed(vertex: int, key: int) -> int:
+def _hash_vertex(vertex: int, key: int) -> int:
     product = u32(u32(vertex + 1) * u32(key))  # never 0, which would hide the arcs of vertex 0
     return u32(product ^ u32(product >> u32(15)))
 
@@ -31,7 +31,9 @@ def check_rows(
 ) -> tuple[int, int, int]:
     """Check rows begin..end-1, whose offsets are sound. `hot` may be empty.
 
-    Returns the first fault, a hash of the arcs and the same hash of their reverses.
+    Returns the first fault, a hash of the arcs and the same hash of their reverses. It is the sum of
+    (2 * tail + 1) * _hash_vertex(head), which factors by row: one 32-bit product an arc gives both, where
+    `hash_arc` would take six 64-bit products for each arc of a saved graph that is being opened.
     """
     forward = backward = u32(0)
     for vertex in range(begin, end):
@@ -42,11 +44,11 @@ def check_rows(
             if wanted != own:
                 return HOT_IS_NO_NEIGHBOUR, 0, 0
             continue
-        plain, mixed = u32(row[0]), _mixed(row[0], key)
+        plain, mixed = u32(row[0]), _hash_vertex(row[0], key)
         unsorted, looped, hit = False, row[0] == own, row[0] == wanted
         for arc in range(len(row) - 1):
             head = row[u64(arc + 1)]
-            plain, mixed = u32(plain + head), u32(mixed + _mixed(head, key))
+            plain, mixed = u32(plain + head), u32(mixed + _hash_vertex(head, key))
             unsorted |= head <= row[u64(arc)]
             looped |= head == own
             hit |= head == wanted
@@ -57,23 +59,8 @@ def check_rows(
         if len(hot) and not hit:
             return HOT_IS_NO_NEIGHBOUR, 0, 0
         forward = u32(forward + u32(2 * vertex + 1) * mixed)
-        backward = u32(backward + _mixed(own, key) * u32(2 * plain + u32(len(row))))
+        backward = u32(backward + _hash_vertex(own, key) * u32(2 * plain + u32(len(row))))
     return SOUND, forward, backward
-
-
-@kernel
-def hash_weights(
-    offsets: NDArray, neighbours: NDArray, weights: NDArray, begin: int, end: int, key: int
-) -> tuple[int, int]:
-    """A hash of the arcs of rows begin..end-1 with their weights' bits, and the same of their reverses."""
-    forward = backward = u32(0)
-    for vertex in range(begin, end):
-        for arc in range(offsets[vertex], offsets[vertex + 1]):
-            head, bits = i64(neighbours[u64(arc)]), i64(weights[u64(arc)])
-            weight = _mixed(u32(bits) + _mixed(bits >> 32, key), key)
-            forward = u32(forward + _mixed(_mixed(weight + vertex, key) + head, key))
-            backward = u32(backward + _mixed(_mixed(weight + head, key) + vertex, key))
-    return forward, backward
 
 
 @kernel

@@ -11,7 +11,7 @@ _AHEAD = 16
 
 
 @helper
-def _home(key: int, slots: NDArray) -> int:
+def _first_slot(key: int, slots: NDArray) -> int:
     mixed = u64(key) * u64(_GOLDEN)
     mixed = (mixed ^ (mixed >> u64(32))) * u64(_GOLDEN)
     return i64(mixed >> u64(32)) & (len(slots) - 1)
@@ -21,7 +21,7 @@ def _home(key: int, slots: NDArray) -> int:
 def insert_ids(ids: NDArray, begin: int, end: int, slots: NDArray) -> None:
     """The number of slots is a power of two, and above the number of ids."""
     for position in range(begin, end):
-        slot = _home(ids[position], slots)
+        slot = _first_slot(ids[position], slots)
         while slots[slot] != FREE:
             slot = (slot + 1) & (len(slots) - 1)
         slots[slot] = position
@@ -32,9 +32,9 @@ def find_ids(keys: NDArray, ids: NDArray, slots: NDArray, positions: NDArray) ->
     """Every key must be among the ids."""
     last = len(keys) - 1
     for index in range(len(keys)):
-        prefetch(slots, _home(keys[min(index + 2 * _AHEAD, last)], slots))
-        prefetch(ids, slots[_home(keys[min(index + _AHEAD, last)], slots)])
-        slot = _home(keys[index], slots)
+        prefetch(slots, _first_slot(keys[min(index + 2 * _AHEAD, last)], slots))
+        prefetch(ids, slots[_first_slot(keys[min(index + _AHEAD, last)], slots)])
+        slot = _first_slot(keys[index], slots)
         while ids[slots[slot]] != keys[index]:
             slot = (slot + 1) & (len(slots) - 1)
         positions[index] = slots[slot]

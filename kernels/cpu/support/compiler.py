@@ -9,9 +9,11 @@ import contextlib
 import ctypes
 import functools
 import hashlib
+import inspect
 import types
 from collections import defaultdict
 from collections.abc import Callable, Iterator
+from pathlib import Path
 from typing import Any
 
 import numba
@@ -84,6 +86,10 @@ class _Cache(FunctionCache):
         name = f"{self._impl.filename_base}.{_short_hash(_describe(signature), target)}"
         digest = source_digest(self._py_func.__code__.co_filename)
         return IndexDataCacheFile(self._cache_path, name, source_stamp=digest), digest
+
+    def has(self, signature: tuple, context: Any) -> bool:
+        index, key = self._entry(signature, context)
+        return index.load(key) is not None
 
     def load(self, signature: tuple, context: Any) -> Any:
         index, key = self._entry(signature, context)
@@ -342,7 +348,18 @@ class Dispatcher(CPUDispatcher):
     def is_cached(self) -> bool:
         return self._files is not None
 
+    def folder(self) -> Path:
+        """Where its code is cached. Raises OSError unless all of it is there."""
+        if self._files is None or not all(self._files.has(each, self.targetctx) for each in self.overloads):
+            raise OSError(
+                "the kernels could not be cached; set NUMBA_CACHE_DIR to a writable folder with room"
+            )
+        return Path(self._files.cache_path)
+
     def signature_for(self, arguments: tuple) -> tuple:
+        code = self.py_func.__code__
+        if code.co_flags & inspect.CO_VARARGS:  # numba passes *arguments as one tuple
+            arguments = *arguments[: code.co_argcount], arguments[code.co_argcount :]
         return tuple(map(self.typeof_pyval, arguments))
 
     def load(self, signature: tuple) -> list[Job] | None:

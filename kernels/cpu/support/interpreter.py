@@ -18,7 +18,7 @@ from numpy.typing import NDArray
 
 from .linking import Linkable, linked_names
 
-_HINTS = ("prefetch", "prefetch_l2", "request")
+_HINTS = ("prefetch", "prefetch_l2")
 _NUMPY_ATTRIBUTES = ("dtype", "fill", "size", "view")
 _ZERO = np.uint64(0)
 

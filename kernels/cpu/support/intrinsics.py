@@ -31,10 +31,10 @@ def _(typing: Any, word: Any) -> Any:
 
 def _prefetcher(locality: int) -> Any:
     @intrinsic
-    def start_loading(array: Any, index: int) -> None:
+    def prefetch(array: Any, index: int) -> None:
         """Start loading array[index]. An index out of range is harmless."""
 
-    @start_loading.lowering
+    @prefetch.lowering
     def _(typing: Any, array: Any, index: Any) -> Any:
         def emit(context: Any, builder: Any, signature: Any, args: Any) -> Any:
             pointer = builder.bitcast(llvm.address(context, builder, array, *args), llvm.I8.as_pointer())
@@ -51,11 +51,11 @@ def _prefetcher(locality: int) -> Any:
 
         return llvm.none(array, llvm.int64), emit
 
-    return start_loading
+    return prefetch
 
 
 prefetch = _prefetcher(3)
-request = _prefetcher(2)  # to the second-level cache, which keeps more misses in flight than the first
+prefetch_l2 = _prefetcher(2)  # to the second-level cache, which keeps more misses in flight than the first
 
 
 @intrinsic

@@ -17,7 +17,7 @@ operation written twice, in Python and in LLVM. Rules that make both forms give 
 - Write `not` for a bool, never `~`. Do not divide an integer by zero. Combine a float32 only with another,
   or convert it with `float` first.
 - The interpreter runs one kernel at a time, so one that waits for a thread needs an `interpreted_form`.
-- Before work that is far larger than its arrays, such as a search from every vertex, call `expect_work`.
+- Before work that is far larger than its arrays, call `expect_work` or `expect_searches`.
 
 Tests run compiled. `pytest --kernels interpreted` runs the same tests on the other side.
 """
@@ -29,6 +29,7 @@ import os
 import threading
 import time
 from collections.abc import Callable, Iterator
+from pathlib import Path
 from typing import TYPE_CHECKING, Any, TypeVar
 
 from . import building, interpreter
@@ -38,6 +39,7 @@ Function = TypeVar("Function", bound=Callable[..., Any])
 
 MODES = ("auto", "compiled", "interpreted")
 SMALL_JOB = 1 << 16  # arcs and vertices; the interpreter takes about as long over these as importing numba
+_STEPS_PER_COMPILE = 1 << 22  # arcs that the interpreter scans in about the time of compiling a search
 _LONG_ARRAY = 1 << 21  # marks a large job that no caller announced
 # Seconds of interpreting one kernel that would have paid for loading it from the cache, and for compiling it.
 _LOAD_SECONDS, _COMPILE_SECONDS = 0.3, 2.0
@@ -78,6 +80,18 @@ def expect_work(steps: int) -> None:
     """Announce a job of about so many arcs or vertices. After a large one, every kernel is compiled."""
     if steps > SMALL_JOB:
         start_compiling()
+
+
+def expect_searches(count: int, arcs: int) -> None:
+    """Announce repeated searches. They are compiled at once only if interpreting them would take longer."""
+    if count * arcs > _STEPS_PER_COMPILE:
+        start_compiling()
+
+
+def cache_contents() -> tuple[int, set[Path]]:
+    """How many compiled kernels this process holds, and the folders in which they are cached."""
+    used = [each.compiled for each in KERNELS.values() if "compiled" in vars(each)]
+    return sum(len(each.overloads) for each in used), {each.folder() for each in used if each.overloads}
 
 
 def compiles() -> bool:

@@ -9,6 +9,7 @@ from pathlib import Path
 
 _PACKAGE = __name__.partition(".")[0]
 _ROOT = Path(__file__).parents[__name__.count(".") - 1]
+_NO_MACHINE_CODE = {Path(__file__).with_name(name) for name in ("building.py", "interpreter.py")}
 # Only these lines are parsed, since whole files would take a tenth of a second.
 _IMPORT = re.compile(rb"^ *((?:from [\w.]+ )?import (?:\([^)]*\)|[\w., ]+(?=$|#|\r)))", re.MULTILINE)
 
@@ -34,7 +35,7 @@ def _imports(path: Path) -> set[Path]:
     files = (
         file for name in _named_modules(path) for file in (name.with_suffix(".py"), name / "__init__.py")
     )
-    return set(filter(Path.is_file, files))
+    return set(filter(Path.is_file, files)) - _NO_MACHINE_CODE
 
 
 @functools.cache
