@@ -21,6 +21,7 @@ import hetbfs
 from bench import graphs, timing
 from hetbfs.algorithms.local import verify
 from hetbfs.api.wrapper import unwrap
+from hetbfs_kernels.cpu.support import jit
 
 HOPS = 2
 _VERIFIED = 2
@@ -57,19 +58,17 @@ def peer_graph(name: str, count: int, edges: tuple[NDArray, NDArray]) -> Any:
     return nx.Graph(zip(*(ends.tolist() for ends in edges), strict=True))
 
 
-def peer_path(name: str, graph: Any) -> Callable[[int, int], list]:
+def peer_path(name: str, graph: Any) -> Callable[[int, int], list | float]:
     if name == "NetworKit":
         import networkit
 
-        search = networkit.distance.BidirectionalBFS(graph, 0, 1, True)  # one object serves every pair
-
-        def path(source: int, target: int) -> list:
-            search.setSource(source)
-            search.setTarget(target)
+        def distance(source: int, target: int) -> float:
+            """Its fastest form: storing the path is slower. An object that is used again can hang."""
+            search = networkit.distance.BidirectionalBFS(graph, source, target, False)
             search.run()
-            return [source, *search.getPath(), target]
+            return search.getDistance()
 
-        return path
+        return distance
     if name == "igraph":
         return graph.get_shortest_path
     import networkx as nx
@@ -110,7 +109,8 @@ def paths(graph: hetbfs.Graph, peers: dict[str, Any], draw: Callable[[int], NDAr
         **{name: (peer_path(name, peer), theirs) for name, peer in peers.items()},
     }
     for name, (call, questions) in calls.items():
-        if [len(call(*question)) - 1 for question in questions] != hops:
+        answers = [call(*question) for question in questions]
+        if [len(each) - 1 if isinstance(each, list) else each for each in answers] != hops:
             raise RuntimeError(f"{name} and pair_distances disagree")
     return {
         "pair_distances": lambda: 1e6 * timing.seconds(lambda: engine.pair_distances(*columns)) / len(pairs),
@@ -158,6 +158,7 @@ def main() -> None:
         options.peers = ["NetworKit"] if options.job == "paths" else ["igraph", "NetworkX"]
     if options.job == "within" and "NetworKit" in options.peers:
         parser.error("NetworKit has no search that stops at a depth")
+    jit.start_compiling()  # which a small graph would otherwise reach only after some seconds of questions
     timing.print_machine()
     # All graphs take turns too, so that their times can be compared.
     entries = {

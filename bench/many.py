@@ -1,8 +1,7 @@
-"""Many searches at once, against single searches, SciPy, NetworKit and NetworkX in the same run.
+"""Many searches at once, against single searches, SciPy and NetworKit in the same run.
 
     python -m bench.many distances FILE [--sources 512] [--scipy]
     python -m bench.many closeness FILE [--networkit]
-    python -m bench.many networkx FILE
 
 Loading and preparing are outside the timers, for the peers too, unless a line says otherwise; making the
 answer is inside. Every peer's answer is compared with ours. These are not Graph500 searches: no TEPS.
@@ -11,7 +10,6 @@ answer is inside. Every peer's answer is compared with ours. These are not Graph
 import argparse
 import statistics
 import time
-import warnings
 from collections.abc import Callable
 from typing import Any
 
@@ -90,38 +88,8 @@ def closeness(graph: hetbfs.Graph, engine: hetbfs.Engine, options: argparse.Name
         np.testing.assert_allclose(scores, values, rtol=1e-9)
 
 
-def networkx(graph: hetbfs.Graph, engine: hetbfs.Engine, options: argparse.Namespace) -> None:
-    import networkx as nx
-
-    warnings.filterwarnings("ignore", "Note: conversions")
-    whole = nx.Graph(zip(*(column.tolist() for column in edge_columns(graph)), strict=True))
-    peer = whole.subgraph(max(nx.connected_components(whole), key=len)).copy()
-    first = next(iter(peer))
-    calls = {
-        "closeness_centrality": {},
-        "diameter": {"usebounds": True},
-        "single_source_shortest_path_length": {"source": first},
-    }
-    for name, keywords in calls.items():
-
-        def call(backend: str, convert: bool = False, name: str = name, keywords: dict = keywords) -> Any:
-            if convert:
-                peer.__networkx_cache__.clear()
-            return getattr(nx, name)(peer, **keywords, backend=backend)
-
-        call("hetbfs")
-        converting, _ = timed(lambda: call("hetbfs", convert=True), REPEATS)
-        cached, answer = timed(lambda: call("hetbfs"), REPEATS)
-        theirs, expected = timed(lambda: call("networkx"))
-        assert answer == expected
-        print(f"{name}, on the largest component ({len(peer):,} nodes)")
-        show("  hetbfs, from the cache", cached)
-        show("  hetbfs, converting and preparing", converting, cached)
-        show("  NetworkX", theirs, cached)
-
-
 def main() -> None:
-    jobs = {job.__name__: job for job in (distances, closeness, networkx)}
+    jobs = {job.__name__: job for job in (distances, closeness)}
     parser = argparse.ArgumentParser(
         description=__doc__, formatter_class=argparse.RawDescriptionHelpFormatter
     )

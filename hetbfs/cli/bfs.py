@@ -1,6 +1,7 @@
 """hetbfs bfs"""
 
 import argparse
+import collections
 import sys
 from typing import TYPE_CHECKING, Any
 
@@ -9,7 +10,7 @@ from hetbfs.runtime import arguments, progress
 
 if TYPE_CHECKING:
     from hetbfs.algorithms.bfs.result import SearchResult
-    from hetbfs.algorithms.local.result import Levels
+    from hetbfs.algorithms.local.result import LocalTree
     from hetbfs.graph.graph import CSRGraph
 
 _MOST_LEVELS = 40
@@ -70,13 +71,13 @@ def report(args: argparse.Namespace, graph: "CSRGraph", result: "SearchResult", 
 
 def _search_locally(
     args: argparse.Namespace, graph: "CSRGraph", sources: list, target: Any
-) -> "Levels | None":
+) -> "LocalTree | None":
     """None unless the search stays small. The table of `--output` has a row for every vertex."""
     from hetbfs.algorithms.local.searcher import searcher_for
 
     if args.output is not None or args.device != "cpu" or (target is None and args.max_depth is None):
         return None
-    return searcher_for(graph).levels(sources, args.max_depth, target, graph.num_edges // _LOCAL_SHARE)
+    return searcher_for(graph).tree(sources, args.max_depth, target, graph.num_edges // _LOCAL_SHARE)
 
 
 def execute(args: argparse.Namespace) -> None:
@@ -95,8 +96,9 @@ def execute(args: argparse.Namespace) -> None:
     sources = [graph.ids.spelt(text, "source") for text in args.source]
     target = None if args.target is None else graph.ids.spelt(args.target, "target")
     common.note_assumptions(args, loaded)
-    if not (tuning or args.reverse) and (levels := _search_locally(args, graph, sources, target)):
-        return _print_summary(args, graph, levels.sizes, target, levels.path)
+    if not (tuning or args.reverse) and (tree := _search_locally(args, graph, sources, target)):
+        sizes = list(collections.Counter(tree.depths.tolist()).values())
+        return _print_summary(args, graph, sizes, target, None if target is None else tree.path_to(target))
     with progress.phase("Searching"):
         searcher = setting.prepare(graph) if tuning or args.reverse else setting.unprepared(graph)
         result = searcher.bfs(sources, args.max_depth, target)

@@ -34,6 +34,9 @@ class Ids:
         self.values = values
         self.are_integers = isinstance(values, range) or values.dtype.kind in "iu"
         self._scanned: dict[str, int | None] = {}
+        self.consecutive = values if isinstance(values, range) else None  # the ids, if they have no gap
+        if self.are_integers and len(values) and int(values[-1]) - int(values[0]) == len(values) - 1:
+            self.consecutive = range(int(values[0]), int(values[-1]) + 1)
 
     def __reduce__(self) -> tuple:
         """The indexes are left out, and built again when needed."""
@@ -89,20 +92,20 @@ class Ids:
         if not self.are_integers:
             try:
                 position = self._find_label(vertex)
-                if position is None and isinstance(vertex, str) and not vertex.isascii():
-                    return self._find_label(usual_spelling(vertex))  # as names from a file are kept
-                return position
             except TypeError:  # not hashable, so not a label
                 return None
+            if position is None and isinstance(vertex, str) and not vertex.isascii():
+                return self._find_label(usual_spelling(vertex))  # as names from a file are kept
+            return position
         if type(vertex) is not int:
-            if isinstance(vertex, bool) or not isinstance(vertex, numbers.Integral):
+            if isinstance(vertex, bool) or not isinstance(vertex, (np.integer, numbers.Integral)):
                 return None
             vertex = int(vertex)
-        values = self._integers
-        if type(values) is range:
-            return vertex - values.start if vertex in values else None
-        position = bisect.bisect_left(values, vertex)
-        return position if position < len(values) and values[position] == vertex else None
+        if (values := self.consecutive) is not None:
+            return vertex - values.start if values.start <= vertex < values.stop else None
+        integers = self._integers
+        position = bisect.bisect_left(integers, vertex)
+        return position if position < len(integers) and integers[position] == vertex else None
 
     def position(self, vertex: object, role: str) -> int:
         """Where `vertex` is; `role` is what the error calls it."""

@@ -1,16 +1,19 @@
-"""A NetworkX graph, numbered and prepared for searching."""
+"""What stands for a NetworkX graph in this back end. The real conversion is put off until a search."""
 
-import itertools
-from collections.abc import Iterable, Iterator
-from typing import Any
+import weakref
+from typing import TYPE_CHECKING, Any
 
-import numpy as np
-from numpy.typing import NDArray
+import networkx as nx
 
-import hetbfs
+if TYPE_CHECKING:
+    from hetbfs.nx.snapshot import Snapshot
 
-_BLOCK_SOURCES = 512
-_BLOCK_DEPTHS = 1 << 25
+HOPS: Any = object()  # in place of an attribute's name, which may be any hashable
+BAD_WEIGHTS = "hetbfs takes one weight an edge: finite, not negative, and an int or a 64-bit float"
+
+
+class UseNetworkX(Exception):
+    """NetworkX's own code is to answer, as for a missing node, whose error differs between its releases."""
 
 
 def is_view(graph: Any) -> bool:
@@ -18,65 +21,51 @@ def is_view(graph: Any) -> bool:
     return hasattr(graph, "_graph")
 
 
-class Snapshot:
-    """A graph as it is now. Positions follow NetworkX's order of nodes."""
-
-    def __init__(self, graph: Any) -> None:
-        self.nodes = np.fromiter(graph, object)
-        self.positions = {node: position for position, node in enumerate(self.nodes.tolist())}
-        self.directed: bool = graph.is_directed()
-        rows = [graph._adj[node] for node in self.positions]
-        self.degrees = np.fromiter(map(len, rows), np.int64, len(rows))
-        heads = np.fromiter(map(self.positions.__getitem__, itertools.chain.from_iterable(rows)), np.int32)
-        tails = np.repeat(np.arange(len(rows), dtype=np.int32), self.degrees)
-        if not self.directed:  # each edge was listed from both ends
-            tails, heads = tails[tails < heads], heads[tails < heads]
-        self._graph = hetbfs.Graph.from_edges(tails, heads, self.directed, num_vertices=len(rows))
-        self._engines: dict[bool, hetbfs.Engine] = {}
-
-    def __len__(self) -> int:
-        return len(self.nodes)
-
-    def engine(self, reverse: bool = False) -> "hetbfs.Engine":
-        reverse = reverse and self.directed
-        if reverse not in self._engines:
-            self._engines[reverse] = hetbfs.prepare(self._graph, "cpu", reverse=reverse)
-        return self._engines[reverse]
-
-    def locate(self, nodes: Iterable) -> NDArray[np.int64]:
-        return np.fromiter(map(self.positions.__getitem__, nodes), np.int64)
-
-    def rows(
-        self, sources: NDArray, targets: NDArray | None, max_depth: int | None = None, reverse: bool = False
-    ) -> Iterator[NDArray[np.int32]]:
-        """The depths from each source in turn, worked out in blocks of bounded size."""
-        width = len(self) if targets is None else len(targets)
-        step = max(1, min(_BLOCK_SOURCES, _BLOCK_DEPTHS // max(width, 1)))
-        for start in range(0, len(sources), step):
-            yield from self.engine(reverse).distances(sources[start : start + step], targets, max_depth)
-
-    def is_connected(self) -> bool:
-        """Strongly, if directed. The graph must have a node."""
-        ways = (False, True) if self.directed else (False,)
-        return all(self.engine(reverse).bfs(0).num_reached == len(self) for reverse in ways)
+def hops_if_none(weight: Any) -> Any:
+    return HOPS if weight is None else weight
 
 
-class Converted:
+class Cached:
     """What NetworkX keeps in a graph's cache, and drops when the graph changes."""
 
     __networkx_backend__ = "hetbfs"
 
     def __init__(self, original: Any) -> None:
-        self.original = original
-        self._snapshot: Snapshot | None = None
-
-    def snapshot(self) -> Snapshot:
-        if is_view(self.original):
-            return Snapshot(self.original)
-        if self._snapshot is None:
-            self._snapshot = Snapshot(self.original)
-        return self._snapshot
+        self.original = weakref.ref(original)  # the graph holds this object
+        self.snapshots: dict[Any, Snapshot | None] = {}  # by weight; None if its values are unusable
 
     def __reduce__(self) -> tuple:
         """A graph is pickled and copied with its cache. Become None there, which NetworkX takes as a miss."""
         return type(None), ()
+
+
+def find_cached(graph: Any) -> Cached | None:
+    """NetworkX has a key for each set of attributes. All lead to one object."""
+    cache = getattr(graph, "__networkx_cache__", None)
+    if cache and "backends" in cache:
+        for entry in cache["backends"].get("hetbfs", {}).values():
+            if type(entry) is Cached and nx.config.cache_converted_graphs:
+                entry.original = weakref.ref(graph)  # copy.copy shares a cache, and may outlive its model
+                return entry
+    return None
+
+
+class Converted:
+    """The graph of one call. It keeps the original alive, for a generator that outlasts the call."""
+
+    def __init__(self, cached: Cached) -> None:
+        self.original: Any = cached.original()
+        self._snapshots = {} if is_view(self.original) else cached.snapshots
+
+    def require(self, *nodes: Any) -> None:
+        if not all(map(self.original.__contains__, nodes)):
+            raise UseNetworkX
+
+    def snapshot(self, weight: Any = HOPS) -> "Snapshot":
+        if weight not in self._snapshots:
+            from hetbfs.nx import snapshot
+
+            self._snapshots[weight] = snapshot.take(self.original, weight)
+        if (found := self._snapshots[weight]) is None:
+            raise NotImplementedError(BAD_WEIGHTS)
+        return found

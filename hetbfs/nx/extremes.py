@@ -4,29 +4,36 @@ A search from w, and one to w, bound every vertex's eccentricity by the triangle
 whose bounds cannot beat the best so far drop out, and those that will not are searched in batches.
 """
 
+import itertools
+from typing import TYPE_CHECKING
+
 import numpy as np
+from numpy.typing import NDArray
 
-from hetbfs.nx.conversion import Snapshot
+if TYPE_CHECKING:
+    from hetbfs.nx.snapshot import Snapshot
 
-_SEARCHES_PER_ROUND = 64  # searches in a batch that cost as much as one round of bounding
+_ROUNDING = 1e-9  # sums of floats obey the triangle inequality only to within this share
 
 
-def extreme_eccentricity(graph: Snapshot, largest: bool) -> int:
-    """The graph must be connected; strongly, if directed."""
-    lower, upper = np.zeros(len(graph), np.int64), np.full(len(graph), len(graph), np.int64)
-    rounds, tie_break = 0, graph.degrees / (graph.degrees.max() + 1)
-    while True:
-        best = int(lower.max() if largest else upper.min())
-        candidates = np.flatnonzero(upper > best if largest else lower < best)
-        if len(candidates) <= rounds * _SEARCHES_PER_ROUND:
-            values = graph.engine().distance_summary(candidates).eccentricity
-            return int(values.max(initial=best) if largest else values.min(initial=best))
+def extreme_eccentricity(graph: "Snapshot", largest: bool, ties: bool) -> tuple[float, NDArray[np.int64]]:
+    """The value, and positions that have it: all of them if `ties`. The graph must be strongly connected."""
+    lower, upper = np.zeros(len(graph)), np.full(len(graph), np.inf)
+    for rounds in itertools.count():
+        gain = upper - lower.max() if largest else upper.min() - lower
+        candidates = np.flatnonzero((gain >= 0 if ties else gain > 0) & (lower < upper))
+        if len(candidates) <= rounds * graph.searches_per_round:
+            break
         # Central vertices lower the upper bounds and far ones raise the lower, so they take turns.
-        priority = (upper if rounds % 2 else -lower) + tie_break
-        pivot = int(np.argmax(np.where(lower < upper, priority, -np.inf)))
-        away = graph.engine().bfs(pivot).depths
-        towards = graph.engine(reverse=True).bfs(pivot).depths if graph.directed else away
-        own = np.int64(away.max())
-        np.maximum(lower, np.maximum(towards, own - away), out=lower)
-        np.minimum(upper, own + towards, out=upper)
-        rounds += 1
+        priority = np.where(lower < upper, upper if rounds % 2 else -lower, -np.inf)
+        pivot = int(np.argmax(np.where(priority == priority.max(), graph.degrees, -1)))
+        away = graph.distances(pivot)
+        towards = graph.distances(pivot, reverse=True) if graph.directed else away
+        own = np.float64(away.max())
+        slack = 0 if graph.integral else _ROUNDING * (own + towards.max())
+        np.maximum(lower, np.maximum(towards, own - away) - slack, out=lower)
+        np.minimum(upper, own + towards + slack, out=upper)
+        lower[pivot] = upper[pivot] = own
+    lower[candidates] = upper[candidates] = graph.summary(candidates).eccentricity
+    bounds, best = (lower, lower.max()) if largest else (upper, upper.min())
+    return float(best), np.flatnonzero(bounds == best)

@@ -2,21 +2,26 @@
 
 from typing import Any
 
-FUNCTIONS = (
-    "all_pairs_shortest_path_length",
-    "ancestors",
-    "average_shortest_path_length",
-    "closeness_centrality",
-    "descendants",
-    "diameter",
-    "eccentricity",
-    "harmonic_centrality",
-    "has_path",
-    "radius",
-    "shortest_path_length",
-    "single_source_shortest_path_length",
-    "single_target_shortest_path_length",
-)
+_BY_MODULE = {
+    "centrality": "betweenness_centrality closeness_centrality harmonic_centrality",
+    "components": """connected_components is_connected number_connected_components
+        weakly_connected_components is_weakly_connected number_weakly_connected_components
+        strongly_connected_components is_strongly_connected number_strongly_connected_components
+        node_connected_component""",
+    "dijkstra": """dijkstra_path dijkstra_path_length bidirectional_dijkstra
+        single_source_dijkstra single_source_dijkstra_path single_source_dijkstra_path_length
+        multi_source_dijkstra multi_source_dijkstra_path multi_source_dijkstra_path_length
+        all_pairs_dijkstra all_pairs_dijkstra_path all_pairs_dijkstra_path_length""",
+    "generic": "shortest_path shortest_path_length has_path ego_graph",
+    "measures": """eccentricity diameter radius center periphery
+        average_shortest_path_length wiener_index global_efficiency""",
+    "unweighted": """bidirectional_shortest_path all_pairs_shortest_path all_pairs_shortest_path_length
+        single_source_shortest_path single_source_shortest_path_length
+        single_target_shortest_path single_target_shortest_path_length
+        ancestors descendants descendants_at_distance bfs_layers""",
+}
+# Each function's module in hetbfs.nx.functions.
+FUNCTIONS = {name: module for module, names in _BY_MODULE.items() for name in names.split()}
 
 
 def get_info() -> dict[str, Any]:
@@ -24,6 +29,6 @@ def get_info() -> dict[str, Any]:
         "backend_name": "hetbfs",
         "project": "hetbfs",
         "package": "hetbfs",
-        "short_summary": "Compiled, parallel breadth-first search, for unweighted distances.",
+        "short_summary": "Compiled, parallel shortest paths, components and centralities.",
         "functions": {name: {} for name in FUNCTIONS},
     }

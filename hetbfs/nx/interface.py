@@ -1,15 +1,16 @@
-"""The object that NetworkX dispatches to. It loads numba only when a search is to be run."""
+"""The object that NetworkX dispatches to. It loads NumPy and the kernels only when a search is to be run."""
 
 import functools
+import importlib
 import inspect
 import re
 from collections.abc import Callable
-from typing import Any
+from typing import Any, NamedTuple
 
 import networkx as nx
 
-from hetbfs.nx import cost_model, functions
-from hetbfs.nx.conversion import Converted
+from hetbfs.nx import cost_model
+from hetbfs.nx.conversion import Cached, Converted, UseNetworkX, find_cached, is_view
 from hetbfs.nx.info import FUNCTIONS
 
 
@@ -17,55 +18,79 @@ class Interface:
     """Also has each of FUNCTIONS. To NetworkX, a string in place of True is a reason to say no."""
 
     @staticmethod
-    def convert_from_nx(graph: Any, *wanted: Any, **also_wanted: Any) -> Converted:
-        return Converted(graph)
+    def convert_from_nx(graph: Any, *wanted: Any, **also_wanted: Any) -> Cached:
+        return find_cached(graph) or Cached(graph)
 
     @staticmethod
     def convert_to_nx(value: Any, *, name: str | None = None) -> Any:
-        return value.original if isinstance(value, Converted) else value
+        return value.original() if isinstance(value, Cached) else value
 
     @staticmethod
     def can_run(name: str, args: tuple, kwargs: dict[str, Any]) -> bool | str:
-        if tuple(map(int, re.findall(r"\d+", nx.__version__)[:2])) < (3, 5):  # return types differed
+        if _is_too_old(nx.__version__):
             return "hetbfs needs NetworkX 3.5 or later"
-        given, defaults = _by_name(name, args, kwargs), _defaults(name)
-        for key in given.keys() - _known(name):
-            if key not in defaults or given[key] is not defaults[key]:
-                return f"hetbfs does not know the argument {key!r}"
-        if not len(given["G"]):
-            return "the graph is empty"
-        if given.get("weight") is not None or given.get("distance") is not None:
-            return "hetbfs counts hops, and takes no weights"
+        function = _function(name)
+        find_cached(args[0] if args else kwargs["G"])
+        if not kwargs and len(args) <= function.plain:
+            return True
+        given = _by_name(function, args, kwargs)
+        for key, value in given.items():
+            if key not in function.known:
+                if key not in function.defaults or value is not function.defaults[key]:
+                    return f"hetbfs does not take the argument {key!r}"
+            elif key in ("weight", "distance") and callable(value):
+                return "hetbfs takes a weight only as the name of an attribute"
         return True
 
     @staticmethod
     def should_run(name: str, args: tuple, kwargs: dict[str, Any]) -> bool | str:
-        return cost_model.should_run(name, _by_name(name, args, kwargs))
+        if args and not is_view(args[0]) and len(args[0]._adj) < cost_model.MIN_NODES:
+            return cost_model.TOO_SMALL
+        return cost_model.should_run(name, _by_name(_function(name), args, kwargs))
+
+
+class _Function(NamedTuple):
+    ours: Callable[..., Any]
+    known: frozenset[str]  # our parameters
+    defaults: dict[str, Any]  # those of the installed NetworkX, which may be newer
+    plain: int  # the first so many of these are known, and are no weight
 
 
 @functools.cache
-def _defaults(name: str) -> dict[str, Any]:
-    """The parameters of the installed NetworkX's function, which may be newer than ours."""
-    parameters = inspect.signature(getattr(nx, name).orig_func).parameters
-    return {key: parameter.default for key, parameter in parameters.items()}
+def _is_too_old(version: str) -> bool:
+    """Return types differed before 3.5."""
+    return tuple(map(int, re.findall(r"\d+", version)[:2])) < (3, 5)
 
 
 @functools.cache
-def _known(name: str) -> frozenset[str]:
-    return frozenset(inspect.signature(getattr(functions, name)).parameters)
+def _function(name: str) -> _Function:
+    ours = getattr(importlib.import_module(f"hetbfs.nx.functions.{FUNCTIONS[name]}"), name)
+    known, theirs = frozenset(inspect.signature(ours).parameters), inspect.signature(getattr(nx, name))
+    defaults = {key: each.default for key, each in theirs.parameters.items() if not key.startswith("backend")}
+    plain = [key in known and key not in ("weight", "distance") for key in defaults]
+    return _Function(ours, known, defaults, [*plain, False].index(False))
 
 
-def _by_name(name: str, args: tuple, kwargs: dict[str, Any]) -> dict[str, Any]:
+def _by_name(function: _Function, args: tuple, kwargs: dict[str, Any]) -> dict[str, Any]:
     """A call that does not fit the signature is left for the call itself to refuse."""
-    return dict(zip(_defaults(name), args, strict=False), **kwargs)
+    return dict(zip(function.defaults, args), **kwargs)  # noqa: B905  (the keyword doubles the time)
 
 
 def _entry(name: str) -> Callable[..., Any]:
-    """NetworkX passes every default too. Those that we do not know are dropped: `can_run` saw no other."""
-
     def call(*args: Any, **kwargs: Any) -> Any:
-        given, known = _by_name(name, args, kwargs), _known(name)
-        return getattr(functions, name)(**{key: value for key, value in given.items() if key in known})
+        function = _function(name)
+        given = _by_name(function, args, kwargs)
+        # NetworkX passes every default too. `can_run` saw that those we do not know have no other value.
+        for key in given.keys() - function.known:
+            del given[key]
+        graph = Converted(given.pop("G"))
+        try:
+            if next(iter(graph.original), None) is None:  # empty; None is never a node
+                raise UseNetworkX
+            return function.ours(graph, **given)
+        except UseNetworkX:
+            pass
+        return getattr(nx, name)(graph.original, **given, backend="networkx")
 
     return call
 

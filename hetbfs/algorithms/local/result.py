@@ -1,6 +1,6 @@
 """Neighbourhood: the vertices near some sources."""
 
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 from numpy.typing import NDArray
@@ -13,8 +13,19 @@ class Neighbourhood(NamedTuple):
     depths: NDArray[np.int32]
 
 
-class Levels(NamedTuple):
-    """What a summary of a search needs."""
+class LocalTree(NamedTuple):
+    """A Neighbourhood with its parents."""
 
-    sizes: list[int]  # by depth
-    path: list | None  # the ids from a source to the target, if there is one and it was reached
+    ids: NDArray
+    depths: NDArray[np.int32]
+    parents: NDArray[np.intp]  # as indices into these arrays; -1 for a source
+
+    def path_to(self, vertex: Any) -> list | None:
+        """For the target of the search, which if reached is in the last level."""
+        last = int(self.depths.searchsorted(self.depths[-1]))
+        path = [index for index, each in enumerate(self.ids[last:].tolist(), last) if each == vertex]
+        if not path:
+            return None
+        while self.depths[path[-1]]:
+            path.append(self.parents.item(path[-1]))
+        return self.ids[path[::-1]].tolist()

@@ -1,13 +1,14 @@
 """From a local question in the user's ids to its answer. Always on the host."""
 
 import weakref
+from collections.abc import Callable
 from typing import Any, NamedTuple
 
 import numpy as np
 from numpy.typing import NDArray
 
 from hetbfs.algorithms.bfs.searcher import source_positions
-from hetbfs.algorithms.local.result import Levels, Neighbourhood
+from hetbfs.algorithms.local.result import LocalTree, Neighbourhood
 from hetbfs.algorithms.sssp.pair import PairSearcher
 from hetbfs.graph.csr import CSR
 from hetbfs.graph.graph import CSRGraph
@@ -30,7 +31,7 @@ class _Scratch(NamedTuple):
 
     arrays: tuple
     sources: NDArray[np.uint32]
-    parents: NDArray[np.int32]
+    children: NDArray[np.int32]
     depths: NDArray[np.int32]
     answer: NDArray[np.int64]
     work: NDArray[np.int64]
@@ -52,6 +53,11 @@ class LocalSearcher:
         if isinstance(rows, Layout) and not rows.in_place:
             self._new_to_old, self._old_to_new = rows.new_to_old, rows.old_to_new
         self._by_weight: PairSearcher | None = None
+        # Consecutive ids are made by the kernel. Others are looked up by position.
+        self._counted = isinstance(ids.values, range) or (
+            ids.values.dtype == np.int64 and bool(ids.consecutive)
+        )
+        self._to_ids: Callable[[NDArray], NDArray] = np.ndarray.copy if self._counted else ids.take
         self._vertex = self._old_to_new.item if len(self._old_to_new) else int
 
     @property
@@ -66,7 +72,9 @@ class LocalSearcher:
         try:
             return self._spares.pop()
         except IndexError:
-            pass
+            return self._new_scratch()
+
+    def _new_scratch(self) -> _Scratch:
         incoming, length = _NO_ROWS if self._incoming is None else self._incoming, self._size + 1
         # Pages take memory only once a search writes to them.
         space = Workspace(
@@ -75,11 +83,12 @@ class LocalSearcher:
             self._new_to_old,
             marks=np.zeros(length, np.uint8),
             queues=np.empty((2, length), np.uint32),
-            parents=np.empty((2, length), np.int32),
+            children=np.empty((2, length), np.int32),
             cursors=np.zeros((2, kernels.CURSOR_FIELDS), np.int64),
             answer=np.empty(length, np.int64),
+            first_id=int(self._ids.values[0]) if self._counted and len(self._ids) else 0,
         )
-        views = space.queues[FORWARD], space.parents[FORWARD], space.parents[BACKWARD], space.answer
+        views = space.queues[FORWARD], space.children[FORWARD], space.children[BACKWARD], space.answer
         return _Scratch(tuple(space), *views, space.cursors[FORWARD, kernels.WORK : kernels.WORK + 1])
 
     def _vertices(self, positions: NDArray[np.uint32]) -> NDArray[np.uint32]:
@@ -87,8 +96,9 @@ class LocalSearcher:
 
     def shortest_path(self, source: Any, target: Any) -> list | None:
         ids = self._ids
-        first, last = ids.position(source, "source"), ids.position(target, "target")
-        if first == last:
+        first, last = ids.find(source), ids.find(target)
+        if first is None or last is None or first == last:
+            first, last = ids.position(source, "source"), ids.position(target, "target")
             return ids.at([first])
         start, goal = self._vertex(first), self._vertex(last)
         if start == self._size or goal == self._size:  # isolated, so left out of the layout
@@ -96,9 +106,10 @@ class LocalSearcher:
         scratch = self._borrow()
         while (hops := kernels.find_path(scratch.arrays, start, goal, _WORK_PER_CALL)) == UNFINISHED:
             pass
-        path = ids.take(scratch.answer[: hops + 1]).tolist() if hops > 0 else None
+        answer = scratch.answer[: hops + 1]
+        path = (answer if self._counted else self._to_ids(answer)).tolist()
         self._spares.append(scratch)
-        return path
+        return path or None
 
     def lightest_path(self, source: Any, target: Any) -> list | None:
         ids = self._ids
@@ -164,32 +175,38 @@ class LocalSearcher:
         reached = UNFINISHED
         while reached == UNFINISHED:
             reached = kernels.find_within(scratch.arrays, count, max_depth, _NO_TARGET, _WORK_PER_CALL)
-        near = Neighbourhood(self._ids.take(scratch.answer[:reached]), scratch.depths[:reached].copy())
+        near = Neighbourhood(self._to_ids(scratch.answer[:reached]), scratch.depths[:reached].copy())
         self._spares.append(scratch)
         return near
 
-    def levels(self, source: Any, max_depth: int | None, target: Any, max_work: int) -> Levels | None:
-        """Summarise the search that `bfs` would make; None if it would scan more than `max_work`."""
+    def tree(
+        self, source: Any, max_depth: int | None, target: Any = None, max_work: int | None = None
+    ) -> LocalTree | None:
+        """The search that `bfs` would make; None if it would scan more than `max_work` vertices and arcs.
+
+        Also None if a source or the target is isolated, and so left out of the layout.
+        """
         sources = self._vertices(source_positions(self._ids, source))
-        last = None if target is None else self._ids.position(target, "target")
-        goal = _NO_TARGET if last is None else self._vertex(last)
-        if goal == self._size or self._size in sources:
+        goal = _NO_TARGET if target is None else self._vertex(self._ids.position(target, "target"))
+        if goal == self._size or self._size in sources.tolist():
             return None
         depth = limits.MAX_VERTICES if max_depth is None else min(max_depth, limits.MAX_VERTICES)
-        scratch = self._borrow()
-        scratch.sources[: len(sources)] = sources
-        reached = kernels.find_within(
-            scratch.arrays, len(sources), depth, goal, min(max_work, _WORK_PER_CALL)
+        scratch, budget = (
+            self._borrow(),
+            _WORK_PER_CALL if max_work is None else min(max_work, _WORK_PER_CALL),
         )
-        if reached == UNFINISHED:
-            return None
-        indices = np.flatnonzero(scratch.sources[:reached] == goal).tolist()
-        while indices and indices[-1] >= len(sources):
-            indices.append(scratch.parents.item(indices[-1]))
-        path = self._ids.take(scratch.answer[indices[::-1]]).tolist() if indices else None
-        sizes = np.bincount(scratch.depths[:reached]).tolist()
+        scratch.sources[: len(sources)] = sources
+        while (
+            reached := kernels.find_within(scratch.arrays, len(sources), depth, goal, budget)
+        ) == UNFINISHED:
+            if max_work is not None:
+                return None
+        depths = scratch.depths[:reached].copy()
+        above_last_level = scratch.children[: depths.searchsorted(depths[-1])]
+        parents = above_last_level.searchsorted(np.arange(reached, dtype=np.int32), "right") - 1
+        tree = LocalTree(self._to_ids(scratch.answer[:reached]), depths, parents)
         self._spares.append(scratch)
-        return Levels(sizes, path)
+        return tree
 
 
 _unprepared: weakref.WeakKeyDictionary[CSRGraph, LocalSearcher] = weakref.WeakKeyDictionary()

@@ -17,10 +17,11 @@ FORWARD, BACKWARD = 0, 1
 
 # A side's cursor. Its frontier is queue[HEAD:END], and the next level is queue[END:TAIL]. COST is the
 # frontier's vertices plus their arcs. WORK counts the same for all that was scanned, and is never reset.
-_HEAD, _END, _TAIL, _DEPTH, _COST, WORK, _MET, _PAIR = range(8)
-CURSOR_FIELDS = 8
+# The sides are joined by an arc from queue[MET_FROM] to the vertex MET. PAIR is the pair being searched.
+_HEAD, _END, _TAIL, _DEPTH, _COST, WORK, _MET, _MET_FROM, _PAIR = range(9)
+CURSOR_FIELDS = 16  # whole cache lines
 _NEVER = 1 << 62
-_SHORT_ROW = 4
+_SHORT_ROW = 5  # as a cost: a vertex and four arcs
 
 
 class Workspace(NamedTuple):
@@ -32,14 +33,15 @@ class Workspace(NamedTuple):
     new_to_old: NDArray[np.uint32]  # empty where each vertex is its own position
     marks: NDArray[np.uint8]  # by vertex: 1 + the side that reached it; 0 between searches
     queues: NDArray[np.uint32]  # by side: the vertices in the order reached, with room for one more
-    parents: NDArray[np.int32]  # beside `queues`: the index in the queue of each one's parent
+    children: NDArray[np.int32]  # beside `queues`, up to HEAD: the index at which each one's children start
     cursors: NDArray[np.int64]  # by side; TAIL is 0 between searches
-    answer: NDArray[np.int64]  # positions: a path, or all that was reached
+    answer: NDArray[np.int64]  # a path, or all that was reached, as positions plus `first_id`
+    first_id: int
 
 
 @helper
-def _position(space: Workspace, vertex: int) -> int:
-    return space.new_to_old[vertex] if len(space.new_to_old) else vertex
+def _id(space: Workspace, vertex: int) -> int:
+    return space.first_id + (space.new_to_old[vertex] if len(space.new_to_old) else vertex)
 
 
 @helper
@@ -73,46 +75,91 @@ def _start(space: Workspace, side: int, count: int) -> None:
     """The side's sources are the first `count` of its queue."""
     for index in range(count):
         space.marks[space.queues[side, index]] = 1 + side
-        space.parents[side, index] = index
+    space.children[side, 0] = count
     cursor = space.cursors[side]
     cursor[_HEAD], cursor[_END], cursor[_TAIL], cursor[_DEPTH] = 0, count, count, 0
 
 
 @helper
+def _four(items: NDArray, first: int, last: int) -> tuple[int, int, int, int]:
+    """Four items from `first` on, repeating items[last] rather than pass it.
+
+    A short row then has no branch to mispredict. And four loads come before their stores, which matters
+    where a load must wait for the addresses of all earlier stores, as in many virtual machines.
+    """
+    second, third, fourth = min(first + 1, last), min(first + 2, last), min(first + 3, last)
+    return items[u64(first)], items[u64(second)], items[u64(third)], items[u64(fourth)]
+
+
+@helper
 def _clear(space: Workspace) -> None:
+    marks = space.marks
     for side in range(2):
-        queue = space.queues[side]
-        for index in range(space.cursors[side, _TAIL]):
-            space.marks[queue[u64(index)]] = 0
+        queue, tail = space.queues[side], space.cursors[side, _TAIL]
+        for index in range(0, tail, 4):
+            v0, v1, v2, v3 = _four(queue, index, tail - 1)
+            marks[v0] = marks[v1] = marks[v2] = marks[v3] = 0
         space.cursors[side, _TAIL] = 0
 
 
 @helper
-def _expand(space: Workspace, side: int, budget: int) -> bool:
-    """Scan the frontier's rows. True if queue[HEAD] has an arc to MET, which the other side has reached."""
-    offsets, neighbours = space.offsets[side], space.neighbours[side]
-    marks, queue, parents, cursor = space.marks, space.queues[side], space.parents[side], space.cursors[side]
-    head, end, tail, work, met = cursor[_HEAD], cursor[_END], cursor[_TAIL], 0, -1
-    while head < end and work < budget:
+def _scan(space: Workspace, side: int, budget: int) -> int:
+    """Look for an arc from the frontier to the other side, storing nothing: the last level is the largest.
+
+    Returns the index in the queue that has one, whose head is then MET; or else where the budget ran out.
+    """
+    offsets, neighbours, cursor = space.offsets[side], space.neighbours[side], space.cursors[side]
+    marks, queue, theirs = space.marks, space.queues[side], 2 - side
+    head, end = cursor[_HEAD], cursor[_END]
+    while head < end and budget > 0:
         vertex = queue[u64(head)]
-        first, stop = offsets[vertex], offsets[u64(vertex + 1)]
-        # A short row is padded with its own vertex, so that its end is not mispredicted.
-        for arc in range(first, max(stop, first + _SHORT_ROW)):
-            neighbour = neighbours[u64(arc)]
-            neighbour = neighbour if arc < stop else vertex
-            mark = marks[neighbour]
-            if mark == 2 - side:
-                met = i64(neighbour)
-                break
-            queue[u64(tail)], parents[u64(tail)], marks[neighbour] = neighbour, head, 1 + side
-            tail += 1 if mark == 0 else 0
-        work += 1 + stop - first
-        if met >= 0:
-            break
+        arc, last = offsets[vertex], offsets[u64(vertex + 1)] - 1
+        budget -= 2 + last - arc
+        while arc <= last:
+            v0, v1, v2, v3 = _four(neighbours, arc, last)
+            if (marks[v0] | marks[v1] | marks[v2] | marks[v3]) & theirs:
+                while marks[neighbours[arc]] != theirs:
+                    arc += 1
+                cursor[_MET] = neighbours[arc]
+                return head
+            arc += 4
         head += 1
-    cursor[_HEAD], cursor[_TAIL], cursor[_MET] = head, tail, met
+    cursor[_MET] = -1
+    return head
+
+
+@helper
+def _expand(space: Workspace, side: int, end: int, budget: int) -> None:
+    """Add the neighbours of queue[HEAD:end] to the next level, or as many rows as the budget allows.
+
+    It stops at a row that leads to the other side.
+    """
+    offsets, neighbours, cursor = space.offsets[side], space.neighbours[side], space.cursors[side]
+    marks, queue, children = space.marks, space.queues[side], space.children[side]
+    head, tail, work = cursor[_HEAD], cursor[_TAIL], 0
+    row = offsets[queue[head]], offsets[queue[head] + 1]
+    while head < end and work < budget:
+        arc, last = row[0], row[1] - 1
+        work += 2 + last - arc
+        coming = queue[u64(min(head + 1, end - 1))]
+        row = offsets[coming], offsets[u64(coming + 1)]
+        while arc <= last:
+            v0, v1, v2, v3 = _four(neighbours, arc, last)
+            m0, m1, m2, m3 = marks[v0], marks[v1], marks[v2], marks[v3]
+            if (m0 | m1 | m2 | m3) & (2 - side):
+                cursor[_HEAD], cursor[_TAIL] = head, tail
+                return
+            t1 = tail + i64(m0 == 0)
+            t2 = t1 + i64((m1 == 0) & (arc + 1 <= last))
+            t3 = t2 + i64((m2 == 0) & (arc + 2 <= last))
+            t4 = t3 + i64((m3 == 0) & (arc + 3 <= last))
+            marks[v0] = marks[v1] = marks[v2] = marks[v3] = 1 + side
+            queue[u64(tail)], queue[u64(t1)], queue[u64(t2)], queue[u64(t3)] = v0, v1, v2, v3
+            tail, arc = t4, arc + 4
+        head += 1
+        children[u64(head)] = tail
+    cursor[_HEAD], cursor[_TAIL] = head, tail
     cursor[WORK] += work
-    return met >= 0
 
 
 @helper
@@ -124,7 +171,7 @@ def _cheaper_side(space: Workspace) -> int:
 def _meet(space: Workspace, source: int, target: int, work_limit: int) -> int:
     """The hops between two distinct vertices. Levels are whole, so the first arc that joins the sides is
     on a shortest path."""
-    cursors = space.cursors
+    cursors, stopped = space.cursors, False
     if not cursors[FORWARD, _TAIL]:
         space.queues[FORWARD, 0], space.queues[BACKWARD, 0] = source, target
         for side in range(2):
@@ -134,8 +181,17 @@ def _meet(space: Workspace, source: int, target: int, work_limit: int) -> int:
         side = _cheaper_side(space)
         if not cursors[side, _COST]:
             return NO_PATH
-        if _expand(space, side, work_limit - _work(space)):
-            return cursors[FORWARD, _DEPTH] + cursors[BACKWARD, _DEPTH] + 1
+        cursor, budget = cursors[side], work_limit - _work(space)
+        end = cursor[_END]
+        # Short rows mean many levels, so this one is unlikely to be the last, and is not scanned first.
+        if stopped or cursor[_COST] > _SHORT_ROW * (end - cursor[_HEAD]):
+            end, budget = _scan(space, side, budget), _NEVER
+            if cursor[_MET] >= 0:
+                cursor[_MET_FROM] = end
+                cursor[WORK] += 1 + end - cursor[_HEAD]
+                return cursors[FORWARD, _DEPTH] + cursors[BACKWARD, _DEPTH] + 1
+        _expand(space, side, end, budget)
+        stopped = cursor[_HEAD] < end
         if cursors[side, _HEAD] == cursors[side, _END]:
             _next_level(cursors[side])
             _measure_frontier(space, side)
@@ -143,16 +199,30 @@ def _meet(space: Workspace, source: int, target: int, work_limit: int) -> int:
 
 
 @helper
+def _parent(children: NDArray, stop: int, index: int) -> int:
+    """The last index before `stop` whose children start no later than `index`."""
+    low = 0
+    while stop - low > 1:
+        middle = (low + stop) >> 1
+        if children[middle] <= index:
+            low = middle
+        else:
+            stop = middle
+    return low
+
+
+@helper
 def _write_path(space: Workspace, hops: int) -> None:
     for side in range(2):
         cursor, queue = space.cursors[side], space.queues[side]
-        index = cursor[_HEAD]
+        index = cursor[_MET_FROM]
         if side != _cheaper_side(space):
+            index = cursor[_HEAD]
             while queue[index] != space.cursors[1 - side, _MET]:
                 index += 1
         for depth in range(cursor[_DEPTH], -1, -1):
-            space.answer[hops - depth if side else depth] = _position(space, queue[index])
-            index = i64(space.parents[side, index])
+            space.answer[hops - depth if side else depth] = _id(space, queue[index])
+            index = _parent(space.children[side], min(index, cursor[_HEAD] + 1), index)
 
 
 @kernel
@@ -189,7 +259,7 @@ def find_distances(arrays: tuple, pairs: NDArray, hops: NDArray, taken: NDArray,
 def find_within(arrays: tuple, count: int, max_depth: int, target: int, budget: int) -> int:
     """Search from the first `count` of the forward queue, to `max_depth` or the level of a `target` >= 0.
 
-    Returns the number reached. Their positions are in `answer`, and their depths in parents[BACKWARD].
+    Returns the number reached. They are in `answer`, and their depths in children[BACKWARD].
     """
     space = Workspace(*arrays)
     work_limit, cursor = _work(space) + budget, space.cursors[FORWARD]
@@ -200,14 +270,16 @@ def find_within(arrays: tuple, count: int, max_depth: int, target: int, budget: 
     while cursor[_HEAD] < cursor[_END] and cursor[_DEPTH] < max_depth:
         if _work(space) >= work_limit:
             return UNFINISHED
-        _expand(space, FORWARD, work_limit - _work(space))
+        _expand(space, FORWARD, cursor[_END], work_limit - _work(space))
         if cursor[_HEAD] == cursor[_END]:
             _next_level(cursor)
             if target >= 0 and space.marks[target]:
                 break
-    reached, queue, parents, depths = cursor[_TAIL], space.queues[0], space.parents[0], space.parents[1]
+    reached, queue, depths = cursor[_TAIL], space.queues[FORWARD], space.children[BACKWARD]
+    depth, next_level = 0, count
     for index in range(reached):
-        space.answer[u64(index)] = _position(space, queue[u64(index)])
-        depths[u64(index)] = 0 if index < count else depths[u64(parents[u64(index)])] + 1
+        if index == next_level:
+            depth, next_level = depth + 1, i64(space.children[FORWARD, index])
+        space.answer[u64(index)], depths[u64(index)] = _id(space, queue[u64(index)]), depth
     _clear(space)
     return reached

@@ -149,7 +149,7 @@ def test_threads_ask_at_once_even_during_a_whole_search():
     def row(source):
         return [len(engine.shortest_path(source, target) or ()) - 1 for target in range(0, 600, 9)]
 
-    with unwrap(engine)._lock, ThreadPoolExecutor(4) as threads:
+    with unwrap(engine)._lock(), ThreadPoolExecutor(4) as threads:
         assert list(threads.map(row, range(16))) == hops[:16, ::9].tolist()
 
 
@@ -178,7 +178,7 @@ def test_the_command_prints_the_same_from_a_local_search(flags, saved, tmp_path,
     (hetbfs.prepare(graph) if saved else graph).save(path)
     command = ["bfs", str(path), "--source", "0", *flags.split()]
     with monkeypatch.context() as patch:
-        patch.setattr(searcher.LocalSearcher, "levels", lambda *arguments: None)
+        patch.setattr(searcher.LocalSearcher, "tree", lambda *arguments: None)
         assert main(command) == 0
     whole = capsys.readouterr()
     monkeypatch.delattr("hetbfs.algorithms.bfs.searcher.Searcher.bfs")

@@ -6,7 +6,7 @@ import json
 import os
 from pathlib import Path
 
-from hetbfs.nx import conversion
+from hetbfs.nx import conversion, snapshot
 from hetbfs.nx.info import FUNCTIONS
 from hetbfs.nx.interface import Interface
 from hetbfs.runtime import limits
@@ -23,23 +23,25 @@ def counted(name, function):
     return staticmethod(call)
 
 
-def remembering(convert):
+def remembering(take):
     """Under test NetworkX caches no conversion, and would have the same tiny graph prepared many times."""
     last = {}
 
-    def snapshot(graph):
+    def remembered(graph, weight):
+        if weight is not conversion.HOPS:
+            return take(graph, weight)
         key = graph.is_directed(), tuple((node, type(node), *row) for node, row in graph.adjacency())
         if key not in last:
             last.clear()
-            last[key] = convert(graph)
+            last[key] = take(graph, weight)
         return last[key]
 
-    return snapshot
+    return remembered
 
 
 def pytest_configure(config):
     limits.usable_cores = functools.cache(limits.usable_cores)
-    conversion.Snapshot = remembering(conversion.Snapshot)
+    snapshot.take = remembering(snapshot.take)
     for name in FUNCTIONS:
         setattr(Interface, name, counted(name, getattr(Interface, name)))
 

@@ -1,0 +1,263 @@
+"""A NetworkX graph, numbered and prepared, and its searches by hops or by weight in NetworkX's nodes."""
+
+import itertools
+from collections.abc import Iterable, Iterator
+from typing import Any
+
+import numpy as np
+from numpy.typing import NDArray
+
+import hetbfs
+from hetbfs.algorithms.betweenness import scores
+from hetbfs.algorithms.distances.answers import DistanceSummary
+from hetbfs.algorithms.local.searcher import LocalSearcher
+from hetbfs.api.wrapper import unwrap
+from hetbfs.nx import extremes, grouping
+from hetbfs.nx.conversion import HOPS
+from hetbfs.runtime.threads import ThreadPool
+
+_BLOCK_SOURCES = 512
+_BLOCK_DEPTHS = 1 << 25
+_INTEGERS = {int, bool, np.int64}
+_EXACT_SUMS = 2**53
+
+
+def _hides_direction(graph: Any) -> bool:
+    """In an undirected view of a directed graph, an edge can weigh differently from its two ends."""
+    beneath = getattr(graph, "_graph", None)
+    if beneath is None:
+        return False
+    return (beneath.is_directed() and not graph.is_directed()) or _hides_direction(beneath)
+
+
+def take(graph: Any, weight: Any) -> "Snapshot | None":
+    """None if the weights are not ones that add up in float64 as they do in NetworkX."""
+    nodes = list(graph)
+    rows = [graph._adj[node] for node in nodes]
+    if weight is HOPS:
+        return Snapshot(nodes, rows, graph.is_directed(), None)
+    if _hides_direction(graph):
+        return None
+    edges = itertools.chain.from_iterable(row.values() for row in rows)
+    try:
+        if graph.is_multigraph():
+            values = [min(data.get(weight, 1) for data in parallel.values()) for parallel in edges]
+        else:
+            values = [data.get(weight, 1) for data in edges]
+        kinds = set(map(type, values))
+        if not kinds <= {float, np.float64, *_INTEGERS}:
+            return None
+        weights = np.array(values, np.float64)
+    except (TypeError, OverflowError):
+        return None
+    limit = np.finfo(np.float64).max if kinds.isdisjoint(_INTEGERS) else _EXACT_SUMS
+    if not (weights.min(initial=0) >= 0 and weights.max(initial=0) < limit / len(nodes) / 2):
+        return None
+    return WeightedSnapshot(nodes, rows, graph.is_directed(), weights, integral=kinds <= _INTEGERS)
+
+
+class Snapshot:
+    """A graph as it is now, whose distances are hops. Positions follow NetworkX's order of nodes."""
+
+    searches_per_round = 64  # in a batch, these cost as much as one round of bounding eccentricities
+
+    def __init__(
+        self, nodes: list, rows: list, directed: bool, weights: NDArray | None, integral: bool = True
+    ) -> None:
+        self.nodes = np.fromiter(nodes, object, len(nodes))
+        self.positions = dict(zip(nodes, itertools.count()))
+        self.directed = directed
+        self.integral = integral
+        self.degrees = np.fromiter(map(len, rows), np.int64, len(rows))
+        heads = np.fromiter(map(self.positions.__getitem__, itertools.chain.from_iterable(rows)), np.int32)
+        tails = np.repeat(np.arange(len(rows), dtype=np.int32), self.degrees)
+        self.mean_degree = len(heads) / len(rows)
+        kept = tails != heads if directed else tails < heads  # an edge was listed from both ends
+        self._graph = hetbfs.Graph.from_edges(
+            tails[kept], heads[kept], directed, len(rows), weights=None if weights is None else weights[kept]
+        )
+        self._engines: dict[bool, hetbfs.Engine] = {}
+        self._local: dict[bool, LocalSearcher] = {}
+        self._labels: dict[bool, NDArray[np.int32]] = {}
+
+    def __len__(self) -> int:
+        return len(self.nodes)
+
+    def engine(self, reverse: bool = False) -> "hetbfs.Engine":
+        reverse = reverse and self.directed
+        if reverse not in self._engines:
+            self._engines[reverse] = hetbfs.prepare(self._graph, "cpu", reverse=reverse)
+        return self._engines[reverse]
+
+    def local(self, reverse: bool = False) -> LocalSearcher:
+        reverse = reverse and self.directed
+        if reverse not in self._local:
+            searcher = unwrap(self.engine(reverse))
+            self._local[reverse] = LocalSearcher(searcher.ids, searcher.layout)
+        return self._local[reverse]
+
+    def locate(self, nodes: Iterable) -> NDArray[np.int64]:
+        return np.fromiter(map(self.positions.__getitem__, nodes), np.int64)
+
+    def path(self, source: Any, target: Any) -> list | None:
+        ends = self.positions[source], self.positions[target]
+        path = self.engine().shortest_path(*ends, weighted=self._graph.weighted)
+        return None if path is None else list(map(self.nodes.item, path))
+
+    def within(self, source: Any, max_depth: int, reverse: bool = False) -> tuple[list, list[int]]:
+        """Nodes and their depths, by depth and then by position."""
+        positions, depths = self.local(reverse).within(self.positions[source], max_depth)
+        keys = depths.astype(np.int64)
+        keys <<= 32
+        keys |= positions
+        keys.sort()
+        return self.nodes.take(keys & 0xFFFFFFFF).tolist(), depths.tolist()
+
+    def reach(self, source: Any, reverse: bool = False) -> list:
+        """All that the source reaches, itself first."""
+        return self.nodes.take(self.local(reverse).within(self.positions[source], len(self)).ids).tolist()
+
+    def layers(self, sources: list) -> Iterator[list]:
+        """The caller may stop early, so the search is made again to twice the depth."""
+        starts, depth = self.locate(sources), 0
+        while True:
+            limit = 2 * depth + 1
+            positions, depths = self.local().within(starts, limit)
+            for start, stop in itertools.pairwise(depths.searchsorted(range(depth, limit + 2)).tolist()):
+                if start == stop:
+                    return
+                yield self.nodes.take(np.sort(positions[start:stop])).tolist()
+            depth = limit + 1
+
+    def layer(self, source: Any, depth: int) -> set:
+        positions, depths = self.local().within(self.positions[source], depth)
+        return set(self.nodes.take(positions[depths.searchsorted(depth) :]).tolist())
+
+    def paths(self, source: Any, max_depth: int, reverse: bool = False) -> dict[Any, list]:
+        """From the source to each node, or with `reverse` from each node to it."""
+        tree = self.local(reverse).tree(self.positions[source], max_depth)
+        if tree is None:
+            return {source: [source]}
+        nodes, paths = self.nodes.take(tree.ids).tolist(), [[source]]
+        for node, parent in zip(nodes[1:], tree.parents[1:].tolist(), strict=True):
+            paths.append([node, *paths[parent]] if reverse else [*paths[parent], node])
+        return dict(zip(nodes, paths, strict=True))
+
+    def labels(self, strong: bool) -> NDArray[np.int32]:
+        strong = strong and self.directed
+        if strong not in self._labels:
+            self._labels[strong] = hetbfs.components(self._graph, "strong" if strong else "weak")
+        return self._labels[strong]
+
+    def components(self, strong: bool) -> Iterator[set]:
+        """Weak ones by first node. A strong one comes after all that it reaches, as in NetworkX."""
+        labels = self.labels(strong)
+        order = grouping.sinks_first(labels, unwrap(self._graph).outgoing) if strong else None
+        yield from grouping.members(labels, self.nodes, order)
+
+    def is_connected(self) -> bool:
+        """Strongly, if directed."""
+        return not self.labels(strong=True).any()
+
+    def betweenness(self, sources: list | None, normalized: bool, endpoints: bool) -> list[float]:
+        starts = None if sources is None else np.sort(self.locate(sources)).astype(np.uint32)
+        layout = unwrap(self.engine()).layout
+        return scores.betweenness(layout, ThreadPool(), starts, normalized, endpoints).tolist()
+
+    def distances(self, source: int, reverse: bool = False) -> NDArray:
+        """By position; negative or infinite for unreached."""
+        return self.engine(reverse).bfs(source).depths
+
+    def summary(self, sources: NDArray | None = None, reverse: bool = False) -> DistanceSummary:
+        if sources is not None and len(sources) == 1:
+            return _summarise([self.local(reverse).within(sources.item(), len(self)).depths], np.int64)
+        return self.engine(reverse).distance_summary(sources)
+
+    def _reciprocals(self, sources: NDArray, targets: NDArray, reverse: bool) -> Iterator[NDArray]:
+        """For each source, 1 / its distance to each target, or 0. Worked out in blocks of bounded size."""
+        reciprocals = np.concatenate([[0], 1 / np.arange(1, len(self)), [0]])  # the last is for -1
+        step = max(1, min(_BLOCK_SOURCES, _BLOCK_DEPTHS // max(len(targets), 1)))
+        for start in range(0, len(sources), step):
+            for row in self.engine(reverse).distances(sources[start : start + step], targets):
+                yield reciprocals[row]
+
+    def harmonic_sums(self, ends: NDArray, starts: NDArray) -> list[float]:
+        """For each end, the sum of 1 / its distance from each start. The smaller set is searched from."""
+        if len(starts) == len(self):
+            return self.summary(ends, reverse=True).harmonic_sum.tolist()
+        if len(ends) < len(starts):
+            return [float(row.sum()) for row in self._reciprocals(ends, starts, reverse=True)]
+        return sum(self._reciprocals(starts, ends, reverse=False), np.zeros(len(ends))).tolist()
+
+    def extreme(self, largest: bool, all_nodes: bool) -> Any:
+        """The greatest or least eccentricity, or the nodes that have it. The graph must be connected."""
+        value, positions = extremes.extreme_eccentricity(self, largest, all_nodes)
+        if all_nodes:
+            return self.nodes.take(positions).tolist()
+        return int(value) if self.integral else value
+
+
+class WeightedSnapshot(Snapshot):
+    """Distances are sums of one attribute."""
+
+    searches_per_round = 2
+
+    def distances(self, source: int, reverse: bool = False) -> NDArray:
+        return self.engine(reverse).sssp(source).distances
+
+    def summary(self, sources: NDArray | None = None, reverse: bool = False) -> DistanceSummary:
+        starts = range(len(self)) if sources is None else sources.tolist()
+        rows = (self.distances(source, reverse) for source in starts)
+        return _summarise((row[row < np.inf] for row in rows), np.int64 if self.integral else np.float64)
+
+    def _reciprocals(self, sources: NDArray, targets: NDArray, reverse: bool) -> Iterator[NDArray]:
+        for source in sources.tolist():
+            row = self.distances(source, reverse)[targets]
+            yield np.divide(1, row, out=row, where=row > 0)
+
+    def dijkstra(
+        self, sources: list, cutoff: Any, want_paths: bool, reverse: bool = False
+    ) -> tuple[dict, dict[Any, list]]:
+        """Distances and paths from the nearest source, by rising distance."""
+        starts = self.locate(sources)
+        result = self.engine(reverse).sssp(starts, cutoff)
+        reached = np.flatnonzero(result.parents >= 0)
+        reached = reached[np.argsort(result.distances[reached], kind="stable")]
+        nodes, lengths = self.nodes.take(reached).tolist(), result.distances[reached]
+        distances = dict.fromkeys(sources, 0)
+        distances.update(
+            zip(nodes, (lengths.astype(np.int64) if self.integral else lengths).tolist(), strict=True)
+        )
+        distances.update(dict.fromkeys(sources, 0))  # an int, whatever the weights
+        if not want_paths:
+            return distances, {}
+        parents = self.nodes.take(result.parents[reached]).tolist()
+        return distances, _paths_from_parents(sources, dict(zip(nodes, parents, strict=True)))
+
+    def nearest(self, sources: list, target: Any, cutoff: Any) -> tuple[Any, list] | None:
+        """The distance and the path to one target."""
+        goal = self.positions[target]
+        result = self.engine().sssp(self.locate(sources), cutoff, goal)
+        if (path := result.path_to(goal)) is None:
+            return None
+        return (int if self.integral else float)(result.distances[goal]), list(map(self.nodes.item, path))
+
+
+def _paths_from_parents(sources: list, parents: dict) -> dict[Any, list]:
+    paths = {source: [source] for source in sources}
+    for node, parent in parents.items():
+        if node not in paths:
+            tail = [node]
+            while parent not in paths:  # past an edge of weight zero, a node may come before its parent
+                tail.append(parent)
+                parent = parents[parent]
+            for each in reversed(tail):
+                paths[each], parent = [*paths[parent], each], each
+    return paths
+
+
+def _summarise(rows: Iterable[NDArray], dtype: type) -> DistanceSummary:
+    """Each row is the distances of all that one source reaches."""
+    totals = [(len(row), row.sum(dtype=dtype), (1 / row[row > 0]).sum(), row.max()) for row in rows]
+    types = np.int64, dtype, np.float64, dtype
+    return DistanceSummary(*(np.array([each[i] for each in totals], kind) for i, kind in enumerate(types)))
