@@ -1,5 +1,6 @@
 """Fill the kernel cache, by running all that one process can do on tiny graphs."""
 
+import functools
 import itertools
 import tempfile
 from pathlib import Path
@@ -55,11 +56,15 @@ def _analyse(graph: Graph, engine: hetbfs.Engine, sources: int) -> None:
 
 def _run_larger_jobs() -> None:
     """For the kernels that only a larger graph reaches, which would take the interpreter too long."""
+    tails, heads = hetbfs.kronecker(_SCALE)[:2]
     for directed in (False, True):
-        graph = Graph.from_edges(*hetbfs.kronecker(_SCALE), directed=directed)
+        graph = Graph.from_edges(tails, heads, directed)
         _analyse(graph, hetbfs.prepare(graph, "cpu", 2), 64)
-    for validate, origin in itertools.product((False, True), ({"scale": _SCALE}, {"graph": graph})):
-        hetbfs.run(roots=2, device="cpu", threads=2, validate=validate, energy=None, **origin)
+    run = functools.partial(hetbfs.run, roots=2, device="cpu", threads=2, energy=None)
+    for validate in (False, True):
+        run(scale=_SCALE, validate=validate)
+        run(graph, validate=validate)
+        run(scale=_SCALE, validate=validate, kernel="sssp")
 
 
 def compile_all() -> tuple[int, set[Path]]:

@@ -27,7 +27,7 @@ from hetbfs.graph.graph import CSRGraph
 from hetbfs.graph.ids import Ids
 from hetbfs.graph.weights import required
 from hetbfs.runtime import progress
-from hetbfs_kernels.cpu.graph.checking import hash_weights
+from hetbfs_kernels.cpu.graph.digest import hash_weights
 from hetbfs_kernels.cpu.support import jit
 
 _FINGERPRINT_KEY = 0x9E3779B1  # saved reports hold hashes made with it

@@ -52,7 +52,7 @@ class Built(NamedTuple):
 
 
 class Verifier(Protocol):
-    def __call__(self, result: Any) -> int:
+    def __call__(self, result: Any, /) -> int:
         """The search's nedge. A verifier that validates raises ValidationError for a wrong result."""
 
 

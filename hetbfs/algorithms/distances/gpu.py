@@ -101,7 +101,8 @@ class GpuBatch:
 
     def _describe(self, shift: int) -> _Batch:
         arrays = self._arrays
-        outgoing, incoming = arrays["out segments"], arrays.get("in segments", arrays["out segments"])
+        outgoing = arrays["out segments"]
+        incoming = arrays["in segments" if self._backend.layout.directed else "out segments"]
         return _Batch(
             arrays["seen"],
             arrays["fresh"],

@@ -179,7 +179,7 @@ class Kernel(Helper):
     @functools.cached_property
     def source_size(self) -> int:
         """Of its bytecode and that of all its helpers: a measure of how long it takes to compile."""
-        reached, pending = set[Helper](), {self}
+        reached, pending = set[Helper](), set[Helper]([self])
         while pending:
             reached |= pending
             callees: set[Any] = set()
