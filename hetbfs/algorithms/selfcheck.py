@@ -10,6 +10,7 @@ from numpy.typing import NDArray
 
 from hetbfs.algorithms.bfs.gpu.backend import GpuBackend, Rule
 from hetbfs.algorithms.bfs.gpu.verify import Claim, GpuValidator, InputEdges
+from hetbfs.algorithms.bfs.policy import UNBOUNDED
 from hetbfs.algorithms.bfs.protocol import Query
 from hetbfs.algorithms.distances.batch import Columns
 from hetbfs.algorithms.distances.gpu import GpuBatch
@@ -88,7 +89,9 @@ def _check_bfs(sample: _Sample, backend: GpuBackend) -> None:
         ("a bottom-up search", ALWAYS_PULL, 0, [_CORE - 21]),
     ]:
         backend.block_edges = block_edges
-        query = Query(layout.old_to_new[sources], layout.core, core_only_from=0)
+        # The hybrid search enters the trees, so that pushes follow its pulls.
+        core_only_from = UNBOUNDED if method == HYBRID else 0
+        query = Query(layout.old_to_new[sources], layout.core, core_only_from=core_only_from)
         tree, _ = backend.search_by(Rule(method, 4.0, 1.0, layout.size), query)
         assert tree.device_arrays is not None
         parents, depths = tree.device_arrays.on_host("parents"), tree.depths()

@@ -5,7 +5,9 @@ import functools
 import numpy as np
 
 from hetbfs.algorithms.bfs.setting import Setting
+from hetbfs.algorithms.sssp import backends as weighted_backends
 from hetbfs.api.engine import Engine
+from hetbfs.api.wrapper import unwrap
 from hetbfs.graph.graph import CSRGraph
 from hetbfs.runtime.options import Options
 from hetbfs.runtime.threads import ThreadPool
@@ -33,7 +35,8 @@ def ask_everyday_questions(engine: Engine, weighted: bool) -> None:
     engine.pair_distances([0], [2])
     engine.within(0, 1)
     if weighted:
-        engine.sssp(0).path_to(2)
+        weighted_backends.beside(unwrap(engine)).open().warm_up()
+        engine.sssp(0, target=2)
         engine.shortest_path(0, 2, weighted=True)
 
 

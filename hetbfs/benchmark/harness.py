@@ -120,7 +120,7 @@ def _timed(built: Built, root: Any) -> tuple[Any, float]:
 def _search_all(built: Built, verifier: Verifier, validate: bool) -> list[dict[str, Any]]:
     with progress.phase("Warming up (slow only the first time)"):
         (built.engine.backend if built.by_weight is None else built.by_weight.open()).warm_up()
-        _search(built, built.roots[0], verifier, validate)
+        _search(built, built.roots[-1], verifier, validate)
     searches = []
     with progress.phase("Searching", len(built.roots), timed=True) as phase:
         for root in built.roots:

@@ -28,7 +28,7 @@ class GridSearcher:
         grid, own, options = block.partition.grid, block.own, setting.options
         devices = grid.comm.gather(steps.device)
         splits = set(devices) == {"cpu"}
-        policy = Policy(options, own.kind, block.vertices, block.arcs, can_pull=True, can_split=splits)
+        policy = Policy(options, own.kind, block.vertices, can_pull=True, can_split=splits)
         self.backend = GridSearch(block, steps, policy, splits)
         self.info: dict[str, Any] = {
             "device": steps.device,

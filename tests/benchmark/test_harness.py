@@ -12,6 +12,7 @@ import hetbfs
 from hetbfs import Engine
 from hetbfs.algorithms.bfs.protocol import Call, Trace
 from hetbfs.benchmark import generator, harness, statistics
+from hetbfs.benchmark.workloads import Built
 from hetbfs.cli import main
 from hetbfs.graph.graph import CSRGraph
 from hetbfs.graph.ids import Ids
@@ -25,8 +26,8 @@ def column(report, key):
 def after_each_search(monkeypatch, action):
     search = Engine.bfs
 
-    def wrapped(self, root):
-        result = search(self, root)
+    def wrapped(self, root, *limits):
+        result = search(self, root, *limits)
         action(result)
         return result
 
@@ -113,7 +114,7 @@ def test_the_timer_covers_the_search_and_results_are_dropped(monkeypatch):
     engine = hetbfs.prepare(hetbfs.Graph.from_edges([0], [1]))._inner
     assert harness.timed_search(engine, 0)[1] >= 0.02
     for _ in range(2):
-        assert harness._search(engine, 0, lambda result: 1, False)["time"] >= 0.02
+        assert harness._search(Built(engine, [0], {}, None, 0), 0, lambda result: 1, False)["time"] >= 0.02
 
 
 def test_a_deep_search_has_few_steps():

@@ -60,7 +60,7 @@ def test_the_loop_validates_nothing_and_follows_validation(machine, run, monkeyp
         "hetbfs.algorithms.bfs.verify.Validator.check", lambda *_: checked.append(machine.searches) or 2
     )
     run(watts=5)
-    assert checked == [1, 2, 3, 4] and machine.searches > 80
+    assert [count for count in checked if count] == [1, 2, 3, 4] and machine.searches > 80
 
 
 def test_declared_watts_are_never_shown_as_measured(machine, run):

@@ -57,10 +57,11 @@ def test_prepare_leaves_nothing_to_compile_or_load(tmp_path):
 import hetbfs, numpy as np
 from hetbfs_kernels.cpu.support import jit
 path = np.arange(50_000)
-engine = hetbfs.prepare((path, path + 1), "cpu")
+engine = hetbfs.prepare(hetbfs.Graph.from_edges(path, path + 1, weights=path % 1000), "cpu")
 ready = jit.cache_contents()
 engine.bfs(0).depths, engine.bfs(7, 3).depths, engine.bfs([1, 2], target=900).path_to(900)
 engine.shortest_path(0, 40_000), engine.pair_distances([1, 2], [9, 30_000]), engine.within([4, 9], 3)
+engine.sssp(0), engine.sssp([5, 30_000], target=9), engine.shortest_path(0, 900, weighted=True)
 assert jit.cache_contents() == ready and ready[0]
 """
     run(script, tmp_path)
@@ -79,6 +80,7 @@ def test_a_terminal_is_told_of_compiling_and_ctrl_c_ends_it_harmlessly(tmp_path)
 import os, signal, sys, numpy as np, psutil, hetbfs
 from numba.core import event
 from hetbfs.runtime import progress
+signal.signal(signal.SIGINT, signal.default_int_handler)  # a background job starts with it ignored
 compiled = []
 class Press(event.Listener):
     def on_start(self, event):

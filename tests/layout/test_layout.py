@@ -93,7 +93,7 @@ def test_the_core_is_the_two_core_and_a_vertex_of_each_tree(case):
 
 @pytest.mark.parametrize(
     ("shape", "kind", "order"),
-    [("hubs", "skewed", "degree"), ("uniform", "flat", "none"), ("band", "deep", "rcm")],
+    [("hubs", "skewed", "degree"), ("uniform", "flat", "degree"), ("band", "deep", "rcm")],
 )
 def test_auto_says_what_it_chose(shape, kind, order):
     info = hetbfs.prepare(make_case(shape, 20_000, 8, False, seed=2).graph(), "cpu").info

@@ -15,28 +15,11 @@ class Policy:
     """Chooses each level's direction from the size of the frontier and of what is left."""
 
     def __init__(
-        self,
-        options: Options,
-        kind: str,
-        vertices: int,
-        edges: int,
-        can_pull: bool,
-        can_split: bool = False,
+        self, options: Options, kind: str, vertices: int, can_pull: bool, can_split: bool = False
     ) -> None:
         self.method = options.method if can_pull else TOP_DOWN
         splits = can_split and self.method == "hybrid" and kind == "skewed"
         self.alpha = options.alpha or (_ALPHA_WITH_SPLIT if splits else _ALPHA[kind])
         self.beta = options.beta or _BETA
-        self.vertices = vertices
-        self.edges = edges
         method = {"hybrid": HYBRID, TOP_DOWN: ALWAYS_PUSH}.get(self.method, ALWAYS_PULL)
         self.rule = Rule(method, self.alpha, self.beta, vertices)
-
-    def edge_budget(self, unvisited_edges: int) -> int:
-        """The most out-edges that a frontier may have and still go top-down.
-
-        Bottom-up also passes over every vertex, which keeps the last levels of a deep graph top-down.
-        """
-        if self.method == TOP_DOWN:
-            return UNBOUNDED
-        return int(min((max(unvisited_edges, 0) + self.vertices) / self.alpha, UNBOUNDED))

@@ -35,7 +35,7 @@ class Searcher:
     def _make_policy(self, options: Options) -> Policy:
         layout, can_pull = self.layout, self.layout.incoming is not None
         can_split = self.backend.device == "cpu" and layout.order == "degree"
-        return Policy(options, layout.kind, layout.size, layout.outgoing.num_arcs, can_pull, can_split)
+        return Policy(options, layout.kind, layout.size, can_pull, can_split)
 
     @property
     def info(self) -> dict[str, Any]:

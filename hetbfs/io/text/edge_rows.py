@@ -191,6 +191,8 @@ def read_part(fields: Fields, table: Table, numeric: bool, known: NameTable | No
         skipped = hashtags.among_numbers(fields.source, fields.data, fields.first_line)
     if not table.verbatim:
         fields = _without_headers(fields, table)
+    tails: NDArray
+    heads: NDArray
     tails, heads, values, roots = _ends(fields, table, numeric)
     if known is None:
         tails, heads = values

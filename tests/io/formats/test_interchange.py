@@ -1,6 +1,7 @@
 """The formats of other graph tools."""
 
 import csv
+import gc
 import importlib.util
 import io
 import random
@@ -201,7 +202,6 @@ BOMB = '<!DOCTYPE graphml [<!ENTITY a "aaaa"><!ENTITY b "&a;&a;&a;">]>'
         ('{"nodes": [{"id": "a"}], "links": [{"source": "x", "target": "y"}]}', None, "neither the ids"),
         ('{"source": 1, "target": 2} / {"source": null, "target": 2}', 2, "cannot be the id"),
         ('{"error": "not found"}', None, "holds no graph"),
-        ("[" * 100_000, 1, "nested too deeply"),
         ("a pp b / " * 60 + "c pp", 61, "a type and targets"),
         ("<a> <p> <b> . / <a> <p>", 2, "expected a statement"),
         (npy(np.array([[{}, {}]] * 3)), None, "never unpickled"),
@@ -217,6 +217,12 @@ def test_what_is_wrong_is_named(load, content, line, cause):
     with pytest.raises(hetbfs.GraphFormatError, match=cause) as raised:
         load(content)
     assert raised.value.line == line
+
+
+def test_json_that_is_nested_too_deeply(load):
+    gc.collect()  # or an earlier test's finaliser may run at the recursion limit, and fail
+    with pytest.raises(hetbfs.GraphFormatError, match="nested too deeply"):
+        load("[" * 100_000)
 
 
 def test_a_declared_size_past_the_limit_is_refused_at_once(load):
