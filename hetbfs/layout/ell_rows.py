@@ -6,7 +6,7 @@ from numpy.typing import NDArray
 from hetbfs.layout.layout import Layout
 from hetbfs.runtime import buffers
 from hetbfs.runtime.threads import ThreadPool
-from hetbfs_kernels.cpu.bfs.top_down import ELL_WIDTH
+from hetbfs_kernels.cpu.bfs.deep import ELL_WIDTH
 from hetbfs_kernels.cpu.layout.ell import fill_ell_rows
 
 _MOST = 0.9

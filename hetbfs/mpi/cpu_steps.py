@@ -135,7 +135,7 @@ class CpuSteps:
     def _discovered(self, floor: int, limit: int) -> Discovered:
         ranks = self._column_ranks
         return Discovered(
-            self._marked, self._pushed[0], self._pushed[1], _NOTHING, 0, floor * ranks, limit * ranks
+            self._marked, self._pushed[0], self._pushed[1], _NOTHING, floor * ranks, limit * ranks
         )
 
     def _push_together(self, rows: NDArray[np.uint32], pieces: int, workers: int, found: Discovered) -> int:

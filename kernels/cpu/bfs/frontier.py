@@ -1,8 +1,9 @@
 """The frontier: a stretch of one queue when it is sparse, and a bitmap when it is dense."""
 
+import numpy as np
 from numpy.typing import NDArray
 
-from ..support.bitmaps import append_bits, visit
+from ..support.bitmaps import append_bits, get_bit, visit
 from ..support.intrinsics import fetch_add, popcount
 from ..support.jit import helper, u64
 from ..support.parallel import parallel_kernel
@@ -12,6 +13,7 @@ from .state import (
     DENSE,
     DEPTH,
     EDGES,
+    FLAGGED,
     HEAD,
     SIZE,
     TAIL,
@@ -22,6 +24,7 @@ from .state import (
 )
 
 _SPARSE = 128  # a level of at most 1 in this many vertices is listed in the queue
+_EVERY_BYTE, _DIAGONAL, _ANTIDIAGONAL = 0x0101010101010101, 0x8040201008040201, 0x0102040810204080
 
 
 @helper
@@ -58,6 +61,30 @@ def start_frontier(frontier: Frontier, sources: NDArray, offsets: NDArray) -> No
         visit(sources[index], sources[index], frontier.visited, frontier.queue, frontier.queue_parents, index)
     counts[TAIL], counts[DEPTH] = len(sources), -1
     advance(counts, len(sources), out_edges(sources, offsets))
+
+
+@helper
+def use_flags(frontier: Frontier, flagged: bool) -> None:
+    """Move the visited set between the bitmap and the flags, eight vertices at a time.
+
+    Neighbours in a deep graph share words of a bitmap, so each visit would wait for the one before.
+    """
+    if flagged == (frontier.counts[FLAGGED] != 0):
+        return
+    octets, flags = frontier.visited.view(np.uint8), frontier.flags.view(np.uint64)
+    if flagged:
+        for index in range(len(octets)):
+            spread = u64(octets[index]) * u64(_EVERY_BYTE) & u64(_DIAGONAL)
+            flags[index] = (spread + u64(0x7F * _EVERY_BYTE)) >> u64(7) & u64(_EVERY_BYTE)
+    else:
+        for index in range(len(octets)):
+            octets[index] = flags[index] * u64(_ANTIDIAGONAL) >> u64(56)
+    frontier.counts[FLAGGED] = flagged
+
+
+@helper
+def is_visited(frontier: Frontier, vertex: int) -> bool:
+    return (frontier.flags[vertex] if frontier.counts[FLAGGED] else get_bit(frontier.visited, vertex)) != 0
 
 
 @helper

@@ -25,15 +25,24 @@ def position_of(vertex: int, positions: NDArray) -> int:
 @helper
 def write_parents(children: NDArray, parents: NDArray, output: Output, nearby: bool) -> None:
     """`nearby` says that the children are close together."""
-    out, places = output.parents, output.row_positions
+    out, places, positions = output
+    count = len(children)
     cached = len(out) <= CACHED_ITEMS or (nearby and not len(places))
-    prefetch_until = 0 if cached else len(children) - _AHEAD
-    for index in range(len(children)):
-        if index < prefetch_until:
-            if len(places):
-                prefetch(places, children[u64(min(index + 3 * _AHEAD, len(children) - 1))])
-            prefetch(out, position_of(children[u64(index + _AHEAD)], places))
-        out[position_of(children[index], places)] = position_of(parents[index], output.positions)
+    prefetched = 0 if cached else max(count - _AHEAD, 0)
+    # A loop for each case, since LLVM leaves the tests inside one that serves them all.
+    if len(places):
+        for index in range(prefetched):
+            prefetch(places, children[u64(min(index + 3 * _AHEAD, count - 1))])
+            prefetch(out, places[children[u64(index + _AHEAD)]])
+            out[places[children[u64(index)]]] = positions[parents[u64(index)]]
+        for index in range(prefetched, count):
+            out[places[children[u64(index)]]] = positions[parents[u64(index)]]
+    else:
+        for index in range(prefetched):
+            prefetch(out, children[u64(index + _AHEAD)])
+            out[children[u64(index)]] = parents[u64(index)]
+        for index in range(prefetched, count):
+            out[children[u64(index)]] = parents[u64(index)]
 
 
 @parallel_kernel

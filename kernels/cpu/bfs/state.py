@@ -14,6 +14,7 @@ from numpy.typing import NDArray
     HEAD,  # the frontier is queue[HEAD:TAIL], unless it is dense
     TAIL,
     DENSE,  # 1 if the frontier is bitmaps[BITMAPS - 1] alone
+    FLAGGED,  # 1 while `flags` stand in for `visited`
     BITMAPS,  # the rows of `bitmaps` in use
     SIZE,  # the frontier's vertices
     EDGES,  # their out-edges; an estimate, since it only steers the search
@@ -25,7 +26,7 @@ from numpy.typing import NDArray
     OPENED,  # 1 once the output has been reset
     LOGGED,  # the rows of Search.log in use
     REACHED,  # once finished: the vertices reached, peeled ones too
-) = range(COUNTS := 14)
+) = range(COUNTS := 15)
 # Columns of Search.log, which has a row for each level.
 (
     LOG_SIZE,
@@ -71,7 +72,7 @@ class Output(NamedTuple):
 
     parents: NDArray[np.int32]  # by position
     row_positions: NDArray[np.uint32]  # by child: its index in `parents`; empty if that is its number
-    positions: NDArray[np.uint32]  # by parent: the value to write; empty likewise
+    positions: NDArray[np.uint32]  # by parent: the value to write; empty if `row_positions` is
 
 
 class Numbering(NamedTuple):
@@ -87,6 +88,7 @@ class Frontier(NamedTuple):
 
     counts: NDArray[np.int64]  # indexed by the constants above
     visited: NDArray[np.uint64]  # a bitmap
+    flags: NDArray[np.uint8]  # the same with a byte for each bit, in the narrow levels of a deep search
     queue: NDArray[np.uint32]  # has a place for each vertex, and one to spare
     queue_parents: NDArray[np.uint32]  # beside the queue, from counts[WRITTEN] on
     bitmaps: NDArray[np.uint64]  # a row for each dense level, in order, and one for the level being found
@@ -115,6 +117,7 @@ class Thresholds(NamedTuple):
 
     scalar_edges: int  # a frontier of at most this many out-edges is pushed an arc at a time
     serial_edges: int  # and of at most this many, through the queue by one worker
+    deep_serial_edges: int  # the same in a deep search
     queue_stretch: int  # vertices that the queue gains before their parents are written
     work_per_call: int  # arcs searched before returning to Python, which then sees Ctrl-C
     words_per_thread: int  # the least that repays merging bitmaps in parallel

@@ -16,15 +16,13 @@ from numpy.typing import NDArray
 from ..support.bitmaps import low_bits, set_bit, visit
 from ..support.intrinsics import fetch_add, has_bit, lowest_bit, popcount, prefetch
 from ..support.jit import helper, i64, u64
-from ..support.lanes import LANES, below, copy_four, copy_lanes, fill_four, fill_lanes, probe_clear
+from ..support.lanes import LANES, below, copy_lanes, fill_lanes, probe_clear
 from ..support.parallel import parallel_kernel
 from .parents import write_parents
 from .state import OutEdges, Output, Workspace
 
 PIECE_EDGES = 4096
-ELL_WIDTH = 4
-OVERFLOW = 0xFFFFFFFF  # starts an ELL row that would not hold the vertex's neighbours
-_PACKED_ARCS = 496
+PACKED_ARCS = 496
 _ALL_ARCS = 1 << 62
 
 
@@ -34,8 +32,7 @@ class Discovered(NamedTuple):
     seen: NDArray[np.uint64]  # a bitmap
     vertices: NDArray[np.uint32]
     parents: NDArray[np.uint32]  # beside `vertices`
-    wanted_next: NDArray[np.uint32]  # wanted_next[stride * v] is prefetched for each v
-    stride: int
+    wanted_next: NDArray[np.uint32]  # by vertex: prefetched for each one that is reached
     floor: int
     limit: int
 
@@ -59,26 +56,10 @@ def _follow(heads: NDArray, tails: NDArray, count: int, found: Discovered, fille
         fresh &= low_bits(count - first)
         while fresh:
             arc = u64(first + lowest_bit(fresh))
-            prefetch(found.wanted_next, found.stride * heads[arc])
+            prefetch(found.wanted_next, heads[arc])
             filled = visit(heads[arc], tails[arc], found.seen, found.vertices, found.parents, filled)
             fresh &= fresh - u64(1)
     return filled
-
-
-@helper
-def _pack_ell_rows(
-    frontier: NDArray, index: int, rows: NDArray, batch: NDArray, count: int
-) -> tuple[int, int]:
-    """Pack from frontier[index] on, until the batch is full or a row overflows. Returns both places."""
-    heads, tails, last = batch[0], batch[1], len(frontier) - 1
-    while index <= last and count <= _PACKED_ARCS:
-        vertex = frontier[u64(index)]
-        if rows[u64(ELL_WIDTH * vertex)] == OVERFLOW:
-            break
-        copy_four(rows, ELL_WIDTH * vertex, heads, count)
-        fill_four(vertex, tails, count)
-        index, count = index + 1, count + ELL_WIDTH
-    return index, count
 
 
 @helper
@@ -87,8 +68,8 @@ def expand(
 ) -> int:
     """Push along the frontier's arcs, and list what is found from `filled` on. Returns where the list ends.
 
-    `share` is how many arcs to skip, and the most to follow then. ELL rows, if `edges` has them, count
-    toward neither. Rows ascend, so each is read from its end and left at the floor.
+    `share` is how many arcs to skip, and the most to follow then. Rows ascend, so each is read from its
+    end and left at the floor.
     """
     offsets, neighbours, floor = edges.offsets, edges.neighbours, found.floor
     skip, quota = share
@@ -96,10 +77,8 @@ def expand(
     last = len(frontier) - 1
     while (quota and index <= last) or end > begin:
         count = 0
-        while count <= _PACKED_ARCS:
+        while count <= PACKED_ARCS:
             if end <= begin:
-                if len(edges.ell_rows):
-                    index, count = _pack_ell_rows(frontier, index, edges.ell_rows, batch, count)
                 if not quota or index > last:
                     break
                 prefetch(offsets, frontier[u64(min(index + 16, last))])
@@ -159,7 +138,7 @@ def cut_pieces(frontier: NDArray, offsets: NDArray, piece_starts: NDArray) -> tu
 
 @parallel_kernel
 def top_down(worker: int, edges: OutEdges, level: WideLevel, workspace: Workspace, output: Output) -> None:
-    """Mark in the worker's own bitmap what the level reaches. `edges` must have no ELL rows.
+    """Mark in the worker's own bitmap what the level reaches.
 
     No atomics are needed: two workers may both write a vertex's parent, and either is right.
     """
@@ -167,7 +146,7 @@ def top_down(worker: int, edges: OutEdges, level: WideLevel, workspace: Workspac
     for word in range(len(seen)):
         seen[word] = level.visited[word] | level.pulled[word]
     wanted_next = output.row_positions if len(output.row_positions) else output.parents.view(np.uint32)
-    found = Discovered(seen, batch[2], batch[3], wanted_next, 1, level.floor, level.limit)
+    found = Discovered(seen, batch[2], batch[3], wanted_next, level.floor, level.limit)
     while True:
         piece = fetch_add(workspace.work_counters, 0, 1)
         if piece >= level.pieces:

@@ -2,7 +2,7 @@
 
 from numpy.typing import NDArray
 
-from ..bfs.top_down import ELL_WIDTH, OVERFLOW
+from ..bfs.deep import ELL_WIDTH, OVERFLOW
 from ..support.intrinsics import prefetch
 from ..support.jit import kernel, u64
 

@@ -2,7 +2,7 @@
 
 from numpy.typing import NDArray
 
-from .intrinsics import has_bit, lowest_bit
+from .intrinsics import has_bit, lowest_bit, test_and_set
 from .jit import helper, i64, u64
 
 
@@ -20,9 +20,7 @@ def get_bit(bitmap: NDArray, vertex: int) -> int:
 def visit(vertex: int, parent: int, seen: NDArray, found: NDArray, parents: NDArray, tail: int) -> int:
     """List the vertex and mark it. With no branch to mispredict: the next one overwrites a repeat."""
     found[u64(tail)], parents[u64(tail)] = vertex, parent
-    tail += 1 - get_bit(seen, vertex)
-    set_bit(seen, vertex)
-    return tail
+    return tail + 1 - test_and_set(seen, vertex)
 
 
 @helper

@@ -130,6 +130,31 @@ def _(typing: Any, bitmap: Any, vertex: Any) -> Any:
 
 
 @intrinsic
+def test_and_set(bitmap: Any, vertex: int) -> int:
+    """Set a bit of a bitmap, and return what it was. Not atomic."""
+    word = bitmap.item(vertex >> 6)
+    bitmap[vertex >> 6] = word | 1 << (vertex & 63)
+    return word >> (vertex & 63) & 1
+
+
+@test_and_set.lowering
+def _(typing: Any, bitmap: Any, vertex: Any) -> Any:
+    def emit(context: Any, builder: Any, signature: Any, args: Any) -> Any:
+        # By the byte, so that fewer calls wait for the store of the one before.
+        index = builder.zext(args[1], llvm.I64)
+        llvm.address(context, builder, bitmap, args[0], builder.lshr(index, llvm.I64(6)), span=1)
+        first = llvm.address(context, builder, bitmap, args[0], llvm.I64(0))
+        pointer = builder.gep(
+            builder.bitcast(first, llvm.I8.as_pointer()), [builder.lshr(index, llvm.I64(3))]
+        )
+        old, bit = builder.zext(builder.load(pointer), llvm.I64), builder.and_(index, llvm.I64(7))
+        builder.store(builder.trunc(builder.or_(old, builder.shl(llvm.I64(1), bit)), llvm.I8), pointer)
+        return builder.and_(builder.lshr(old, bit), llvm.I64(1))
+
+    return llvm.int64(bitmap, llvm.uint32), emit
+
+
+@intrinsic
 def nanoseconds() -> int:
     """A clock, of which only differences within one call of a kernel mean anything."""
     return time.perf_counter_ns()

@@ -33,6 +33,13 @@ def _(typing: Any, ids: Any, start: Any, bound: Any) -> Any:
     return llvm.uint64(ids, llvm.int64, llvm.uint32), emit
 
 
+def _load_id(context: Any, builder: Any, signature: Any, args: Any, lane: int) -> Any:
+    """Atomic only so that LLVM does not extract it from the vector load, which costs more."""
+    index = builder.add(args[2], llvm.I64(lane))
+    place = llvm.address(context, builder, signature.args[1], args[1], index, span=1)
+    return builder.load_atomic(place, "unordered", 4)
+
+
 def _bits_on_top(context: Any, builder: Any, signature: Any, args: Any, lanes: int) -> tuple[Any, Any]:
     """For the arguments (bitmap, ids, start): the ids, and lanes whose sign is the bitmap's bit for each.
 
@@ -41,9 +48,9 @@ def _bits_on_top(context: Any, builder: Any, signature: Any, args: Any, lanes: i
     bitmap, ids = signature.args[:2]
     words = llvm.ir.VectorType(llvm.I32, lanes)(llvm.ir.Undefined)
     for lane in range(lanes):
-        place = llvm.address(context, builder, ids, args[1], builder.add(args[2], llvm.I64(lane)), span=1)
-        # Atomic only so that LLVM does not extract it from the vector load, which costs more.
-        index = builder.zext(builder.lshr(builder.load_atomic(place, "unordered", 4), llvm.I32(5)), llvm.I64)
+        index = builder.zext(
+            builder.lshr(_load_id(context, builder, signature, args, lane), llvm.I32(5)), llvm.I64
+        )
         words = builder.insert_element(
             words, llvm.load_word(context, builder, bitmap, args[0], index), llvm.I32(lane)
         )
@@ -55,6 +62,10 @@ def _bits_on_top(context: Any, builder: Any, signature: Any, args: Any, lanes: i
 
 def _signs(builder: Any, vector: Any) -> Any:
     return llvm.to_mask(builder, builder.icmp_signed("<", vector, vector.type(None)))
+
+
+def _clear_and_below(builder: Any, bits: Any, vector: Any, bound: Any) -> Any:
+    return _signs(builder, builder.and_(builder.not_(bits), builder.sub(vector, llvm.splat(builder, bound))))
 
 
 def _prober(lanes: int) -> Any:
@@ -85,11 +96,31 @@ def probe_clear(bitmap: Any, ids: Any, start: int, bound: int) -> np.uint64:
 def _(typing: Any, bitmap: Any, ids: Any, start: Any, bound: Any) -> Any:
     def emit(context: Any, builder: Any, signature: Any, args: Any) -> Any:
         vector, bits = _bits_on_top(context, builder, signature, args, LANES)
-        return _signs(
-            builder, builder.and_(builder.not_(bits), builder.sub(vector, llvm.splat(builder, args[3])))
-        )
+        return _clear_and_below(builder, bits, vector, args[3])
 
     return llvm.uint64(bitmap, ids, llvm.int64, llvm.uint32), emit
+
+
+@intrinsic
+def probe_flags(flags: Any, ids: Any, start: int, bound: int) -> np.uint64:
+    """As `probe_clear`, for a byte of 0 or 1 by vertex. The bytes end in 3 of padding."""
+    vector = as_numpy(ids[start : start + LANES])
+    return _mask((as_numpy(flags)[vector] == 0) & (vector < bound))
+
+
+@probe_flags.lowering
+def _(typing: Any, flags: Any, ids: Any, start: Any, bound: Any) -> Any:
+    def emit(context: Any, builder: Any, signature: Any, args: Any) -> Any:
+        words = llvm.VECTOR(llvm.ir.Undefined)
+        for lane in range(LANES):
+            index = builder.zext(_load_id(context, builder, signature, args, lane), llvm.I64)
+            place = llvm.address(context, builder, flags, args[0], index, span=4)
+            word = builder.load(builder.bitcast(place, llvm.I32.as_pointer()), align=1)
+            words = builder.insert_element(words, word, llvm.I32(lane))
+        bits = builder.shl(words, llvm.splat(builder, llvm.I32(31)))
+        return _clear_and_below(builder, bits, llvm.load(context, builder, ids, args[1], args[2]), args[3])
+
+    return llvm.uint64(flags, ids, llvm.int64, llvm.uint32), emit
 
 
 def _copier(lanes: int) -> Any:

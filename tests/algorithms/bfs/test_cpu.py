@@ -22,7 +22,12 @@ from tests.strategies import cases, make_case
 @pytest.fixture
 def eager(monkeypatch):
     thresholds = Thresholds(
-        scalar_edges=2, serial_edges=0, queue_stretch=8, work_per_call=200, words_per_thread=4
+        scalar_edges=2,
+        serial_edges=0,
+        deep_serial_edges=90,
+        queue_stretch=8,
+        work_per_call=200,
+        words_per_thread=4,
     )
     monkeypatch.setattr(backend, "_THRESHOLDS", thresholds)
     monkeypatch.setattr(backend, "_LEVELS_PER_CALL", 5)

@@ -32,12 +32,12 @@ from hetbfs_kernels.cpu.support import jit
 
 _THRESHOLDS = Thresholds(
     scalar_edges=16,
-    serial_edges=16384,
+    serial_edges=1 << 14,
+    deep_serial_edges=1 << 18,
     queue_stretch=1 << 15,
     work_per_call=1 << 24,
     words_per_thread=1 << 15,
 )
-_DEEP_FACTOR = 16  # on a deep graph the queue stays ahead for longer: of two workers, or over short rows
 _SHORT_ROW = 10
 _SEARCHES_PER_BINDING = 256  # the loop may have been compiled since it was last bound
 _LEVELS_PER_CALL = 4096
@@ -60,8 +60,10 @@ class CpuBackend:
 
         read_only, words = tables.tables_for(layout, pool), buffers.bitmap_words(layout.size)
         plan, arcs = schedule.chosen(options, read_only.incoming.offsets, pool), layout.outgoing.num_arcs
-        queue_leads = layout.kind == "deep" and (pool.size <= 2 or arcs < _SHORT_ROW * layout.size)
-        serial_edges = _THRESHOLDS.serial_edges * (_DEEP_FACTOR if queue_leads else 1) + words
+        thresholds = _THRESHOLDS._replace(serial_edges=_THRESHOLDS.serial_edges + words)
+        # In a deep search the queue stays ahead for longer: of two workers, or over short rows.
+        if pool.size > 2 and arcs >= _SHORT_ROW * layout.size:
+            thresholds = thresholds._replace(deep_serial_edges=0)
         self._search = search = Search(
             outgoing=read_only.outgoing,
             incoming=read_only.incoming,
@@ -69,7 +71,7 @@ class CpuBackend:
             frontier=self._frontiers.take(),
             partitions=workspace.new_partitions(plan),
             workspace=workspace.new_workspace(plan, words, arcs),
-            thresholds=_THRESHOLDS._replace(serial_edges=serial_edges),
+            thresholds=thresholds,
             whole_spans=plan.spans,
             degree_steps=read_only.degree_steps,
             log=np.empty((_LEVELS_PER_CALL, LOG_COLUMNS), np.int64),

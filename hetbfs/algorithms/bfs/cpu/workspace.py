@@ -21,12 +21,14 @@ class FrontierPool:
         self._bitmaps = buffers.BufferPool(2 * _BITMAPS * words, np.uint32)
         self._counts = np.zeros(COUNTS, np.int64)
         self._visited = buffers.aligned_zeros(words, np.uint64)
+        self._flags = np.empty(8 * words + 1, np.uint64).view(np.uint8)  # only a deep search touches these
         self._queue_parents = np.empty(size + 1, np.uint32)
 
     def take(self) -> Frontier:
         """A frontier whose queue and bitmaps no earlier one has. It replaces those for searching."""
         bitmaps = self._bitmaps.take(aligned=True).view(np.uint64).reshape(_BITMAPS, self._words)
-        return Frontier(self._counts, self._visited, self._queues.take(), self._queue_parents, bitmaps)
+        queue = self._queues.take()
+        return Frontier(self._counts, self._visited, self._flags, queue, self._queue_parents, bitmaps)
 
 
 def new_partitions(schedule: Schedule) -> Partitions:
