@@ -96,7 +96,10 @@ def _scan_rows(rows: NDArray, skip: int, edges: InEdges, level: PullLevel, batch
         prefetch_until = listed - _AHEAD if len(neighbours) > 4 * CACHED_ITEMS else 0
         for index in range(listed):
             if index < prefetch_until:
-                prefetch(neighbours, offsets[rows[u64(index + _AHEAD)]] + skip)
+                prefetch(offsets, rows[u64(min(index + 2 * _AHEAD, listed - 1))])
+                coming = offsets[rows[u64(index + _AHEAD)]] + skip
+                prefetch(neighbours, coming)
+                prefetch(neighbours, coming + LANES - 1)
             vertex = rows[u64(index)]
             end = offsets[u64(vertex + 1)]
             arc = min(offsets[vertex] + skip, end)

@@ -9,12 +9,14 @@ from numpy.typing import NDArray
 from ..support.bitmaps import low_bits
 from ..support.intrinsics import copy_items, fetch_add, lowest_bit, prefetch
 from ..support.jit import helper, u32, u64
+from ..support.lanes import LANES, stream_lanes
 from ..support.parallel import parallel_kernel
 from .state import Numbering, Output
 
 CACHED_ITEMS = 1 << 17  # an array of so many vertices stays in the cache, and needs no prefetching
 _AHEAD = 16
 _PIECE = 1 << 15
+_STREAMED_ITEMS = 1 << 23  # an output of so many would only push the graph out of the cache
 
 
 @helper
@@ -47,13 +49,16 @@ def write_parents(children: NDArray, parents: NDArray, output: Output, nearby: b
 
 @parallel_kernel
 def reset_parents(worker: int, work_counters: NDArray, defaults: NDArray, out: NDArray) -> None:
-    """Copy the defaults to `out`, or fill it with -1 if they are empty."""
+    """Copy the defaults to `out`, or fill it with -1 if they are empty. A long `out` starts a cache line."""
     while True:
         first = fetch_add(work_counters, 0, _PIECE)
         if first >= len(out):
             return
         piece = out[first : first + _PIECE]
-        if len(defaults):
+        if len(defaults) >= _STREAMED_ITEMS and len(piece) == _PIECE:
+            for line in range(first, first + _PIECE, LANES):
+                stream_lanes(defaults, line, out)
+        elif len(defaults):
             copy_items(defaults[first : first + _PIECE], piece)
         else:
             for index in range(len(piece)):

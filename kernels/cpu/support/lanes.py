@@ -139,6 +139,27 @@ def _copier(lanes: int) -> Any:
     return copy
 
 
+@intrinsic
+def stream_lanes(ids: Any, start: int, out: Any) -> None:
+    """Copy LANES items to the same place in `out`, which starts a cache line, without caching them.
+
+    Other threads may not see them until this one's next atomic operation.
+    """
+    out[start : start + LANES] = ids[start : start + LANES]
+
+
+@stream_lanes.lowering
+def _(typing: Any, ids: Any, start: Any, out: Any) -> Any:
+    def emit(context: Any, builder: Any, signature: Any, args: Any) -> Any:
+        vector = llvm.load(context, builder, ids, args[0], args[1])
+        pointer = llvm.address(context, builder, out, args[2], args[1], span=LANES)
+        store = builder.store(vector, builder.bitcast(pointer, vector.type.as_pointer()), align=64)
+        store.set_metadata("nontemporal", builder.module.add_metadata([llvm.I32(1)]))
+        return context.get_dummy_value()
+
+    return llvm.none(ids, llvm.int64, out), emit
+
+
 def _filler(lanes: int) -> Any:
     @intrinsic
     def fill(value: int, out: Any, at: int) -> None:
