@@ -10,6 +10,7 @@ _BALL = 4096
 _BALL_LEVELS = 24
 _SLOW_GROWTH = 1.7
 _SAMPLES = 5
+_SAMPLED_ARCS = 64
 
 
 def _growth(rows: CSR, centre: int) -> float:
@@ -38,3 +39,17 @@ def classify(rows: CSR, degrees: NDArray[np.int32]) -> str:
     arcs_apart = (2 * np.arange(_SAMPLES) + 1) * rows.num_arcs // (2 * _SAMPLES)
     centres = np.searchsorted(rows.offsets, arcs_apart, "right") - 1
     return "deep" if np.median([_growth(rows, centre) for centre in centres]) < _SLOW_GROWTH else "flat"
+
+
+def looks_acyclic(outgoing: CSR, incoming: CSR) -> bool:
+    """Whether hardly any arc into the best-connected vertex closes a cycle of two or three arcs."""
+    hub = int(np.argmax(np.minimum(outgoing.degrees(), incoming.degrees())))
+    is_successor = np.zeros(len(outgoing), np.bool_)
+    is_successor[_row(outgoing, hub)] = True
+    tails = _row(incoming, hub)
+    tails = tails[:: len(tails) // _SAMPLED_ARCS + 1].tolist()
+    return sum(is_successor[tail] or is_successor[_row(incoming, tail)].any() for tail in tails) <= 1
+
+
+def _row(rows: CSR, vertex: int) -> NDArray[np.uint32]:
+    return rows.neighbours[rows.offsets[vertex] : rows.offsets[vertex + 1]]

@@ -5,7 +5,7 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
-from hetbfs.algorithms.bfs.policy import UNBOUNDED, Policy
+from hetbfs.algorithms.bfs.policy import UNBOUNDED, Policy, alpha_for
 from hetbfs.algorithms.bfs.protocol import Tree
 from hetbfs.algorithms.bfs.result import SearchResult
 from hetbfs.algorithms.bfs.setting import Setting
@@ -28,7 +28,8 @@ class GridSearcher:
         grid, own, options = block.partition.grid, block.own, setting.options
         devices = grid.comm.gather(steps.device)
         splits = set(devices) == {"cpu"}
-        policy = Policy(options, own.kind, block.vertices, can_pull=True, can_split=splits)
+        alpha = alpha_for(own.kind, splits and options.method == "hybrid")
+        policy = Policy(options, alpha, block.vertices, can_pull=True)
         self.backend = GridSearch(block, steps, policy, splits)
         self.info: dict[str, Any] = {
             "device": steps.device,

@@ -1,25 +1,41 @@
 """The parameters of the push or pull rule, for one layout."""
 
+from hetbfs.layout.layout import Layout
+from hetbfs.layout.statistics import looks_acyclic
 from hetbfs.runtime.options import Options
 from hetbfs_kernels.cpu.bfs.direction import ALWAYS_PULL, ALWAYS_PUSH, HYBRID, Rule
 
 TOP_DOWN, BOTTOM_UP = "top-down", "bottom-up"
 UNBOUNDED = 2**62
 
-_ALPHA = {"skewed": 32.0, "flat": 10.0, "deep": 2.0, "unknown": 10.0}
+_ALPHA = {"skewed": 32.0, "flat": 10.0, "deep": 2.0}
 _ALPHA_WITH_SPLIT = 128.0
+_ARCS_PER_ALPHA = 4  # in a row of a graph with no hot neighbours, where every pull opens the row
 _BETA = 8.0
+
+
+def alpha_for(kind: str, splits: bool) -> float:
+    """`splits` says that a bottom-up level may push to its light vertices."""
+    return _ALPHA_WITH_SPLIT if splits and kind == "skewed" else _ALPHA[kind]
+
+
+def default_alpha(layout: Layout, splits: bool) -> float:
+    if layout.kind not in _ALPHA:
+        mean_degree = layout.outgoing.num_arcs / max(layout.size, 1)
+        return min(max(mean_degree / _ARCS_PER_ALPHA, _ALPHA["deep"]), _ALPHA["flat"])
+    directed_hubs = layout.directed and layout.kind == "skewed"
+    if directed_hubs and layout.incoming is not None and looks_acyclic(layout.outgoing, layout.incoming):
+        return _ALPHA["deep"]  # most rows are out of a search's reach, and a pull reads those to their ends
+    return alpha_for(layout.kind, splits)
 
 
 class Policy:
     """Chooses each level's direction from the size of the frontier and of what is left."""
 
-    def __init__(
-        self, options: Options, kind: str, vertices: int, can_pull: bool, can_split: bool = False
-    ) -> None:
+    def __init__(self, options: Options, alpha: float, vertices: int, can_pull: bool) -> None:
+        """`alpha` serves unless the options give one."""
         self.method = options.method if can_pull else TOP_DOWN
-        splits = can_split and self.method == "hybrid" and kind == "skewed"
-        self.alpha = options.alpha or (_ALPHA_WITH_SPLIT if splits else _ALPHA[kind])
+        self.alpha = options.alpha or alpha
         self.beta = options.beta or _BETA
         method = {"hybrid": HYBRID, TOP_DOWN: ALWAYS_PUSH}.get(self.method, ALWAYS_PULL)
         self.rule = Rule(method, self.alpha, self.beta, vertices)

@@ -6,7 +6,7 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
-from hetbfs.algorithms.bfs.policy import UNBOUNDED, Policy
+from hetbfs.algorithms.bfs.policy import UNBOUNDED, Policy, default_alpha
 from hetbfs.algorithms.bfs.protocol import NO_TARGET, AnyTrace, Backend, Query, Trace, Tree
 from hetbfs.algorithms.bfs.result import SearchResult
 from hetbfs.graph.ids import Ids
@@ -29,13 +29,9 @@ class Searcher:
         self.options = options
         self.backend = backend
         self.notes = notes
-        self._policy = self._make_policy(options)
+        splits = backend.device == "cpu" and layout.order == "degree" and options.method == "hybrid"
+        self._policy = Policy(options, default_alpha(layout, splits), layout.size, layout.incoming is not None)
         self._lock = ProcessLock()
-
-    def _make_policy(self, options: Options) -> Policy:
-        layout, can_pull = self.layout, self.layout.incoming is not None
-        can_split = self.backend.device == "cpu" and layout.order == "degree"
-        return Policy(options, layout.kind, layout.size, can_pull, can_split)
 
     @property
     def info(self) -> dict[str, Any]:

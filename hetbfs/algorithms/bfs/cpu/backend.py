@@ -120,5 +120,5 @@ class CpuBackend:
 
     def warm_up(self) -> None:
         layout = self._layout
-        policy = Policy(Options(), layout.kind, layout.size, can_pull=False)
+        policy = Policy(Options(), 1.0, layout.size, can_pull=False)
         self.search(policy, Query(np.zeros(0, np.uint32), layout.core))
