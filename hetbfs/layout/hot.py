@@ -51,6 +51,8 @@ def hot_windows(hot: NDArray[np.uint32]) -> NDArray[np.uint64]:
     """
     words = hot.reshape(-1, 64)
     windows = np.zeros((len(words), 2), np.uint64)
+    if not len(words):
+        return windows
     windows[:, 0] = words.min(axis=1) >> 6
     narrow = np.flatnonzero(words.max(axis=1) >> 6 == windows[:, 0])
     windows[narrow, 1] = np.bitwise_or.reduce(np.uint64(1) << (words[narrow] & 63), axis=1)

@@ -1,5 +1,6 @@
 """What this process may use: cores and memory, with container limits counted."""
 
+import functools
 import math
 import os
 from collections.abc import Iterator
@@ -29,14 +30,21 @@ def _cgroups(controller: str) -> Iterator[Path]:
             yield from (mount / controllers / folder for folder in (group, *group.parents))
 
 
-def usable_cores() -> int:
-    cores = len(os.sched_getaffinity(0)) if hasattr(os, "sched_getaffinity") else os.cpu_count() or 1
+@functools.cache
+def _cpu_quota(root: Path) -> float:
+    """In cores. It is read once under each `root`, since that takes longer than a small search."""
+    cores = math.inf
     for group in _cgroups("cpu"):
         quota = _read(group / "cpu.max")
         quota = quota or _read(group / "cpu.cfs_quota_us") + _read(group / "cpu.cfs_period_us")
         if len(quota) == 2 and quota[0].isdigit():
-            cores = min(cores, math.ceil(int(quota[0]) / int(quota[1])))
-    return max(cores, 1)
+            cores = min(cores, int(quota[0]) / int(quota[1]))
+    return cores
+
+
+def usable_cores() -> int:
+    cores = len(os.sched_getaffinity(0)) if hasattr(os, "sched_getaffinity") else os.cpu_count() or 1
+    return max(math.ceil(min(cores, _cpu_quota(_SYSTEM_ROOT))), 1)
 
 
 def _cgroup_room(group: Path) -> int | None:
