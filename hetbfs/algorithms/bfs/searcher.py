@@ -30,7 +30,9 @@ class Searcher:
         self.backend = backend
         self.notes = notes
         splits = backend.device == "cpu" and layout.order == "degree" and options.method == "hybrid"
-        self._policy = Policy(options, default_alpha(layout, splits), layout.size, layout.incoming is not None)
+        self._policy = Policy(
+            options, default_alpha(layout, splits), layout.size, layout.incoming is not None
+        )
         self._lock = ProcessLock()
 
     @property

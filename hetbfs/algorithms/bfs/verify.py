@@ -25,6 +25,7 @@ _RULES = {
 }
 _BLOCK = 1 << 18
 _MIN_SCREENED_VERTICES = 1 << 18  # with fewer, the whole state stays in the cache
+_PADDING = 3  # bytes; a tag is read as part of a 32-bit word
 _INT32 = np.iinfo(np.int32)
 
 
@@ -90,7 +91,7 @@ class Validator:
         self._ids = ids
         self._pool = pool
         self._state = np.empty(2 * len(ids), np.int32)
-        self._tags = np.empty(len(ids) if len(ids) >= _MIN_SCREENED_VERTICES else 0, np.uint8)
+        self._tags = np.empty(len(ids) + _PADDING if len(ids) >= _MIN_SCREENED_VERTICES else 0, np.uint8)
         self.unconfirmed = self._state[PARENT::2]  # by position: a parent that no edge has shown yet, or -1
 
     def check(self, result: SearchResult, edges: Edges) -> int:
@@ -129,17 +130,16 @@ class Validator:
         """Rules 3 and 4. Returns how many of these edges leave a reached vertex, self loops aside."""
 
         def task(index: int) -> int:
-            (tails, heads), leaving = edges.block(index), None
+            (tails, heads), leaving = edges.block(index), 0
             if screens:
-                ends, doubts = np.empty((2, len(tails)), np.uint8), np.empty(len(tails), np.bool_)
-                leaving = kernels.screen_edges(tails, heads, edges.two_way, self._tags, ends, doubts)
-                doubted = np.flatnonzero(doubts)
-                tails, heads = tails.take(doubted), heads.take(doubted)
+                doubted = np.empty((2, len(tails)), np.uint32)
+                listed, leaving = kernels.screen_edges(tails, heads, edges.two_way, self._tags, doubted)
+                tails, heads = doubted[:, :listed]
             fault, count = kernels.check_edges(tails, heads, edges.two_way, self._unreached, self._state)
             if fault != NONE:
                 raise self._long_edge(int(tails[fault]), int(heads[fault]))
             phase.advance()
-            return count if leaving is None else leaving
+            return count + leaving
 
         screens = self._tag_vertices()
         with progress.phase("Validating", edges.num_blocks) as phase:
@@ -152,7 +152,8 @@ class Validator:
             state = self._state[2 * part.start : 2 * part.stop]
             return kernels.tag_vertices(state, self._unreached, self._tags[part])
 
-        return 8 * sum(self._pool.sweep(tag, len(self._tags), _BLOCK)) < len(self._tags)
+        count = max(len(self._tags) - _PADDING, 0)
+        return 8 * sum(self._pool.sweep(tag, count, _BLOCK)) < count
 
     def check_parents_confirmed(self) -> None:
         """Rule 5, once every edge has been seen."""

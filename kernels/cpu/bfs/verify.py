@@ -10,8 +10,10 @@ cache, and lets through only the edges that could break a rule or confirm a pare
 
 from numpy.typing import NDArray
 
-from ..support.intrinsics import prefetch
-from ..support.jit import i32, i64, kernel, u32, u64
+from ..support.intrinsics import lowest_bit, popcount, prefetch
+from ..support.jit import helper, i64, kernel, u64
+from ..support.lanes import LANES
+from ..support.wide import Wide, every_lane, look_up_bytes, negative, read
 
 DEPTH, PARENT = 0, 1
 NONE = -1
@@ -81,23 +83,49 @@ def tag_vertices(state: NDArray, unreached: int, tags: NDArray) -> int:
     return too_deep
 
 
+@helper
+def _is_zero(value: Wide) -> Wide:
+    """Negative in the lanes that are 0."""
+    return (value - every_lane(1)) & ~value
+
+
+@helper
+def _doubts(tails: Wide, tail_tags: Wide, head_tags: Wide) -> Wide:
+    """Negative where the head is more than a level deeper than the tail, or may be its child."""
+    as_child = (tail_tags & every_lane(0xF0) | tails & every_lane(15)) ^ (head_tags - every_lane(16))
+    return every_lane(1) - ((head_tags >> 4) - (tail_tags >> 4)) | _is_zero(as_child)
+
+
+@helper
+def _is_too_deep(tags: Wide) -> Wide:
+    return _is_zero(tags >> 4 ^ every_lane(_TOO_DEEP))
+
+
 @kernel
 def screen_edges(
-    tails: NDArray, heads: NDArray, two_way: bool, tags: NDArray, ends: NDArray, doubts: NDArray
-) -> int:
-    """Set doubts[i] unless the tags show edge i to be sound and no tree edge. `ends` is scratch.
+    tails: NDArray, heads: NDArray, two_way: bool, tags: NDArray, doubted: NDArray
+) -> tuple[int, int]:
+    """List in the two rows of `doubted` all edges but those that the tags show sound and no tree edge.
 
-    Returns how many edges leave a reached vertex for another.
+    Returns how many are listed, and how many of the rest leave a reached vertex for another.
     """
-    tail_tags, head_tags, count = ends[0], ends[1], u32(0)
-    for edge in range(len(tails)):
-        tail_tags[edge], head_tags[edge] = tags[tails[edge]], tags[heads[edge]]
-    for edge in range(len(tails)):  # apart from the lookups, so that it is vector code
-        tail, head, tail_tag, head_tag = tails[edge], heads[edge], tail_tags[edge], head_tags[edge]
-        near, far = i32(tail_tag >> 4), i32(head_tag >> 4)  # the casts keep the lanes narrow
-        drop = i32(far - near)
-        forward = (drop > 1) | ((drop == 1) & (u32((head_tag ^ tail) & 15) == 0))
-        backward = (drop < -1) | ((drop == -1) & (u32((tail_tag ^ head) & 15) == 0))
-        doubts[edge] = forward | (backward & two_way) | (near == _TOO_DEEP) | (far == _TOO_DEEP)
-        count = u32(count + u32((near != _UNREACHED) & (tail != head)))
-    return count
+    listed = leaving = 0
+    whole, backward = len(tails) // 64 * 64, every_lane(0xFFFFFFFF * two_way)
+    for first in range(0, whole, 64):
+        doubts = leaves = u64(0)
+        for lane in range(0, 64, LANES):
+            tail, head = read(tails, first + lane), read(heads, first + lane)
+            near, far = look_up_bytes(tags, tails, first + lane), look_up_bytes(tags, heads, first + lane)
+            doubt = _doubts(tail, near, far) | _doubts(head, far, near) & backward
+            doubts |= negative(doubt | _is_too_deep(near) | _is_too_deep(far)) << u64(lane)
+            leaves |= negative((near - every_lane(_UNREACHED << 4)) & ~_is_zero(tail ^ head)) << u64(lane)
+        leaving += popcount(leaves & ~doubts)
+        while doubts:
+            edge = u64(first + lowest_bit(doubts))
+            doubted[0, u64(listed)], doubted[1, u64(listed)] = tails[edge], heads[edge]
+            listed += 1
+            doubts &= doubts - u64(1)
+    for rest in range(whole, len(tails)):
+        doubted[0, listed], doubted[1, listed] = tails[rest], heads[rest]
+        listed += 1
+    return listed, leaving

@@ -14,14 +14,14 @@ from .jit import intrinsic, llvm
 LANES = 16
 
 
-def _mask(flags: Any) -> np.uint64:
+def as_mask(flags: Any) -> np.uint64:
     return np.uint64(int.from_bytes(np.packbits(flags, bitorder="little").tobytes(), "little"))
 
 
 @intrinsic
 def below(ids: Any, start: int, bound: int) -> np.uint64:
     """A mask whose bit i says that ids[start + i] < bound."""
-    return _mask(as_numpy(ids[start : start + LANES]) < bound)
+    return as_mask(as_numpy(ids[start : start + LANES]) < bound)
 
 
 @below.lowering
@@ -60,12 +60,23 @@ def _bits_on_top(context: Any, builder: Any, signature: Any, args: Any, lanes: i
     )
 
 
-def _signs(builder: Any, vector: Any) -> Any:
+def load_from_bytes(context: Any, builder: Any, signature: Any, args: Any) -> Any:
+    """For the arguments (bytes, ids, start): the 32 bits that begin at each id's byte."""
+    words = llvm.VECTOR(llvm.ir.Undefined)
+    for lane in range(LANES):
+        index = builder.zext(_load_id(context, builder, signature, args, lane), llvm.I64)
+        place = llvm.address(context, builder, signature.args[0], args[0], index, span=4)
+        word = builder.load(builder.bitcast(place, llvm.I32.as_pointer()), align=1)
+        words = builder.insert_element(words, word, llvm.I32(lane))
+    return words
+
+
+def signs(builder: Any, vector: Any) -> Any:
     return llvm.to_mask(builder, builder.icmp_signed("<", vector, vector.type(None)))
 
 
 def _clear_and_below(builder: Any, bits: Any, vector: Any, bound: Any) -> Any:
-    return _signs(builder, builder.and_(builder.not_(bits), builder.sub(vector, llvm.splat(builder, bound))))
+    return signs(builder, builder.and_(builder.not_(bits), builder.sub(vector, llvm.splat(builder, bound))))
 
 
 def _prober(lanes: int) -> Any:
@@ -73,12 +84,12 @@ def _prober(lanes: int) -> Any:
     def probe(bitmap: Any, ids: Any, start: int) -> np.uint64:
         """A mask whose bit i is the bitmap's bit for ids[start + i]."""
         vector = as_numpy(ids[start : start + lanes])
-        return _mask(bitmap[vector >> 6] >> (vector & 63) & 1)
+        return as_mask(bitmap[vector >> 6] >> (vector & 63) & 1)
 
     @probe.lowering
     def _(typing: Any, bitmap: Any, ids: Any, start: Any) -> Any:
         def emit(context: Any, builder: Any, signature: Any, args: Any) -> Any:
-            return _signs(builder, _bits_on_top(context, builder, signature, args, lanes)[1])
+            return signs(builder, _bits_on_top(context, builder, signature, args, lanes)[1])
 
         return llvm.uint64(bitmap, ids, llvm.int64), emit
 
@@ -89,7 +100,7 @@ def _prober(lanes: int) -> Any:
 def probe_clear(bitmap: Any, ids: Any, start: int, bound: int) -> np.uint64:
     """A mask whose bit i says that ids[start + i] is below `bound`, at most 2^31, and not in the bitmap."""
     vector = as_numpy(ids[start : start + LANES])
-    return _mask((bitmap[vector >> 6] >> (vector & 63) & 1 == 0) & (vector < bound))
+    return as_mask((bitmap[vector >> 6] >> (vector & 63) & 1 == 0) & (vector < bound))
 
 
 @probe_clear.lowering
@@ -105,19 +116,15 @@ def _(typing: Any, bitmap: Any, ids: Any, start: Any, bound: Any) -> Any:
 def probe_flags(flags: Any, ids: Any, start: int, bound: int) -> np.uint64:
     """As `probe_clear`, for a byte of 0 or 1 by vertex. The bytes end in 3 of padding."""
     vector = as_numpy(ids[start : start + LANES])
-    return _mask((as_numpy(flags)[vector] == 0) & (vector < bound))
+    return as_mask((as_numpy(flags)[vector] == 0) & (vector < bound))
 
 
 @probe_flags.lowering
 def _(typing: Any, flags: Any, ids: Any, start: Any, bound: Any) -> Any:
     def emit(context: Any, builder: Any, signature: Any, args: Any) -> Any:
-        words = llvm.VECTOR(llvm.ir.Undefined)
-        for lane in range(LANES):
-            index = builder.zext(_load_id(context, builder, signature, args, lane), llvm.I64)
-            place = llvm.address(context, builder, flags, args[0], index, span=4)
-            word = builder.load(builder.bitcast(place, llvm.I32.as_pointer()), align=1)
-            words = builder.insert_element(words, word, llvm.I32(lane))
-        bits = builder.shl(words, llvm.splat(builder, llvm.I32(31)))
+        bits = builder.shl(
+            load_from_bytes(context, builder, signature, args), llvm.splat(builder, llvm.I32(31))
+        )
         return _clear_and_below(builder, bits, llvm.load(context, builder, ids, args[1], args[2]), args[3])
 
     return llvm.uint64(flags, ids, llvm.int64, llvm.uint32), emit

@@ -11,7 +11,7 @@ import numpy as np
 
 from .interpreter import as_numpy
 from .jit import intrinsic, llvm
-from .lanes import LANES
+from .lanes import LANES, as_mask, load_from_bytes, signs
 
 Wide = Any  # a vector in compiled code, and an array of uint32 in the interpreter
 BITS = 32 * LANES
@@ -55,6 +55,32 @@ def _(typing: Any, array: Any, start: Any) -> Any:
     return llvm.wide(array, llvm.int64), lambda context, builder, _, args: llvm.load(
         context, builder, array, *args
     )
+
+
+@intrinsic
+def look_up_bytes(table: Any, ids: Any, start: int) -> Wide:
+    """Lane i is table[ids[start + i]]. The table is of uint8, and ends in 3 of padding."""
+    return as_numpy(table)[as_numpy(ids[start : start + LANES])].astype(np.uint32)
+
+
+@look_up_bytes.lowering
+def _(typing: Any, table: Any, ids: Any, start: Any) -> Any:
+    def emit(context: Any, builder: Any, signature: Any, args: Any) -> Any:
+        words = load_from_bytes(context, builder, signature, args)
+        return builder.and_(words, llvm.splat(builder, llvm.I32(0xFF)))
+
+    return llvm.wide(table, ids, llvm.int64), emit
+
+
+@intrinsic
+def negative(value: Wide) -> np.uint64:
+    """A mask of the lanes whose top bit is set."""
+    return as_mask(value >> 31)
+
+
+@negative.lowering
+def _(typing: Any, value: Any) -> Any:
+    return llvm.uint64(llvm.wide), lambda context, builder, _, args: signs(builder, args[0])
 
 
 @intrinsic

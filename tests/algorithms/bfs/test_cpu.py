@@ -81,6 +81,42 @@ def test_a_pull_finds_a_parent_at_any_place_in_a_row(degree):
         assert [engine.bfs(source, max_depth=1).parents[0] for source in row] == row.tolist()
 
 
+@pytest.mark.parametrize("directed", [False, True])
+@pytest.mark.parametrize("width", [3, 40])
+def test_a_deep_search_moves_between_flags_and_bitmaps(monkeypatch, width, directed):
+    """A strip whose middle widens so far that its levels leave the queue. Long rows span several vectors."""
+    monkeypatch.setattr(
+        backend, "_THRESHOLDS", backend._THRESHOLDS._replace(serial_edges=0, deep_serial_edges=3000)
+    )
+    layers = np.split(np.arange(60 * width + 2000), np.cumsum([width] * 30 + [2000] + [width] * 29))
+    src = np.concatenate([upper.repeat(len(lower)) for upper, lower in itertools.pairwise(layers)])
+    dst = np.concatenate([np.tile(lower, len(upper)) for upper, lower in itertools.pairwise(layers)])
+    graph, count = hetbfs.Graph.from_edges(src, dst, directed), 60 * width + 2000
+    engine = hetbfs.prepare(graph, "cpu", 2)
+    for search in engine.bfs, lambda *query: hetbfs.bfs(graph, *query):
+        oracle.assert_is_search_tree(oracle.adjacency(count, src, dst, directed), [0], search(0))
+        for depth in (20, 45):
+            assert search(0, None, layers[depth][0]).depths.max() == depth
+
+
+def test_a_graph_with_no_cycles_seldom_pulls():
+    src, dst = hetbfs.kronecker(12)
+    ordered = hetbfs.Graph.from_edges(np.minimum(src, dst), np.maximum(src, dst), directed=True)
+    mixed = hetbfs.Graph.from_edges(np.append(src[::2], dst[1::2]), np.append(dst[::2], src[1::2]), True)
+    assert [hetbfs.prepare(each, "cpu").info["alpha"] for each in (ordered, mixed)] == [2, 128]
+
+
+def test_a_very_long_output_is_reset_whole():
+    count = 2**23 + 5
+    graph = hetbfs.Graph.from_edges([0, 1, count - 1], [1, 2, 2], num_vertices=count)
+    engine = hetbfs.prepare(graph, "cpu", 2, method="bottom-up")
+    for _ in range(2):  # the second search gets the first one's buffer
+        parents = engine.bfs(0).parents
+        assert parents[[0, 1, 2, -1]].tolist() == [0, 0, 1, 2] and np.count_nonzero(parents >= 0) == 4
+        parents.fill(7)
+        del parents
+
+
 def test_racing_workers_count_each_vertex_once():
     first, second = np.arange(1, 501), np.arange(501, 1001)
     src = np.concatenate([np.zeros(500, int), first.repeat(500), second])
@@ -120,7 +156,9 @@ def test_roads_use_ell_rows_and_overflow_them(monkeypatch, shuffled):
 @pytest.mark.parametrize("threads", [1, 3])
 def test_a_deep_search_keeps_its_visits_between_narrow_and_wide_levels(monkeypatch, threads, directed):
     """Beads on a string: each bead's middle level is wide, and its ends go through the queue."""
-    monkeypatch.setattr(backend, "_THRESHOLDS", backend._THRESHOLDS._replace(serial_edges=1))
+    monkeypatch.setattr(
+        backend, "_THRESHOLDS", backend._THRESHOLDS._replace(serial_edges=1, deep_serial_edges=1)
+    )
     fans = np.arange(200, 200 + 3 * 400).reshape(3, -1)
     ends = np.array([40, 100, 160]).repeat(400)
     string = np.setdiff1d(np.arange(199), ends)

@@ -20,6 +20,25 @@ def screen(request, monkeypatch):
         monkeypatch.setattr(verify, "_MIN_SCREENED_VERTICES", 0)
         tag = Validator._tag_vertices
         monkeypatch.setattr(Validator, "_tag_vertices", lambda self: tag(self) or True)  # on deep graphs too
+        check = Validator.check_edges
+
+        def padded(self, edges):
+            """With self loops, since the screen passes over the edges after the last whole 64."""
+            return check(
+                self, edges._replace(block=lambda i: [np.pad(end, (0, 64)) for end in edges.block(i)])
+            )
+
+        monkeypatch.setattr(Validator, "check_edges", padded)
+
+
+@pytest.mark.parametrize("directed", [False, True])
+@pytest.mark.parametrize("length", range(12, 19))
+def test_the_end_of_a_path_is_missed_at_any_depth(directed, length):
+    graph = hetbfs.Graph.from_edges(range(length), range(1, length + 1), directed)
+    result = hetbfs.bfs(graph, 0)
+    result.parents[length] = result.depths[length] = -1
+    with pytest.raises(hetbfs.ValidationError, match="which was not reached"):
+        hetbfs.validate(graph, result)
 
 
 def searched(directed=False, **query):
