@@ -98,13 +98,20 @@ def _against_scipy(graph: hetbfs.Graph, args: argparse.Namespace, roots: list[in
     }
 
 
+def _gaps_roots(binary: str, graph: hetbfs.Graph, path: Path, count: int) -> list[int]:
+    """GAP's `sssp` does not print its roots. Its `bfs` draws the same ones, and does."""
+    rows = graph._inner.outgoing.without_weights()
+    gap.write_graph(hetbfs.Graph(CSRGraph(rows, graph._inner.ids, graph.directed)), path)
+    return gap.roots(str(Path(binary).with_name("bfs")), path, count)
+
+
 def measure(spec: str, args: argparse.Namespace) -> dict:
     graph, row = with_weights(graphs.make(spec)), {"Graph": graphs.label(spec)}
     roots = graphs.random_roots(graph, args.roots)
     if args.gap:
         with tempfile.TemporaryDirectory() as folder:
             gap.write_graph(graph, path := Path(folder, "graph.wsg"))
-            roots = gap.roots(args.gap, path, args.roots)
+            roots = _gaps_roots(args.gap, graph, Path(folder, "graph.sg"), args.roots)
             row |= _against_gap(graph, path, args, roots)
     if args.floats:
         row |= _floats(graph, args, roots)
@@ -116,7 +123,7 @@ def main() -> None:
         description=__doc__, formatter_class=argparse.RawDescriptionHelpFormatter
     )
     parser.add_argument("graphs", nargs="+", metavar="GRAPH", help=graphs.USAGE)
-    parser.add_argument("--gap", metavar="BINARY", help="GAP's sssp")
+    parser.add_argument("--gap", metavar="BINARY", help="GAP's sssp, with its bfs beside it")
     parser.add_argument(
         "--widths", type=int, action="append", help="a value of GAP's -d; repeat it for several"
     )

@@ -9,6 +9,7 @@ from numpy.typing import NDArray
 from hetbfs.errors import CapacityError
 from hetbfs.runtime import limits
 from hetbfs_kernels.cpu.graph import names as kernels
+from hetbfs_kernels.cpu.support import jit
 
 _DECODED_AT_ONCE = 1 << 16
 _BYTES_PER_NAME = 80  # of a Python string and the references to it, apart from its characters
@@ -35,6 +36,16 @@ class NameTable:
 
     def encode(self, text: NDArray[np.uint8], begins: NDArray, ends: NDArray) -> NDArray[np.uint32]:
         """A code for each string text[begins[i]:ends[i]]. Equal strings get equal codes."""
+        if jit.compiles() or len(begins) > jit.SMALL_JOB:
+            return self._encode(text, begins, ends)
+        # The kernels are being interpreted, and a dict spares them the repeats.
+        data, firsts = text.tobytes(), dict[bytes, int]()
+        spans = enumerate(zip(begins.tolist(), ends.tolist(), strict=True))
+        same_as = np.array([firsts.setdefault(data[begin:end], i) for i, (begin, end) in spans], np.intp)
+        distinct = np.array(list(firsts.values()), np.intp)
+        return self._encode(text, begins[distinct], ends[distinct])[distinct.searchsorted(same_as)]
+
+    def _encode(self, text: NDArray[np.uint8], begins: NDArray, ends: NDArray) -> NDArray[np.uint32]:
         text = text.view()
         text.flags.writeable = False
         strings = kernels.Strings(text, begins.astype(np.int64), ends.astype(np.int64))

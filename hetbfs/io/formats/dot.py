@@ -11,7 +11,7 @@ from hetbfs.io.text.reader import Text
 
 _BLANKS = r"(?:\s+|//[^\n]*|#[^\n]*|/\*.*?(?:\*/|\Z))*+"
 _QUOTED = r'"(?:[^"\\]++|\\.?)*+"?'
-_BARE = r"-?(?:\d+\.?\d*|\.\d+)(?:[eE][+-]?\d+)?(?!\w)|[\w\x80-\U0010ffff]+"
+_BARE = r"-?(?:\d+\.?\d*|\.\d+)(?:[eE][+-]?\d+)?(?!\w)|(?:\w|[^\x00-\x7f])+"
 _TOKEN = re.compile(rf"{_BLANKS}(->|--|{_QUOTED}|{_BARE}|.)?", re.DOTALL)
 _IS_BARE = re.compile(_BARE)
 _TO_BRACKET = re.compile(r"[^<>]*+[<>]?")

@@ -29,6 +29,7 @@ LONGEST_LINE = 64 << 20
 _BYTES_PER_ARC = 10  # of text that take as long to parse as an arc does to search
 _BYTES_PER_CHARACTER = 24  # of the arrays that split_fields may fill
 _OPENING_LINES = 200
+_USUAL_OPENING_BYTES = 1 << 13
 _OPENING_BYTES = 1 << 16
 _CHECK_MEMORY_EVERY = 16
 _MARKS = {
@@ -355,8 +356,12 @@ class Text:
             data += chunk
             if len(data) > _OPENING_BYTES:
                 break
-        data = data[: data.find(b"\n", _OPENING_BYTES) + 1 or None]
-        return split(self.source, data, first, dialect, lenient=True).filled().only(slice(_OPENING_LINES))
+        for size in (_USUAL_OPENING_BYTES, _OPENING_BYTES):  # the less to interpret, in a small job
+            start = data[: data.find(b"\n", size) + 1 or None]
+            rows = split(self.source, start, first, dialect, lenient=True).filled()
+            if len(rows.starts) > _OPENING_LINES or len(start) == len(data):
+                break
+        return rows.only(slice(_OPENING_LINES))
 
     def scan(
         self, action: Callable[[Fields], Value], first_line: int = 1, dialect: Dialect = PLAIN

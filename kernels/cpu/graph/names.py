@@ -49,9 +49,10 @@ def pack(strings: Strings, seed: int, batch: Batch) -> None:
         mixed = u64(seed + end - begin)
         filled += 1
         for at in range(begin, end, 8):
-            word = u64(0)
-            for byte in range(min(8, end - at)):
-                word |= u64(text[u64(at + byte)]) << u64(8 * byte)
+            digits = 0
+            for place in range(min(at + 8, end) - 1, at - 1, -1):
+                digits = digits * 256 + text[u64(place)]
+            word = u64(digits)
             words[u64(filled)] = word
             mixed = (mixed ^ word) * u64(_GOLDEN)
             mixed ^= mixed >> u64(29)
@@ -60,10 +61,10 @@ def pack(strings: Strings, seed: int, batch: Batch) -> None:
 
 
 @helper
-def _is_same(words: NDArray, start: int, others: NDArray, other: int) -> bool:
+def _is_same(words: NDArray, start: int, others: NDArray, other: int, size: int) -> bool:
     if words[u64(start)] >> u64(32) != others[u64(other)] >> u64(32):
         return False
-    for word in range(1, _entry_words(others[u64(other)])):
+    for word in range(1, size):
         if words[u64(start + word)] != others[u64(other + word)]:
             return False
     return True
@@ -82,7 +83,7 @@ def insert(batch: Batch, table: Table, count: int, filled: int, codes: NDArray) 
         slot = i64(tag) & mask
         while slots[u64(slot)] != 0 and not (
             slots[u64(slot)] >> u64(32) == tag
-            and _is_same(words, i64(slots[u64(slot)] & u64(_LOW)), given, at)
+            and _is_same(words, i64(slots[u64(slot)] & u64(_LOW)), given, at, size)
         ):
             slot = (slot + 1) & mask
         if slots[u64(slot)] == 0:

@@ -18,7 +18,7 @@ BLANKS = 32  # as a delimiter: any run of spaces and tabs
 CLOSED = -1
 
 _TAB, _FEED, _SPACE, _QUOTE, _HASH, _PERCENT, _PLUS, _MINUS, _POINT, _ZERO = b'\t\n "#%+-.0'
-_BRACE, _SMALL_E, _CAPITAL_E = b"{eE"
+_NINE, _BRACE, _SMALL_E, _CAPITAL_E = b"9{eE"
 _LARGEST = 2**63 - 1
 _SPREADSHEETS_ROUND_FROM = 10**11
 
@@ -54,6 +54,8 @@ def _value(text: NDArray, begin: int, end: int, syntax: Syntax) -> int:
     if begin == end:
         return EMPTY
     sign = text[begin]
+    if sign > _NINE:
+        return WORD
     at = first = begin + (sign == _MINUS or sign == _PLUS)
     value = digits = zeros = power = 0  # trailing zeros wait in `zeros`, so that they cannot overflow
     pointed = False
@@ -154,8 +156,8 @@ def split_fields(text: NDArray, syntax: Syntax, out: FieldArrays) -> tuple[int, 
         first = filled = fields
         while text[u64(at)] != _FEED:
             begin, value = at, 0
-            while _digit(text, at) >= 0:
-                value, at = value * 10 + _digit(text, at), at + 1
+            while _ZERO <= text[u64(at)] <= _NINE:
+                value, at = value * 10 + text[u64(at)] - _ZERO, at + 1
             end = at
             plain = 0 < end - begin < 19 and (text[u64(begin)] != _ZERO or end - begin == 1)
             if not (plain and _ends_field(text[u64(at)], delimiter)):
@@ -176,7 +178,8 @@ def split_fields(text: NDArray, syntax: Syntax, out: FieldArrays) -> tuple[int, 
                 else:
                     if delimiter == BLANKS and text[begin] == _BRACE and fields - first >= 2:
                         at = _line_end(text, at)  # NetworkX's dictionary of attributes
-                    while not _ends_field(text[u64(at)], delimiter):
+                    # Most characters are ruled out with no call, which is slow when interpreted.
+                    while (text[u64(at)] > _SPACE and text[u64(at)] != delimiter) or not _ends_field(text[u64(at)], delimiter):
                         at += 1
                     end = at
                     while end > begin and _is_blank(text[end - 1], delimiter):
