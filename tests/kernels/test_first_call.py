@@ -74,6 +74,21 @@ def test_nothing_is_compiled_after_the_compile_command(tmp_path):
     run(NO_COMPILING + EVERYTHING + "hetbfs.run(scale=11, roots=2); hetbfs.run(graph, roots=2)", tmp_path)
 
 
+def test_a_worker_compiles_into_the_cache(tmp_path):
+    script = """
+import pickle, subprocess, sys, numpy as np
+from hetbfs_kernels.cpu.graph.digest import digest_arcs
+from hetbfs_kernels.cpu.support import building
+ends = np.zeros(1, np.uint32)
+job = building.Job(digest_arcs, digest_arcs.compiled.signature_for((ends, ends)))
+assert not building.complete([job], may_compile=False)
+worker = [sys.executable, "-c", building._WORKER, *sys.path]
+assert subprocess.run(worker, input=pickle.dumps(job), stdout=subprocess.PIPE).stdout == b".."
+assert building.complete([job], may_compile=False)
+"""
+    run(script, tmp_path, NUMBA_CACHE_DIR=str(tmp_path / "cache"))
+
+
 @pytest.mark.slow
 def test_a_terminal_is_told_of_compiling_and_ctrl_c_ends_it_harmlessly(tmp_path):
     script = """

@@ -186,5 +186,6 @@ def serve() -> None:
         answers.write(b".")
         answers.flush()
         job = pickle.load(sys.stdin.buffer)
-        if job.kernel.compiled.load(job.signature) is None:
-            job.kernel.compiled.build(job.signature)
+        with compiler.lock:
+            if job.kernel.compiled.load(job.signature) is None:
+                job.kernel.compiled.build(job.signature)
