@@ -36,9 +36,12 @@ def write_output(worker: int, labels: Labels, output: Output, limit: float) -> N
             prefetch(labels.distances, later)
             prefetch(labels.parents, later)
             vertex = vertices[u64(position)]
-            distance, parent = labels.distances[vertex], labels.parents[vertex]
-            within = distance <= limit
-            output.distances[u64(position)] = distance if within else infinity
-            output.parents[u64(position)] = parent | (within - 1)
+            output.distances[u64(position)] = labels.distances[vertex]
+            output.parents[u64(position)] = labels.parents[vertex]
+        distances, parents = output.distances[begin:end], output.parents[begin:end]
+        for index in range(len(distances)):  # apart, so that it is vector code and not a branch
+            within = distances[index] <= limit
+            distances[index] = distances[index] if within else infinity
+            parents[index] |= within - 1
             reached += within
         fetch_add(output.counts, REACHED, reached)

@@ -49,12 +49,17 @@ def copy_lightest(begin: int, end: int, rows: Rows, tails: NDArray, weights: NDA
 
 
 @helper
+def _four(items: NDArray, first: int) -> tuple:
+    return items[u64(first)], items[u64(first + 1)], items[u64(first + 2)], items[u64(first + 3)]
+
+
+@helper
 def _pull_lightest(distances: NDArray, sweep: Sweep, first: int, old: float, settled: float) -> tuple:
     """The best distance, the slot that gives it if it is new, and whether an unsettled tail may yet beat it.
 
     Comparisons are combined as numbers, since as branches they would be hard to predict.
     """
-    tails, weights = sweep.tails[first : first + LIGHTEST], sweep.weights[first : first + LIGHTEST]
+    tails, weights = _four(sweep.tails, first), _four(sweep.weights, first)
     own = distances[tails[0]], distances[tails[1]], distances[tails[2]], distances[tails[3]]
     a, b, c, d = own[0] + weights[0], own[1] + weights[1], own[2] + weights[2], own[3] + weights[3]
     best = min(min(min(a, b), min(c, d)), old)
