@@ -89,6 +89,8 @@ class Ids:
         return self._by_label.get(vertex)
 
     def find(self, vertex: object) -> int | None:
+        if type(vertex) is int and (values := self.consecutive) is not None:
+            return vertex - values.start if vertex in values else None
         if not self.are_integers:
             try:
                 position = self._find_label(vertex)
@@ -100,9 +102,7 @@ class Ids:
         if type(vertex) is not int:
             if isinstance(vertex, bool) or not isinstance(vertex, (np.integer, numbers.Integral)):
                 return None
-            vertex = int(vertex)
-        if (values := self.consecutive) is not None:
-            return vertex - values.start if values.start <= vertex < values.stop else None
+            return self.find(int(vertex))
         integers = self._integers
         position = bisect.bisect_left(integers, vertex)
         return position if position < len(integers) and integers[position] == vertex else None

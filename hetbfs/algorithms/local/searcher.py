@@ -18,6 +18,7 @@ from hetbfs.runtime import arguments, limits, progress
 from hetbfs.runtime.threads import ThreadPool
 from hetbfs_kernels.cpu.local import search as kernels
 from hetbfs_kernels.cpu.local.search import BACKWARD, FORWARD, UNFINISHED, Workspace
+from hetbfs_kernels.cpu.support import jit
 
 _WORK_PER_CALL = 1 << 24  # vertices and arcs, between looks for Ctrl-C
 _WORK_BEFORE_THREADS = 1 << 15
@@ -53,6 +54,7 @@ class LocalSearcher:
         if isinstance(rows, Layout) and not rows.in_place:
             self._new_to_old, self._old_to_new = rows.new_to_old, rows.old_to_new
         self._by_weight: PairSearcher | None = None
+        self._find_path, self._find_within = kernels.find_path, kernels.find_within
         # Consecutive ids are made by the kernel. Others are looked up by position.
         self._counted = isinstance(ids.values, range) or (
             ids.values.dtype == np.int64 and bool(ids.consecutive)
@@ -104,8 +106,10 @@ class LocalSearcher:
         if start == self._size or goal == self._size:  # isolated, so left out of the layout
             return None
         scratch = self._borrow()
-        while (hops := kernels.find_path(scratch.arrays, start, goal, _WORK_PER_CALL)) == UNFINISHED:
+        while (hops := self._find_path(scratch.arrays, start, goal, _WORK_PER_CALL)) == UNFINISHED:
             pass
+        if self._find_path is kernels.find_path:
+            self._find_path = jit.fixed_types(kernels.find_path, scratch.arrays, 0, 0, 0)
         answer = scratch.answer[: hops + 1]
         path = (answer if self._counted else self._to_ids(answer)).tolist()
         self._spares.append(scratch)
@@ -174,10 +178,12 @@ class LocalSearcher:
     def _finish_within(self, scratch: _Scratch, count: int, max_depth: int) -> Neighbourhood:
         reached = UNFINISHED
         while reached == UNFINISHED:
-            reached = kernels.find_within(scratch.arrays, count, max_depth, _NO_TARGET, _WORK_PER_CALL)
-        near = Neighbourhood(self._to_ids(scratch.answer[:reached]), scratch.depths[:reached].copy())
+            reached = self._find_within(scratch.arrays, count, max_depth, _NO_TARGET, _WORK_PER_CALL)
+        if self._find_within is kernels.find_within:
+            self._find_within = jit.fixed_types(kernels.find_within, scratch.arrays, 0, 0, 0, 0)
+        columns = self._to_ids(scratch.answer[:reached]), scratch.depths[:reached].copy()
         self._spares.append(scratch)
-        return near
+        return tuple.__new__(Neighbourhood, columns)  # its own constructor is a tenth of a small question
 
     def tree(
         self, source: Any, max_depth: int | None, target: Any = None, max_work: int | None = None
