@@ -33,6 +33,7 @@ _CONVERSION_SEARCHES = 5  # and the part that does
 _CALL_STEPS = 800  # NetworkX's dispatch of a call that is accepted, and our own fixed cost
 _DIJKSTRA_FACTOR, _BRANDES_FACTOR, _VIEW_FACTOR = 4, 5, 5  # what these cost NetworkX, in plain searches
 _MARGIN = 1.5
+_LIGHT_PATH = 1.5  # a shortest path has about so many edges for each mean weight of its length
 _PAYBACK = 5  # so a loop that ends just after moving over has lost a fifth
 _SAMPLE_EVERY, _SAMPLES = 32, 5
 _DECLINED_KEY = "hetbfs_declined"
@@ -50,6 +51,14 @@ _COUNTED = {
     *("node_connected_component", "dijkstra_path_length", "bidirectional_dijkstra"),
     *("multi_source_dijkstra", "multi_source_dijkstra_path_length"),
 } - _ALL_PAIRS
+
+
+def is_plainly_too_small(name: str, args: tuple) -> bool:
+    """From the positional arguments alone, since most calls that are declined take only microseconds."""
+    if not args or is_view(args[0]):
+        return False
+    many = name in _MAY_BE_MANY or (name in _GENERIC and (len(args) < 2 or args[1] is None))
+    return len(args[0]._adj) < (MIN_NODES if many else MIN_NODES_FOR_ONE)
 
 
 def should_run(name: str, given: dict[str, Any]) -> bool | str:
@@ -188,10 +197,18 @@ def _one_repays(name: str, given: dict[str, Any], snapshot: "Snapshot") -> bool:
     row = (graph._pred if backwards and snapshot.directed else graph._adj)[start]
     if source is not None and target is not None:
         return bool(row) and target in graph and target != source and target not in row
-    if not row or _weight(name, given) is not HOPS:
-        return bool(row)
-    growth = (_depth(name, given) - 1) * math.log(max(snapshot.mean_degree, 1.1))
-    return growth + math.log(len(row)) > math.log(_CALL_STEPS / probes.NODE_STEPS)
+    if not row:
+        return False
+    depth: float = _depth(name, given)
+    steps: float = _CALL_STEPS
+    if _weight(name, given) is not HOPS:
+        cutoff = given.get("cutoff")
+        if not isinstance(cutoff, int | float) or cutoff >= UNLIMITED or not snapshot.mean_weight:
+            return True
+        depth = _LIGHT_PATH * cutoff / snapshot.mean_weight
+        steps = (_CALL_STEPS + len(snapshot) / 8) / _DIJKSTRA_FACTOR
+    growth = (depth - 1) * math.log(max(snapshot.mean_degree, 1.1))
+    return growth + math.log(len(row)) > math.log(steps / probes.NODE_STEPS)
 
 
 def _loop_repays(name: str, given: dict[str, Any]) -> bool:

@@ -10,7 +10,7 @@ from typing import Any, NamedTuple
 import networkx as nx
 
 from hetbfs.nx import cost_model
-from hetbfs.nx.conversion import Cached, Converted, UseNetworkX, find_cached, is_view
+from hetbfs.nx.conversion import Cached, Converted, UseNetworkX, find_cached
 from hetbfs.nx.info import FUNCTIONS
 
 
@@ -44,7 +44,7 @@ class Interface:
 
     @staticmethod
     def should_run(name: str, args: tuple, kwargs: dict[str, Any]) -> bool | str:
-        if args and not is_view(args[0]) and len(args[0]._adj) < cost_model.MIN_NODES:
+        if cost_model.is_plainly_too_small(name, args):
             return cost_model.TOO_SMALL
         return cost_model.should_run(name, _by_name(_function(name), args, kwargs))
 

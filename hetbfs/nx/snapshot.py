@@ -72,6 +72,7 @@ class Snapshot:
         heads = np.fromiter(map(self.positions.__getitem__, itertools.chain.from_iterable(rows)), np.int32)
         tails = np.repeat(np.arange(len(rows), dtype=np.int32), self.degrees)
         self.mean_degree = len(heads) / len(rows)
+        self.mean_weight = 1.0 if weights is None or not len(weights) else float(weights.mean())
         kept = tails != heads if directed else tails < heads  # an edge was listed from both ends
         self._graph = hetbfs.Graph.from_edges(
             tails[kept], heads[kept], directed, len(rows), weights=None if weights is None else weights[kept]
