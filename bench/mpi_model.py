@@ -1,20 +1,18 @@
 """A cost model of the 2D partition, for Kronecker graphs of edgefactor 16.
 
-Its constants were fitted to `python -m bench.mpi scaling --scale 21` on 1, 4, 9 and 16 ranks.
+Its constants were fitted to `python -m bench.mpi scaling --scale 21` on the grids 1x1, 2x2, 4x1, 1x4, 3x3
+and 4x4.
 """
-
-import math
 
 from hetbfs.mpi.grid import Shape, default_shape
 from hetbfs.runtime.limits import format_bytes
 
 # Bytes that a rank receives in a search, for each vertex of one rank.
-_FROM_COLUMN_PEER = 0.2  # frontiers
-_FROM_ROW_PEER = 0.15  # settled bitmaps
-_PULLED_CLAIMS = 2.0  # times the part of the grid row that is on other ranks
-_PUSHED_CLAIMS = 0.3  # times log2 of the grid's rows, since more ranks filter out fewer repeats
-_BYTES_PER_TUPLE, _BUFFER_BYTES = 17, 10e6
-_CORE_SECONDS_PER_VERTEX = 2e-9  # from `speed`
+_FROM_COLUMN_PEER = 0.30  # frontiers
+_FROM_ROW_PEER = 0.34  # settled bitmaps
+_CLAIMS = 1.0  # times the part of the grid row that is on other ranks
+_BYTES_PER_TUPLE = 21.5
+_CORE_SECONDS_PER_VERTEX = 2.2e-9  # from `speed`
 
 # The machine that the projection assumes, with one rank a node.
 _SCALE, _CORES, _BYTES_PER_SECOND = 30, 32, 12.5e9
@@ -24,14 +22,14 @@ def received(scale: int, shape: Shape) -> float:
     """In one search, by the rank that receives most. From scale 30 on, a claim is twice as long."""
     rows, columns = shape
     bitmaps = _FROM_COLUMN_PEER * (rows - 1) + _FROM_ROW_PEER * (columns - 1)
-    claims = _PULLED_CLAIMS * (1 - 1 / columns) + _PUSHED_CLAIMS * math.log2(rows)
+    claims = _CLAIMS * (1 - 1 / columns)
     return 2**scale / (rows * columns) * (bitmaps + claims * (2 if scale >= 30 else 1))
 
 
 def memory(scale: int, shape: Shape) -> float:
     """A rank's peak in a validated run, above the idle interpreter."""
     per_vertex = 16 * _BYTES_PER_TUPLE / (shape.rows * shape.columns) + shape.bytes_per_vertex()
-    return 2**scale * per_vertex + _BUFFER_BYTES
+    return 2**scale * per_vertex
 
 
 def projection() -> list[tuple[str, ...]]:

@@ -34,8 +34,8 @@ from hetbfs.mpi.reading import local_edges_of
 from hetbfs.mpi.searcher import GridSearcher
 from hetbfs.mpi.verify import GridValidator
 
-_BYTES_PER_TUPLE = 17  # at the peak, which holds two copies of its arcs
-_BYTES_PER_WIDE_TUPLE = 25
+_BYTES_PER_TUPLE = 22  # at the peak, which holds two copies of its arcs
+_BYTES_PER_WIDE_TUPLE = 30
 _TUPLES_PER_BLOCK = 1 << 17
 
 

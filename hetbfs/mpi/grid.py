@@ -7,7 +7,7 @@ if TYPE_CHECKING:  # importing it starts MPI
     from hetbfs.mpi.communicator import Communicator
 
 # Bytes that a rank holds for each vertex of its grid row, and of its grid column, on a Kronecker graph.
-BYTES_PER_ROW_VERTEX, BYTES_PER_COLUMN_VERTEX = 24, 14
+BYTES_PER_ROW_VERTEX, BYTES_PER_COLUMN_VERTEX = 43, 25
 
 
 class Shape(NamedTuple):

@@ -183,7 +183,8 @@ def _start(given: dict[str, Any]) -> Any:
     for key in ("source", "target", "n", "u"):
         if given.get(key) is not None:
             return given[key]
-    return None
+    sources = given.get("sources")
+    return next(iter(sources)) if isinstance(sources, set | list) and len(sources) == 1 else None
 
 
 def _one_repays(name: str, given: dict[str, Any], snapshot: "Snapshot") -> bool:

@@ -179,7 +179,9 @@ def split_fields(text: NDArray, syntax: Syntax, out: FieldArrays) -> tuple[int, 
                     if delimiter == BLANKS and text[begin] == _BRACE and fields - first >= 2:
                         at = _line_end(text, at)  # NetworkX's dictionary of attributes
                     # Most characters are ruled out with no call, which is slow when interpreted.
-                    while (text[u64(at)] > _SPACE and text[u64(at)] != delimiter) or not _ends_field(text[u64(at)], delimiter):
+                    while (text[u64(at)] > _SPACE and text[u64(at)] != delimiter) or not _ends_field(
+                        text[u64(at)], delimiter
+                    ):
                         at += 1
                     end = at
                     while end > begin and _is_blank(text[end - 1], delimiter):

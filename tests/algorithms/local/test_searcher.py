@@ -161,7 +161,7 @@ def test_an_interrupted_search_leaves_no_marks(monkeypatch):
         raise KeyboardInterrupt
 
     with monkeypatch.context() as patch, pytest.raises(KeyboardInterrupt):
-        patch.setattr(searcher.kernels, "find_path", interrupted)
+        patch.setattr(engine._local, "_find_path", interrupted)
         engine.shortest_path(0, 50)
     assert engine.shortest_path(3, 1) == [3, 2, 1]
 
