@@ -48,7 +48,8 @@ def looks_acyclic(outgoing: CSR, incoming: CSR) -> bool:
     is_successor[_row(outgoing, hub)] = True
     tails = _row(incoming, hub)
     tails = tails[:: len(tails) // _SAMPLED_ARCS + 1].tolist()
-    return sum(is_successor[tail] or is_successor[_row(incoming, tail)].any() for tail in tails) <= 1
+    closing = [tail for tail in tails if is_successor[tail] or is_successor[_row(incoming, tail)].any()]
+    return len(closing) <= 1
 
 
 def _row(rows: CSR, vertex: int) -> NDArray[np.uint32]:

@@ -64,7 +64,7 @@ def pack(strings: Strings, seed: int, batch: Batch) -> None:
 def _is_same(words: NDArray, start: int, others: NDArray, other: int, size: int) -> bool:
     if words[u64(start)] >> u64(32) != others[u64(other)] >> u64(32):
         return False
-    for word in range(1, size):
+    for word in range(1, size):  # noqa: SIM110 (numba has no `all`)
         if words[u64(start + word)] != others[u64(other + word)]:
             return False
     return True
