@@ -19,6 +19,8 @@ _TEXT = {
     r"|(\d{3}:? )?(not found|forbidden|unauthorized|access denied|bad gateway|too many requests)\.?$": (
         "an HTML page or a server's error, not a graph; the download may have failed"
     ),
+    r"```[a-z]*\n[\[{<]": "a document inside a Markdown code fence; remove the lines of backticks",
+    r"(//[^\n]*\n)+[\[{]": "JSON below a comment, which JSON does not allow; remove the // lines",
     r"<\?xml|<!--": "XML, but neither GraphML nor GEXF",
     r"\([^()\n]*,[^()\n]*\),?(\n|$)": "a list of tuples; remove the brackets, or pass the list in Python",
     r"(t [^\n]*\n)?(v \d+ \S[^\n]*\n){2}": "a list of 'v' and 'e' lines; keep only the 'e' lines",

@@ -37,7 +37,7 @@ def read(text: Text, request: Request) -> Contents:
     lines, tail = Lines(text), None
     found = Collector(text, request, lines.error)
     for line in lines:
-        words = re.split(r"[ \t]+", line)
+        words = re.split(r"[ \xa0\t]+", line)
         if vertex := _VERTEX.fullmatch(line):
             found.vertex(tail := vertex[1])
         elif tail is None or line.startswith("#") or len(words) > 2 or not all(map(is_number, words[1:])):

@@ -16,7 +16,8 @@ _TYPES = re.compile(
 
 
 def _separator(text: Text) -> str:
-    return r" *\t[ \t]*" if any("\t" in line.text for line in text.opening) else r"[ \t]+"
+    has_tabs = any("\t" in line.text for line in text.opening)
+    return r"[ \xa0]*\t[ \xa0\t]*" if has_tabs else r"[ \xa0\t]+"
 
 
 def recognises(text: Text) -> bool:

@@ -219,6 +219,16 @@ def test_what_is_wrong_is_named(load, content, line, cause):
     assert raised.value.line == line
 
 
+def test_a_no_break_space_separates_the_fields_of_sif(load):
+    assert load("ann\xa0pp\xa0bob / bob pp cy").ids.tolist() == ["ann", "bob", "cy"]
+
+
+@pytest.mark.parametrize(("first", "cause"), [("```json", "code fence"), ("// exported", "below a comment")])
+def test_json_below_something_else_is_named(load, first, cause):
+    with pytest.raises(hetbfs.GraphFormatError, match=cause):
+        load(first + ' / {"source": "a", "target": "b"} / {"source": "b", "target": "c"}')
+
+
 def test_json_that_is_nested_too_deeply(load):
     gc.collect()  # or an earlier test's finaliser may run at the recursion limit, and fail
     with pytest.raises(hetbfs.GraphFormatError, match="nested too deeply"):
