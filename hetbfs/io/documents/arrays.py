@@ -28,7 +28,8 @@ _DAMAGE = (EOFError, OSError, LookupError, SyntaxError, OverflowError, RuntimeEr
 @contextlib.contextmanager
 def faults_reported(source: Source) -> Iterator[None]:
     try:
-        yield
+        with np.errstate(invalid="ignore"):  # of a damaged shape, which is then refused
+            yield
     except (ValueError, TypeError) as error:
         if "pickle" in str(error):
             raise source.error("the array holds Python objects, and those are never unpickled") from None

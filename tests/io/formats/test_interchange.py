@@ -229,6 +229,13 @@ def test_json_below_something_else_is_named(load, first, cause):
         load(first + ' / {"source": "a", "target": "b"} / {"source": "b", "target": "c"}')
 
 
+@pytest.mark.filterwarnings("error")
+def test_an_impossible_shape_gives_an_error_and_no_warning(load):
+    header = b"{'descr': '<i8', 'fortran_order': False, 'shape': (9999999999999999999, 2), }\n"
+    with pytest.raises(hetbfs.GraphFormatError):
+        load(b"\x93NUMPY\x01\x00" + len(header).to_bytes(2, "little") + header)
+
+
 def test_json_that_is_nested_too_deeply(load):
     gc.collect()  # or an earlier test's finaliser may run at the recursion limit, and fail
     with pytest.raises(hetbfs.GraphFormatError, match="nested too deeply"):
