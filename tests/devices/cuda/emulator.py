@@ -2,6 +2,7 @@
 
 import ctypes
 import functools
+import hashlib
 import os
 import re
 import shutil
@@ -20,6 +21,7 @@ _ACCESS_HOOKS = (
     "--param=tsan-instrument-func-entry-exit=0",
 )
 _HERE = Path(__file__).parent
+_BUILT = _HERE / "__pycache__" / "emulated"
 _READ_CLOCK = 'asm volatile("mov.u64 %0, %%globaltimer;" : "=l"(now));'  # the one line that is replaced
 _DTYPES = {"int": "i4", "u32": "u4", "i64": "i8", "u64": "u8", "float": "f4", "double": "f8"}
 
@@ -40,12 +42,30 @@ def _compile(*arguments, source=None):
 
 
 def _library(source, flags, link_flags=(), mode=ctypes.RTLD_LOCAL):
-    with tempfile.TemporaryDirectory() as folder:
-        code, library = Path(folder, "code.o"), Path(folder, "code.so")
-        common = "-O1", "-fPIC", "-fcf-protection=none", "-ffp-contract=off", f"-I{_HERE}"
-        _compile(*common, *flags, "-c", "-x", "c++", "-", "-o", code, source=source)
-        _compile(*link_flags, "-shared", "-Wl,-Bsymbolic", code, "-o", library)
-        return ctypes.PyDLL(str(library), mode)  # the emulator has one set of fibers, which the GIL guards
+    """Built once for all processes, since each rank and worker would otherwise compile the same."""
+    import fcntl
+
+    flags = "-O1", "-fPIC", "-fcf-protection=none", "-ffp-contract=off", f"-I{_HERE}", *flags
+    headers = [path.read_text() for path in sorted(_HERE.glob("*.h"))]
+    name = hashlib.sha256(
+        repr((source, flags, link_flags, headers, _compiler_version())).encode()
+    ).hexdigest()
+    _BUILT.mkdir(parents=True, exist_ok=True)
+    library = _BUILT / f"{name}.so"
+    with library.with_suffix(".lock").open("w") as lock:
+        fcntl.flock(lock, fcntl.LOCK_EX)
+        if not library.exists():
+            with tempfile.TemporaryDirectory(dir=_BUILT) as folder:
+                code, linked = Path(folder, "code.o"), Path(folder, "code.so")
+                _compile(*flags, "-c", "-x", "c++", "-", "-o", code, source=source)
+                _compile(*link_flags, "-shared", "-Wl,-Bsymbolic", code, "-o", linked)
+                linked.rename(library)
+    return ctypes.PyDLL(str(library), mode)  # the emulator has one set of fibers, which the GIL guards
+
+
+@functools.cache
+def _compiler_version():
+    return subprocess.check_output(["g++", "--version"], text=True)
 
 
 @functools.cache

@@ -196,7 +196,9 @@ def sanitized(*arguments):
         for name in ("libasan.so", "libstdc++.so")
     ]
     emulator.require(Path(libraries[0]).is_absolute(), "the address sanitizer")
-    environment = os.environ | {"LD_PRELOAD": " ".join(libraries), "ASAN_OPTIONS": "detect_leaks=0"}
+    # The sanitizer also serves Python's own allocations, and recording their stacks would be most of the time.
+    options = "detect_leaks=0:malloc_context_size=0"
+    environment = os.environ | {"LD_PRELOAD": " ".join(libraries), "ASAN_OPTIONS": options}
     root = Path(__file__).parents[3]
     return subprocess.run(
         [sys.executable, *arguments], env=environment, cwd=root, capture_output=True, text=True
@@ -214,7 +216,8 @@ def test_the_sanitizer_sees_an_overrun():
 @pytest.mark.slow
 def test_the_suite_under_the_sanitizer():
     tests = (
-        "tests/algorithms/bfs",
+        "tests/algorithms/bfs/gpu",
+        "tests/algorithms/bfs/test_search.py",
         "tests/algorithms/sssp/test_search.py",
         "tests/algorithms/distances/test_gpu.py",
         "tests/benchmark/test_gpu.py",
