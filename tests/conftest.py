@@ -2,6 +2,7 @@ import contextlib
 import importlib.util
 import os
 import re
+from unittest import mock
 
 import pytest
 from hypothesis import HealthCheck, Phase, settings
@@ -45,6 +46,8 @@ def pytest_configure(config):
     os.environ["HETBFS_KERNELS"] = config.getoption("kernels")  # for the processes that tests start
     kernels = contextlib.ExitStack()
     kernels.enter_context(jit.mode(config.getoption("kernels")))
+    # Or every `prepare` would compile kernels that the test never calls. test_first_call.py covers it.
+    kernels.enter_context(mock.patch("hetbfs.api.rehearsal.compile_for", lambda *_: None))
     config.add_cleanup(kernels.close)
     os.environ["HETBFS_SYSFS"] = os.devnull  # or a real meter would add its loop to every run
     if "gpu" not in (config.getoption("device") or ()):

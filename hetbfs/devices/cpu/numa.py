@@ -47,8 +47,8 @@ def _first_touched(array: NDArray, cuts: NDArray, pool: ThreadPool) -> NDArray:
 
     def write(worker: int) -> None:
         node = nodes[worker]
-        index, crew, length = worker - nodes.index(node), nodes.count(node), cuts[node + 1] - cuts[node]
-        part = slice(cuts[node] + length * index // crew, cuts[node] + length * (index + 1) // crew)
+        index, workers, length = worker - nodes.index(node), nodes.count(node), cuts[node + 1] - cuts[node]
+        part = slice(cuts[node] + length * index // workers, cuts[node] + length * (index + 1) // workers)
         copy[part] = array[part]
 
     pool.run(write, pinned=True)
