@@ -38,9 +38,16 @@ def _few_to_remove(degrees: NDArray[np.int32]) -> bool:
     return len(degrees) >= _BEYOND_THE_CACHE and int(np.count_nonzero(degrees <= 1)) < _FEW * len(degrees)
 
 
-def _default_order(kind: str, vertices: int) -> str:
-    """A flat graph gains from degree order too, but a large one loses more in writing its parents."""
-    return "degree" if kind == "flat" and vertices < _BEYOND_THE_CACHE else _ORDERS[kind]
+def _default_order(kind: str, rows: csr.CSR, degrees: NDArray[np.int32]) -> str:
+    """A new order costs a cache miss for each parent written.
+
+    That outweighs its gain on a large flat graph, and on a mesh that is well numbered and has nothing to peel.
+    """
+    if kind == "flat" and len(rows) < _BEYOND_THE_CACHE:
+        return "degree"
+    if kind == "deep" and degrees.min() > 1 and statistics.neighbours_are_near(rows):
+        return "none"
+    return _ORDERS[kind]
 
 
 def _serves(stored: Layout, options: Options, reverse: bool) -> bool:
@@ -66,7 +73,7 @@ def build_layout(graph: CSRGraph, options: Options, pool: ThreadPool, reverse: b
             outgoing, incoming = incoming, outgoing
         degrees = total_degrees(graph, pool)
         kind = statistics.classify(outgoing, degrees)
-        order = _default_order(kind, graph.num_vertices) if options.order == "auto" else options.order
+        order = _default_order(kind, outgoing, degrees) if options.order == "auto" else options.order
         in_place = options.order == options.peel == "auto" and order == "none" and _few_to_remove(degrees)
         peel = "none" if in_place else "trees" if options.peel == "auto" else options.peel
         if in_place:

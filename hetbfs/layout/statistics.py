@@ -11,6 +11,7 @@ _BALL_LEVELS = 24
 _SLOW_GROWTH = 1.7
 _SAMPLES = 5
 _SAMPLED_ARCS = 64
+_NEAR = 1024
 
 
 def _growth(rows: CSR, centre: int) -> float:
@@ -39,6 +40,13 @@ def classify(rows: CSR, degrees: NDArray[np.int32]) -> str:
     arcs_apart = (2 * np.arange(_SAMPLES) + 1) * rows.num_arcs // (2 * _SAMPLES)
     centres = np.searchsorted(rows.offsets, arcs_apart, "right") - 1
     return "deep" if np.median([_growth(rows, centre) for centre in centres]) < _SLOW_GROWTH else "flat"
+
+
+def neighbours_are_near(rows: CSR) -> bool:
+    """Whether most arcs join vertices whose numbers are close."""
+    arcs = np.arange(0, rows.num_arcs, rows.num_arcs // _BALL + 1)
+    gaps = np.abs(np.searchsorted(rows.offsets, arcs, "right") - 1 - rows.neighbours[arcs])
+    return 2 * int(np.count_nonzero(gaps < _NEAR)) > len(arcs)
 
 
 def looks_acyclic(outgoing: CSR, incoming: CSR) -> bool:

@@ -100,6 +100,13 @@ def test_auto_says_what_it_chose(shape, kind, order):
     assert (info["kind"], info["order"], info["peel"]) == (kind, order, "trees")
 
 
+def test_a_mesh_keeps_its_order_only_if_that_is_good():
+    cells = np.arange(10_000).reshape(100, 100)
+    ends = np.stack([np.append(cells[:-1], cells[:, :-1]), np.append(cells[1:], cells[:, 1:])])
+    for numbers, order in (cells.ravel(), "none"), (np.random.default_rng(0).permutation(10_000), "rcm"):
+        assert hetbfs.prepare(hetbfs.Graph.from_edges(*numbers[ends]), "cpu").info["order"] == order
+
+
 @pytest.mark.parametrize(
     "wrong",
     [{"order": "fast"}, {"rcm_fraction": 1.5}, {"alpha": 0}, {"beta": "2"}, {"colour": 1}, {"threads": 0}],

@@ -10,7 +10,8 @@ UNBOUNDED = 2**62
 
 _ALPHA = {"skewed": 32.0, "flat": 10.0, "deep": 2.0}
 _ALPHA_WITH_SPLIT = 128.0
-_ARCS_PER_ALPHA = 4  # in a row of a graph with no hot neighbours, where every pull opens the row
+# With no hot neighbours a pull opens every row, which only long ones repay. Alpha is 1 at this mean degree.
+_UNPREPARED_DEGREE = 9.5
 _BETA = 8.0
 
 
@@ -22,7 +23,7 @@ def alpha_for(kind: str, splits: bool) -> float:
 def default_alpha(layout: Layout, splits: bool) -> float:
     if layout.kind not in _ALPHA:
         mean_degree = layout.outgoing.num_arcs / max(layout.size, 1)
-        return min(max(mean_degree / _ARCS_PER_ALPHA, _ALPHA["deep"]), _ALPHA["flat"])
+        return min(max((mean_degree / _UNPREPARED_DEGREE) ** 2, _ALPHA["deep"]), _ALPHA["flat"])
     directed_hubs = layout.directed and layout.kind == "skewed"
     if directed_hubs and layout.incoming is not None and looks_acyclic(layout.outgoing, layout.incoming):
         return _ALPHA["deep"]  # most rows are out of a search's reach, and a pull reads those to their ends
