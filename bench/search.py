@@ -50,7 +50,7 @@ def against_gap(spec: str, graph: hetbfs.Graph, folder: Path, options: argparse.
         entrants = _ours(graph, engine, roots)
         if binary:
             entrants["gap"] = lambda t=threads: fmean(gap.search_seconds(binary, plain, count, t))
-        with contextlib.ExitStack() as stack:
+        with timing.on_cores(threads), contextlib.ExitStack() as stack:
             if options.against:
                 entrants["earlier"] = stack.enter_context(
                     earlier.searches(options.against, saved, threads, roots)

@@ -1,8 +1,10 @@
 """Timing and printing that the search benchmarks share."""
 
+import contextlib
+import os
 import statistics
 import time
-from collections.abc import Callable, Hashable, Sequence
+from collections.abc import Callable, Hashable, Iterator, Sequence
 from typing import Any, TypeVar
 
 import hetbfs
@@ -31,6 +33,20 @@ def race(contestants: dict[Key, Callable[[], float]], rounds: int) -> dict[Key, 
     """Each one's median figure. They take turns, so that a slow spell of the machine hits them alike."""
     figures = [{name: run() for name, run in contestants.items()} for _ in range(rounds)]
     return {name: statistics.median(turn[name] for turn in figures) for name in contestants}
+
+
+@contextlib.contextmanager
+def on_cores(count: int) -> Iterator[None]:
+    """Keep this thread and new processes on the same cores, since a virtual machine's differ in speed."""
+    if not hasattr(os, "sched_setaffinity"):
+        yield
+        return
+    allowed = os.sched_getaffinity(0)
+    os.sched_setaffinity(0, sorted(allowed)[:count])
+    try:
+        yield
+    finally:
+        os.sched_setaffinity(0, allowed)
 
 
 def validated(graph: hetbfs.Graph, engine: hetbfs.Engine, roots: Sequence[int]) -> hetbfs.Engine:
