@@ -41,7 +41,7 @@ def _few_to_remove(degrees: NDArray[np.int32]) -> bool:
 def _default_order(kind: str, rows: csr.CSR, degrees: NDArray[np.int32]) -> str:
     """A new order costs a cache miss for each parent written.
 
-    That outweighs its gain on a large flat graph, and on a mesh that is well numbered and has nothing to peel.
+    That outweighs its gain on a large flat graph, and on a well-numbered mesh with nothing to peel.
     """
     if kind == "flat" and len(rows) < _BEYOND_THE_CACHE:
         return "degree"

@@ -18,7 +18,6 @@ def test_the_examples_run_and_print_what_the_page_shows(page, tmp_path, monkeypa
     run_examples(PAGES[page], str(page))
 
 
-@pytest.mark.slow
 def test_links_lead_to_a_file_and_a_heading():
     def anchors(page):
         headings = re.findall(r"^#+ (.+)", PAGES[page], re.MULTILINE)

@@ -28,8 +28,8 @@ def _star() -> Arcs:
 
 
 def _ring() -> Arcs:
-    """Deep and of short rows, so that "auto" takes the stages that roads do."""
-    vertices = np.arange(_RING, dtype=np.uint32)
+    """Deep, of short rows and badly numbered, so that "auto" takes the stages that roads do."""
+    vertices = np.arange(_RING, dtype=np.uint32) * (_RING // 2 - 1) % _RING
     return vertices, np.roll(vertices, 1)
 
 

@@ -196,7 +196,7 @@ def sanitized(*arguments):
         for name in ("libasan.so", "libstdc++.so")
     ]
     emulator.require(Path(libraries[0]).is_absolute(), "the address sanitizer")
-    # The sanitizer also serves Python's own allocations, and recording their stacks would be most of the time.
+    # The sanitizer also serves Python's own allocations, whose stacks are slow to record.
     options = "detect_leaks=0:malloc_context_size=0"
     environment = os.environ | {"LD_PRELOAD": " ".join(libraries), "ASAN_OPTIONS": options}
     root = Path(__file__).parents[3]
