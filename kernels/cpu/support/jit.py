@@ -137,6 +137,11 @@ def mode(name: str) -> Iterator[None]:
         enter(before)
 
 
+def _first_stored(owner: Linkable, name: str, value: Any) -> Any:
+    """From Python 3.12, two threads can run a cached property at once. Both must get the same object."""
+    return vars(owner).setdefault(name, value)
+
+
 class Helper(Linkable):
     def __init__(self, function: Callable[..., Any]) -> None:
         self.function = self.interpreted_source = function
@@ -151,7 +156,7 @@ class Helper(Linkable):
 
     @functools.cached_property
     def inlined(self) -> Any:
-        return compiler.Inlined(self.function)
+        return _first_stored(self, "inlined", compiler.Inlined(self.function))
 
 
 class Kernel(Helper):
@@ -174,7 +179,7 @@ class Kernel(Helper):
 
     @functools.cached_property
     def compiled(self) -> Any:
-        return compiler.Dispatcher(self)
+        return _first_stored(self, "compiled", compiler.Dispatcher(self))
 
     @functools.cached_property
     def source_size(self) -> int:
@@ -247,7 +252,7 @@ class Intrinsic(Linkable):
 
     @functools.cached_property
     def inlined(self) -> Any:
-        return compiler.intrinsic(self._definition)
+        return _first_stored(self, "inlined", compiler.intrinsic(self._definition))
 
 
 class _Cast(Intrinsic):
