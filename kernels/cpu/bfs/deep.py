@@ -12,12 +12,14 @@ from ..support.intrinsics import lowest_bit, prefetch
 from ..support.jit import helper, u64
 from ..support.lanes import LANES, copy_four, copy_lanes, fill_four, fill_lanes, probe_flags
 from .state import TAIL, Frontier, OutEdges
-from .top_down import PACKED_ARCS, PIECE_EDGES
+from .top_down import PIECE_EDGES
 
 ELL_WIDTH = 4
 OVERFLOW = 0xFFFFFFFF  # starts an ELL row that would not hold the vertex's neighbours
 _HEADS, _TAILS, _OVERFLOWED = range(3)  # the lists of a batch
 _ELL_ROWS = 256  # packed at a time
+# Rows are prefetched more than a batch ahead, so that they arrive while the batch before them is probed.
+_PACKED_ARCS, _ROWS_AHEAD = 240, 48
 
 
 @helper
@@ -58,19 +60,27 @@ def _pack_ell_rows(vertices: NDArray, rows: NDArray, batch: NDArray, overflowed:
 
 
 @helper
+def _prefetch_row(edges: OutEdges, vertex: int) -> None:
+    """Every line that its first two vectors touch, though they reach past its end."""
+    begin, end = edges.offsets[u64(vertex)], edges.offsets[u64(vertex + 1)]
+    prefetch(edges.neighbours, begin)
+    prefetch(edges.neighbours, begin + LANES - 1)
+    prefetch(edges.neighbours, begin + LANES - 1 + LANES * (end - begin > LANES))
+
+
+@helper
 def _expand_rows(vertices: NDArray, edges: OutEdges, batch: NDArray, frontier: Frontier, limit: int) -> None:
     offsets, neighbours, heads, tails = edges.offsets, edges.neighbours, batch[_HEADS], batch[_TAILS]
     index = arc = end = vertex = 0
     last = len(vertices) - 1
     while index <= last or arc < end:
         count = 0
-        while count <= PACKED_ARCS:
+        while count <= _PACKED_ARCS:
             if arc >= end:
                 if index > last:
                     break
-                coming = offsets[vertices[u64(min(index + 8, last))]]
-                prefetch(neighbours, coming)
-                prefetch(neighbours, coming + LANES - 1)
+                prefetch(offsets, vertices[u64(min(index + 2 * _ROWS_AHEAD, last))])
+                _prefetch_row(edges, vertices[u64(min(index + _ROWS_AHEAD, last))])
                 vertex = vertices[u64(index)]
                 arc, end = offsets[u64(vertex)], offsets[u64(vertex + 1)]
                 index += 1

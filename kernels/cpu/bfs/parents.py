@@ -14,7 +14,7 @@ from ..support.parallel import parallel_kernel
 from .state import Numbering, Output
 
 CACHED_ITEMS = 1 << 17  # an array of so many vertices stays in the cache, and needs no prefetching
-_AHEAD = 16
+_AHEAD = 48
 _PIECE = 1 << 15
 _STREAMED_ITEMS = 1 << 23  # an output of so many would only push the graph out of the cache
 

@@ -63,6 +63,16 @@ def _follow(heads: NDArray, tails: NDArray, count: int, found: Discovered, fille
 
 
 @helper
+def _prefetch_row_end(edges: OutEdges, vertex: int) -> None:
+    """Every line that the row's last two vectors touch, though that of a short row reaches past its end."""
+    begin, end = edges.offsets[u64(vertex)], edges.offsets[u64(vertex + 1)]
+    start = max(begin, end - LANES)
+    prefetch(edges.neighbours, start + LANES - 1)
+    prefetch(edges.neighbours, start)
+    prefetch(edges.neighbours, max(begin, start - LANES))
+
+
+@helper
 def expand(
     frontier: NDArray, share: tuple[int, int], edges: OutEdges, batch: NDArray, found: Discovered, filled: int
 ) -> int:
@@ -82,9 +92,7 @@ def expand(
                 if not quota or index > last:
                     break
                 prefetch(offsets, frontier[u64(min(index + 16, last))])
-                coming = offsets[u64(frontier[u64(min(index + 8, last))] + 1)]
-                prefetch(neighbours, coming - 1)
-                prefetch(neighbours, coming - LANES)
+                _prefetch_row_end(edges, frontier[u64(min(index + 8, last))])
                 vertex = frontier[u64(index)]
                 end = offsets[u64(vertex + 1)] - skip
                 begin = max(offsets[u64(vertex)], end - quota)
