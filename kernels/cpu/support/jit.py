@@ -184,14 +184,15 @@ class Kernel(Helper):
     @functools.cached_property
     def source_size(self) -> int:
         """Of its bytecode and that of all its helpers: a measure of how long it takes to compile."""
-        reached, pending = set[Helper](), set[Helper]([self])
+        reached: set[Callable[..., Any]] = set()
+        pending = {self.function if self.called_from_python else self.cached_as}  # a parallel kernel's share
         while pending:
             reached |= pending
             callees: set[Any] = set()
             for each in pending:
-                linked_names(each.function, callees.add)
-            pending = {each for each in callees if isinstance(each, Helper)} - reached
-        return sum(len(each.function.__code__.co_code) for each in reached)
+                linked_names(each, callees.add)
+            pending = {each.function for each in callees if isinstance(each, Helper)} - reached
+        return sum(len(each.__code__.co_code) for each in reached)
 
     def reset(self) -> None:
         self._seconds = 0.0
