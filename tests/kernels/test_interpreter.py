@@ -7,7 +7,7 @@ import pytest
 
 from hetbfs_kernels.cpu.graph.digest import digest_arcs
 from hetbfs_kernels.cpu.support import jit
-from hetbfs_kernels.cpu.support.intrinsics import fetch_add, lowest_bit, popcount, prefetch
+from hetbfs_kernels.cpu.support.intrinsics import fetch_add, lowest_bit, popcount, prefetch, view_as
 from hetbfs_kernels.cpu.support.jit import helper, i32, kernel, u32, u64
 
 
@@ -34,7 +34,7 @@ def arithmetic(arrays, ids):
     table[1, u64(0)] = 1 << 31
     table[0][1:] = 7
     reals[0] += reals[1]
-    ids.view(np.int32)[2] = -2
+    view_as(ids, np.int32)[2] = -2
     old = fetch_add(ids, 0, 1)
     bits = popcount(words[1]) + lowest_bit(words[1])
     return (

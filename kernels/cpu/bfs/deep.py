@@ -8,7 +8,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from ..support.bitmaps import low_bits
-from ..support.intrinsics import lowest_bit, prefetch
+from ..support.intrinsics import lowest_bit, prefetch, view_as
 from ..support.jit import helper, u64
 from ..support.lanes import LANES, copy_four, copy_lanes, fill_four, fill_lanes, probe_flags
 from .state import TAIL, Frontier, OutEdges
@@ -26,7 +26,7 @@ _PACKED_ARCS, _ROWS_AHEAD = 240, 48
 def _follow(batch: NDArray, count: int, frontier: Frontier, edges: OutEdges, limit: int) -> None:
     """Visit along the packed arcs, and prefetch the row of each vertex that is queued."""
     heads, tails, flags, filled = batch[_HEADS], batch[_TAILS], frontier.flags, frontier.counts[TAIL]
-    rows, shift = (edges.ell_rows, 2) if len(edges.ell_rows) else (edges.offsets.view(np.uint32), 1)
+    rows, shift = (edges.ell_rows, 2) if len(edges.ell_rows) else (view_as(edges.offsets, np.uint32), 1)
     for first in range(0, count, 64):
         fresh = u64(0)
         for lane in range(0, 64, LANES):

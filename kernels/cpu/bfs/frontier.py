@@ -4,7 +4,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from ..support.bitmaps import append_bits, get_bit, visit
-from ..support.intrinsics import fetch_add, popcount
+from ..support.intrinsics import fetch_add, popcount, view_as
 from ..support.jit import helper, u64
 from ..support.parallel import parallel_kernel
 from .state import (
@@ -71,7 +71,7 @@ def use_flags(frontier: Frontier, flagged: bool) -> None:
     """
     if flagged == (frontier.counts[FLAGGED] != 0):
         return
-    octets, flags = frontier.visited.view(np.uint8), frontier.flags.view(np.uint64)
+    octets, flags = view_as(frontier.visited, np.uint8), view_as(frontier.flags, np.uint64)
     if flagged:
         for index in range(len(octets)):
             spread = u64(octets[index]) * u64(_EVERY_BYTE) & u64(_DIAGONAL)

@@ -14,7 +14,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from ..support.bitmaps import low_bits, set_bit, visit
-from ..support.intrinsics import fetch_add, has_bit, lowest_bit, popcount, prefetch
+from ..support.intrinsics import fetch_add, has_bit, lowest_bit, popcount, prefetch, view_as
 from ..support.jit import helper, i64, u64
 from ..support.lanes import LANES, below, copy_lanes, fill_lanes, probe_clear
 from ..support.parallel import parallel_kernel
@@ -153,7 +153,7 @@ def top_down(worker: int, edges: OutEdges, level: WideLevel, workspace: Workspac
     seen, batch = workspace.marks[worker], workspace.batches[worker]
     for word in range(len(seen)):
         seen[word] = level.visited[word] | level.pulled[word]
-    wanted_next = output.row_positions if len(output.row_positions) else output.parents.view(np.uint32)
+    wanted_next = output.row_positions if len(output.row_positions) else view_as(output.parents, np.uint32)
     found = Discovered(seen, batch[2], batch[3], wanted_next, level.floor, level.limit)
     while True:
         piece = fetch_add(workspace.work_counters, 0, 1)

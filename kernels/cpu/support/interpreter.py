@@ -19,7 +19,7 @@ from numpy.typing import NDArray
 from .linking import Linkable, linked_names
 
 _HINTS = ("prefetch", "prefetch_l2")
-_NUMPY_ATTRIBUTES = ("dtype", "fill", "size", "view")
+_NUMPY_ATTRIBUTES = ("dtype", "fill", "size")
 _ZERO = np.uint64(0)
 
 
@@ -112,7 +112,7 @@ class _Rewriter:
     """Rewrites a function's tree in place. `names` gains the globals that the new tree needs."""
 
     def __init__(self) -> None:
-        self.names: dict[str, Any] = {"_adapt": adapt, "_as_numpy": as_numpy, "_store": _store}
+        self.names: dict[str, Any] = {"_as_numpy": as_numpy, "_store": _store}
         self.names["_REFUSED"] = ValueError, TypeError, OverflowError
         self._place: dict[str, Any] = {}
         self._temporaries = 0
@@ -167,8 +167,7 @@ class _Rewriter:
             name = self._temporary()
             self.names[name] = uint64(node.args[0].value)
             return self._name(name)
-        is_view = isinstance(node.func, ast.Attribute) and node.func.attr == "view"
-        return self._call("_adapt", node) if is_view else node
+        return node
 
     def _once(self, node: ast.expr, before: list[ast.stmt]) -> ast.expr:
         """An expression for the same value that can be evaluated twice."""

@@ -4,6 +4,7 @@ import sys
 import time
 from typing import Any
 
+from .interpreter import adapt, as_numpy
 from .jit import intrinsic, llvm
 
 
@@ -110,6 +111,30 @@ def _(typing: Any, source: Any, target: Any) -> Any:
         return context.get_dummy_value()
 
     return llvm.none(source, target), emit
+
+
+@intrinsic
+def view_as(array: Any, dtype: Any) -> Any:
+    """The bytes of a contiguous row as items of another type. numba's `view` is slow to compile."""
+    return adapt(as_numpy(array).view(dtype))
+
+
+@view_as.lowering
+def _(typing: Any, array: Any, dtype: Any) -> Any:
+    kind = array.copy(dtype=dtype.dtype)
+
+    def emit(context: Any, builder: Any, signature: Any, args: Any) -> Any:
+        old = context.make_array(array)(context, builder, args[0])
+        new, size = context.get_constant_null(kind), llvm.I64(kind.dtype.bitwidth // 8)
+        length = builder.udiv(builder.mul(old.nitems, old.itemsize), size)
+        field = context.data_model_manager[kind].get_field_position
+        data = builder.bitcast(old.data, new.type.elements[field("data")])
+        for name, value in {"data": data, "nitems": length, "itemsize": size}.items():
+            new = builder.insert_value(new, value, field(name))
+        new = builder.insert_value(new, length, [field("shape"), 0])
+        return builder.insert_value(new, size, [field("strides"), 0])
+
+    return (kind(array, dtype), emit) if (array.ndim, array.layout) == (1, "C") else None
 
 
 @intrinsic

@@ -7,7 +7,7 @@ operation written twice, in Python and in LLVM. Rules that make both forms give 
   LLVM form of an intrinsic reaches them through `llvm`. See intrinsics.py for examples.
 - Pass arguments by position: arrays of numbers, scalars, and tuples or NamedTuples of these. Return
   scalars or tuples of them. A kernel cannot allocate.
-- On arrays use `len`, indexing, slices, iteration, `.shape`, `.size` and `.view(dtype)`. A store wraps to
+- On arrays use `len`, indexing, slices, iteration, `.shape`, `.size` and `view_as`. A store wraps to
   the array's type. The interpreter checks every index.
 - Cast with `u32`, `u64`, `i32` and `i64`, not NumPy's types. Only `u64` values and the items of uint64
   arrays wrap by themselves, so hash in those. Do not mix them with negative numbers.
