@@ -17,7 +17,8 @@ from ..support.wide import Wide, every_lane, look_up_bytes, negative, read
 
 DEPTH, PARENT = 0, 1
 NONE = -1
-_AHEAD = 24
+_AHEAD = 64
+_STREAM_AHEAD = 1024  # misses in the tags starve the hardware's prefetch of the edges
 # A tag holds a vertex's level in its high four bits, and the low four bits of its parent.
 _TOO_DEEP, _UNREACHED = 14, 15  # levels
 
@@ -114,6 +115,8 @@ def screen_edges(
     for first in range(0, whole, 64):
         doubts = leaves = u64(0)
         for lane in range(0, 64, LANES):
+            prefetch(tails, first + lane + _STREAM_AHEAD)
+            prefetch(heads, first + lane + _STREAM_AHEAD)
             tail, head = read(tails, first + lane), read(heads, first + lane)
             near, far = look_up_bytes(tags, tails, first + lane), look_up_bytes(tags, heads, first + lane)
             doubt = _doubts(tail, near, far) | _doubts(head, far, near) & backward
