@@ -233,7 +233,7 @@ def relabelled(rows: CSR, old_rows: NDArray[np.uint32], new_ids: NDArray[np.uint
         kernels.relabel_keys(bounds, first, new_ids, kernels.KeyFormat(shift, id_bits, False), keys)
         by_size = np.searchsorted(bounds, np.arange(0, len(keys), _SORTED_AT_ONCE))
         cuts = np.concatenate([bounds[by_size], bounds[-first % (1 << shift) :: 1 << shift], bounds[-1:]])
-        _sort_between(keys, np.unique(cuts), weights)
+        _sort_between(keys, np.sort(cuts), weights)  # np.unique would import numpy.ma, which is slow
         keys &= (1 << id_bits) - 1
 
     pool.map(task, len(blocks))

@@ -39,7 +39,9 @@ def classify(rows: CSR, degrees: NDArray[np.int32]) -> str:
         return "flat"
     arcs_apart = (2 * np.arange(_SAMPLES) + 1) * rows.num_arcs // (2 * _SAMPLES)
     centres = np.searchsorted(rows.offsets, arcs_apart, "right") - 1
-    return "deep" if np.median([_growth(rows, centre) for centre in centres]) < _SLOW_GROWTH else "flat"
+    growths = sorted(_growth(rows, centre) for centre in centres)
+    median = (growths[(_SAMPLES - 1) // 2] + growths[_SAMPLES // 2]) / 2  # np.median is slow to load
+    return "deep" if median < _SLOW_GROWTH else "flat"
 
 
 def neighbours_are_near(rows: CSR) -> bool:
