@@ -12,7 +12,7 @@ _FROM_COLUMN_PEER = 0.30  # frontiers
 _FROM_ROW_PEER = 0.34  # settled bitmaps
 _CLAIMS = 1.0  # times the part of the grid row that is on other ranks
 _BYTES_PER_TUPLE = 21.5
-_CORE_SECONDS_PER_VERTEX = 2.2e-9  # from `speed`
+_CORE_SECONDS_PER_VERTEX = 2.6e-9  # from `speed`
 
 # The machine that the projection assumes, with one rank a node.
 _SCALE, _CORES, _BYTES_PER_SECOND = 30, 32, 12.5e9
