@@ -45,8 +45,3 @@ def roots(binary: str, path: Path, count: int) -> list[int]:
 def search_seconds(binary: str, path: Path, count: int, threads: int, *flags: object) -> list[float]:
     """The times from the first `count` roots after the very first, whose search faults pages in."""
     return figures(run(binary, threads, "-f", path, "-n", count + 1, *flags), "Trial Time")[1:]
-
-
-def root_seconds(binary: str, path: Path, root: int, threads: int) -> float:
-    """The better of two searches from a chosen root, since the first one of a process faults pages in."""
-    return min(figures(run(binary, threads, "-f", path, "-n", 2, "-r", root), "Trial Time"))

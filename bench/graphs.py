@@ -61,11 +61,6 @@ def random_roots(graph: hetbfs.Graph, count: int) -> list[int]:
     return np.random.default_rng(2).choice(np.flatnonzero(graph._inner.outgoing.degrees()), count).tolist()
 
 
-def of_layout(engine: hetbfs.Engine) -> hetbfs.Graph:
-    """The graph as the engine has numbered it."""
-    return _wrapped(engine._inner.layout.outgoing, engine._inner.layout.directed)
-
-
 def warm_up() -> None:
     """Load the kernels of construction, so that no timer holds a compilation."""
     for order in ("auto", "rcm"):

@@ -2,7 +2,7 @@
 
 from numpy.typing import NDArray
 
-from .intrinsics import has_bit, lowest_bit, test_and_set
+from .intrinsics import lowest_bit, test_and_set
 from .jit import helper, i64, u64
 
 
@@ -21,17 +21,6 @@ def visit(vertex: int, parent: int, seen: NDArray, found: NDArray, parents: NDAr
     """List the vertex and mark it. With no branch to mispredict: the next one overwrites a repeat."""
     found[u64(tail)], parents[u64(tail)] = vertex, parent
     return tail + 1 - test_and_set(seen, vertex)
-
-
-@helper
-def find_arc(bitmap: NDArray, wanted: bool, neighbours: NDArray, arc: int, end: int) -> int:
-    """The first arc before `end` whose head's bit is `wanted`, else `end`.
-
-    An arc at a time: most searches end within a few, and on many processors a gather costs as much as 8.
-    """
-    while arc < end and has_bit(bitmap, neighbours[u64(arc)]) != wanted:
-        arc += 1
-    return arc
 
 
 @helper
