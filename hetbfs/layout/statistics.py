@@ -9,7 +9,7 @@ _SKEW = 3.0
 _BALL = 4096
 _BALL_LEVELS = 24
 _SLOW_GROWTH = 1.7
-_SAMPLES = 5
+_SAMPLES = 5  # odd, so that one of them is the median
 _SAMPLED_ARCS = 64
 _NEAR = 1024
 
@@ -40,7 +40,7 @@ def classify(rows: CSR, degrees: NDArray[np.int32]) -> str:
     arcs_apart = (2 * np.arange(_SAMPLES) + 1) * rows.num_arcs // (2 * _SAMPLES)
     centres = np.searchsorted(rows.offsets, arcs_apart, "right") - 1
     growths = sorted(_growth(rows, centre) for centre in centres)
-    median = (growths[(_SAMPLES - 1) // 2] + growths[_SAMPLES // 2]) / 2  # np.median is slow to load
+    median = growths[_SAMPLES // 2]  # np.median is slow to load
     return "deep" if median < _SLOW_GROWTH else "flat"
 
 
