@@ -17,6 +17,7 @@ from tests.io.writers import CONTAINERS, tarred, zipped
 def test_what_unpacks_past_memory_is_refused_early(load, monkeypatch, container, format):
     """7 GB of text, where the free memory never shrinks: only foresight can refuse it."""
     monkeypatch.setattr(limits, "available_memory", lambda: 500_000_000)
+    # The need is a low guess, and lower where Python's decompressor reads further ahead.
     with pytest.raises(hetbfs.CapacityError, match=r"[MG]B of memory, and 500 MB is available"):
         load(CONTAINERS[container](b"100000 200000\n" * 100_000) * 5000, format=format, threads=2)
 
