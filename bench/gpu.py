@@ -1,9 +1,9 @@
-"""What the GPU code asks of a card, and on a real one how long it takes beside the CPU and cuGraph.
+"""What the GPU code asks of a GPU, and on a real one how long it takes beside the CPU and cuGraph.
 
     python -m bench.gpu [--device gpu:N] [--scale 22] [--roots 16]
     python -m bench.gpu --emulate [--scale 14] [--roots 16]
 
-With --emulate the kernels run on the host, with the launch sizes of a large card, so there are counts
+With --emulate the kernels run on the host, with the launch sizes of a large GPU, so there are counts
 but no times. Loading and preparing are outside every timer. Each peer's answers are compared with ours.
 """
 
@@ -22,7 +22,7 @@ import hetbfs
 
 SOURCES = 512
 PATH_VERTICES = 10_000
-CALLS = "launches", "fills", "synchronisations", "bytes from the card"
+CALLS = "launches", "fills", "synchronisations", "bytes from the GPU"
 TRAFFIC = "loads", "load sectors", "stores", "store sectors", "atomics"  # only the emulator counts these
 
 
@@ -70,11 +70,11 @@ def elapsed(call: Callable[[Any], Any]) -> Callable[[Any], float]:
     return seconds
 
 
-def cugraph_search(work: Workload, card: int, graph: hetbfs.Graph, depths: NDArray) -> Callable[[int], Any]:
-    """Its answer stays on the card. `depths` are ours from the first root."""
+def cugraph_search(work: Workload, gpu: int, graph: hetbfs.Graph, depths: NDArray) -> Callable[[int], Any]:
+    """Its answer stays on the GPU. `depths` are ours from the first root."""
     import cupy
 
-    cupy.cuda.Device(card).use()
+    cupy.cuda.Device(gpu).use()
     import cudf
     import cugraph
 
@@ -84,7 +84,7 @@ def cugraph_search(work: Workload, card: int, graph: hetbfs.Graph, depths: NDArr
 
     def search(root: int) -> Any:
         table = cugraph.bfs(theirs, start=root)
-        cupy.cuda.Device(card).synchronize()
+        cupy.cuda.Device(gpu).synchronize()
         return table
 
     table = search(work.roots[0]).sort_values("vertex")
@@ -99,13 +99,13 @@ def show_times(work: Workload, graph: hetbfs.Graph, engine: hetbfs.Engine) -> No
     hetbfs.validate(graph, first)
     assert np.array_equal(cpu.bfs(work.roots[0]).depths, first.depths)
     timers = {
-        "parents left on the card": elapsed(engine.bfs),
+        "parents left on the GPU": elapsed(engine.bfs),
         "parents on the host": elapsed(lambda root: engine.bfs(root).parents),
         f"CPU, {cpu.info['threads']} threads": elapsed(cpu.bfs),
     }
     if importlib.util.find_spec("cugraph"):
-        card = int(engine.info["device"].partition(":")[2])
-        timers["cuGraph"] = elapsed(cugraph_search(work, card, graph, first.depths))
+        gpu = int(engine.info["device"].partition(":")[2])
+        timers["cuGraph"] = elapsed(cugraph_search(work, gpu, graph, first.depths))
     cpu._inner.backend.warm_up()
     show_ratios("BFS", {name: statistics.median(map(timer, work.roots)) for name, timer in timers.items()})
 
@@ -168,14 +168,14 @@ def main(argv: list[str] | None = None) -> None:
         from tests.devices.cuda import standin
 
         try:
-            card = {"memories": (40 << 30,), "count_traffic": True, **standin.LARGE_CARD}
-            emulated = standin.install(pytest.MonkeyPatch(), **card).counts
+            gpu = {"memories": (40 << 30,), "count_traffic": True, **standin.LARGE_GPU}
+            emulated = standin.install(pytest.MonkeyPatch(), **gpu).counts
         except pytest.skip.Exception as missing:
             parser.exit(2, f"{missing}\n")
     try:
         hetbfs.prepare(hetbfs.Graph.from_edges([0], [1]), options.device)
     except hetbfs.DeviceUnavailableError as error:
-        parser.exit(2, f"{error}\nWith --emulate, the counts need no card.\n")
+        parser.exit(2, f"{error}\nWith --emulate, the counts need no GPU.\n")
 
     scale = options.scale or (14 if options.emulate else 22)
     for number, work in enumerate(workloads(scale, options.roots)):

@@ -8,7 +8,7 @@ import pytest
 from hypothesis import HealthCheck, Phase, settings
 
 from hetbfs import DeviceUnavailableError
-from hetbfs.devices.cuda.device import find_cards
+from hetbfs.devices.cuda.device import find_gpus
 from hetbfs_kernels.cpu.support import jit
 from tests.devices.cuda import emulator, standin
 
@@ -32,7 +32,7 @@ def pytest_addoption(parser):
         "--device",
         action="append",
         choices=["cpu", "gpu", *standin.KINDS],
-        help="run only the tests that take a device, on this one; gpu is a real card",
+        help="run only the tests that take a device, on this one; gpu is a real GPU",
     )
     parser.addoption(
         "--kernels",
@@ -77,7 +77,7 @@ def pytest_generate_tests(metafunc):
     if "device" in metafunc.fixturenames and not _names_its_own_devices(metafunc.definition):
         usual = ["cpu", "emulated", pytest.param("shuffled", marks=pytest.mark.slow)]
         devices = metafunc.config.getoption("device") or usual
-        if "card" in metafunc.fixturenames:
+        if "gpu" in metafunc.fixturenames:
             devices = [each for each in devices if each != "cpu"]
         metafunc.parametrize("device", devices, indirect=True)
 
@@ -94,12 +94,12 @@ def pytest_collection_modifyitems(config, items):
 
 @pytest.fixture
 def device(request, monkeypatch):
-    """Each back end in turn, so that one test body serves them all: "cpu", or "gpu" for any kind of card."""
+    """Each back end in turn, so that one test body serves them all: "cpu", or "gpu" for any kind of GPU."""
     if request.param == "cpu":
         return "cpu"
     if request.param == "gpu":
         try:
-            find_cards()
+            find_gpus()
         except DeviceUnavailableError as error:
             pytest.skip(str(error))
     else:
@@ -108,14 +108,14 @@ def device(request, monkeypatch):
 
 
 @pytest.fixture
-def card(device):
+def gpu(device):
     """`device` without the CPU."""
     return device
 
 
 @pytest.fixture
 def machine(monkeypatch):
-    """An emulated card, with counts of what it was asked to do."""
+    """An emulated GPU, with counts of what it was asked to do."""
     return standin.install(monkeypatch)
 
 

@@ -1,4 +1,4 @@
-"""Before a card is used, run every algorithm's kernels on a small graph, and check the answers.
+"""Before a GPU is used, run every algorithm's kernels on a small graph, and check the answers.
 
 The expected answers come from a dense adjacency matrix, and share no code with any back end.
 """
@@ -8,13 +8,13 @@ import dataclasses
 import numpy as np
 from numpy.typing import NDArray
 
-from hetbfs.algorithms.bfs.gpu.backend import GpuBackend, Rule
-from hetbfs.algorithms.bfs.gpu.verify import Claim, GpuValidator, InputEdges
+from hetbfs.algorithms.bfs.cuda.backend import GpuBackend, Rule
+from hetbfs.algorithms.bfs.cuda.verify import Claim, GpuValidator, InputEdges
 from hetbfs.algorithms.bfs.policy import UNBOUNDED
 from hetbfs.algorithms.bfs.protocol import Query
 from hetbfs.algorithms.distances.batch import Columns
-from hetbfs.algorithms.distances.gpu import GpuBatch
-from hetbfs.algorithms.sssp import gpu as sssp
+from hetbfs.algorithms.distances.cuda import GpuBatch
+from hetbfs.algorithms.sssp import cuda as sssp
 from hetbfs.algorithms.sssp import protocol as weighted
 from hetbfs.devices.cuda.device import CudaDevice
 from hetbfs.errors import ValidationError
@@ -30,9 +30,9 @@ _CORE, _VERTICES, _RANDOM_ARCS = 320, 400, 4200
 _HUB, _ISOLATED = 0, 10
 
 
-def require_working(card: CudaDevice) -> None:
-    """Raise DeviceUnavailableError unless the card passes. It is checked once a process."""
-    card.require_passing(_check_card)
+def require_working(gpu: CudaDevice) -> None:
+    """Raise DeviceUnavailableError unless the GPU passes. It is checked once a process."""
+    gpu.require_passing(_check_gpu)
 
 
 class _Sample:
@@ -70,9 +70,9 @@ def _require(holds: object, what: str) -> None:
         raise ValidationError(f"{what} on the built-in graph is wrong")
 
 
-def _check_card(card: CudaDevice) -> None:
+def _check_gpu(gpu: CudaDevice) -> None:
     sample = _Sample()
-    backend = GpuBackend(card, sample.layout, 1)
+    backend = GpuBackend(gpu, sample.layout, 1)
     _check_bfs(sample, backend)
     _check_validator(sample, backend)
     _check_distances(sample, backend)
@@ -108,7 +108,7 @@ def _check_bfs(sample: _Sample, backend: GpuBackend) -> None:
 def _check_validator(sample: _Sample, backend: GpuBackend) -> None:
     """It must pass a right tree, and fail one with a fault that only one of its kernels can see."""
     stream, sources = backend.stream, np.array([_HUB], np.uint32)
-    validator = GpuValidator(stream.card, _VERTICES, InputEdges.of_rows(stream.card, sample.rows, False))
+    validator = GpuValidator(stream.gpu, _VERTICES, InputEdges.of_rows(stream.gpu, sample.rows, False))
 
     def check(parents: NDArray, depths: NDArray) -> int | None:
         with stream.current():

@@ -28,7 +28,7 @@ class Graph(Wrapper[CSRGraph]):
         """Build from two columns of ids. With `num_vertices`, the vertices are 0 to num_vertices - 1.
 
         `weights` is a column of numbers, one for each edge. Of repeated edges the lightest counts.
-        A column may be on a card, as a CuPy, cuDF or PyTorch array.
+        A column may be on a GPU, as a CuPy, cuDF or PyTorch array.
         """
         src, dst, weights = on_host("src", src), on_host("dst", dst), on_host("weights", weights)
         return cls(CSRGraph.from_edges(src, dst, directed, num_vertices, weights))

@@ -38,12 +38,12 @@ class Result(Wrapper[SearchResult]):
 
     @property
     def device_parents(self) -> Any:
-        """`parents` as a CuPy array, on the card that searched, with no copy to the host."""
+        """`parents` as a CuPy array, on the GPU that searched, with no copy to the host."""
         return self._inner.on_device("parents")
 
     @property
     def device_depths(self) -> Any:
-        """`depths` as a CuPy array, on the card that searched, with no copy to the host."""
+        """`depths` as a CuPy array, on the GPU that searched, with no copy to the host."""
         return self._inner.on_device("depths")
 
     @property

@@ -103,7 +103,7 @@ def measure(workload: Workload, setting: Setting, roots: Roots, validate: bool, 
 
 
 def timed_search(engine: Searcher, root: Any) -> tuple[SearchResult, float]:
-    """The strict timer: all of `engine.bfs`. On a card, that ends when the card has written every parent."""
+    """The strict timer: all of `engine.bfs`. On a GPU, that ends when the GPU has written every parent."""
     public, started = Engine(engine), time.perf_counter()
     result = unwrap(public.bfs(root))
     return result, time.perf_counter() - started
@@ -150,7 +150,7 @@ def _search(built: Built, root: Any, verifier: Verifier, validate: bool) -> dict
 
 
 def _copy_time(result: SearchResult) -> float:
-    """Copy the parents from a card to the host, as a user who reads them would."""
+    """Copy the parents from a GPU to the host, as a user who reads them would."""
     if result.device_arrays is None:
         return 0.0
     result.device_arrays.on_host("parents")

@@ -18,7 +18,7 @@ _ROOTS = 8
 
 def check_device(
     device: str,
-    cards: survey.Cards,
+    gpus: survey.Gpus,
     seconds: float,
     power_command: str | None,
     announce: Callable[[str], None],
@@ -29,7 +29,7 @@ def check_device(
     engine = Engine(built.engine)
     for root in built.roots:  # so that nothing compiles under the meters
         engine.bfs(root)
-    meters = survey.readable_meters(cards) + ([given] if isinstance(given, Meter) else [])
+    meters = survey.readable_meters(gpus) + ([given] if isinstance(given, Meter) else [])
     work = Work(engine.bfs, built.roots, 0, None)
     return survey.check_meters(
         meters, work, seconds, lambda stage: announce(f"{engine.info['device']}: {stage}")

@@ -63,8 +63,8 @@ def _built(
     times: tuple[float | None, float],
 ) -> Built:
     counts = {name: getattr(searcher, name) for name in ("num_vertices", "num_edges", "directed")}
-    cards = [card for card in cluster.node.gather(searcher.info.get("pci_bus_id")) if card is not None]
-    peers = Peers(cluster.comm.gather, reads_meters=cluster.node.rank == 0, node_cards=cards)
+    gpus = [gpu for gpu in cluster.node.gather(searcher.info.get("pci_bus_id")) if gpu is not None]
+    peers = Peers(cluster.comm.gather, reads_meters=cluster.node.rank == 0, node_gpus=gpus)
     return Built(
         cast(Searcher, searcher), roots, graph | counts, *times, cluster.comm.size, peers, searcher.with_costs
     )

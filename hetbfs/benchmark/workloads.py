@@ -12,14 +12,14 @@ from typing import Any, NamedTuple, Protocol
 import numpy as np
 from numpy.typing import NDArray
 
-from hetbfs.algorithms.bfs.gpu.verify import InputEdges
+from hetbfs.algorithms.bfs.cuda.verify import InputEdges
 from hetbfs.algorithms.bfs.result import SearchResult
 from hetbfs.algorithms.bfs.searcher import Searcher
 from hetbfs.algorithms.bfs.setting import Setting
 from hetbfs.algorithms.bfs.verify import Edges, Validator
 from hetbfs.algorithms.sssp.searcher import WeightedSearcher
 from hetbfs.api.graph import as_graph
-from hetbfs.benchmark import generator, gpu
+from hetbfs.benchmark import cuda, generator
 from hetbfs.benchmark.roots import Roots, choose_roots, root_positions
 from hetbfs.energy.loop import Peers
 from hetbfs.errors import CapacityError
@@ -92,8 +92,8 @@ class KroneckerWorkload:
 
     def _tuple_source(self, setting: Setting) -> Callable[[], tuple[NDArray, NDArray, NDArray | None]]:
         """What makes the tails, the heads and any weights."""
-        if on_card := gpu.open_generator(setting, self._scale):
-            return lambda: (*on_card.edge_range(0, self._tuples), None)
+        if on_gpu := cuda.open_generator(setting, self._scale):
+            return lambda: (*on_gpu.edge_range(0, self._tuples), None)
         return lambda: (*generator.edge_range(self._scale, 0, self._tuples, setting.pool), None)
 
     def require_memory(self) -> None:
@@ -150,8 +150,8 @@ class KroneckerWorkload:
             return lambda result: validator.check(result, edges)
 
         if validate:
-            tuples = functools.partial(gpu.kronecker_tuples, self._scale, self._tuples)
-            return gpu.verifier(built.engine, tuples, on_host)
+            tuples = functools.partial(cuda.kronecker_tuples, self._scale, self._tuples)
+            return cuda.verifier(built.engine, tuples, on_host)
         leaving = np.zeros(len(ids), np.int64)
         with progress.phase("Counting the edges"):
             pool.sweep(
@@ -216,7 +216,7 @@ class GraphWorkload:
 
         if validate:
             arcs = functools.partial(InputEdges.of_rows, rows=graph.outgoing, reverse=setting.reverse)
-            check = gpu.verifier(built.engine, arcs, on_host)
+            check = cuda.verifier(built.engine, arcs, on_host)
             return lambda result: check(result) // arcs_an_edge
         leaving = self._leaving(setting)
         return lambda result: sum_over_reached(leaving, result, pool) // arcs_an_edge

@@ -40,28 +40,28 @@ def _lines(check: "Check") -> list[str]:
     return lines + [f"    {name}: idle {idle}, busy {busy}" for name, (idle, busy) in check.raw.items()]
 
 
-def _check(args: argparse.Namespace, cards: dict[str, str]) -> list[str]:
+def _check(args: argparse.Namespace, gpus: dict[str, str]) -> list[str]:
     from hetbfs.benchmark.meter_check import check_device
 
     seconds = _CHECK_SECONDS if args.seconds is None else args.seconds
-    checks = check_device(args.device or "auto", cards, seconds, args.power_command, common.note)
+    checks = check_device(args.device or "auto", gpus, seconds, args.power_command, common.note)
     lines = [line for check in checks for line in _lines(check)]
     return lines or ["no meter is readable: give a wall meter's busy reading to `hetbfs run --watts W`"]
 
 
 def execute(args: argparse.Namespace) -> None:
     from hetbfs.algorithms.bfs.backends import require_working
-    from hetbfs.devices.cuda.device import find_cards
+    from hetbfs.devices.cuda.device import find_gpus
     from hetbfs.devices.selection import describe_devices
     from hetbfs.energy.survey import describe_meters
 
     if not args.check and (args.device, args.seconds, args.power_command) != (None, None, None):
         raise ValueError("--device, --seconds and --power-command go with --check")
     try:
-        cards = {card.device: card.pci_bus_id for card in find_cards()}
+        gpus = {gpu.device: gpu.pci_bus_id for gpu in find_gpus()}
     except DeviceUnavailableError:
-        cards = {}
-    lines = [*describe_devices(require_working), *describe_meters(cards)]
+        gpus = {}
+    lines = [*describe_devices(require_working), *describe_meters(gpus)]
     if args.check:
-        lines += ["", *_check(args, cards)]
+        lines += ["", *_check(args, gpus)]
     common.show("\n".join(map(printable, lines)))

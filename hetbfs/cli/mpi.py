@@ -129,8 +129,8 @@ def search(args: argparse.Namespace) -> tuple[Any, "SearchResult", Any]:
         if args.output is not None:
             common.check_output(args.output, args)
     local = _read(args, setting)
-    sources = [local.ids.spelt(text, "source") for text in args.source]
-    target = None if args.target is None else local.ids.spelt(args.target, "target")
+    sources = [local.ids.from_text(text, "source") for text in args.source]
+    target = None if args.target is None else local.ids.from_text(args.target, "target")
     cluster.require_room(len(local.ids), 0, args.file)
     cluster.warm_up(len(local.ids))
     searcher = cluster.prepare(cluster.distribute(local, setting), setting)

@@ -129,7 +129,7 @@ def _workload(args: argparse.Namespace) -> "Workload":
 
 
 def _settings(args: argparse.Namespace) -> list["Setting"]:
-    """Each device at each thread count. Threads do not search on a card, so it runs once, with the most."""
+    """Each device at each thread count. Threads do not search on a GPU, so it runs once, with the most."""
     from hetbfs.algorithms.bfs.setting import Setting
 
     tuning, counts = common.tuning_keywords(args), args.thread_counts or [None]

@@ -66,8 +66,8 @@ def execute(args: argparse.Namespace) -> None:
         common.check_output(args.output, args)
     loaded = common.read_file(args)
     graph = loaded.graph
-    sources = [graph.ids.spelt(text, "source") for text in args.source]
-    target = None if args.target is None else graph.ids.spelt(args.target, "target")
+    sources = [graph.ids.from_text(text, "source") for text in args.source]
+    target = None if args.target is None else graph.ids.from_text(args.target, "target")
     common.note_assumptions(args, loaded)
     with progress.phase("Searching"):
         searcher = (

@@ -1,1 +1,1 @@
-"""Finding and holding a CPU or a card."""
+"""Finding and holding a CPU or a GPU."""

@@ -30,14 +30,14 @@ class Peers(NamedTuple):
 
     gather: Callable[[Any], list[Any]] = lambda value: [value]  # every process's value, in rank order
     reads_meters: bool = True  # true in one process on each node
-    node_cards: Sequence[str] = ()  # for each of this node's processes, the PCI bus id of its card
+    node_gpus: Sequence[str] = ()  # for each of this node's processes, the PCI bus id of its GPU
 
 
 class Work(NamedTuple):
     search: Callable[[Any], object]
     roots: Sequence[Any]
     nedge: int  # of all the roots together
-    pci_bus_id: str | None  # of the card that searches
+    pci_bus_id: str | None  # of the GPU that searches
 
 
 class Outcome(NamedTuple):
@@ -127,16 +127,16 @@ def sampling_for(meters: Sequence[Meter], schedule: Schedule) -> AbstractContext
     return sampling(meters, max(schedule.window / 10, _MIN_PERIOD))
 
 
-def _cards_to_read(work: Work, peers: Peers) -> Counter[str]:
-    """The bus id of each card that searches on this node, and the number of our processes on it."""
+def _gpus_to_read(work: Work, peers: Peers) -> Counter[str]:
+    """The bus id of each GPU that searches on this node, and the number of our processes on it."""
     own = [work.pci_bus_id] if work.pci_bus_id else []
-    return Counter((peers.node_cards or own) if peers.reads_meters else ())
+    return Counter((peers.node_gpus or own) if peers.reads_meters else ())
 
 
-def _open(metering: Metering, cards: Sequence[str], peers: Peers) -> list[Meter]:
+def _open(metering: Metering, gpus: Sequence[str], peers: Peers) -> list[Meter]:
     meters, failure = [], None
     try:
-        meters = metering.open(cards) if peers.reads_meters else []
+        meters = metering.open(gpus) if peers.reads_meters else []
     except MeterError as error:
         failure = str(error)
     outcomes = peers.gather((peers.reads_meters, failure))
@@ -145,13 +145,13 @@ def _open(metering: Metering, cards: Sequence[str], peers: Peers) -> list[Meter]
     return meters
 
 
-def _sharing(cards: Counter[str]) -> list[Sharing]:
-    return [find_sharing(card, own_processes) for card, own_processes in cards.items()]
+def _sharing(gpus: Counter[str]) -> list[Sharing]:
+    return [find_sharing(gpu, own_processes) for gpu, own_processes in gpus.items()]
 
 
 def _measure(metering: Metering, work: Work, peers: Peers) -> dict[str, Any]:
-    cards, seconds = _cards_to_read(work, peers), metering.seconds
-    meters, sharing = _open(metering, list(cards), peers), _sharing(cards)
+    gpus, seconds = _gpus_to_read(work, peers), metering.seconds
+    meters, sharing = _open(metering, list(gpus), peers), _sharing(gpus)
     declared = isinstance(metering.source, DeclaredMeter)
     settling = 0.0 if declared else min(seconds * _SETTLING_FRACTION, _MAX_SETTLING_SECONDS)
     schedule = Schedule(settling, 2 * settling, settling, seconds).allowing_for(meters)
@@ -166,7 +166,7 @@ def _measure(metering: Metering, work: Work, peers: Peers) -> dict[str, Any]:
         end - start, (idle[0] - start, idle[1] - start), passes * len(work.roots), passes * work.nedge
     )
     series = [figures.Series.of(sampler, start) for sampler in samplers]
-    windows, nodes, sharings = zip(*peers.gather((window, series, sharing + _sharing(cards))), strict=True)
+    windows, nodes, sharings = zip(*peers.gather((window, series, sharing + _sharing(gpus))), strict=True)
     sharing = list(itertools.chain(*sharings))
     return figures.energy_section(windows[0], list(filter(None, nodes)), declared) | {
         "mig": any(each.mig for each in sharing),

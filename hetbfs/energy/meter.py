@@ -35,7 +35,7 @@ class Meter(abc.ABC):
 class BuiltinMeter(Meter):
     """What our own meters add. It is kept off `Meter`, so that it takes no name from a user's subclass."""
 
-    includes_gpu = False  # then the card's meter would count the card twice
+    includes_gpu = False  # then the GPU's meter would count the GPU twice
     lag_seconds = 0.0  # for which the load must last before the readings show it
     raw: Mapping[str, object] = MappingProxyType({})  # the last reading as the source gave it, by name
 

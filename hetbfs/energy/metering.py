@@ -86,8 +86,8 @@ class Metering:
             raise ValueError("power_scope describes power_command or watts, and neither was given")
         return cls(source, seconds)
 
-    def open(self, cards: Sequence[str] = ()) -> list[Meter]:
-        """The meters to sum for a run on the cards with these PCI bus ids, or on the CPU.
+    def open(self, gpus: Sequence[str] = ()) -> list[Meter]:
+        """The meters to sum for a run on the GPUs with these PCI bus ids, or on the CPU.
 
         Raises MeterError if there are none.
         """
@@ -95,12 +95,12 @@ class Metering:
         if isinstance(source, Meter):
             return [source]
         if source == "nvml":
-            if not cards:
-                raise MeterError("nvml measures a card, and this run was on the CPU")
-            return _card_meters(cards)
+            if not gpus:
+                raise MeterError("nvml measures a GPU, and this run was on the CPU")
+            return _gpu_meters(gpus)
         host = _first_readable() if source == "auto" else _named(source)
-        if cards and not any(map(_includes_gpu, host)):
-            return host + _card_meters(cards)  # without the cards, the figure would be too good
+        if gpus and not any(map(_includes_gpu, host)):
+            return host + _gpu_meters(gpus)  # without the GPUs, the figure would be too good
         if not host:
             raise MeterError(NO_METER)
         return host
@@ -118,9 +118,9 @@ def _errors_prefixed(kind: str) -> Iterator[None]:
         raise MeterError(f"{kind}: {error}") from None
 
 
-def _card_meters(cards: Sequence[str]) -> list[Meter]:
+def _gpu_meters(gpus: Sequence[str]) -> list[Meter]:
     with _errors_prefixed("nvml"):
-        return [NvmlMeter(card) for card in cards]
+        return [NvmlMeter(gpu) for gpu in gpus]
 
 
 def _named(source: str) -> list[Meter]:

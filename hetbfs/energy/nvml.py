@@ -1,4 +1,4 @@
-"""An NVIDIA card's own meter, and who else uses the card, through NVML."""
+"""An NVIDIA GPU's own meter, and who else uses the GPU, through NVML."""
 
 import contextlib
 import functools
@@ -25,7 +25,7 @@ class NvmlMeter(BuiltinMeter):
     covers = GPU
 
     def __init__(self, pci_bus_id: str) -> None:
-        """NVML numbers the cards differently from CUDA, so the bus id finds the right one."""
+        """NVML numbers the GPUs differently from CUDA, so the bus id finds the right one."""
         self._nvml = nvml = _initialised()
         self._handle = self._call(nvml.nvmlDeviceGetHandleByPciBusId, pci_bus_id)
         self.name = f"nvml {self._call(nvml.nvmlDeviceGetName, self._handle)}"
@@ -41,7 +41,7 @@ class NvmlMeter(BuiltinMeter):
             return function(argument)
         except self._nvml.NVMLError as error:
             raise MeterError(
-                f"NVML answers {str(error)!r} for this card; see nvidia-smi -q -d POWER"
+                f"NVML answers {str(error)!r} for this GPU; see nvidia-smi -q -d POWER"
             ) from None
 
     def read(self) -> float:
@@ -51,9 +51,9 @@ class NvmlMeter(BuiltinMeter):
 
 
 class Sharing(NamedTuple):
-    """Every meter sees the whole card, so whatever else runs on it is counted too."""
+    """Every meter sees the whole GPU, so whatever else runs on it is counted too."""
 
-    mig: bool = False  # Multi-Instance GPU: the card is partitioned, and we have one part
+    mig: bool = False  # Multi-Instance GPU: the GPU is partitioned, and we have one part
     other_processes: int = 0
 
 

@@ -12,29 +12,29 @@ from hetbfs.energy.nvml import NvmlMeter, find_sharing
 from hetbfs.energy.registry import HOST_METERS
 from hetbfs.runtime import progress
 
-Cards = Mapping[str, str]  # from a device's name to its PCI bus id
+Gpus = Mapping[str, str]  # from a device's name to its PCI bus id
 
 
-def _finders(cards: Cards) -> Iterator[tuple[str, Callable[[], list[Meter]]]]:
+def _finders(gpus: Gpus) -> Iterator[tuple[str, Callable[[], list[Meter]]]]:
     yield from HOST_METERS.items()
-    for device, bus_id in cards.items():
+    for device, bus_id in gpus.items():
         yield f"nvml, {device}", lambda: [NvmlMeter(bus_id)]  # noqa: B023
 
 
-def describe_meters(cards: Cards) -> list[str]:
+def describe_meters(gpus: Gpus) -> list[str]:
     """A line for each kind of meter."""
     lines = []
-    for kind, find in _finders(cards):
+    for kind, find in _finders(gpus):
         try:
             parts = [f"{meter.name.partition(' ')[2]} ({meter.covers})" for meter in find()]
             lines.append(f"meter {kind}: readable: {', '.join(parts)}")
         except MeterError as error:
             lines.append(f"meter {kind}: unreadable: {error}")
-    if not cards:
-        lines.append("meter nvml: unreadable: it needs a usable NVIDIA card; see the gpu line")
+    if not gpus:
+        lines.append("meter nvml: unreadable: it needs a usable NVIDIA GPU; see the gpu line")
     lines += [
-        f"{device} is partitioned (MIG): its watts are the whole card's, other tenants' too"
-        for device, bus_id in cards.items()
+        f"{device} is partitioned (MIG): its watts are the whole GPU's, other tenants' too"
+        for device, bus_id in gpus.items()
         if find_sharing(bus_id, 0).mig
     ]
     return [
@@ -43,10 +43,10 @@ def describe_meters(cards: Cards) -> list[str]:
     ]
 
 
-def readable_meters(cards: Cards) -> list[Meter]:
+def readable_meters(gpus: Gpus) -> list[Meter]:
     """They may overlap, so they are not to be summed."""
     meters: list[Meter] = []
-    for _, find in _finders(cards):
+    for _, find in _finders(gpus):
         with contextlib.suppress(MeterError):
             meters += find()
     with contextlib.suppress(MeterError):

@@ -159,7 +159,7 @@ class Ids:
         positions = np.searchsorted(known, wanted)
         return positions.astype(np.uint32) if np.array_equal(known[positions], wanted) else None
 
-    def spelt(self, text: str, role: str) -> Any:
+    def from_text(self, text: str, role: str) -> Any:
         """The id that a user means by `text`, such as a command's argument."""
         vertex: Any = text
         if self.find(text) is None:

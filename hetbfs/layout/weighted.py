@@ -13,7 +13,7 @@ from hetbfs.layout.layout import Layout
 from hetbfs.runtime import limits, progress
 from hetbfs.runtime.threads import ThreadPool
 from hetbfs_kernels.cpu.layout import weighted as kernels
-from hetbfs_kernels.cpu.layout.weighted import Rows
+from hetbfs_kernels.cpu.layout.weighted import WeightedRows
 
 _SAMPLE = 1 << 13
 
@@ -31,8 +31,8 @@ class WeightedLayout:
     """The vertices are those of `layout`. Rows hold only the arcs within the core."""
 
     layout: Layout
-    outgoing: Rows
-    incoming: Rows | None  # the same object as `outgoing` when undirected; None rules out pulling
+    outgoing: WeightedRows
+    incoming: WeightedRows | None  # the same object as `outgoing` when undirected; None rules out pulling
     is_sorted: bool  # whether each row is by rising weight
     trees: Trees
     sample: NDArray[np.float64]  # of the weights, ascending, and never empty
@@ -62,11 +62,11 @@ class WeightedLayout:
         return width or float(self.sample[self.sample > 0].min(initial=self.sample[-1])) or 1.0
 
 
-def as_rows(rows: CSR) -> Rows:
-    return Rows(rows.offsets, rows.neighbours, required(rows.weights))
+def as_rows(rows: CSR) -> WeightedRows:
+    return WeightedRows(rows.offsets, rows.neighbours, required(rows.weights))
 
 
-def _sorted_core(rows: CSR, core: int, pool: ThreadPool) -> Rows:
+def _sorted_core(rows: CSR, core: int, pool: ThreadPool) -> WeightedRows:
     old, offsets = as_rows(rows), np.zeros(core + 1, np.int64)
     pool.sweep(
         lambda part: kernels.count_below(core, old.offsets[part.start :], old.neighbours, offsets[1:][part]),
@@ -82,7 +82,9 @@ def _sorted_core(rows: CSR, core: int, pool: ThreadPool) -> Rows:
         begin, end = blocks[index].start, blocks[index].stop
         longest = np.diff(offsets[begin : end + 1]).max()
         spare = np.empty(longest, np.uint32), np.empty(longest, source.weights.dtype)
-        kernels.sort_rows(begin, end, source, target, Rows(np.empty(kernels.DIGITS, np.int64), *spare))
+        kernels.sort_rows(
+            begin, end, source, target, WeightedRows(np.empty(kernels.DIGITS, np.int64), *spare)
+        )
 
     pool.map(task, len(blocks))
     return as_rows(new)
@@ -92,7 +94,7 @@ def _trees(layout: Layout, core: int) -> Trees:
     """A tree vertex's children come after it, so its parent is first in any row that holds it."""
     parents = layout.hot[core : layout.size]
 
-    def to_parents(rows: Rows) -> NDArray:
+    def to_parents(rows: WeightedRows) -> NDArray:
         starts = rows.offsets[core:-1]
         weights = rows.weights[starts].astype(distance_type(rows.weights.dtype))
         weights[(starts == rows.offsets[core + 1 :]) | (rows.neighbours[starts] != parents)] = np.inf
@@ -102,7 +104,9 @@ def _trees(layout: Layout, core: int) -> Trees:
     return Trees(parents, up if layout.incoming is None else to_parents(as_rows(layout.incoming)), up)
 
 
-def _finished(layout: Layout, outgoing: Rows, incoming: Rows | None, is_sorted: bool) -> WeightedLayout:
+def _finished(
+    layout: Layout, outgoing: WeightedRows, incoming: WeightedRows | None, is_sorted: bool
+) -> WeightedLayout:
     degrees, arcs = np.diff(outgoing.offsets), int(outgoing.offsets[-1])
     # Steps of the golden ratio spread evenly, and fall in with no length of row.
     chosen = np.arange(min(max(arcs, 1), _SAMPLE)) * 0.6180339887498949 % 1 * arcs

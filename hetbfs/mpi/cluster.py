@@ -62,7 +62,7 @@ class Cluster:
                 raise ValueError(f"with MPI, {name} must be {choices}, not {tuning[name]!r}")
         if device == "all":
             raise ValueError(
-                "with MPI, device must not be 'all': under 'auto', ranks take both cards and CPUs"
+                "with MPI, device must not be 'all': under 'auto', ranks take both GPUs and CPUs"
             )
         default = placement.default_threads(self.node)
         with self.comm.collective_errors(ValueError, TypeError):

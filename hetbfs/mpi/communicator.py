@@ -22,7 +22,7 @@ except (ImportError, RuntimeError) as error:  # RuntimeError: mpi4py found no MP
     ) from None
 
 Value = TypeVar("Value")
-Buffer = Any  # a flat NumPy array, or a slice of a card's memory with the same len, slicing and nbytes
+Buffer = Any  # a flat NumPy array, or a slice of a GPU's memory with the same len, slicing and nbytes
 
 # The most items in one call. Counts and displacements are C ints before MPI 4, and some libraries also
 # fail at 2 GiB.
@@ -32,7 +32,7 @@ _OPERATIONS = {"sum": MPI.SUM, "max": MPI.MAX, "or": MPI.BOR}
 
 
 @functools.cache
-def reads_card_memory() -> bool:
+def reads_gpu_memory() -> bool:
     """Whether the library says that it takes CUDA pointers. Open MPI and MPICH have the same query."""
     try:
         return ctypes.CDLL(MPI.__file__).MPIX_Query_cuda_support() == 1

@@ -1,6 +1,6 @@
-"""A rank's steps on an NVIDIA card. Its messages are those of a rank on the CPU, so the two can mix.
+"""A rank's steps on an NVIDIA GPU. Its messages are those of a rank on the CPU, so the two can mix.
 
-Claims and bitmaps go straight between cards if the MPI library says that it can, and otherwise through the
+Claims and bitmaps go straight between GPUs if the MPI library says that it can, and otherwise through the
 host. Sparse frontiers always go through the host, which compresses them.
 """
 
@@ -14,7 +14,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from hetbfs.devices.cuda.device import CudaDevice
-from hetbfs.devices.cuda.graph import DeviceGraph, Rows
+from hetbfs.devices.cuda.graph import DeviceGraph, DeviceRows
 from hetbfs.devices.cuda.program import Program
 from hetbfs.devices.cuda.stream import Blank, DeviceArray, Plan, Stream, plan_bytes
 from hetbfs.errors import CapacityError
@@ -44,8 +44,8 @@ class _Claims(NamedTuple):
     capacity: int
 
 
-class CardBuffer:
-    """Memory on a card, as a Communicator takes it."""
+class GpuBuffer:
+    """Memory on a GPU, as a Communicator takes it."""
 
     def __init__(self, stream: Stream, array: DeviceArray) -> None:
         self._stream, self.array = stream, array
@@ -60,13 +60,13 @@ class CardBuffer:
     def __len__(self) -> int:
         return self.array.size
 
-    def __getitem__(self, part: slice) -> "CardBuffer":
+    def __getitem__(self, part: slice) -> "GpuBuffer":
         start, stop, _ = part.indices(len(self))
-        return CardBuffer(self._stream, self._stream.view(self.array, start, stop - start))
+        return GpuBuffer(self._stream, self._stream.view(self.array, start, stop - start))
 
 
 class _Outputs:
-    """A search's parents and depths, which stay on the card until they are read."""
+    """A search's parents and depths, which stay on the GPU until they are read."""
 
     def __init__(self, stream: Stream, arrays: dict[str, DeviceArray]) -> None:
         self._stream, self._arrays, self._copies = stream, arrays, dict[str, NDArray]()
@@ -81,7 +81,7 @@ class _Outputs:
         return self._copies[name]
 
 
-def _on_the_card(method: Method) -> Method:
+def _on_the_gpu(method: Method) -> Method:
     @functools.wraps(method)
     def call(steps: "GpuSteps", *arguments: Any) -> Any:
         with steps.stream.current():
@@ -120,20 +120,22 @@ def _plan(block: Block) -> Plan:
 class GpuSteps:
     """Implements BlockSteps. A claimed row is visited at once, and a pull takes no hint to split."""
 
-    def __init__(self, block: Block, card: CudaDevice) -> None:
-        self.device, self.name = card.device, card.name
-        self._block, self._grid, self._direct = block, block.partition.grid, communicator.reads_card_memory()
-        self.notes = {"fallback_reason": None, "pci_bus_id": card.pci_bus_id, "cuda_aware": self._direct}
+    def __init__(self, block: Block, gpu: CudaDevice) -> None:
+        self.device, self.name = gpu.device, gpu.name
+        self._block, self._grid, self._direct = block, block.partition.grid, communicator.reads_gpu_memory()
+        self.notes = {"fallback_reason": None, "pci_bus_id": gpu.pci_bus_id, "cuda_aware": self._direct}
         rows, arcs = len(block.outgoing), block.outgoing.num_arcs
         if rows.bit_length() + arcs.bit_length() > 64:
-            raise CapacityError(f"a block of {rows:,} rows and {arcs:,} arcs is too large for a card")
-        self.stream = Stream(card, PROGRAMS[block.partition.dtype.itemsize])
+            raise CapacityError(f"a block of {rows:,} rows and {arcs:,} arcs is too large for a GPU")
+        self.stream = Stream(gpu, PROGRAMS[block.partition.dtype.itemsize])
         plan = _plan(block)
         with self.stream.current():
             self._arrays = arrays = self.stream.allocate(plan, "a rank's part of the graph")
         self.nbytes = plan_bytes(plan)
-        outgoing = Rows(arrays["offsets"], arrays["neighbours"])
-        incoming = Rows(arrays["in offsets"], arrays["in neighbours"]) if "in offsets" in arrays else outgoing
+        outgoing = DeviceRows(arrays["offsets"], arrays["neighbours"])
+        incoming = (
+            DeviceRows(arrays["in offsets"], arrays["in neighbours"]) if "in offsets" in arrays else outgoing
+        )
         sizes = rows, block.own.core, block.partition.slots, arcs, rows.bit_length()
         self._graph = DeviceGraph(outgoing, incoming, arrays["slots"], None, None, *sizes)
         self._claims = _Claims(arrays["outgoing claims"], arrays["claim ends"], 2 * block.piece)
@@ -147,15 +149,15 @@ class GpuSteps:
         if not self._direct:
             return self.stream.read(array)
         self.stream.synchronise()  # MPI knows nothing of the stream
-        return CardBuffer(self.stream, array)
+        return GpuBuffer(self.stream, array)
 
     def _received(self, buffer: Buffer, name: str) -> DeviceArray:
-        if isinstance(buffer, CardBuffer):
+        if isinstance(buffer, GpuBuffer):
             return buffer.array
         self.stream.upload(self._arrays[name], buffer)
         return self._view(name, len(buffer))
 
-    @_on_the_card
+    @_on_the_gpu
     def inbox(self, name: str, length: int) -> Buffer:
         arrays = self._arrays
         if name == "settled":  # the one received before may be sent while this arrives
@@ -167,7 +169,7 @@ class GpuSteps:
     def warm_up(self) -> None:
         """The whole program was loaded with the stream."""
 
-    @_on_the_card
+    @_on_the_gpu
     def start(self, sources: NDArray[np.uint32]) -> tuple[int, int]:
         arrays, stream = self._arrays, self.stream
         for name in ("parents", "depths"):
@@ -181,28 +183,28 @@ class GpuSteps:
         numbers = self._block.row_numbers[self._grid.row.rank * self._block.piece + sources]
         return self.end_level(np.column_stack([sources.astype(numbers.dtype), numbers]).ravel())
 
-    @_on_the_card
+    @_on_the_gpu
     def frontier_rows(self) -> NDArray[np.uint32]:
         if self._rows is None:
             self._rows = np.sort(self.stream.read(self._own.frontier, self._size))
         return self._rows
 
-    @_on_the_card
+    @_on_the_gpu
     def visited(self) -> NDArray[np.uint64]:
         return self.stream.read(self._own.visited)
 
-    @_on_the_card
+    @_on_the_gpu
     def settled(self, limit: int) -> Buffer:
         return self._for_sending(self._view("visited", limit // 64))
 
-    @_on_the_card
+    @_on_the_gpu
     def mark_bitmaps(self, bitmaps: Buffer) -> None:
         ranks, words = self._grid.column.size, self._received(bitmaps, "bitmaps")
         self.stream.launch(
             "mark_bitmaps", words.size, words, words.size // ranks, ranks, self._arrays["marked"]
         )
 
-    @_on_the_card
+    @_on_the_gpu
     def mark_columns(self, columns: NDArray[np.uint32]) -> None:
         listed = self._received(columns, "list")
         self.stream.launch("mark_columns", listed.size, listed, listed.size, self._arrays["marked"])
@@ -211,7 +213,7 @@ class GpuSteps:
         ends = self.stream.read(self._claims.ends).tolist()
         return [self._view("outgoing claims", ends[rank], rank * self._claims.capacity) for rank in ranks]
 
-    @_on_the_card
+    @_on_the_gpu
     def push(self, rows: NDArray[np.uint32], floor: int, limit: int) -> list[Buffer]:
         arrays, stream, ranks = self._arrays, self.stream, self._grid.column.size
         queue, offsets = (arrays["entries"], arrays["entries tally"]), self._block.outgoing.offsets
@@ -231,13 +233,13 @@ class GpuSteps:
         self.stream.launch("pull_block", rows, self._graph, *level)
         return self._claims_made(range(piece, piece + 1))[0]
 
-    @_on_the_card
+    @_on_the_gpu
     def pull_own(self, split: int, limit: int) -> None:
         settled = self._view("settled", limit // 64)
         self.stream.copy(settled, self._view("visited", limit // 64))
         self._accept(self._pull(self._grid.row.rank, settled))
 
-    @_on_the_card
+    @_on_the_gpu
     def pull_for(self, piece: int, settled: Buffer, split: int) -> tuple[Buffer, Buffer]:
         words = self._received(settled, "settled")
         return self._for_sending(self._pull(piece, words)), self._for_sending(words)
@@ -246,11 +248,11 @@ class GpuSteps:
         if count := claims.size // 2:
             self.stream.launch("accept_claims", count, self._graph, self._own, claims, count, self._depth)
 
-    @_on_the_card
+    @_on_the_gpu
     def accept(self, claims: Buffer) -> None:
         self._accept(self._received(claims, "claims"))
 
-    @_on_the_card
+    @_on_the_gpu
     def end_level(self, claims: Buffer) -> tuple[int, int]:
         self.accept(claims)
         self._size, edges = self.stream.read(self._own.tally).tolist()
@@ -259,7 +261,7 @@ class GpuSteps:
         self._depth += 1
         return self._size, edges
 
-    @_on_the_card
+    @_on_the_gpu
     def finish(self, limit: int, orphans: Buffer) -> OwnTree:
         stream, own, leaves = self.stream, self._own, self._block.own_leaves
         if limit < self._block.piece:

@@ -1,4 +1,4 @@
-"""How the ranks of one node divide its cores and its cards."""
+"""How the ranks of one node divide its cores and its GPUs."""
 
 import contextlib
 import os
@@ -43,17 +43,17 @@ def binding_note(node: "Communicator", threads: int | None) -> str | None:
     return None
 
 
-def assign_cards(visible: Sequence[Sequence[str]], may_share: bool) -> list[str | None]:
-    """Each rank in turn takes the least used of the cards that it sees, which are given by PCI bus id.
+def assign_gpus(visible: Sequence[Sequence[str]], may_share: bool) -> list[str | None]:
+    """Each rank in turn takes the least used of the GPUs that it sees, which are given by PCI bus id.
 
-    Indices would not do: a launcher may show each rank one card, as its number 0.
+    Indices would not do: a launcher may show each rank one GPU, as its number 0.
     """
     users, chosen = Counter[str](), list[str | None]()
-    for cards in visible:
-        card = min(cards, key=users.__getitem__, default=None)
-        if card is not None and (may_share or not users[card]):
-            users[card] += 1
-            chosen.append(card)
+    for gpus in visible:
+        gpu = min(gpus, key=users.__getitem__, default=None)
+        if gpu is not None and (may_share or not users[gpu]):
+            users[gpu] += 1
+            chosen.append(gpu)
         else:
             chosen.append(None)
     return chosen

@@ -83,7 +83,7 @@ def _group_title(run: Run, name_kernel: bool) -> str:
 
 
 def _host_coverage(run: Run) -> tuple[str, ...]:
-    """A card counts just in the runs that use it, so it does not set a GPU run apart from a CPU run."""
+    """A GPU counts just in the runs that use it, so it does not set a GPU run apart from a CPU run."""
     return tuple(sorted(set(text.coverage(run.energy)) - {GPU}))
 
 
@@ -94,7 +94,7 @@ def _scope_key(run: Run) -> Hashable:
 def _scope_title(runs: list[Run]) -> str:
     energy, host = runs[0].energy, " + ".join(_host_coverage(runs[0]))
     if host and any(GPU in text.coverage(run.energy) for run in runs):
-        host += " + the card of a GPU run"
+        host += " + the GPU of a GPU run"
     scope = host if energy["scope"] == SYSTEM else f"components only: {host or GPU}"
     return f"{text.origin(energy)}; {scope}"
 

@@ -110,7 +110,7 @@ def energy_doubts(energy: dict[str, Any] | None) -> list[str]:
     """Reasons to distrust a measured figure."""
     if energy is None or energy["declared"]:
         return []
-    short, card_alone = energy["seconds"] < _SHORT_WINDOW, coverage(energy) == [GPU]
+    short, gpu_alone = energy["seconds"] < _SHORT_WINDOW, coverage(energy) == [GPU]
     flat = (energy["idle_watts"] or 0) >= energy["watts"] * (1 - 1e-6)
     mig, others = energy.get("mig"), energy.get("other_gpu_processes")
     # Earlier releases wrote this on a Jetson Thor.
@@ -118,11 +118,11 @@ def energy_doubts(energy: dict[str, Any] | None) -> list[str]:
         (part["meter"], part["covers"]) == ("hwmon VIN_SYS_5V0", "module") for part in energy["parts"]
     )
     doubts = {
-        "the card is partitioned (MIG), and the watts are the whole card's, other tenants' too": mig,
-        "other processes were using the card, and the watts include theirs": others,
+        "the GPU is partitioned (MIG), and the watts are the whole GPU's, other tenants' too": mig,
+        "other processes were using the GPU, and the watts include theirs": others,
         "one rail was taken for the whole module, so MTEPS/W is far too high: run again": one_rail,
         "the energy loop was too short for most meters to follow: raise --energy-seconds": short,
-        "the host's power is left out, which flatters the card: see `hetbfs devices`": card_alone,
+        "the host's power is left out, which flatters the GPU: see `hetbfs devices`": gpu_alone,
         "power was no higher under load than at rest: the meter may be stuck, or the machine busy": flat,
     }
     return [doubt for doubt, holds in doubts.items() if holds]

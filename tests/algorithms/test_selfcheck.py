@@ -1,4 +1,4 @@
-"""A card with a wrong kernel is not used."""
+"""A GPU with a wrong kernel is not used."""
 
 import pytest
 

@@ -1,4 +1,4 @@
-"""The part of the benchmark that waits for a card, run on the emulated one beside a mock of cuGraph."""
+"""The part of the benchmark that waits for a GPU, run on the emulated one beside a mock of cuGraph."""
 
 import importlib.machinery
 import sys

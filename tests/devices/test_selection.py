@@ -1,4 +1,4 @@
-"""Choosing a card, and each way of not getting one."""
+"""Choosing a GPU, and each way of not getting one."""
 
 import concurrent.futures
 import gc
@@ -38,9 +38,9 @@ def assert_only_the_cpu_works(graph, cause, error=hetbfs.DeviceUnavailableError,
     assert engine.bfs(0).num_reached == 1000
 
 
-def test_auto_takes_a_card_and_looks_only_once(machine, monkeypatch, graph):
+def test_auto_takes_a_gpu_and_looks_only_once(machine, monkeypatch, graph):
     info = hetbfs.prepare(graph).info
-    assert (info["device"], info["device_name"]) == ("gpu:0", "Emulated card")
+    assert (info["device"], info["device_name"]) == ("gpu:0", "Emulated GPU")
     assert (info["fallback_reason"], info["pci_bus_id"]) == (None, "0000:01:00.0")
     monkeypatch.setattr(device, "_import_cupy", raising(AssertionError))
     monkeypatch.setattr(standin.cupy, "RawModule", raising(AssertionError))
@@ -54,7 +54,7 @@ def test_the_stand_in_does_not_leak(graph):
     assert info["fallback_reason"]
 
 
-def test_a_second_card_leaves_a_busy_first_one_alone(monkeypatch, graph):
+def test_a_second_gpu_leaves_a_busy_first_one_alone(monkeypatch, graph):
     machine = standin.install(monkeypatch, self_check=True, memories=(1 << 30, 1 << 30), busy=(0,))
     engines = [hetbfs.prepare(graph, "gpu:1")]
     assert (engines[0].info["device"], engines[0].info["pci_bus_id"]) == ("gpu:1", "0000:02:00.0")
@@ -71,7 +71,7 @@ def test_a_second_card_leaves_a_busy_first_one_alone(monkeypatch, graph):
         hetbfs.prepare(graph, "gpu:2")
 
 
-def test_a_thread_gets_back_the_card_that_it_was_using(monkeypatch, graph):
+def test_a_thread_gets_back_the_gpu_that_it_was_using(monkeypatch, graph):
     standin.install(monkeypatch, memories=(1 << 30, 1 << 30))
     standin.setDevice(0)
     assert hetbfs.prepare(graph, "gpu:1").bfs(0).depths[-1] == 999
@@ -85,7 +85,7 @@ def test_room_is_checked_before_the_layout_is_built(monkeypatch, graph):
         hetbfs.prepare(graph, "gpu")
 
 
-def test_an_integrated_card_may_use_what_the_page_cache_holds(monkeypatch, graph):
+def test_an_integrated_gpu_may_use_what_the_page_cache_holds(monkeypatch, graph):
     standin.install(monkeypatch, integrated=True)
     assert hetbfs.prepare(graph, "gpu").bfs(0).num_reached == 1000
     monkeypatch.setattr(limits, "available_memory", lambda: 1000)
@@ -93,14 +93,14 @@ def test_an_integrated_card_may_use_what_the_page_cache_holds(monkeypatch, graph
         hetbfs.prepare(graph, "gpu")
 
 
-def test_a_graph_too_big_for_the_card(monkeypatch, graph):
+def test_a_graph_too_big_for_the_gpu(monkeypatch, graph):
     machine = standin.install(monkeypatch, memories=(50_000,))
-    sizes = r"needs [\d.]+ kB of memory on gpu:0 \(Emulated card\), and 50 kB of its 50 kB is free"
+    sizes = r"needs [\d.]+ kB of memory on gpu:0 \(Emulated GPU\), and 50 kB of its 50 kB is free"
     assert_only_the_cpu_works(graph, sizes, hetbfs.CapacityError)
     assert machine.counts["allocations"] == 0
 
 
-def test_auto_goes_on_to_a_card_with_room(monkeypatch, graph):
+def test_auto_goes_on_to_a_gpu_with_room(monkeypatch, graph):
     standin.install(monkeypatch, memories=(50_000, 1 << 30))
     assert hetbfs.prepare(graph).info["device"] == "gpu:1"
 
@@ -124,7 +124,7 @@ def test_options_for_the_cpu_are_refused_by_name(machine, graph, name, value):
     ("owner", "name", "value", "cause"),
     [
         (standin.cupy.cuda.runtime, "getDeviceCount", raising(standin.CUDARuntimeError(35)), "status 35"),
-        (standin.cupy.cuda.runtime, "getDeviceCount", lambda: 0, "finds no usable card"),
+        (standin.cupy.cuda.runtime, "getDeviceCount", lambda: 0, "finds no usable GPU"),
         (standin.cupy.cuda.runtime, "is_hip", True, "ROCm"),
         (standin.RawModule, "get_function", raising(RuntimeError("no\nlibnvrtc")), "compile.*no libnvrtc"),
         (standin.cupy.cuda, "Stream", raising(standin.CUDARuntimeError(46)), "gpu:0 .* failed .*status 46"),
@@ -137,7 +137,7 @@ def test_a_cupy_that_does_not_work(machine, monkeypatch, graph, owner, name, val
 
 @pytest.fixture
 def driver(monkeypatch):
-    standin.forget_cards(monkeypatch)
+    standin.forget_gpus(monkeypatch)
     monkeypatch.setattr(device, "_has_driver", lambda: True)
 
 
@@ -154,31 +154,31 @@ def test_no_cupy(driver, monkeypatch, graph):
         hetbfs.prepare(graph, "gpu")
 
 
-def test_the_real_cupy_with_no_card(real_cupy, driver, graph):
-    assert_only_the_cpu_works(graph, r"no usable card \(CUDARuntimeError: cudaError")
+def test_the_real_cupy_with_no_gpu(real_cupy, driver, graph):
+    assert_only_the_cpu_works(graph, r"no usable GPU \(CUDARuntimeError: cudaError")
 
 
 def test_cupy_is_not_imported_without_a_driver():
     script = (
-        "import sys; from hetbfs.devices.cuda import device as cards; cards._DRIVER = 'no-such-driver.so';"
-        "print(cards._survey().reason, 'cupy' in sys.modules)"
+        "import sys; from hetbfs.devices.cuda import device as GPUs; gpus._DRIVER = 'no-such-driver.so';"
+        "print(gpus._survey().reason, 'cupy' in sys.modules)"
     )
     output = subprocess.run([sys.executable, "-c", script], capture_output=True, text=True).stdout
     assert output.startswith("no NVIDIA driver") and output.endswith("False\n")
 
 
-def test_a_card_that_fails_in_a_search(machine, monkeypatch, graph):
+def test_a_gpu_that_fails_in_a_search(machine, monkeypatch, graph):
     engine = hetbfs.prepare(graph, "gpu")
     monkeypatch.setattr(standin.RawKernel, "__call__", raising(standin.CUDADriverError(719)))
     with pytest.raises(hetbfs.DeviceUnavailableError, match=r"gpu:0 .* failed .*719"):
         engine.bfs(0)
 
 
-def test_the_command_line_with_a_card(machine, capsys):
+def test_the_command_line_with_a_gpu(machine, capsys):
     assert main(["devices"]) == 0
-    assert "gpu:0: Emulated card, compute capability 8.0" in capsys.readouterr().out
+    assert "gpu:0: Emulated GPU, compute capability 8.0" in capsys.readouterr().out
     assert main(["run", "--device", "gpu", "--scale", "8", "--roots", "2"]) == 0
-    assert "Emulated card" in capsys.readouterr().out
+    assert "Emulated GPU" in capsys.readouterr().out
 
 
 def test_the_command_line_with_none(capsys):
@@ -187,7 +187,7 @@ def test_the_command_line_with_none(capsys):
     assert describe_devices(require_working)[1].startswith("gpu: none: ")
 
 
-def test_a_card_that_cannot_compile_is_listed_as_unusable(monkeypatch):
+def test_a_gpu_that_cannot_compile_is_listed_as_unusable(monkeypatch):
     standin.install(monkeypatch, self_check=True)
     monkeypatch.setattr(standin.RawModule, "get_function", raising(RuntimeError("no libnvrtc")))
     assert "; unusable: " in describe_devices(require_working)[1]

@@ -42,7 +42,7 @@ def test_links_lead_to_a_file_and_a_heading():
         ("```python\nprint('7 in 1.5 ms, and more')\n```\n```text\n7 in 20 us, ...\n```", True),
         ("```python\nprint('7 in 1.5 ms')\n```\n```text\n8 in 1.5 ms\n```", False),
         ("```python\nassert False\n```", False),
-        ("<!-- not run: needs a card -->\n```python\nassert False\n```", True),
+        ("<!-- not run: needs a GPU -->\n```python\nassert False\n```", True),
         ("```sh\ncat > f <<'EOF'\nann bo\nEOF\nhead f  # it's short\n```\n```text\nann cy\n```", False),
         ("```sh\nprintf 'a\nb' > f\ncat absent\necho\n```", False),
         ("```sh\ncat absent && no-such-program\n```", True),

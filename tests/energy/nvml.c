@@ -10,9 +10,9 @@ typedef struct {
     const char *name;
     double watts;
     int has_counter, has_power;
-} Card;
+} GPU;
 
-static Card cards[] = {{3, "Mute", 0, 0, 0}, {2, "Pascal", 150, 0, 1}, {1, "Volta", 250, 1, 1}};
+static GPU GPUs[] = {{3, "Mute", 0, 0, 0}, {2, "Pascal", 150, 0, 1}, {1, "Volta", 250, 1, 1}};
 
 double load, work; /* as in machine.py, which sets them */
 int lost, mig;
@@ -20,37 +20,37 @@ unsigned compute_processes, graphics_processes; /* the first of each has one id 
 
 int nvmlInitWithFlags(unsigned flags) { return SUCCESS; }
 
-int nvmlDeviceGetHandleByIndex_v2(unsigned index, Card **card) {
-    *card = &cards[index];
+int nvmlDeviceGetHandleByIndex_v2(unsigned index, GPU **GPU) {
+    *GPU = &GPUs[index];
     return SUCCESS;
 }
 
-int nvmlDeviceGetHandleByPciBusId_v2(const char *id, Card **card) {
+int nvmlDeviceGetHandleByPciBusId_v2(const char *id, GPU **GPU) {
     unsigned bus = 0;
     sscanf(id, "%*x:%x:", &bus);
-    for (*card = cards; *card < cards + 3; ++*card)
-        if ((*card)->bus == bus) return SUCCESS;
+    for (*GPU = GPUs; *GPU < GPUs + 3; ++*GPU)
+        if ((*GPU)->bus == bus) return SUCCESS;
     return NOT_FOUND;
 }
 
-int nvmlDeviceGetName(Card *card, char *name, unsigned length) {
-    strncpy(name, card->name, length);
+int nvmlDeviceGetName(GPU *GPU, char *name, unsigned length) {
+    strncpy(name, GPU->name, length);
     return SUCCESS;
 }
 
-int nvmlDeviceGetTotalEnergyConsumption(Card *card, unsigned long long *millijoules) {
-    *millijoules = (1ULL << 40) + (unsigned long long)(card->watts * work * 1000 + 0.5);
-    return lost ? GPU_IS_LOST : card->has_counter ? SUCCESS : NOT_SUPPORTED;
+int nvmlDeviceGetTotalEnergyConsumption(GPU *GPU, unsigned long long *millijoules) {
+    *millijoules = (1ULL << 40) + (unsigned long long)(GPU->watts * work * 1000 + 0.5);
+    return lost ? GPU_IS_LOST : GPU->has_counter ? SUCCESS : NOT_SUPPORTED;
 }
 
-int nvmlDeviceGetPowerUsage(Card *card, unsigned *milliwatts) {
-    *milliwatts = (unsigned)(card->watts * load * 1000 + 0.5);
-    return lost ? GPU_IS_LOST : card->has_power ? SUCCESS : NOT_SUPPORTED;
+int nvmlDeviceGetPowerUsage(GPU *GPU, unsigned *milliwatts) {
+    *milliwatts = (unsigned)(GPU->watts * load * 1000 + 0.5);
+    return lost ? GPU_IS_LOST : GPU->has_power ? SUCCESS : NOT_SUPPORTED;
 }
 
-int nvmlDeviceGetMigMode(Card *card, unsigned *current, unsigned *pending) {
+int nvmlDeviceGetMigMode(GPU *GPU, unsigned *current, unsigned *pending) {
     *current = *pending = mig;
-    return card->has_counter ? SUCCESS : NOT_SUPPORTED;
+    return GPU->has_counter ? SUCCESS : NOT_SUPPORTED;
 }
 
 typedef struct {
@@ -68,10 +68,10 @@ static int list(unsigned running, unsigned step, unsigned *count, Process *proce
     return SUCCESS;
 }
 
-int nvmlDeviceGetComputeRunningProcesses_v3(Card *card, unsigned *count, Process *processes) {
+int nvmlDeviceGetComputeRunningProcesses_v3(GPU *GPU, unsigned *count, Process *processes) {
     return list(compute_processes, 1, count, processes);
 }
 
-int nvmlDeviceGetGraphicsRunningProcesses_v3(Card *card, unsigned *count, Process *processes) {
+int nvmlDeviceGetGraphicsRunningProcesses_v3(GPU *GPU, unsigned *count, Process *processes) {
     return list(graphics_processes, 100, count, processes);
 }

@@ -1,4 +1,4 @@
-"""The real pynvml over a stand-in library, beside emulated cards."""
+"""The real pynvml over a stand-in library, beside emulated GPUs."""
 
 import ctypes
 import subprocess
@@ -34,7 +34,7 @@ def set_state(library, **values):
 
 
 @pytest.fixture(autouse=True)
-def cards(library, machine, monkeypatch):
+def gpus(library, machine, monkeypatch):
     def refresh(refresh_files=machine.refresh):
         refresh_files()
         for name in ("load", "work"):
@@ -48,27 +48,27 @@ def cards(library, machine, monkeypatch):
     nvml._initialised.cache_clear()
 
 
-@pytest.mark.parametrize(("card", "expected"), [(0, {"nvml Volta": 250}), (1, {"nvml Pascal": 150})])
-def test_the_card_is_found_by_bus_id_and_read_by_counter_or_power(run, card, expected):
-    report = run(f"gpu:{card}")
+@pytest.mark.parametrize(("gpu", "expected"), [(0, {"nvml Volta": 250}), (1, {"nvml Pascal": 150})])
+def test_the_gpu_is_found_by_bus_id_and_read_by_counter_or_power(run, gpu, expected):
+    report = run(f"gpu:{gpu}")
     assert parts(report) == expected
     assert "the host's power is left out" in report.summary()
     assert pynvml.nvmlDeviceGetName(pynvml.nvmlDeviceGetHandleByIndex(0)) == "Mute"
 
 
-def test_a_gpu_run_adds_the_host_and_a_cpu_run_leaves_the_card_out(machine, run):
+def test_a_gpu_run_adds_the_host_and_a_cpu_run_leaves_the_gpu_out(machine, run):
     machine.zone("intel-rapl:0", "package-0", 60)
-    on_cpu, on_card = run("cpu"), run("gpu")
+    on_cpu, on_gpu = run("cpu"), run("gpu")
     assert parts(on_cpu) == {"rapl package-0": 60}
-    assert parts(on_card) == {"rapl package-0": 60, "nvml Volta": 250}
-    assert on_cpu.mteps_per_watt / on_card.mteps_per_watt == pytest.approx(310 / 60)
+    assert parts(on_gpu) == {"rapl package-0": 60, "nvml Volta": 250}
+    assert on_cpu.mteps_per_watt / on_gpu.mteps_per_watt == pytest.approx(310 / 60)
     assert parts(run("gpu", energy="nvml")) == {"nvml Volta": 250}
     assert "on the CPU" in reason(run("cpu", energy="nvml"))
-    ranks = {row["device"]: row["energy_rank"] for row in hetbfs.compare([on_cpu, on_card]).rows}
+    ranks = {row["device"]: row["energy_rank"] for row in hetbfs.compare([on_cpu, on_gpu]).rows}
     assert ranks == {"cpu": 1, "gpu:0": 2}
 
 
-def test_a_meter_that_sees_the_card_already_is_read_alone(machine, run):
+def test_a_meter_that_sees_the_gpu_already_is_read_alone(machine, run):
     boards.grace(machine, "Module Grace CPU SysIO")
     assert list(parts(run("gpu")).values()) == [500]
     assert parts(run("gpu", watts=700)) == {"declared": 700}
@@ -82,7 +82,7 @@ def test_the_host_alone_never_stands_for_a_gpu_run(machine, run, monkeypatch):
     assert "pip install nvidia-ml-py" in reason(run("gpu"))
 
 
-def test_a_card_that_is_lost_midway(machine, run, library, monkeypatch):
+def test_a_gpu_that_is_lost_midway(machine, run, library, monkeypatch):
     def refresh(refresh_all=machine.refresh):
         refresh_all()
         set_state(library, lost=machine.now > 8)
@@ -100,13 +100,13 @@ def test_a_card_that_is_lost_midway(machine, run, library, monkeypatch):
         (
             {"compute_processes": 3, "graphics_processes": 2},
             (False, 3),
-            "other processes were using the card",
+            "other processes were using the GPU",
         ),
         ({"mig": 1}, (True, 0), "partitioned (MIG)"),
     ],
 )
 @pytest.mark.parametrize("module_meter", [False, True])
-def test_a_shared_card_is_noted(machine, run, library, tmp_path, state, expected, note, module_meter):
+def test_a_shared_gpu_is_noted(machine, run, library, tmp_path, state, expected, note, module_meter):
     if module_meter:
         boards.grace(machine, "Module")
     set_state(library, **state)
@@ -126,12 +126,10 @@ def test_a_process_that_arrives_midway_is_counted(machine, run, library, monkeyp
     assert run("gpu", energy_seconds=1).to_dict()["energy"]["other_gpu_processes"] == 1
 
 
-def test_a_node_reads_each_card_of_its_ranks_once(machine, library):
+def test_a_node_reads_each_gpu_of_its_ranks_once(machine, library):
     set_state(library, compute_processes=2)
     work = Work(machine.search, [0], 10, "0:01:00.0")
-    energy = measure_energy(
-        Metering(), work, Peers(node_cards=["0:01:00.0", "0:01:00.0", "0:02:00.0"])
-    ).energy
+    energy = measure_energy(Metering(), work, Peers(node_gpus=["0:01:00.0", "0:01:00.0", "0:02:00.0"])).energy
     assert (energy["watts"], energy["other_gpu_processes"]) == (pytest.approx(400), 1)
 
 
@@ -144,7 +142,7 @@ def test_no_driver(run, monkeypatch):
     assert "Library Not Found; it comes with NVIDIA's driver" in reason(run("gpu"))
 
 
-def test_devices_shows_each_cards_meter(capsys, library):
+def test_devices_shows_each_gpus_meter(capsys, library):
     set_state(library, mig=1)
     assert main(["devices"]) == 0
     out = capsys.readouterr().out

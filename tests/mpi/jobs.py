@@ -53,7 +53,7 @@ def run_in_small_calls(**keywords):
 
 
 def _in_host_memory(buffer):
-    """What a CUDA-aware library does with a card's pointer. It waits for no stream."""
+    """What a CUDA-aware library does with a GPU's pointer. It waits for no stream."""
     if not hasattr(buffer, "__cuda_array_interface__"):
         return buffer
     described = buffer.__cuda_array_interface__
@@ -65,7 +65,7 @@ def _in_host_memory(buffer):
 
 @contextlib.contextmanager
 def _calls(cuda_aware=False):
-    """Each call to MPI: its name, its longest buffer, and whether one was on a card."""
+    """Each call to MPI: its name, its longest buffer, and whether one was on a GPU."""
     calls, start = [], communicator.Communicator.__init__
 
     class Watched:
@@ -92,7 +92,7 @@ def _calls(cuda_aware=False):
 
     with (
         mock.patch.object(communicator.Communicator, "__init__", watched),
-        mock.patch.object(communicator, "reads_card_memory", lambda: cuda_aware),
+        mock.patch.object(communicator, "reads_gpu_memory", lambda: cuda_aware),
     ):
         yield calls
 
@@ -154,7 +154,7 @@ def search_spread(count, src, dst, directed, source, grid, device="cpu"):
         return np.stack([numbers, result.parents, result.depths]), searcher.info["vertex_bits"]
 
 
-class _CardMeter(hetbfs.Meter):
+class _GpuMeter(hetbfs.Meter):
     period = 0.01
 
     def __init__(self, pci_bus_id):
@@ -164,12 +164,12 @@ class _CardMeter(hetbfs.Meter):
         return 100.0
 
 
-def on_cards(job, cards, cuda_aware=False, card_bytes=1 << 30, **keywords):
-    """A job on a node with so many emulated cards. Also the cards used, and whether MPI got their memory."""
+def on_gpus(job, gpus, cuda_aware=False, gpu_bytes=1 << 30, **keywords):
+    """A job on a node with so many emulated GPUs. Also the GPUs used, and whether MPI got their memory."""
     with pytest.MonkeyPatch.context() as patch, _calls(cuda_aware) as calls:
-        machine = standin.install(patch, memories=(card_bytes,) * cards, seed=1)
-        patch.setattr("hetbfs.energy.metering.NvmlMeter", _CardMeter)
-        return globals()[job](**keywords), machine.contexts, any(on_card for _, _, on_card in calls)
+        machine = standin.install(patch, memories=(gpu_bytes,) * gpus, seed=1)
+        patch.setattr("hetbfs.energy.metering.NvmlMeter", _GpuMeter)
+        return globals()[job](**keywords), machine.contexts, any(on_gpu for _, _, on_gpu in calls)
 
 
 def read(path, **flags):

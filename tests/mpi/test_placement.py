@@ -1,9 +1,9 @@
-"""The choice of a grid and of cards, which needs no ranks."""
+"""The choice of a grid and of GPUs, which needs no ranks."""
 
 import pytest
 
 from hetbfs.mpi.grid import default_shape
-from hetbfs.mpi.placement import assign_cards
+from hetbfs.mpi.placement import assign_gpus
 
 
 @pytest.mark.parametrize(
@@ -19,8 +19,8 @@ def test_the_default_grid_is_near_square(ranks, shape):
     [
         (["ab", "ab", "ab"], False, ["a", "b", None]),
         (["ab", "ab", "ab"], True, ["a", "b", "a"]),
-        (["b", "", "a"], False, ["b", None, "a"]),  # the launcher shows each rank its own card
+        (["b", "", "a"], False, ["b", None, "a"]),  # the launcher shows each rank its own GPU
     ],
 )
-def test_ranks_take_cards_in_turn(visible, may_share, expected):
-    assert assign_cards(visible, may_share) == expected
+def test_ranks_take_gpus_in_turn(visible, may_share, expected):
+    assert assign_gpus(visible, may_share) == expected

@@ -85,8 +85,8 @@ def test_different_scopes_are_ranked_apart():
             "typed": report(2, 100, declared=True),
             "package": report(3, 100, ["processor"]),
             "with dram": report(4, 100, ["processor", "memory"]),
-            "with card": report(5, 100, ["memory", "processor", "GPU"]),
-            "card alone": report(6, 100, ["GPU"]),
+            "with GPU": report(5, 100, ["memory", "processor", "GPU"]),
+            "GPU alone": report(6, 100, ["GPU"]),
             "none": report(7),
         }
     )
@@ -94,7 +94,7 @@ def test_different_scopes_are_ranked_apart():
     titles = {row["run"]: row["energy_ranking"] for row in comparison.rows}
     assert len(set(titles.values())) == 6
     assert titles["typed"] == "declared, not measured; whole system"
-    assert titles["with dram"] == "measured; components only: memory + processor + the card of a GPU run"
+    assert titles["with dram"] == "measured; components only: memory + processor + the GPU of a GPU run"
     assert "different meter scopes" in comparison.notes[0]
 
 

@@ -99,7 +99,7 @@ def test_the_caller_backs_off_when_no_thread_comes(monkeypatch):
         True,
         False,
     ]
-    for _ in range(parallel.MAX_ABSENCES):
+    for _ in range(parallel.MAX_MISSED_STEPS):
         pool.run(tally, 2, 1, np.zeros(2, np.int64))
     assert [pool.workers(each) for each in (work, parallel.LONG_WORK)] == [1, 2]
     assert [pool.workers(work) for _ in range(parallel.BACKOFF_CALLS)][-1] == 2

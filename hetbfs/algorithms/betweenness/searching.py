@@ -16,8 +16,8 @@ from hetbfs_kernels.cpu.betweenness.core import (
     REACHING,
     THROUGH,
     Core,
+    CoreRows,
     Counts,
-    Rows,
     Sources,
     Trees,
     trim_rows,
@@ -84,8 +84,8 @@ _BATCH = _Method(
 )
 
 
-def _core_rows(rows: CSR, core: int) -> Rows:
-    trimmed = Rows(rows.offsets[:core], rows.offsets[1 : core + 1].copy(), rows.neighbours)
+def _core_rows(rows: CSR, core: int) -> CoreRows:
+    trimmed = CoreRows(rows.offsets[:core], rows.offsets[1 : core + 1].copy(), rows.neighbours)
     trim_rows(trimmed)
     return trimmed
 

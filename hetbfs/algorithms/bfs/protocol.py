@@ -54,7 +54,7 @@ class AnyTrace(Protocol):
 
 
 class DeviceArrays(Protocol):
-    """A search's output arrays, which stay on a card until the host reads them."""
+    """A search's output arrays, which stay on a GPU until the host reads them."""
 
     copy_seconds: float  # the time that the copies to the host have taken so far
 

@@ -52,14 +52,14 @@ class SearchResult:
 
     @functools.cached_property
     def parents(self) -> NDArray[np.int32]:
-        """Copied from the card on first use. A search on the CPU sets this attribute at once."""
+        """Copied from the GPU on first use. A search on the CPU sets this attribute at once."""
         assert self.device_arrays is not None
         return self.device_arrays.on_host("parents")
 
     def on_device(self, name: str) -> Any:
         if self.device_arrays is None:
             raise DeviceUnavailableError(
-                f"this result is not on a card, so it has no device_{name}: read {name}, "
+                f"this result is not on a GPU, so it has no device_{name}: read {name}, "
                 "or search with device='gpu'"
             )
         return self.device_arrays.on_device(name)

@@ -24,7 +24,7 @@ class DistanceSummary(NamedTuple):
 
 
 class AnyBatch(Protocol):
-    """Searches that share each edge scan, on the CPU or on a card."""
+    """Searches that share each edge scan, on the CPU or on a GPU."""
 
     def levels(self, sources: NDArray[np.uint32], max_depth: int) -> Iterator[NDArray[np.uint32]]: ...
 

@@ -11,9 +11,9 @@ from numpy.typing import NDArray
 from hetbfs.errors import CapacityError, DeviceUnavailableError
 from hetbfs.runtime.threads import Check, ThreadPool
 
-Rows = NDArray[np.int64]
+RowIndices = NDArray[np.int64]
 # Allocates a worker's memory. Returns the most rows that it takes at once, and the function that fills them.
-Setup = Callable[[Check], tuple[int, Callable[[Rows], None]]]
+Setup = Callable[[Check], tuple[int, Callable[[RowIndices], None]]]
 
 
 class Worker(NamedTuple):
@@ -29,14 +29,14 @@ class _Cancelled(Exception):
 class Backlog:
     """The batches of rows that no device has finished, and a record of the rest."""
 
-    def __init__(self, batches: Sequence[Rows]) -> None:
+    def __init__(self, batches: Sequence[RowIndices]) -> None:
         self.done: Counter[str] = Counter()  # rows, by device
         self.failures: dict[str, str] = {}
         self._batches = deque(batches)
         self._lock = threading.Lock()
         self._cancelled = False
 
-    def left(self) -> Rows:
+    def left(self) -> RowIndices:
         return np.concatenate([np.empty(0, np.int64), *self._batches])
 
     def run(self, workers: Sequence[Worker | None]) -> None:
@@ -70,7 +70,7 @@ class Backlog:
                 if rows is not None:
                     self._batches.appendleft(rows)
 
-    def _take(self, most: int) -> Rows | None:
+    def _take(self, most: int) -> RowIndices | None:
         self._check()
         with self._lock:
             if not self._batches:

@@ -3,11 +3,11 @@
 import functools
 from collections.abc import Callable
 
-from hetbfs.algorithms.bfs.backends import DeviceGroup, candidate_cards, card_backends
+from hetbfs.algorithms.bfs.backends import DeviceGroup, candidate_gpus, gpu_backends
 from hetbfs.algorithms.bfs.searcher import Searcher
 from hetbfs.algorithms.bfs.setting import Setting
 from hetbfs.algorithms.sssp.cpu import CpuBackend
-from hetbfs.algorithms.sssp.gpu import GpuBackend
+from hetbfs.algorithms.sssp.cuda import GpuBackend
 from hetbfs.algorithms.sssp.protocol import Answer, Backend, Query
 from hetbfs.algorithms.sssp.searcher import WeightedSearcher
 from hetbfs.errors import CapacityError
@@ -32,30 +32,30 @@ def _open_cpu(layout: Layout, options: Options, pool: ThreadPool, prepared: bool
     return CpuBackend(graph, pool, eager=options.method == "bottom-up")
 
 
-class _CardOrCpu:
-    """On a card that "auto" or "all" took. A forked child cannot use it, so there the CPU takes over."""
+class _GpuOrCpu:
+    """On a GPU that "auto" or "all" took. A forked child cannot use it, so there the CPU takes over."""
 
-    def __init__(self, on_card: GpuBackend, open_cpu: Callable[[], Backend]) -> None:
-        self._on_card = on_card
+    def __init__(self, on_gpu: GpuBackend, open_cpu: Callable[[], Backend]) -> None:
+        self._on_gpu = on_gpu
         self._on_cpu = functools.cache(open_cpu)
 
     def search(self, query: Query) -> Answer:
-        return (self._on_cpu() if self._on_card.stream.card.inherited else self._on_card).search(query)
+        return (self._on_cpu() if self._on_gpu.stream.gpu.inherited else self._on_gpu).search(query)
 
     def warm_up(self) -> None:
-        self._on_card.warm_up()
+        self._on_gpu.warm_up()
 
 
 def _open_beside(engine: Searcher, prepared: bool) -> Backend:
     open_cpu = functools.partial(
         _open_cpu, engine.layout, engine.options, ThreadPool(engine.backend.threads), prepared
     )
-    if not (cards := card_backends(engine.backend)):
+    if not (gpus := gpu_backends(engine.backend)):
         return open_cpu()
     if not isinstance(engine.backend, DeviceGroup):
-        return GpuBackend(cards[0])
+        return GpuBackend(gpus[0])
     try:
-        return _CardOrCpu(GpuBackend(cards[0]), open_cpu)
+        return _GpuOrCpu(GpuBackend(gpus[0]), open_cpu)
     except CapacityError as error:
         engine.notes["sssp_fallback_reason"] = str(error)
         return open_cpu()
@@ -71,7 +71,7 @@ def unprepared(graph: CSRGraph, setting: Setting) -> WeightedSearcher:
     layout = pipeline.borrow_layout(graph)
 
     def open_backend() -> Backend:
-        if candidate_cards(setting.device, setting.options):
+        if candidate_gpus(setting.device, setting.options):
             return _open_beside(setting.unprepared(graph), False)
         return _open_cpu(layout, setting.options, setting.pool, False)
 

@@ -17,7 +17,7 @@ from hetbfs.runtime import limits
 from hetbfs.runtime.buffers import BufferPool, aligned_zeros
 from hetbfs.runtime.spin_pool import SpinPool
 from hetbfs.runtime.threads import ThreadPool
-from hetbfs_kernels.cpu.layout.weighted import Rows
+from hetbfs_kernels.cpu.layout.weighted import WeightedRows
 from hetbfs_kernels.cpu.sssp import buckets, output, pull, push, trees
 from hetbfs_kernels.cpu.sssp.state import SCANNED, Labels
 
@@ -63,7 +63,7 @@ def _new_batch(graph: WeightedLayout, threads: int) -> push.Batch:
 
 
 def _new_sweep(
-    rows: Rows, active: NDArray[np.uint32], distance_type: np.dtype, pool: ThreadPool
+    rows: WeightedRows, active: NDArray[np.uint32], distance_type: np.dtype, pool: ThreadPool
 ) -> pull.Sweep:
     core = len(active)
     tails = aligned_zeros(core * pull.LIGHTEST, np.uint32)

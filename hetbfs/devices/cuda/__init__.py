@@ -1,1 +1,1 @@
-"""NVIDIA cards. CuPy is imported only once a card is looked for."""
+"""NVIDIA GPUs. CuPy is imported only once a GPU is looked for."""

@@ -1,4 +1,4 @@
-"""Find the cards, once a process, or the reason why there are none."""
+"""Find the GPUs, once a process, or the reason why there are none."""
 
 import contextlib
 import ctypes
@@ -19,7 +19,7 @@ from hetbfs.runtime import limits
 from hetbfs.runtime.text import printable
 
 _DRIVER = "nvcuda.dll" if sys.platform == "win32" else "libcuda.so.1"
-_INSTALL = 'pip install "hetbfs[cuda13]" (or "hetbfs[cuda12]", for a driver or card that CUDA 13 leaves out)'
+_INSTALL = 'pip install "hetbfs[cuda13]" (or "hetbfs[cuda12]", for a driver or GPU that CUDA 13 leaves out)'
 _LONGEST_CAUSE = 600
 _OUT_OF_MEMORY = 2  # the status in both the runtime's errors and the driver's
 _STAGING_BYTES = 1 << 22
@@ -33,10 +33,10 @@ def cause_of(error: Exception) -> str:
 
 
 class Queue(NamedTuple):
-    """A card's one CUDA stream, and the pinned memory that downloads pass through."""
+    """A GPU's one CUDA stream, and the pinned memory that downloads pass through."""
 
     stream: Any
-    staging: NDArray[np.uint8]  # two rows: the host empties one while the card fills the other
+    staging: NDArray[np.uint8]  # two rows: the host empties one while the GPU fills the other
     staging_lock: threading.Lock
 
 
@@ -46,7 +46,7 @@ class Kernel(NamedTuple):
 
 
 class CudaDevice:
-    """One card. Making this object does not open a CUDA context on it."""
+    """One GPU. Making this object does not open a CUDA context on it."""
 
     def __init__(self, cupy: Any, index: int) -> None:
         properties = cupy.cuda.runtime.getDeviceProperties(index)
@@ -83,10 +83,10 @@ class CudaDevice:
 
     @contextlib.contextmanager
     def current(self) -> Iterator[None]:
-        """Make the card the calling thread's for a while, and turn CUDA's errors into ours.
+        """Make the GPU the calling thread's for a while, and turn CUDA's errors into ours.
 
-        Selecting a card opens a context on it. So a thread goes back to its previous card only if it had
-        a context there: `with cupy.cuda.Device` would select card 0, which may be another user's.
+        Selecting a GPU opens a context on it. So a thread goes back to its previous GPU only if it had
+        a context there: `with cupy.cuda.Device` would select GPU 0, which may be another user's.
         """
         self._refuse_if_inherited()
         runtime, driver = self.cupy.cuda.runtime, self.cupy.cuda.driver
@@ -104,7 +104,7 @@ class CudaDevice:
             raise DeviceUnavailableError(f"{self} failed ({cause_of(error)})") from error
 
     def free_memory(self) -> int:
-        """An integrated card shares the host's memory, and CUDA counts the page cache there as used."""
+        """An integrated GPU shares the host's memory, and CUDA counts the page cache there as used."""
         with self.current():
             return limits.available_memory() if self.integrated else self.cupy.cuda.runtime.memGetInfo()[0]
 
@@ -116,7 +116,7 @@ class CudaDevice:
             )
 
     def queue(self) -> Queue:
-        """Kept for the life of the process: CuPy's destructors would select card 0 in a new thread."""
+        """Kept for the life of the process: CuPy's destructors would select GPU 0 in a new thread."""
         with self.current(), self._lock:
             if self._queue is None:
                 cuda, size = self.cupy.cuda, 2 * _STAGING_BYTES
@@ -125,7 +125,7 @@ class CudaDevice:
             return self._queue
 
     def kernels(self, program: Program) -> dict[str, Kernel]:
-        """The program's kernels by name, compiled for this card and loaded on it."""
+        """The program's kernels by name, compiled for this GPU and loaded on it."""
         with self.current(), self._lock:
             if program not in self._programs:
                 self._programs[program] = self._load(program)
@@ -146,7 +146,7 @@ class CudaDevice:
             return f"CuPy cannot compile or load the kernels for {self} ({cause_of(error)}); try {_INSTALL}"
 
     def require_passing(self, check: Callable[["CudaDevice"], None]) -> None:
-        """Run `check` once a process. It raises ValidationError for a wrong answer from the card."""
+        """Run `check` once a process. It raises ValidationError for a wrong answer from the GPU."""
         with self.current(), self._lock:
             if check not in self._checks:
                 try:
@@ -154,7 +154,7 @@ class CudaDevice:
                     check(self)
                 except ValidationError as error:
                     self._checks[check] = f"{self} failed its self-check, so it is not used: {error}"
-                except BaseException:  # no verdict: the card was busy or full, or the user pressed Ctrl-C
+                except BaseException:  # no verdict: the GPU was busy or full, or the user pressed Ctrl-C
                     del self._checks[check]
                     raise
         for failure in filter(None, list(self._checks.values())):  # one failure rules out every use
@@ -162,7 +162,7 @@ class CudaDevice:
 
 
 class _Survey(NamedTuple):
-    cards: list[CudaDevice]
+    gpus: list[CudaDevice]
     reason: str = ""  # why there are none
 
 
@@ -178,7 +178,7 @@ def _import_cupy() -> Any:
     """Importing takes most of a second, so first rule out the machines on which it is of no use."""
     if not _has_driver():
         raise DeviceUnavailableError(
-            f"no NVIDIA driver was found ({_DRIVER}); a card needs one, and then {_INSTALL}"
+            f"no NVIDIA driver was found ({_DRIVER}); a GPU needs one, and then {_INSTALL}"
         )
     if importlib.util.find_spec("cupy") is None:
         raise DeviceUnavailableError(f"CuPy is not installed: {_INSTALL}")
@@ -190,9 +190,9 @@ def _survey() -> _Survey:
     stage = "CuPy is installed but cannot be imported"
     try:
         cupy = _import_cupy()
-        stage = "CuPy finds no usable card"
+        stage = "CuPy finds no usable GPU"
         if cupy.cuda.runtime.is_hip:
-            return _Survey([], "this CuPy is built for ROCm, and the kernels need an NVIDIA card")
+            return _Survey([], "this CuPy is built for ROCm, and the kernels need an NVIDIA GPU")
         return _Survey(
             [CudaDevice(cupy, index) for index in range(cupy.cuda.runtime.getDeviceCount())], stage
         )
@@ -203,16 +203,16 @@ def _survey() -> _Survey:
         return _Survey([], f"{stage} ({cause_of(error)}); {advice}")
 
 
-def find_cards() -> list[CudaDevice]:
-    """At least one card, or a DeviceUnavailableError that says what is missing."""
-    cards, reason = _survey()
-    if not cards:
+def find_gpus() -> list[CudaDevice]:
+    """At least one GPU, or a DeviceUnavailableError that says what is missing."""
+    gpus, reason = _survey()
+    if not gpus:
         raise DeviceUnavailableError(reason)
-    return cards
+    return gpus
 
 
-def find_card(index: int) -> CudaDevice:
-    cards = find_cards()
-    if index >= len(cards):
-        raise DeviceUnavailableError(f"there is no gpu:{index}, only {', '.join(map(str, cards))}")
-    return cards[index]
+def find_gpu(index: int) -> CudaDevice:
+    gpus = find_gpus()
+    if index >= len(gpus):
+        raise DeviceUnavailableError(f"there is no gpu:{index}, only {', '.join(map(str, gpus))}")
+    return gpus[index]

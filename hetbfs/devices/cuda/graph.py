@@ -1,4 +1,4 @@
-"""A layout's arrays on a card, as the structs of kernels/cuda/support/graph.cuh."""
+"""A layout's arrays on a GPU, as the structs of kernels/cuda/support/graph.cuh."""
 
 from typing import NamedTuple
 
@@ -9,14 +9,14 @@ from hetbfs.layout.layout import Layout
 _ENTRY_BITS = 64
 
 
-class Rows(NamedTuple):
+class DeviceRows(NamedTuple):
     offsets: DeviceArray | None  # int64
     neighbours: DeviceArray | None  # uint32
 
 
 class DeviceGraph(NamedTuple):
-    outgoing: Rows
-    incoming: Rows  # of None, if the layout has none
+    outgoing: DeviceRows
+    incoming: DeviceRows  # of None, if the layout has none
     new_to_old: DeviceArray  # uint32
     old_to_new: DeviceArray  # uint32
     hot: DeviceArray | None  # uint32
@@ -30,7 +30,7 @@ class DeviceGraph(NamedTuple):
 def graph_plan(layout: Layout) -> Plan:
     if layout.size.bit_length() + layout.outgoing.num_arcs.bit_length() > _ENTRY_BITS:
         raise CapacityError(
-            f"{layout.size:,} vertices with {layout.outgoing.num_arcs:,} arcs are too many for a card, "
+            f"{layout.size:,} vertices with {layout.outgoing.num_arcs:,} arcs are too many for a GPU, "
             f"on which the two counts share {_ENTRY_BITS} bits"
         )
     plan: Plan = {
@@ -47,9 +47,9 @@ def graph_plan(layout: Layout) -> Plan:
 
 def device_graph(layout: Layout, arrays: dict[str, DeviceArray]) -> DeviceGraph:
     """`arrays` holds those of `graph_plan`."""
-    incoming = outgoing = Rows(arrays["offsets"], arrays["neighbours"])
+    incoming = outgoing = DeviceRows(arrays["offsets"], arrays["neighbours"])
     if layout.incoming is None or "in offsets" in arrays:
-        incoming = Rows(arrays.get("in offsets"), arrays.get("in neighbours"))
+        incoming = DeviceRows(arrays.get("in offsets"), arrays.get("in neighbours"))
     return DeviceGraph(
         outgoing,
         incoming,

@@ -1,7 +1,7 @@
 """Copy another library's device arrays to the host, where graphs are built.
 
 They come through `__cuda_array_interface__` or DLPack. The copy waits for the stream that the producer
-names, and then for the whole card: PyTorch's interface names none, and its work may still be queued.
+names, and then for the whole GPU: PyTorch's interface names none, and its work may still be queued.
 """
 
 from typing import Any
@@ -9,7 +9,7 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
-from hetbfs.devices.cuda.device import CudaDevice, find_card, find_cards
+from hetbfs.devices.cuda.device import CudaDevice, find_gpu, find_gpus
 from hetbfs.devices.cuda.stream import Stream
 from hetbfs.runtime import limits
 
@@ -21,7 +21,7 @@ def _library(value: Any) -> str:
 
 
 def on_host(name: str, value: Any) -> Any:
-    """`value` itself, unless it is on a card."""
+    """`value` itself, unless it is on a GPU."""
     if _library(value) == "cupyx" and hasattr(value, "tocoo"):
         return _sparse_on_host(value)
     if _library(value) == "torch" and getattr(value, "is_cuda", False):
@@ -37,21 +37,21 @@ def on_host(name: str, value: Any) -> Any:
     if interface is not None:
         raise ValueError(f"{name} is a masked device array: drop or fill its missing values")
     if hasattr(value, "__dlpack_device__") and (device := value.__dlpack_device__())[0] in _DLPACK_CUDA:
-        card = find_card(device[1])
-        with card.current():
-            array = card.cupy.from_dlpack(value)
+        gpu = find_gpu(device[1])
+        with gpu.current():
+            array = gpu.cupy.from_dlpack(value)
             return _copy(name, array.__cuda_array_interface__)
     return value
 
 
-def _card_holding(address: int) -> CudaDevice:
-    return find_card(find_cards()[0].cupy.cuda.runtime.pointerGetAttributes(address).device)
+def _gpu_holding(address: int) -> CudaDevice:
+    return find_gpu(find_gpus()[0].cupy.cuda.runtime.pointerGetAttributes(address).device)
 
 
 def _sparse_on_host(matrix: Any) -> Any:
-    card = find_card(matrix.data.data.device_id)
-    with card.current():
-        Stream(card).synchronise_card()
+    gpu = find_gpu(matrix.data.data.device_id)
+    with gpu.current():
+        Stream(gpu).synchronise_gpu()
         return matrix.get()
 
 
@@ -63,12 +63,12 @@ def _copy(name: str, interface: dict[str, Any]) -> NDArray:
         return np.empty(0, dtype)
     (stride,) = interface.get("strides") or (dtype.itemsize,)
     last = (shape[0] - 1) * stride  # from the first item, and negative for a reversed view
-    limits.require_memory(abs(last), f"copying {name} from the card")
-    stream = Stream(_card_holding(address))
+    limits.require_memory(abs(last), f"copying {name} from the GPU")
+    stream = Stream(_gpu_holding(address))
     with stream.current():
         if interface.get("stream") is not None:
-            stream.card.cupy.cuda.runtime.streamSynchronize(interface["stream"])
-        stream.synchronise_card()
+            stream.gpu.cupy.cuda.runtime.streamSynchronize(interface["stream"])
+        stream.synchronise_gpu()
         span = stream.read(
             stream.array_at(address + min(last, 0), abs(last) + dtype.itemsize, np.uint8, None)
         )

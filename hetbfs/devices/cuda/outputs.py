@@ -1,4 +1,4 @@
-"""The output arrays of searches, which stay on the card until the host reads them."""
+"""The output arrays of searches, which stay on the GPU until the host reads them."""
 
 import contextlib
 import itertools
@@ -17,7 +17,7 @@ from hetbfs.errors import CapacityError, HetbfsError
 from hetbfs.runtime.buffers import BufferPool
 
 _SPARES = 2
-_KEEP_FREE = 1 / 8  # of the card's memory: below this, unread results move to the host
+_KEEP_FREE = 1 / 8  # of the GPU's memory: below this, unread results move to the host
 _MOST_SINGLE_UPLOADS = 64
 
 
@@ -56,8 +56,8 @@ class OutputPool:
 
     def take(self) -> "Outputs":
         """Call it from one thread at a time."""
-        card = self._stream.card
-        if not self.spares and card.free_memory() - self.block_bytes < _KEEP_FREE * card.memory:
+        gpu = self._stream.gpu
+        if not self.spares and gpu.free_memory() - self.block_bytes < _KEEP_FREE * gpu.memory:
             self._evict_oldest()
         if not self.spares:
             try:
@@ -66,11 +66,11 @@ class OutputPool:
                 self._evict_oldest()
         if not self.spares:
             raise CapacityError(
-                f"{card} has no room for another result: drop the device arrays of earlier ones"
+                f"{gpu} has no room for another result: drop the device arrays of earlier ones"
             )
         block, exported = self.spares.pop()
         if exported:
-            self._stream.synchronise_card()
+            self._stream.synchronise_gpu()
         outputs = Outputs(self._stream, _Lease(block, self), self._host_buffers)
         self._living[next(self._numbers)] = outputs
         return outputs
@@ -110,7 +110,7 @@ class Outputs:
 
     def complete(self) -> None:
         self._complete = True
-        _on_cards.add(self)
+        _on_gpus.add(self)
 
     @property
     def evictable(self) -> bool:
@@ -170,17 +170,17 @@ class Outputs:
             stream.synchronise()
 
 
-_on_cards: weakref.WeakSet[Outputs] = weakref.WeakSet()
+_on_gpus: weakref.WeakSet[Outputs] = weakref.WeakSet()
 
 
 def _move_to_host_before_fork() -> None:
-    """A forked child cannot reach the card, yet may read the results that it inherits."""
+    """A forked child cannot reach the GPU, yet may read the results that it inherits."""
     while True:
         try:
-            outputs = _on_cards.pop()
+            outputs = _on_gpus.pop()
         except KeyError:
             return
-        with contextlib.suppress(HetbfsError):  # a failed card's results are lost to the parent too
+        with contextlib.suppress(HetbfsError):  # a failed GPU's results are lost to the parent too
             outputs.move_to_host()
 
 

@@ -1,4 +1,4 @@
-"""Memory, copies and launches on one card: all that a driver asks of CuPy.
+"""Memory, copies and launches on one GPU: all that a driver asks of CuPy.
 
 Nothing here depends on CuPy's current stream or its memory pool, which belong to the caller's own code,
 and no array operation is used, since each would compile a kernel of CuPy's.
@@ -24,7 +24,7 @@ _BYTES_PER_UPLOAD = 1 << 28  # Ctrl-C is seen between copies
 
 
 class Blank(NamedTuple):
-    """A working array in a plan: it has room on the card, but nothing to upload."""
+    """A working array in a plan: it has room on the GPU, but nothing to upload."""
 
     size: int
     dtype: DTypeLike
@@ -38,17 +38,17 @@ def plan_bytes(plan: Plan) -> int:
 
 
 class _Allocation:
-    """Frees its memory with its own card selected. CuPy's would open a context on card 0 in a new thread."""
+    """Frees its memory with its own GPU selected. CuPy's would open a context on GPU 0 in a new thread."""
 
-    def __init__(self, card: CudaDevice, nbytes: int) -> None:
-        with card.current():
-            self.address = card.cupy.cuda.runtime.malloc(max(nbytes, 1))
-        weakref.finalize(self, _free, card, self.address).atexit = False
+    def __init__(self, gpu: CudaDevice, nbytes: int) -> None:
+        with gpu.current():
+            self.address = gpu.cupy.cuda.runtime.malloc(max(nbytes, 1))
+        weakref.finalize(self, _free, gpu, self.address).atexit = False
 
 
-def _free(card: CudaDevice, address: int) -> None:
-    with contextlib.suppress(HetbfsError), card.current():  # a forked child or a failed card frees nothing
-        card.cupy.cuda.runtime.free(address)
+def _free(gpu: CudaDevice, address: int) -> None:
+    with contextlib.suppress(HetbfsError), gpu.current():  # a forked child or a failed GPU frees nothing
+        gpu.cupy.cuda.runtime.free(address)
 
 
 def _argument(value: Any) -> Any:
@@ -60,44 +60,43 @@ def _argument(value: Any) -> Any:
 
 
 class Stream:
-    """A program's kernels, queued in order on a card. Call the methods inside `with stream.current()`."""
+    """A program's kernels, queued in order on a GPU. Call the methods inside `with stream.current()`."""
 
-    def __init__(self, card: CudaDevice, program: Program | None = None) -> None:
-        self.card = card
-        self.current = card.current
+    def __init__(self, gpu: CudaDevice, program: Program | None = None) -> None:
+        self.gpu = gpu
+        self.current = gpu.current
         self.counts: Counter[str] = Counter()
-        self._kernels = card.kernels(program) if program else {}
-        self._queue = card.queue()
-        self._runtime = card.cupy.cuda.runtime
+        self._kernels = gpu.kernels(program) if program else {}
+        self._queue = gpu.queue()
+        self._runtime = gpu.cupy.cuda.runtime
 
     def allocate(self, plan: Plan, work: str = "the graph") -> dict[str, DeviceArray]:
-        """Put all of the plan's arrays on the card, or none."""
+        """Put all of the plan's arrays on the GPU, or none."""
         need = plan_bytes(plan)
-        self.card.require_memory(need, work)
+        self.gpu.require_memory(need, work)
         try:
             arrays = {name: self.empty(array.size, array.dtype) for name, array in plan.items()}
         except CapacityError:
             arrays = None  # raising here would keep the arrays made so far alive in the traceback
         if arrays is None:
             raise CapacityError(
-                f"{work} needs {format_bytes(need)} of memory on {self.card}, "
-                "and not all of that could be had"
+                f"{work} needs {format_bytes(need)} of memory on {self.gpu}, and not all of that could be had"
             )
         filled = {name: array for name, array in plan.items() if not isinstance(array, Blank)}
-        with progress.phase(f"Copying {work} to the card", len(filled)) as phase:
+        with progress.phase(f"Copying {work} to the GPU", len(filled)) as phase:
             for name, values in filled.items():
                 self.upload(arrays[name], values)
                 phase.advance()
         return arrays
 
     def empty(self, size: int, dtype: DTypeLike) -> DeviceArray:
-        allocation = _Allocation(self.card, size * np.dtype(dtype).itemsize)
+        allocation = _Allocation(self.gpu, size * np.dtype(dtype).itemsize)
         return self.array_at(allocation.address, size, dtype, allocation)
 
     def array_at(self, address: int, size: int, dtype: DTypeLike, owner: object) -> DeviceArray:
         """An array over existing memory, which keeps `owner` alive."""
-        cupy = self.card.cupy
-        memory = cupy.cuda.UnownedMemory(address, size * np.dtype(dtype).itemsize, owner, self.card.index)
+        cupy = self.gpu.cupy
+        memory = cupy.cuda.UnownedMemory(address, size * np.dtype(dtype).itemsize, owner, self.gpu.index)
         return cupy.ndarray((size,), dtype, cupy.cuda.MemoryPointer(memory, 0))
 
     def view(self, array: DeviceArray, start: int, size: int) -> DeviceArray:
@@ -112,7 +111,7 @@ class Stream:
             self._runtime.memcpyAsync(
                 address + done, values.ctypes.data + done, part, kind, self._queue.stream.ptr
             )
-        self.counts["bytes to the card"] += values.nbytes
+        self.counts["bytes to the GPU"] += values.nbytes
 
     def download(self, target: NDArray, source: DeviceArray, start: int = 0) -> None:
         """Fill the contiguous `target` from source[start:], and wait for that and all earlier work.
@@ -136,7 +135,7 @@ class Stream:
                 self.synchronise()
                 arrived, pending = pending, request(done + piece)
                 out[done : done + piece] = arrived
-        self.counts["bytes from the card"] += len(out)
+        self.counts["bytes from the GPU"] += len(out)
 
     def read(self, source: DeviceArray, size: int | None = None) -> NDArray:
         """The first `size` items of `source`, or all, as a new host array."""
@@ -156,13 +155,13 @@ class Stream:
             self.counts["fills"] += 1
 
     def launch(self, kernel: str, work: int, *arguments: Any) -> None:
-        """Launch a thread for each unit of `work`, in whole blocks, or as many as fill the card.
+        """Launch a thread for each unit of `work`, in whole blocks, or as many as fill the GPU.
 
         An argument is a device array, None, an int (a u64), a float (a double), or a struct: a named tuple,
         or what `pack` made of one.
         """
         function, threads = self._kernels[kernel]
-        blocks = max(1, min(-(-work // threads), self.card.resident_threads // threads))
+        blocks = max(1, min(-(-work // threads), self.gpu.resident_threads // threads))
         function((blocks,), (threads,), tuple(map(_argument, arguments)), stream=self._queue.stream)
         self.counts["launches"] += 1
 
@@ -170,7 +169,7 @@ class Stream:
         self._queue.stream.synchronize()
         self.counts["synchronisations"] += 1
 
-    def synchronise_card(self) -> None:
-        """Wait for every stream on the card, those of other libraries too."""
+    def synchronise_gpu(self) -> None:
+        """Wait for every stream on the GPU, those of other libraries too."""
         self._runtime.deviceSynchronize()
         self.counts["synchronisations"] += 1

@@ -14,7 +14,7 @@ from hetbfs.io.text import headers
 from hetbfs.runtime import limits
 from hetbfs.runtime.text import usual_spelling
 
-Rows = list[list]
+Cells = list[list]
 _EDGE_SHEET = re.compile(r"(edge|link|arc|relationship|tie|connection)s?[ _-]?(list|table)?", re.IGNORECASE)
 _VERTEX_SHEET = re.compile(r"(nodes?|vertices|vertex)[ _-]?(list|table)?", re.IGNORECASE)
 _VERTEX_COLUMNS = ("id", "vertex", "node", "name", "label")
@@ -34,7 +34,7 @@ def recognises(source: Source) -> bool:
     return any(name.startswith("xl/workbook.") for name in names) or {"mimetype", "content.xml"} <= set(names)
 
 
-def _header_row(rows: Rows) -> int | None:
+def _header_row(rows: Cells) -> int | None:
     """Where a header names the two ends of the edges."""
     candidates = (list(map(str, row)) for row in rows[:_TITLE_ROWS])
     return next(
@@ -42,7 +42,7 @@ def _header_row(rows: Rows) -> int | None:
     )
 
 
-def _edge_sheet(source: Source, sheets: dict[str, Rows]) -> str:
+def _edge_sheet(source: Source, sheets: dict[str, Cells]) -> str:
     filled = [name for name, rows in sheets.items() if any(cell != "" for row in rows for cell in row)]
     named = [name for name in filled if _EDGE_SHEET.fullmatch(name.strip())]
     headed = [name for name in filled if _header_row(sheets[name]) is not None]
@@ -61,7 +61,7 @@ def _spelt(cell: object) -> str:
     )
 
 
-def _add_vertices(contents: Contents, rows: Rows) -> None:
+def _add_vertices(contents: Contents, rows: Cells) -> None:
     """Add those of a sheet of vertices that no edge names. Its column of ids has all that the edges do."""
     known = contents.ids.array.tolist()
     spelt = set(map(str, known))
@@ -82,7 +82,7 @@ def _add_vertices(contents: Contents, rows: Rows) -> None:
     contents.notes.append("the sheet of vertices lacks some that the edges name, so it was not used")
 
 
-def _declared_direction(sheets: dict[str, Rows]) -> bool | None:
+def _declared_direction(sheets: dict[str, Cells]) -> bool | None:
     """NodeXL's setting."""
     for row in sheets.get("Misc", []):
         if "Graph Directedness" in row[:-1]:
@@ -93,7 +93,7 @@ def _declared_direction(sheets: dict[str, Rows]) -> bool | None:
 def read(source: Source, request: Request) -> Contents:
     found = child.parse("workbook", source)
     limits.require_memory(16 * len(found), f"reading {source.name}")
-    sheets: dict[str, Rows] = json.loads(found)
+    sheets: dict[str, Cells] = json.loads(found)
     name = _edge_sheet(source, sheets)
     rows, titles = sheets[name], _header_row(sheets[name]) or 0
     if (ends := headers.by_ending(list(map(str, rows[titles])))) and "Misc" in sheets and not request.columns:

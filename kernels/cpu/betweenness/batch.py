@@ -16,7 +16,7 @@ from numpy.typing import NDArray
 from ..support.doubles import WIDTH, above, get, lane_sum, put, same_double, where
 from ..support.intrinsics import prefetch
 from ..support.jit import helper, i64, kernel, u64
-from .core import PATH_COUNT_LIMIT, REACHING, THROUGH, Core, Rows, Sources, degree
+from .core import PATH_COUNT_LIMIT, REACHING, THROUGH, Core, CoreRows, Sources, degree
 
 # `state` holds: sources done; the step in progress; the level; the next vertex or queue index to scan; where
 # the frontier starts and ends in the queue; the queue's length; arcs listed; the frontier's lanes; and the
@@ -59,7 +59,7 @@ class Search(NamedTuple):
 
 
 @helper
-def _push(rows: Rows, search: Search, budget: int) -> int:
+def _push(rows: CoreRows, search: Search, budget: int) -> int:
     """Go on with a level, from the frontier. Returns what is left of the budget."""
     (seen, frontier, fresh), queue, (tails, heads, lanes), state = (
         search.masks,
@@ -89,7 +89,7 @@ def _push(rows: Rows, search: Search, budget: int) -> int:
 
 
 @helper
-def _pull(rows: Rows, search: Search, budget: int) -> int:
+def _pull(rows: CoreRows, search: Search, budget: int) -> int:
     """Go on with a level, from the vertices that some lane has yet to reach."""
     (seen, frontier, fresh), queue, (tails, heads, lanes), state = (
         search.masks,

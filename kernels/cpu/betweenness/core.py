@@ -16,7 +16,7 @@ THROUGH, REACHING = range(2)
 PATH_COUNT_LIMIT = 2.0**512  # a count above this is near enough to overflow to need an exponent of its own
 
 
-class Rows(NamedTuple):
+class CoreRows(NamedTuple):
     """The arcs between core vertices."""
 
     starts: NDArray[np.int64]  # by vertex: its first arc
@@ -25,8 +25,8 @@ class Rows(NamedTuple):
 
 
 class Core(NamedTuple):
-    outgoing: Rows
-    incoming: Rows
+    outgoing: CoreRows
+    incoming: CoreRows
     sizes: NDArray[np.uint32]  # by vertex: itself and the vertices of its trees
 
 
@@ -57,7 +57,7 @@ class Counts(NamedTuple):
 
 
 @kernel
-def trim_rows(rows: Rows) -> None:
+def trim_rows(rows: CoreRows) -> None:
     """Move each end back past the arcs to trees, which come last in a row."""
     starts, ends, neighbours = rows
     for vertex in range(len(ends)):
@@ -66,7 +66,7 @@ def trim_rows(rows: Rows) -> None:
 
 
 @helper
-def degree(rows: Rows, vertex: int) -> int:
+def degree(rows: CoreRows, vertex: int) -> int:
     return rows.ends[u64(vertex)] - rows.starts[u64(vertex)]
 
 

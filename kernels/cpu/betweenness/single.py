@@ -11,7 +11,7 @@ from numpy.typing import NDArray
 
 from ..support.intrinsics import prefetch
 from ..support.jit import helper, i64, kernel, u64
-from .core import PATH_COUNT_LIMIT, REACHING, THROUGH, Core, Rows, Sources
+from .core import PATH_COUNT_LIMIT, REACHING, THROUGH, Core, CoreRows, Sources
 
 UNSEEN = 0xFFFFFFFF
 # `state` holds: sources done; the queue's head, its tail and the end of the head's level; arcs listed;
@@ -34,7 +34,7 @@ class Search(NamedTuple):
 
 
 @helper
-def _explore(rows: Rows, search: Search, budget: int) -> int:
+def _explore(rows: CoreRows, search: Search, budget: int) -> int:
     """Go on with the search. Returns what is left of the budget."""
     starts, ends, neighbours = rows
     indices, queue, arcs, state = search.indices, search.queue, search.arcs, search.state

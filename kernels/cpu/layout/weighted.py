@@ -11,7 +11,7 @@ DIGITS = 256
 _INSERTION_SORT_LIMIT = 24
 
 
-class Rows(NamedTuple):
+class WeightedRows(NamedTuple):
     """Weighted rows in any order: row v is at offsets[v]:offsets[v + 1]."""
 
     offsets: NDArray[np.int64]
@@ -40,7 +40,7 @@ def _insertion_sort(neighbours: NDArray, weights: NDArray) -> None:
 
 
 @helper
-def _sort_by_digit(neighbours: NDArray, weights: NDArray, shift: int, scratch: Rows) -> None:
+def _sort_by_digit(neighbours: NDArray, weights: NDArray, shift: int, scratch: WeightedRows) -> None:
     starts = scratch.offsets
     for digit in range(DIGITS):
         starts[digit] = 0
@@ -58,7 +58,7 @@ def _sort_by_digit(neighbours: NDArray, weights: NDArray, shift: int, scratch: R
 
 
 @kernel
-def sort_rows(begin: int, end: int, old: Rows, new: Rows, scratch: Rows) -> None:
+def sort_rows(begin: int, end: int, old: WeightedRows, new: WeightedRows, scratch: WeightedRows) -> None:
     """Fill each new row from the start of the old one, and sort it. Equal weights keep their order.
 
     `scratch` has DIGITS offsets, and room for the longest row.

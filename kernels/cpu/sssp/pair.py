@@ -5,7 +5,7 @@ from typing import NamedTuple
 import numpy as np
 from numpy.typing import NDArray
 
-from ..layout.weighted import Rows
+from ..layout.weighted import WeightedRows
 from ..support.jit import helper, i64, kernel, u64
 from .heap import heap_pop, heap_push
 
@@ -47,7 +47,7 @@ def _reach(space: Workspace, side: int, vertex: int, parent: int, distance: floa
 
 
 @helper
-def _scan_nearest(space: Workspace, side: int, rows: Rows) -> None:
+def _scan_nearest(space: Workspace, side: int, rows: WeightedRows) -> None:
     counts, distances, own = space.counts[side], space.distances[side], space.heap_keys[side, 0]
     vertex = heap_pop(space.heap_keys[side], space.heap_vertices[side], counts[_IN_HEAP])
     counts[_IN_HEAP] -= 1
@@ -84,13 +84,15 @@ def _trace_path(space: Workspace) -> int:
 
 
 @helper
-def _next_degree(space: Workspace, side: int, rows: Rows) -> int:
+def _next_degree(space: Workspace, side: int, rows: WeightedRows) -> int:
     vertex = space.heap_vertices[side, 0]
     return rows.offsets[vertex + 1] - rows.offsets[vertex]
 
 
 @kernel
-def find_path(space: Workspace, outgoing: Rows, incoming: Rows, source: int, target: int, budget: int) -> int:
+def find_path(
+    space: Workspace, outgoing: WeightedRows, incoming: WeightedRows, source: int, target: int, budget: int
+) -> int:
     """The number of vertices now in `path`, or NO_PATH. After UNFINISHED or HEAP_FULL, call it again.
 
     The ends differ. If `incoming` has no offsets, only the source's side grows.

@@ -8,7 +8,7 @@ from typing import NamedTuple
 import numpy as np
 from numpy.typing import NDArray
 
-from ..layout.weighted import Rows
+from ..layout.weighted import WeightedRows
 from ..support.intrinsics import fetch_add, prefetch
 from ..support.jit import helper, i64, kernel, u64
 from ..support.parallel import parallel_kernel
@@ -38,7 +38,7 @@ class Sweep(NamedTuple):
 
 
 @kernel
-def copy_lightest(begin: int, end: int, rows: Rows, tails: NDArray, weights: NDArray) -> None:
+def copy_lightest(begin: int, end: int, rows: WeightedRows, tails: NDArray, weights: NDArray) -> None:
     """`weights` already holds the padding."""
     for vertex in range(begin, end):
         for rank in range(LIGHTEST):
@@ -95,7 +95,7 @@ def _pull_part(labels: Labels, offsets: NDArray, sweep: Sweep, part: int, long_r
 
 
 @helper
-def _pull_rest(labels: Labels, rows: Rows, sweep: Sweep, long_rows: NDArray) -> int:
+def _pull_rest(labels: Labels, rows: WeightedRows, sweep: Sweep, long_rows: NDArray) -> int:
     """A pass of its own, so that the rows can be fetched ahead. Returns how many arcs it tried."""
     distances, floor, work = labels.distances, sweep.limits[FLOOR], 0
     for index in range(len(long_rows)):
@@ -132,7 +132,7 @@ def _add_changes(distances: NDArray, offsets: NDArray, entries: NDArray, totals:
 
 
 @parallel_kernel
-def pull(worker: int, labels: Labels, rows: Rows, sweep: Sweep, end: int) -> None:
+def pull(worker: int, labels: Labels, rows: WeightedRows, sweep: Sweep, end: int) -> None:
     """Sweep the parts from `next_part` to `end`. A vertex stays active only if it may yet change."""
     while True:
         part = fetch_add(sweep.next_part, 0, 1)

@@ -10,7 +10,7 @@ from typing import NamedTuple
 import numpy as np
 from numpy.typing import NDArray
 
-from ..layout.weighted import Rows
+from ..layout.weighted import WeightedRows
 from ..support.intrinsics import prefetch
 from ..support.jit import helper, i64, kernel, u64
 from ..support.parallel import choose_workers, parallel_kernel, should_wake
@@ -88,7 +88,7 @@ def _first_from(starts: NDArray, count: int, work: int) -> int:
 
 
 @helper
-def _scan(labels: Labels, rows: Rows, batch: Batch, begin: int, end: int, horizon: float) -> int:
+def _scan(labels: Labels, rows: WeightedRows, batch: Batch, begin: int, end: int, horizon: float) -> int:
     """List the requests of some of the batch's vertices. Returns where they end."""
     distances, filled = labels.distances, batch.starts[begin]
     for index in range(begin, end):
@@ -112,7 +112,7 @@ def _scan(labels: Labels, rows: Rows, batch: Batch, begin: int, end: int, horizo
 
 @parallel_kernel
 def _scan_shares(
-    worker: int, workers: int, labels: Labels, rows: Rows, batch: Batch, count: int, horizon: float
+    worker: int, workers: int, labels: Labels, rows: WeightedRows, batch: Batch, count: int, horizon: float
 ) -> None:
     work = batch.starts[count]
     begin = _first_from(batch.starts, count, work * worker // workers)
@@ -149,7 +149,9 @@ def _next_width(queue: Queue, tallies: NDArray, widest: float) -> float:
 
 
 @kernel
-def push(labels: Labels, rows: Rows, queue: Queue, batch: Batch, bounds: Bounds, mailboxes: NDArray) -> int:
+def push(
+    labels: Labels, rows: WeightedRows, queue: Queue, batch: Batch, bounds: Bounds, mailboxes: NDArray
+) -> int:
     """Go on scanning the queued vertices. Returns why it stopped.
 
     After REFILL the width has changed or the queue is nearly full: gather and refill it, then call again.

@@ -18,7 +18,7 @@ struct Level {
 };
 static_assert(sizeof(Level) == 8 * LEVEL_WORDS, "the host has another size");
 
-// Rows are cut into segments of SEGMENT_ARCS, so that a hub is spread over the card. Segment v is the first
+// Rows are cut into segments of SEGMENT_ARCS, so that a hub is spread over the GPU. Segment v is the first
 // of vertex v, and these follow.
 struct Segments {
     const u64* later;  // a vertex, with the segment's number in its row above it

@@ -1,4 +1,4 @@
-// A layout on the card. hetbfs/layout/layout.py explains its arrays. No kernel writes them.
+// A layout on the GPU. hetbfs/layout/layout.py explains its arrays. No kernel writes them.
 
 constexpr u32 NO_VERTEX = 0xffffffffu;
 

@@ -1,5 +1,5 @@
 // A frontier as a queue, and a loop that splits its out-edges evenly among threads, so that a hub is
-// spread over the whole card (after Merrill et al., 2012).
+// spread over the whole GPU (after Merrill et al., 2012).
 //
 // An entry is a pair: a vertex, and the out-edges of the entries before it. The queue's tally is a pair
 // too: its length and all its out-edges. So the one atomic addition that gives a block its slots also

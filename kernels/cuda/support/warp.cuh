@@ -38,7 +38,7 @@ HELPER bool claim_bit(u32* bitmap, u64 index) {
     return !(__ldca(word) & bit) && !(atomicOr(word, bit) & bit);
 }
 
-// The card's clock, which all its multiprocessors share.
+// The GPU's clock, which all its multiprocessors share.
 HELPER u64 nanoseconds() {
     u64 now;
     asm volatile("mov.u64 %0, %%globaltimer;" : "=l"(now));

@@ -29,7 +29,7 @@ tunings = st.fixed_dictionaries(
 
 
 def supported(device, tuning):
-    """A card refuses the CPU's own settings by name, which its own tests check."""
+    """A GPU refuses the CPU's own settings by name, which its own tests check."""
     if device == "cpu":
         return tuning
     method = tuning["method"].replace("slimsell", "bottom-up")

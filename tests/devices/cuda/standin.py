@@ -1,8 +1,8 @@
-"""The part of CuPy that the back end uses, over the emulator. It is at least as strict as a card.
+"""The part of CuPy that the back end uses, over the emulator. It is at least as strict as a GPU.
 
 Work waits in its stream until that is synchronised. Device addresses mean nothing on the host, and new
-memory holds rubbish. Each thread has a current card, and what belongs to another is refused. As in CUDA 12
-and later, selecting a card opens a context on it, and a thread that has selected none works on card 0.
+memory holds rubbish. Each thread has a current GPU, and what belongs to another is refused. As in CUDA 12
+and later, selecting a GPU opens a context on it, and a thread that has selected none works on GPU 0.
 """
 
 import ctypes
@@ -30,7 +30,7 @@ TRAFFIC = "loads", "stores", "atomics", "load sectors", "store sectors", "atomic
 
 
 class MisuseError(AssertionError):
-    """On a card this would be a crash or a wrong answer."""
+    """On a GPU this would be a crash or a wrong answer."""
 
 
 def _insist(condition, rule):
@@ -40,9 +40,9 @@ def _insist(condition, rule):
 
 @dataclass
 class Machine:
-    """By default the cards are tiny, so that small graphs fill them and take every path."""
+    """By default the GPUs are tiny, so that small graphs fill them and take every path."""
 
-    memories: tuple[int, ...] = (1 << 30,)  # one for each card
+    memories: tuple[int, ...] = (1 << 30,)  # one for each GPU
     multiprocessors: int = 3
     threads_per_multiprocessor: int = 64
     largest_block: int = 64
@@ -50,9 +50,9 @@ class Machine:
     seed: int = 0  # anything else shuffles the threads
     watch_races: bool = False
     count_traffic: bool = False
-    busy: tuple[int, ...] = ()  # cards that another process holds exclusively
-    failed: set[int] = field(default_factory=set)  # cards on which waiting reports an error
-    contexts: set[int] = field(default_factory=set)  # the cards that have been touched
+    busy: tuple[int, ...] = ()  # GPUs that another process holds exclusively
+    failed: set[int] = field(default_factory=set)  # GPUs on which waiting reports an error
+    contexts: set[int] = field(default_factory=set)  # the GPUs that have been touched
     counts: Counter = field(default_factory=Counter)
     allocations: dict = field(default_factory=dict)  # by address
     arrays: weakref.WeakSet = field(default_factory=weakref.WeakSet)
@@ -62,36 +62,36 @@ class Machine:
     process: int = field(default_factory=os.getpid)
 
 
-LARGE_CARD = {"multiprocessors": 108, "threads_per_multiprocessor": 2048, "largest_block": 1024}
-KINDS = {"emulated": {}, "shuffled": {"seed": 1}, "watched": {"watch_races": True}, "large": LARGE_CARD}
+LARGE_GPU = {"multiprocessors": 108, "threads_per_multiprocessor": 2048, "largest_block": 1024}
+KINDS = {"emulated": {}, "shuffled": {"seed": 1}, "watched": {"watch_races": True}, "large": LARGE_GPU}
 
 machine = Machine()
 
 
 def install(monkeypatch, self_check=False, **description):
-    """Until `monkeypatch` is undone, hetbfs finds this machine's cards. Self-checks are slow, so optional."""
+    """Until `monkeypatch` is undone, hetbfs finds this machine's GPUs. Self-checks are slow, so optional."""
     if not self_check:
-        monkeypatch.setattr(device.CudaDevice, "require_passing", lambda card, check: None)
+        monkeypatch.setattr(device.CudaDevice, "require_passing", lambda gpu, check: None)
     emulator.require_compiler()
     monkeypatch.setitem(globals(), "machine", Machine(**description))
     monkeypatch.setattr(device, "_import_cupy", lambda: cupy)
-    forget_cards(monkeypatch)
+    forget_gpus(monkeypatch)
     return machine
 
 
-def forget_cards(monkeypatch):
+def forget_gpus(monkeypatch):
     monkeypatch.setattr(device, "_survey", functools.cache(device._survey.__wrapped__))
 
 
-def _current_card():
+def _current_gpu():
     if not ctxGetCurrent():
         setDevice(0)
-    return machine.thread.card
+    return machine.thread.gpu
 
 
 def ctxGetCurrent():
     _insist(os.getpid() == machine.process, "CUDA was called in a forked child")
-    return getattr(machine.thread, "card", -1) + 1
+    return getattr(machine.thread, "gpu", -1) + 1
 
 
 def getDevice():
@@ -102,7 +102,7 @@ def setDevice(device):
     if device >= len(machine.memories) or device in machine.busy:
         raise CUDARuntimeError(_BUSY)
     machine.contexts.add(device)
-    machine.thread.card = device
+    machine.thread.gpu = device
 
 
 class _StatusError(RuntimeError):
@@ -122,11 +122,11 @@ class CUDADriverError(_StatusError):
 class Stream:
     def __init__(self, null=False, non_blocking=False):
         self.ptr = id(self)
-        self._card, self._work, self._lock = _current_card(), [], threading.RLock()
+        self._gpu, self._work, self._lock = _current_gpu(), [], threading.RLock()
         machine.streams[self.ptr] = self
 
     def _add(self, action):
-        _insist(self._card == _current_card(), "the stream belongs to another card")
+        _insist(self._gpu == _current_gpu(), "the stream belongs to another GPU")
         self._work.append(action)
 
     def _drain(self):
@@ -137,7 +137,7 @@ class Stream:
     def synchronize(self):
         machine.counts["synchronisations"] += 1
         self._drain()
-        if self._card in machine.failed:
+        if self._gpu in machine.failed:
             raise CUDARuntimeError(_LAUNCH_FAILED)
 
 
@@ -147,15 +147,15 @@ def streamSynchronize(stream):
 
 
 def deviceSynchronize():
-    machine.counts.update(["synchronisations", "synchronisations of the card"])
+    machine.counts.update(["synchronisations", "synchronisations of the GPU"])
     for stream in list(machine.streams.values()):
-        if stream._card == _current_card():
+        if stream._gpu == _current_gpu():
             stream._drain()
 
 
 class _Allocation:
     def __init__(self, size):
-        self.card, self.bytes = _current_card(), np.full(size, _RUBBISH, np.uint8)
+        self.gpu, self.bytes = _current_gpu(), np.full(size, _RUBBISH, np.uint8)
         self.address = self.bytes.ctypes.data | _DEVICE_BIT
         self.machine = machine
 
@@ -175,20 +175,20 @@ def malloc(size):
 def free(ptr):
     """cudaFree waits for queued work. Here that work holds on to the memory, which comes to the same."""
     memory = _everywhere.pop(ptr)
-    _insist(memory.card == _current_card() or memory.machine is not machine, "another card is selected")
+    _insist(memory.gpu == _current_gpu() or memory.machine is not machine, "another GPU is selected")
     del memory.machine.allocations[ptr]
 
 
 class UnownedMemory:
     def __init__(self, ptr, size, owner, device_id=-1):
-        _insist(_allocation_at(ptr, size).card == device_id, "the memory is on another card")
-        self._address, self._owner, self._card = ptr, owner, device_id
+        _insist(_allocation_at(ptr, size).gpu == device_id, "the memory is on another GPU")
+        self._address, self._owner, self._gpu = ptr, owner, device_id
 
 
 class MemoryPointer:
     def __init__(self, mem, offset):
         self._memory = mem
-        self.ptr, self.device_id = mem._address + offset, mem._card
+        self.ptr, self.device_id = mem._address + offset, mem._gpu
 
 
 class ndarray:
@@ -220,7 +220,7 @@ def from_dlpack(array, *, device=None, copy=None):
 
 
 def pointerGetAttributes(ptr):
-    return SimpleNamespace(device=_allocation_at(ptr, 0).card)
+    return SimpleNamespace(device=_allocation_at(ptr, 0).gpu)
 
 
 def alloc_pinned_memory(size):
@@ -240,7 +240,7 @@ def _allocation_at(address, size):
 
 def _device_bytes(address, size):
     memory = _allocation_at(address, size)
-    _insist(memory.card == _current_card(), "the memory belongs to another card")
+    _insist(memory.gpu == _current_gpu(), "the memory belongs to another GPU")
     return memory.bytes[address - memory.address :][:size]
 
 
@@ -259,11 +259,11 @@ def memcpyAsync(dst, src, size, kind, stream):
     if kind == _TO_DEVICE:
         target, (source, pinned) = _device_bytes(dst, size), _host_bytes(src, size)
         source = source if pinned else source.copy()
-        machine.counts["bytes to the card"] += size
+        machine.counts["bytes to the GPU"] += size
     elif kind == _TO_HOST:
         (target, pinned), source = _host_bytes(dst, size), _device_bytes(src, size)
         waits = not pinned
-        machine.counts["bytes from the card"] += size
+        machine.counts["bytes from the GPU"] += size
         machine.counts["pageable downloads"] += waits
     else:
         _insist(kind == _WITHIN_DEVICE, "unknown kind of copy")
@@ -281,14 +281,14 @@ def memsetAsync(ptr, value, size, stream):
 
 
 def _unused_bytes():
-    card = _current_card()
-    used = sum(len(memory.bytes) for memory in list(machine.allocations.values()) if memory.card == card)
-    return machine.memories[card] - used
+    gpu = _current_gpu()
+    used = sum(len(memory.bytes) for memory in list(machine.allocations.values()) if memory.gpu == gpu)
+    return machine.memories[gpu] - used
 
 
 def memGetInfo():
-    """On an integrated card, the page cache has taken all that is free, until an allocation needs it."""
-    return 0 if machine.integrated else _unused_bytes(), machine.memories[_current_card()]
+    """On an integrated GPU, the page cache has taken all that is free, until an allocation needs it."""
+    return 0 if machine.integrated else _unused_bytes(), machine.memories[_current_gpu()]
 
 
 def getDeviceCount():
@@ -297,7 +297,7 @@ def getDeviceCount():
 
 def getDeviceProperties(device):
     return {
-        "name": b"Emulated card",
+        "name": b"Emulated GPU",
         "major": 8,
         "minor": 0,
         "totalGlobalMem": machine.memories[device],
@@ -326,7 +326,7 @@ class RawModule:
 def _pointer(array, spelling, used):
     _insist(isinstance(array, ndarray), f"a {type(array)} is not a device array")
     _insist(array.dtype == spelling[:-1], f"an array of {array.dtype} is not a {spelling}")
-    _insist(array._allocation.card == _current_card(), "the memory belongs to another card")
+    _insist(array._allocation.gpu == _current_gpu(), "the memory belongs to another GPU")
     used.add(array._allocation)
     return array.data.ptr ^ _DEVICE_BIT
 

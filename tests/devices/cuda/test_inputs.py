@@ -59,7 +59,7 @@ def assert_is_the_graph(graph):
 @pytest.mark.parametrize(
     ("kind", "library"), [(WithInterface, "cupy"), (Tensor, "torch"), (WithDLPack, "jax")]
 )
-def test_columns_on_the_second_card(monkeypatch, kind, library):
+def test_columns_on_the_second_gpu(monkeypatch, kind, library):
     machine = standin.install(monkeypatch, memories=(1 << 20, 1 << 20), busy=(0,))
     standin.setDevice(1)
     src, dst, weights = (

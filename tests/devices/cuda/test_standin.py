@@ -163,11 +163,11 @@ def test_a_pinned_copy_arrives_only_when_it_is_waited_for(machine):
     assert not pinned.any()
 
 
-def test_another_cards_memory_is_refused(monkeypatch):
+def test_another_gpus_memory_is_refused(monkeypatch):
     standin.install(monkeypatch, memories=(100, 100))
     array = device_array(4, np.int32)
     standin.setDevice(1)
-    with pytest.raises(MisuseError, match="another card"):
+    with pytest.raises(MisuseError, match="another GPU"):
         launch("store", array, np.uint64(0))
 
 

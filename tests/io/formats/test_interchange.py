@@ -38,7 +38,7 @@ def public_files():
 @pytest.mark.parametrize("row", public_files())
 def test_each_public_file_is_told_by_its_content(load, row):
     graph = load((SHARED_GRAPHS / row["path"]).read_bytes())
-    result = hetbfs.bfs(graph, graph._inner.ids.spelt(row["source"], "source"))
+    result = hetbfs.bfs(graph, graph._inner.ids.from_text(row["source"], "source"))
     depths = result.depths[result.depths >= 0]
     found = graph.num_vertices, graph.num_edges, result.num_reached, depths.max(), depths.sum()
     assert found == tuple(int(row[key]) for key in ("vertices", "edges", "reached", "max_depth", "depth_sum"))

@@ -39,7 +39,7 @@ def expectations():
 def test_each_file_gives_its_answer(row):
     declares = row["path"].startswith(DECLARING) and "Enron" not in row["path"]
     graph = hetbfs.load(SHARED_GRAPHS / row["path"], directed=None if declares else row["directed"] == "yes")
-    result = hetbfs.bfs(graph, graph._inner.ids.spelt(row["source"], "source"))
+    result = hetbfs.bfs(graph, graph._inner.ids.from_text(row["source"], "source"))
     depths = result.depths[result.depths >= 0]
     found = graph.num_vertices, graph.num_edges, result.num_reached, depths.max(), depths.sum()
     assert found == tuple(int(row[key]) for key in ("vertices", "edges", "reached", "max_depth", "depth_sum"))

@@ -6,8 +6,8 @@ import numpy as np
 import pytest
 
 import hetbfs
-from hetbfs.algorithms.bfs.gpu.backend import PROGRAM, Rule
-from hetbfs.devices.cuda.device import find_card
+from hetbfs.algorithms.bfs.cuda.backend import PROGRAM, Rule
+from hetbfs.devices.cuda.device import find_gpu
 from hetbfs.devices.cuda.program import Program
 from hetbfs.devices.cuda.stream import Blank, Stream
 from hetbfs_kernels.cpu.bfs import direction
@@ -23,11 +23,11 @@ KERNEL(64) decide(Rule rule, const i64* rows, int* pulls, u64 count) {
 """
 
 
-def test_the_two_rules_agree_on_each_side_of_every_threshold(card):
+def test_the_two_rules_agree_on_each_side_of_every_threshold(gpu):
     program = Program("bfs/direction.cuh")
     source = program.source() + DECIDE
     program.options, program.source = PROGRAM.options, lambda: source
-    stream = Stream(find_card(0), program)
+    stream = Stream(find_gpu(0), program)
     sizes, edges = [0, 4, 5, 14, 15, 127, 128, 129, 2**31], [0, 32, 33, 64, 65, 2**35 + 32, 2**35 + 33]
     rows = list(itertools.product([0, 1], sizes, edges, [-3, 0, 10, 900], [-2000, 0, 1024, 2**40]))
     methods = direction.HYBRID, direction.ALWAYS_PUSH, direction.ALWAYS_PULL
@@ -43,9 +43,9 @@ def test_the_two_rules_agree_on_each_side_of_every_threshold(card):
 
 
 @pytest.mark.parametrize("shape", ["hubs", "uniform"])
-def test_a_search_feeds_the_rule_its_true_counters(card, shape):
+def test_a_search_feeds_the_rule_its_true_counters(gpu, shape):
     case = make_case(shape, 1500, 4, False, seed=1)
-    engine, degrees = hetbfs.prepare(case.graph(), card, peel="none", alpha=6), np.diff(case.matrix().indptr)
+    engine, degrees = hetbfs.prepare(case.graph(), gpu, peel="none", alpha=6), np.diff(case.matrix().indptr)
     result, pulled = engine.bfs(degrees.tolist().index(2)), False
     for depth, level in enumerate(result.levels):
         frontier, left = result.depths == depth, (result.depths > depth) | (result.depths < 0) & (degrees > 0)

@@ -1,4 +1,4 @@
-"""The real compiler, on the product's text and options. It needs no card."""
+"""The real compiler, on the product's text and options. It needs no GPU."""
 
 import importlib
 import re

@@ -3,7 +3,7 @@
 import pytest
 
 import hetbfs
-from hetbfs.algorithms.bfs.gpu.backend import PROGRAM
+from hetbfs.algorithms.bfs.cuda.backend import PROGRAM
 from tests import oracle
 from tests.devices.cuda import standin
 from tests.devices.cuda.test_standin import device_array, launch

@@ -1,4 +1,4 @@
-"""Ranks on emulated cards, alone and beside ranks on the CPU."""
+"""Ranks on emulated GPUs, alone and beside ranks on the CPU."""
 
 import pytest
 
@@ -13,9 +13,9 @@ RUN = {"scale": 9, "edgefactor": 4, "roots": 2}
 METERED = {**RUN, "roots": 1, "energy": "nvml", "energy_seconds": 0.05}
 SEARCHES = ["sparse", "reversed", "bottom-up peeled", "star"]
 NODES = {
-    "a card each": {"cards": 4, "device": "gpu"},
-    "mixed, straight from the card": {"cards": 3, "device": "auto", "cuda_aware": True, "grid": (1, 4)},
-    "mixed, in one column": {"cards": 1, "device": "auto", "cuda_aware": True, "grid": (4, 1)},
+    "a GPU each": {"gpus": 4, "device": "gpu"},
+    "mixed, straight from the GPU": {"gpus": 3, "device": "auto", "cuda_aware": True, "grid": (1, 4)},
+    "mixed, in one column": {"gpus": 1, "device": "auto", "cuda_aware": True, "grid": (4, 1)},
 }
 
 
@@ -25,35 +25,33 @@ def outcomes(tmp_path_factory):
     jobs = {
         **{node: {"job": "run", **RUN, **NODES[node]} for node in NODES},
         **{
-            key: {"job": "search", **test_ranks.search_job(key), "cards": 3, "cuda_aware": bool(index % 2)}
+            key: {"job": "search", **test_ranks.search_job(key), "gpus": 3, "cuda_aware": bool(index % 2)}
             for index, key in enumerate(SEARCHES)
         },
         "spread": {
             "job": "search_spread",
             **test_ranks.spread_job(False),
-            "cards": 3,
+            "gpus": 3,
             "device": "auto",
             "grid": None,
         },
-        "two ranks a card": {"job": "run", **METERED, "cards": 2, "device": "gpu"},
-        "no card": {"job": "run", **RUN, "cards": 0, "device": "gpu"},
-        "small cards": {"job": "run", **RUN, "cards": 4, "card_bytes": 1000},
+        "two ranks a GPU": {"job": "run", **METERED, "gpus": 2, "device": "gpu"},
+        "no GPU": {"job": "run", **RUN, "gpus": 0, "device": "gpu"},
+        "small GPUs": {"job": "run", **RUN, "gpus": 4, "gpu_bytes": 1000},
     }
-    return run_jobs(
-        4, {key: ("on_cards", job) for key, job in jobs.items()}, tmp_path_factory.mktemp("cards")
-    )
+    return run_jobs(4, {key: ("on_gpus", job) for key, job in jobs.items()}, tmp_path_factory.mktemp("gpus"))
 
 
 @pytest.mark.parametrize("node", NODES)
-def test_each_rank_takes_its_own_card_and_the_rest_the_cpu(outcomes, node):
+def test_each_rank_takes_its_own_gpu_and_the_rest_the_cpu(outcomes, node):
     expected = essentials(hetbfs.run(device="cpu", energy="none", **RUN).to_dict())
-    cards = NODES[node]["cards"]
+    gpus = NODES[node]["gpus"]
     for rank, (report, touched, straight) in enumerate(values(outcomes[node])):
         assert essentials(report) == expected
-        assert report["device"] == (f"gpu:{rank}" if rank < cards else "cpu")
-        assert report["engine"]["ranks_on_cards"] == cards
-        assert touched == ({rank} if rank < cards else set())
-        assert straight == (rank < cards and "cuda_aware" in NODES[node])
+        assert report["device"] == (f"gpu:{rank}" if rank < gpus else "cpu")
+        assert report["engine"]["ranks_on_cards"] == gpus
+        assert touched == ({rank} if rank < gpus else set())
+        assert straight == (rank < gpus and "cuda_aware" in NODES[node])
 
 
 @pytest.mark.parametrize("key", SEARCHES)
@@ -65,17 +63,17 @@ def test_global_numbers_past_32_bits(outcomes):
     test_ranks.assert_spread_search_is_right([found for found, _, _ in values(outcomes["spread"])], False)
 
 
-def test_a_nodes_energy_counts_each_card_once(outcomes):
-    for rank, (report, _, _) in enumerate(values(outcomes["two ranks a card"])):
+def test_a_nodes_energy_counts_each_gpu_once(outcomes):
+    for rank, (report, _, _) in enumerate(values(outcomes["two ranks a GPU"])):
         assert report["device"] == f"gpu:{rank % 2}"
         assert report["energy"]["watts"] == pytest.approx(200)
 
 
-def test_a_missing_card_is_an_error_on_every_rank(outcomes):
-    assert all(isinstance(error, hetbfs.DeviceUnavailableError) for error in outcomes["no card"])
+def test_a_missing_gpu_is_an_error_on_every_rank(outcomes):
+    assert all(isinstance(error, hetbfs.DeviceUnavailableError) for error in outcomes["no GPU"])
 
 
-def test_auto_leaves_a_card_that_is_too_small(outcomes):
-    for report, _, _ in values(outcomes["small cards"]):
+def test_auto_leaves_a_gpu_that_is_too_small(outcomes):
+    for report, _, _ in values(outcomes["small GPUs"]):
         assert report["device"] == "cpu"
         assert "of memory on gpu:" in report["engine"]["fallback_reason"]

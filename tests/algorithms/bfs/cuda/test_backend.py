@@ -1,4 +1,4 @@
-"""What only the GPU back end has. Tests that take `card` also run on real hardware."""
+"""What only the GPU back end has. Tests that take `gpu` also run on real hardware."""
 
 import concurrent.futures
 import dataclasses
@@ -10,11 +10,11 @@ import numpy as np
 import pytest
 
 import hetbfs
-from hetbfs.algorithms.bfs.gpu.backend import PROGRAM, GpuBackend, Rule, least_bytes
+from hetbfs.algorithms.bfs.cuda.backend import PROGRAM, GpuBackend, Rule, least_bytes
 from hetbfs.algorithms.bfs.protocol import Query
 from hetbfs.devices.cuda import device as cuda_device
 from hetbfs.devices.cuda import stream
-from hetbfs.devices.cuda.device import find_card
+from hetbfs.devices.cuda.device import find_gpu
 from hetbfs.graph.csr import CSR
 from tests import oracle
 from tests.devices.cuda import standin
@@ -36,8 +36,8 @@ def check(engine, case, sources, limit=None, **query):
     oracle.assert_is_search_tree(case.matrix(), sources, engine.bfs(sources, **query), limit)
 
 
-def test_a_validated_run(card):
-    report = hetbfs.run(device=card, scale=12).to_dict()
+def test_a_validated_run(gpu):
+    report = hetbfs.run(device=gpu, scale=12).to_dict()
     assert (report["device"], report["validated"], len(report["searches"])) == ("gpu:0", True, 64)
     assert all(search["copy_time"] > 0 for search in report["searches"])
     directions = {step["direction"] for search in report["searches"] for step in search["steps"]}
@@ -45,27 +45,27 @@ def test_a_validated_run(card):
 
 
 @pytest.mark.parametrize("leaves", [50_000, pytest.param(2_000_000, marks=pytest.mark.slow)])
-def test_a_hub(card, leaves):
+def test_a_hub(gpu, leaves):
     graph = hetbfs.Graph.from_edges(np.zeros(leaves, int), np.arange(1, leaves + 1))
-    result = hetbfs.prepare(graph, card, peel="none", method="top-down").bfs(1)
+    result = hetbfs.prepare(graph, gpu, peel="none", method="top-down").bfs(1)
     assert result.parents[:2].tolist() == [1, 1]
     assert not result.parents[2:].any()
     assert [level.size for level in result.levels] == [1, 1, leaves - 1]
 
 
-def test_a_pull_finds_the_one_parent_anywhere_in_a_long_row(card):
+def test_a_pull_finds_the_one_parent_anywhere_in_a_long_row(gpu):
     lengths = np.array([1, 4, 5, 31, 32, 33, 64, 159, 160, 161, 288, 289, 700])
     tails = np.concatenate([np.arange(length) for length in lengths])
     case = Case(700 + len(lengths), tails, np.repeat(700 + np.arange(len(lengths)), lengths), True)
-    engine = hetbfs.prepare(case.graph(), card, method="bottom-up", order="none", peel="none")
+    engine = hetbfs.prepare(case.graph(), gpu, method="bottom-up", order="none", peel="none")
     for source in {*(lengths - 1), *lengths[:-1]}:
         check(engine, case, [source])
 
 
-def test_launches_made_ahead_stop_where_they_should(card):
-    width = 4500 if find_card(0).largest_block == 1024 else 100
+def test_launches_made_ahead_stop_where_they_should(gpu):
+    width = 4500 if find_gpu(0).largest_block == 1024 else 100
     case, sources = braid(width, 24), list(range(width))
-    engine = hetbfs.prepare(case.graph(), card, method="top-down")
+    engine = hetbfs.prepare(case.graph(), gpu, method="top-down")
     check(engine, case, sources)
     for depth in range(7, 11):
         check(engine, case, sources, depth, max_depth=depth)
@@ -73,17 +73,17 @@ def test_launches_made_ahead_stop_where_they_should(card):
 
 
 @pytest.mark.parametrize("height", [1, 2, 3, 4, 7, 8, 9, 600])
-def test_depths_in_tall_trees(card, height):
+def test_depths_in_tall_trees(gpu, height):
     tail = np.arange(2, 2 + height)
     case = Case(3 + height, np.r_[0, 1, 2, tail], np.r_[1, 2, 0, tail + 1], False)
-    engine = hetbfs.prepare(case.graph(), card)
+    engine = hetbfs.prepare(case.graph(), gpu)
     for sources in ([0], [3], [0, 3 + height // 3]):
         check(engine, case, sources)
 
 
-def test_threads_search_while_others_read_depths(card):
+def test_threads_search_while_others_read_depths(gpu):
     case = make_case("hubs", 600, 3, False, seed=3)
-    engine, sources, matrix = hetbfs.prepare(case.graph(), card), case.src[:24], case.matrix()
+    engine, sources, matrix = hetbfs.prepare(case.graph(), gpu), case.src[:24], case.matrix()
     with concurrent.futures.ThreadPoolExecutor(4) as pool:
         depths = pool.map(
             lambda result: result.result().depths, [pool.submit(engine.bfs, s) for s in sources]
@@ -92,19 +92,19 @@ def test_threads_search_while_others_read_depths(card):
             np.testing.assert_array_equal(found, oracle.depths(matrix, [source]))
 
 
-def test_depths_outlive_the_engine_and_a_change_to_the_parents(card):
-    result = hetbfs.prepare(path(9).graph(), card).bfs(2)
+def test_depths_outlive_the_engine_and_a_change_to_the_parents(gpu):
+    result = hetbfs.prepare(path(9).graph(), gpu).bfs(2)
     gc.collect()
     result.parents[:] = 0
     assert result.depths.tolist() == [2, 1, 0, 1, 2, 3, 4, 5, 6]
 
 
-def test_an_abandoned_search_leaves_no_trace(card, monkeypatch):
+def test_an_abandoned_search_leaves_no_trace(gpu, monkeypatch):
     def interrupt(*arguments):
         raise KeyboardInterrupt
 
     case = make_case("uniform", 500, 4, True, seed=4)
-    engine = hetbfs.prepare(case.graph(), card)
+    engine = hetbfs.prepare(case.graph(), gpu)
     with monkeypatch.context() as patch, pytest.raises(KeyboardInterrupt):
         patch.setattr(stream.Stream, "synchronise", interrupt)
         engine.bfs(range(40), target=99)
@@ -112,9 +112,9 @@ def test_an_abandoned_search_leaves_no_trace(card, monkeypatch):
 
 
 @pytest.mark.parametrize("isolated", [1, 2000])
-def test_device_arrays_are_the_hosts_arrays(card, isolated):
+def test_device_arrays_are_the_hosts_arrays(gpu, isolated):
     case = make_case("hubs", 1500, 3, False, seed=4)._replace(count=1500 + isolated)
-    engine, sources = hetbfs.prepare(case.graph(), card), list(range(300, case.count))
+    engine, sources = hetbfs.prepare(case.graph(), gpu), list(range(300, case.count))
     result = engine.bfs(sources)
     parents, depths = result.device_parents, result.device_depths
     oracle.assert_is_search_tree(case.matrix(), sources, result)
@@ -125,26 +125,26 @@ def test_device_arrays_are_the_hosts_arrays(card, isolated):
     np.testing.assert_array_equal((parents.get(), depths.get()), expected)
 
 
-def test_device_arrays_after_the_host_has_read_them(card):
-    result = hetbfs.prepare(path(4).graph(), card).bfs(1)
+def test_device_arrays_after_the_host_has_read_them(gpu):
+    result = hetbfs.prepare(path(4).graph(), gpu).bfs(1)
     copy = pickle.loads(pickle.dumps(result))
     assert result.device_depths.get().tolist() == copy.depths.tolist() == [1, 0, 1, 2]
     assert result.device_parents.get().tolist() == copy.parents.tolist() == [1, 1, 1, 2]
     for on_the_host in (copy, hetbfs.bfs(path(4).graph(), 1)):
-        with pytest.raises(hetbfs.DeviceUnavailableError, match="not on a card"):
+        with pytest.raises(hetbfs.DeviceUnavailableError, match="not on a GPU"):
             _ = on_the_host.device_parents
 
 
-def test_memory_that_the_user_had_is_reused_only_after_the_card_is_idle(machine):
+def test_memory_that_the_user_had_is_reused_only_after_the_gpu_is_idle(machine):
     engine = hetbfs.prepare(path(50).graph(), "gpu")
     engine.bfs(0)
     assert engine.bfs(0).device_depths.size == 50
-    assert machine.counts["synchronisations of the card"] == 0
+    assert machine.counts["synchronisations of the GPU"] == 0
     engine.bfs(0)
-    assert machine.counts["synchronisations of the card"] == 1
+    assert machine.counts["synchronisations of the GPU"] == 1
 
 
-def test_unread_results_move_to_the_host_when_the_card_is_full(monkeypatch):
+def test_unread_results_move_to_the_host_when_the_gpu_is_full(monkeypatch):
     standin.install(monkeypatch, memories=(80_000,))
     case = make_case("uniform", 600, 3, False, seed=4)
     engine = hetbfs.prepare(case.graph(), "gpu")
@@ -155,9 +155,9 @@ def test_unread_results_move_to_the_host_when_the_card_is_full(monkeypatch):
 
 
 @pytest.mark.parametrize("count", [0, 1, 100])
-def test_warm_up_on_any_size(card, count):
+def test_warm_up_on_any_size(gpu, count):
     case = make_case("forest", count, 1, True, seed=5) if count > 1 else Case(count, [], [], False)
-    engine = hetbfs.prepare(case.graph(), card)
+    engine = hetbfs.prepare(case.graph(), gpu)
     engine._inner.backend.warm_up()
     for source in range(count)[:2]:
         check(engine, case, [source])
@@ -170,8 +170,8 @@ def test_warm_up_launches_every_kernel(machine):
 
 @pytest.mark.parametrize("seed", [0, 7])
 @pytest.mark.parametrize("shape", ["hubs", "uniform"])
-def test_with_the_launch_sizes_of_a_real_card(monkeypatch, shape, seed):
-    standin.install(monkeypatch, seed=seed, **standin.LARGE_CARD)
+def test_with_the_launch_sizes_of_a_real_gpu(monkeypatch, shape, seed):
+    standin.install(monkeypatch, seed=seed, **standin.LARGE_GPU)
     case = make_case(shape, 5000, 8, False, seed=6)
     for method in ("hybrid", "top-down"):
         check(hetbfs.prepare(case.graph(), "gpu", method=method), case, case.src[:1])
@@ -195,8 +195,8 @@ def with_degrees(count, degree):
     return dataclasses.replace(layout, outgoing=rows, incoming=rows)
 
 
-def test_a_frontier_of_more_than_2_to_the_32_edges(card):
-    backend, sources = GpuBackend(find_card(0), with_degrees(50, 2**30), 1), np.arange(50, dtype=np.uint32)
+def test_a_frontier_of_more_than_2_to_the_32_edges(gpu):
+    backend, sources = GpuBackend(find_gpu(0), with_degrees(50, 2**30), 1), np.arange(50, dtype=np.uint32)
     with backend.stream.current():
         outputs = backend._outputs.take()
         backend._start(
@@ -207,7 +207,7 @@ def test_a_frontier_of_more_than_2_to_the_32_edges(card):
 
 def test_counts_that_overflow_a_tally_are_refused(machine):
     with pytest.raises(hetbfs.CapacityError, match="share 64 bits"):
-        GpuBackend(find_card(0), with_degrees(128, 2**49), 1)
+        GpuBackend(find_gpu(0), with_degrees(128, 2**49), 1)
 
 
 def test_long_copies_go_in_parts(machine, monkeypatch):
@@ -233,11 +233,11 @@ def test_what_a_kronecker_search_costs(machine, method):
     case = Case(1024, *hetbfs.kronecker(10), False)
     result, counts = counted_search(machine, case, case.src[0], method=method)
     assert (counts["synchronisations"], counts["fills"], counts["launches"]) == (1, 3, 10)
-    assert (counts["allocations"], counts["bytes to the card"]) == (0, 4)
-    copied = counts["bytes from the card"]
+    assert (counts["allocations"], counts["bytes to the GPU"]) == (0, 4)
+    copied = counts["bytes from the GPU"]
     assert result.device_parents.size == result.device_depths.size == 1024
-    assert machine.counts["bytes from the card"] == copied < 10_000
-    assert result.parents.nbytes == machine.counts["bytes from the card"] - copied
+    assert machine.counts["bytes from the GPU"] == copied < 10_000
+    assert result.parents.nbytes == machine.counts["bytes from the GPU"] - copied
     assert machine.counts["pageable downloads"] == 0
 
 
@@ -263,7 +263,7 @@ def test_a_loop_that_drops_its_results_allocates_one_more(machine):
     assert result.depths[0] == 7
 
 
-def test_dropping_an_engine_frees_the_card(machine):
+def test_dropping_an_engine_frees_the_gpu(machine):
     gc.disable()
     try:
         result = hetbfs.prepare(path(50).graph(), "auto").bfs(0)
@@ -290,9 +290,9 @@ def in_a_fork(action):
     return answers.get()
 
 
-def test_a_forked_child(card):
+def test_a_forked_child(gpu):
     graph = path(4).graph()
-    named, automatic = hetbfs.prepare(graph, card), hetbfs.prepare(graph, "auto")
+    named, automatic = hetbfs.prepare(graph, gpu), hetbfs.prepare(graph, "auto")
     earlier = named.bfs(1)
     assert in_a_fork(lambda: (earlier.depths.tolist(), earlier.parents[3])) == ([1, 0, 1, 2], 2)
     assert "'spawn'" in in_a_fork(lambda: named.bfs(0))

@@ -1,23 +1,23 @@
-"""Generation and validation on a card."""
+"""Generation and validation on a GPU."""
 
 import numpy as np
 import pytest
 
 import hetbfs
-from hetbfs.algorithms.bfs.gpu import verify
-from hetbfs.algorithms.bfs.gpu.verify import Claim, GpuValidator, InputEdges
+from hetbfs.algorithms.bfs.cuda import verify
+from hetbfs.algorithms.bfs.cuda.verify import Claim, GpuValidator, InputEdges
 from hetbfs.algorithms.bfs.setting import Setting
 from hetbfs.algorithms.bfs.verify import Validator
-from hetbfs.benchmark import generator, gpu, harness
-from hetbfs.devices.cuda.device import find_card
+from hetbfs.benchmark import cuda, generator, harness
+from hetbfs.devices.cuda.device import find_gpu
 from tests.devices.cuda import standin
 from tests.strategies import make_case
 
 
 @pytest.mark.parametrize(("scale", "start", "count"), [(1, 0, 32), (13, 0, 1 << 17), (32, 2**61 + 5, 1025)])
-def test_the_tuples_are_the_hosts(card, scale, start, count):
+def test_the_tuples_are_the_hosts(gpu, scale, start, count):
     """Scale 13 includes draws that are rejected."""
-    tuples = gpu.GpuGenerator(find_card(0), scale).edge_range(start, start + count)
+    tuples = cuda.GpuGenerator(find_gpu(0), scale).edge_range(start, start + count)
     np.testing.assert_array_equal(tuples, generator.edge_block(scale, start, start + count))
 
 
@@ -27,12 +27,12 @@ def searches(report):
 
 @pytest.fixture
 def no_warm_up(monkeypatch):
-    """Its graphs are larger than the tiny cards of these tests."""
+    """Its graphs are larger than the tiny GPUs of these tests."""
     monkeypatch.setattr(Setting, "warm_up", lambda *arguments, **keywords: None)
 
 
 @pytest.mark.parametrize(("memory", "chunks"), [(1 << 30, 1), (250_000, 3)])
-def test_a_run_generates_and_validates_on_the_card(monkeypatch, no_warm_up, memory, chunks):
+def test_a_run_generates_and_validates_on_the_gpu(monkeypatch, no_warm_up, memory, chunks):
     expected = searches(hetbfs.run(scale=10, roots=3, device="cpu"))
     machine = standin.install(monkeypatch, memories=(memory,))
     monkeypatch.delattr(Validator, "check")
@@ -48,17 +48,17 @@ def test_with_no_room_the_host_validates(monkeypatch, no_warm_up):
 
 
 @pytest.mark.parametrize(("directed", "reverse"), [(False, False), (True, False), (True, True)])
-def test_a_run_on_a_users_graph(card, monkeypatch, directed, reverse):
+def test_a_run_on_a_users_graph(gpu, monkeypatch, directed, reverse):
     monkeypatch.setattr(verify, "_ARCS_PER_UPLOAD", 100)
     graph = make_case("hubs", 400, 3, directed, seed=1).graph()
-    runs = [hetbfs.run(graph, roots=3, device=device, reverse=reverse) for device in (card, "cpu")]
+    runs = [hetbfs.run(graph, roots=3, device=device, reverse=reverse) for device in (gpu, "cpu")]
     assert searches(runs[0]) == searches(runs[1])
 
 
 @pytest.mark.parametrize("directed", [False, True])
-def test_the_card_and_the_host_give_one_verdict(card, directed):
+def test_the_gpu_and_the_host_give_one_verdict(gpu, directed):
     graph, random = make_case("uniform", 40, 1.5, directed, seed=2).graph(), np.random.default_rng(2)
-    validator = GpuValidator(find_card(0), 40, InputEdges.of_rows(find_card(0), graph._inner.outgoing, False))
+    validator = GpuValidator(find_gpu(0), 40, InputEdges.of_rows(find_gpu(0), graph._inner.outgoing, False))
     engine, verdicts = hetbfs.prepare(graph, "cpu"), set()
     for _ in range(400):
         result = engine.bfs(int(random.integers(40)))
@@ -83,7 +83,7 @@ def test_the_card_and_the_host_give_one_verdict(card, directed):
     assert verdicts == {"right", *(f"rule {rule}" for rule in range(1, 6))}
 
 
-def test_a_wrong_search_on_the_card_names_its_rule(machine, monkeypatch):
+def test_a_wrong_search_on_the_gpu_names_its_rule(machine, monkeypatch):
     timed_search = harness.timed_search
 
     def spoil(engine, root):

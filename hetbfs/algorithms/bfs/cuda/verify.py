@@ -1,4 +1,4 @@
-"""The five Graph500 rules on a card, checked against the input edges and never against the layout."""
+"""The five Graph500 rules on a GPU, checked against the input edges and never against the layout."""
 
 from collections.abc import Callable, Iterator
 from typing import NamedTuple
@@ -19,7 +19,7 @@ _BELOW_EVERY_DEPTH = 2**31 - 1
 
 
 class Chunk(NamedTuple):
-    """Room on a card for the ends of the input edges `start` to `stop` - 1, as uint32 positions."""
+    """Room on a GPU for the ends of the input edges `start` to `stop` - 1, as uint32 positions."""
 
     tails: DeviceArray
     heads: DeviceArray
@@ -33,8 +33,8 @@ class InputEdges(NamedTuple):
     two_way: bool  # whether an edge also stands for its reverse
 
     @classmethod
-    def of_rows(cls, card: CudaDevice, rows: CSR, reverse: bool) -> "InputEdges":
-        stream = Stream(card)
+    def of_rows(cls, gpu: CudaDevice, rows: CSR, reverse: bool) -> "InputEdges":
+        stream = Stream(gpu)
 
         def fill(chunk: Chunk) -> None:
             tails, heads = (chunk.heads, chunk.tails) if reverse else (chunk.tails, chunk.heads)
@@ -67,14 +67,14 @@ class _Check(NamedTuple):
 
 
 class GpuValidator:
-    """The edges stay on the card if they fit in half of its free memory, and else pass in chunks."""
+    """The edges stay on the GPU if they fit in half of its free memory, and else pass in chunks."""
 
-    def __init__(self, card: CudaDevice, num_vertices: int, edges: InputEdges) -> None:
-        self.stream = Stream(card, PROGRAM)
+    def __init__(self, gpu: CudaDevice, num_vertices: int, edges: InputEdges) -> None:
+        self.stream = Stream(gpu, PROGRAM)
         self._num_vertices, self._edges = num_vertices, edges
-        fitting = (card.free_memory() - 8 * num_vertices) // 16
+        fitting = (gpu.free_memory() - 8 * num_vertices) // 16
         self._capacity = max(1, min(edges.total, max(fitting, _SMALLEST_CHUNK)))
-        self._loaded: int | None = None  # the start of the chunk that is on the card
+        self._loaded: int | None = None  # the start of the chunk that is on the GPU
         ends, state = Blank(self._capacity, np.uint32), Blank(2 * num_vertices, np.int32)
         with self.stream.current():
             plan = {"tails": ends, "heads": ends, "state": state, "totals": Blank(4, np.uint64)}

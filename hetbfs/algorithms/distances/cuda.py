@@ -1,4 +1,4 @@
-"""A batch of searches that share each edge scan, on a card. See kernels/cuda/distances/multi_source.cu."""
+"""A batch of searches that share each edge scan, on a GPU. See kernels/cuda/distances/multi_source.cu."""
 
 from collections.abc import Iterator
 from typing import NamedTuple
@@ -6,7 +6,7 @@ from typing import NamedTuple
 import numpy as np
 from numpy.typing import NDArray
 
-from hetbfs.algorithms.bfs.gpu.backend import GpuBackend
+from hetbfs.algorithms.bfs.cuda.backend import GpuBackend
 from hetbfs.algorithms.distances.batch import Columns
 from hetbfs.devices.cuda.program import WARP, Program, pack
 from hetbfs.devices.cuda.stream import Blank, DeviceArray, Plan, Stream, plan_bytes
@@ -14,14 +14,14 @@ from hetbfs.errors import DeviceUnavailableError
 from hetbfs.graph.csr import CSR
 
 _MOST_SOURCES, _ITEM_BITS = 512, 128
-_FEWEST_SOURCES = 8  # with room for fewer, single searches are the better use of the card
+_FEWEST_SOURCES = 8  # with room for fewer, single searches are the better use of the GPU
 _SEGMENT_ARCS = 128
 _COUNTS_START = 10  # the words of a `Level` before its counts
 _LEVEL_WORDS = _COUNTS_START + _MOST_SOURCES // 2
 _RING_LEVELS = 128
 _ROUND_LEVELS = {"deep": 64}  # levels between waits; each divides half of the ring
 _SHALLOW_ROUND_LEVELS = 8
-_USABLE = 0.9  # of the card's free memory
+_USABLE = 0.9  # of the GPU's free memory
 _DEPTHS_PER_COPY = 1 << 20
 
 PROGRAM = Program(
@@ -70,9 +70,9 @@ class GpuBatch:
     """The memory for `capacity` searches: as many of the `wanted` as fit, or else CapacityError."""
 
     def __init__(self, backend: GpuBackend, columns: Columns | None, wanted: int) -> None:
-        layout, card = backend.layout, backend.stream.card
+        layout, gpu = backend.layout, backend.stream.gpu
         assert layout.incoming is not None
-        self.stream = Stream(card, PROGRAM)
+        self.stream = Stream(gpu, PROGRAM)
         self._backend, self._graph, self._columns = backend, pack(backend.graph), columns
         self._round_levels = _ROUND_LEVELS.get(layout.kind, _SHALLOW_ROUND_LEVELS)
         fixed: Plan = {
@@ -87,7 +87,7 @@ class GpuBatch:
             self._width = columns.num_slots
             fixed["columns"] = np.where(columns.by_vertex > 0, columns.by_vertex, np.uint32(self._width))
 
-        self.capacity, room = min(wanted, _MOST_SOURCES), _USABLE * card.free_memory()
+        self.capacity, room = min(wanted, _MOST_SOURCES), _USABLE * gpu.free_memory()
         while self.capacity >= 2 * _FEWEST_SOURCES and plan_bytes(fixed | self._working()) > room:
             self.capacity = -(-self.capacity // 2)
         with self.stream.current():
@@ -129,7 +129,7 @@ class GpuBatch:
             stream.launch("start_batch", len(sources), batch, arrays["sources"], len(sources))
         for first in range(0, max_depth + 1, self._round_levels):
             if first > size:
-                raise DeviceUnavailableError(f"{stream.card} failed: a batch of searches does not end")
+                raise DeviceUnavailableError(f"{stream.gpu} failed: a batch of searches does not end")
             for level in self._run_round(batch, range(first, min(first + self._round_levels, max_depth + 1))):
                 if not level[0]:
                     return
@@ -152,15 +152,15 @@ class GpuBatch:
     def write_rows(self, rows: NDArray[np.int64], table: NDArray[np.int32]) -> None:
         """Write the depths from the last batch's source i to table[rows[i]]."""
         assert self._columns is not None
-        stream, on_card, width = self.stream, self._arrays["table"], self._width
+        stream, on_gpu, width = self.stream, self._arrays["table"], self._width
         slots = slice(None) if self._columns.every_position else self._columns.by_column[: table.shape[1]]
         step = max(1, _DEPTHS_PER_COPY // max(width, table.shape[1]))
         with stream.current():
             for first in range(0, len(rows), step):
                 some = rows[first : first + step]
                 if step == 1 and self._columns.every_position:
-                    stream.download(table[some.item()], on_card, first * width)
+                    stream.download(table[some.item()], on_gpu, first * width)
                 else:
                     depths = np.empty((len(some), width), np.int32)
-                    stream.download(depths, on_card, first * width)
+                    stream.download(depths, on_gpu, first * width)
                     table[some] = depths[:, slots]

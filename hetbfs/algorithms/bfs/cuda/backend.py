@@ -1,4 +1,4 @@
-"""A search on an NVIDIA card, which runs the levels and chooses their directions by itself.
+"""A search on an NVIDIA GPU, which runs the levels and chooses their directions by itself.
 
 The host queues a round of launches without knowing what they will do, and waits once for the round. Those
 past the end of the search do nothing. See kernels/cuda/bfs/search.cuh.
@@ -107,12 +107,12 @@ def _calls(log: NDArray[np.uint64]) -> list[Call]:
 
 
 class GpuBackend:
-    def __init__(self, card: CudaDevice, layout: Layout, threads: int) -> None:
-        self.device = card.device
-        self.name = card.name
+    def __init__(self, gpu: CudaDevice, layout: Layout, threads: int) -> None:
+        self.device = gpu.device
+        self.name = gpu.name
         self.threads = threads  # the host's, which prepared the layout
         self.layout = layout
-        self.block_edges = _EDGES_PER_THREAD * card.largest_block
+        self.block_edges = _EDGES_PER_THREAD * gpu.largest_block
         words = -(-layout.size // WARP)
         working: Plan = {
             "control": Blank(_CONTROL_WORDS, np.uint64),
@@ -122,8 +122,8 @@ class GpuBackend:
         }
         plan = graph_plan(layout) | working
         self.nbytes = plan_bytes(plan) + 8 * layout.num_positions
-        card.require_memory(self.nbytes, "the graph")
-        self.stream = stream = Stream(card, PROGRAM)
+        gpu.require_memory(self.nbytes, "the graph")
+        self.stream = stream = Stream(gpu, PROGRAM)
         with stream.current():
             self._arrays = stream.allocate(plan)
             self._first_bitmap = stream.view(self._arrays["bitmaps"], 0, words)
@@ -200,7 +200,7 @@ class GpuBackend:
             if ended:
                 return np.concatenate(logs), vertex_limit, num_reached
             if not first_depth < depth <= layout.size:
-                raise DeviceUnavailableError(f"{stream.card} failed: a search does not end")
+                raise DeviceUnavailableError(f"{stream.gpu} failed: a search does not end")
             search["log_depth"] = first_depth = depth
             launch += steps + 1
             steps = self._next_steps(steps, logs[-1])

@@ -1,10 +1,10 @@
-"""What only the weighted search on a card has."""
+"""What only the weighted search on a GPU has."""
 
 import numpy as np
 import pytest
 
 import hetbfs
-from tests.algorithms.bfs.gpu.test_backend import in_a_fork
+from tests.algorithms.bfs.cuda.test_backend import in_a_fork
 from tests.devices.cuda import standin
 
 
@@ -12,9 +12,9 @@ def path(weights):
     return hetbfs.Graph.from_edges(range(len(weights)), range(1, len(weights) + 1), weights=weights)
 
 
-def test_subnormal_floats_are_not_flushed_to_zero(card):
+def test_subnormal_floats_are_not_flushed_to_zero(gpu):
     weights = np.float32([1e-45, 3e-45, 1e-39, 1.1e-38, 1e-38, 1])
-    np.testing.assert_array_equal(hetbfs.sssp(path(weights), 0, device=card).distances[1:], weights.cumsum())
+    np.testing.assert_array_equal(hetbfs.sssp(path(weights), 0, device=gpu).distances[1:], weights.cumsum())
 
 
 def test_a_long_path_seldom_waits(machine):
@@ -34,12 +34,12 @@ def test_with_no_room_for_the_weights_auto_takes_the_cpu(monkeypatch):
     assert engine.info["device"] == "gpu:0" and "needs" in engine.info["sssp_fallback_reason"]
 
 
-def test_in_a_forked_child_auto_takes_the_cpu(card):
+def test_in_a_forked_child_auto_takes_the_cpu(gpu):
     engine = hetbfs.prepare(path([1, 2]))
     assert engine.sssp(0).distances[2] == in_a_fork(lambda: engine.sssp(0).distances[2]) == 3
 
 
-def test_a_validated_run(card):
-    report = hetbfs.run(kernel="sssp", device=card, scale=8, roots=4).to_dict()
+def test_a_validated_run(gpu):
+    report = hetbfs.run(kernel="sssp", device=gpu, scale=8, roots=4).to_dict()
     assert (report["device"], report["validated"], len(report["searches"])) == ("gpu:0", True, 4)
     assert all(search["copy_time"] > 0 for search in report["searches"])

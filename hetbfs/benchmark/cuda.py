@@ -1,4 +1,4 @@
-"""The benchmark's untimed work on a card: generating the Kronecker graph, and validating searches."""
+"""The benchmark's untimed work on a GPU: generating the Kronecker graph, and validating searches."""
 
 import functools
 from collections.abc import Callable
@@ -7,7 +7,7 @@ from typing import NamedTuple, cast
 import numpy as np
 
 from hetbfs.algorithms.bfs import backends
-from hetbfs.algorithms.bfs.gpu.verify import Chunk, Claim, GpuValidator, InputEdges
+from hetbfs.algorithms.bfs.cuda.verify import Chunk, Claim, GpuValidator, InputEdges
 from hetbfs.algorithms.bfs.result import SearchResult
 from hetbfs.algorithms.bfs.searcher import Searcher
 from hetbfs.algorithms.bfs.setting import Setting
@@ -48,8 +48,8 @@ class _Generator(NamedTuple):
 
 
 class GpuGenerator:
-    def __init__(self, card: CudaDevice, scale: int) -> None:
-        self._stream = Stream(card, PROGRAM)
+    def __init__(self, gpu: CudaDevice, scale: int) -> None:
+        self._stream = Stream(gpu, PROGRAM)
         jumps = [random_stream.jump(generator.EDGE_STRIDE << bit) for bit in range(_INDEX_BITS)]
         tables = {"jumps": np.array(jumps, np.uint32), "seed": random_stream.SEED.astype(np.uint32)}
         with self._stream.current():
@@ -64,7 +64,7 @@ class GpuGenerator:
     def edge_range(self, start: int, stop: int) -> Arcs:
         """Tuples start..stop-1 on the host, which builds the layout."""
         stream, count = self._stream, stop - start
-        step = min(count, _LARGEST_CHUNK, max(stream.card.free_memory() // 16, _SMALLEST_CHUNK))
+        step = min(count, _LARGEST_CHUNK, max(stream.gpu.free_memory() // 16, _SMALLEST_CHUNK))
         tails, heads, ends = np.empty(count, np.uint32), np.empty(count, np.uint32), Blank(step, np.uint32)
         with stream.current(), progress.phase("Generating the edges", count) as phase:
             arrays = stream.allocate({"tails": ends, "heads": ends}, "generation")
@@ -77,28 +77,28 @@ class GpuGenerator:
         return tails, heads
 
 
-def _check_generator(card: CudaDevice) -> None:
+def _check_generator(gpu: CudaDevice) -> None:
     for scale, start in (5, 0), (30, 2**33 - 700):
         expected = generator.edge_block(scale, start, start + 1500)
-        if not np.array_equal(GpuGenerator(card, scale).edge_range(start, start + 1500), expected):
+        if not np.array_equal(GpuGenerator(gpu, scale).edge_range(start, start + 1500), expected):
             raise ValidationError(f"an edge that it generated at scale {scale} is wrong")
 
 
-def _checked_generator(card: CudaDevice, scale: int) -> GpuGenerator:
-    card.require_passing(_check_generator)
-    return GpuGenerator(card, scale)
+def _checked_generator(gpu: CudaDevice, scale: int) -> GpuGenerator:
+    gpu.require_passing(_check_generator)
+    return GpuGenerator(gpu, scale)
 
 
-def kronecker_tuples(scale: int, count: int, card: CudaDevice) -> InputEdges:
-    return InputEdges(_checked_generator(card, scale).fill, count, two_way=True)
+def kronecker_tuples(scale: int, count: int, gpu: CudaDevice) -> InputEdges:
+    return InputEdges(_checked_generator(gpu, scale).fill, count, two_way=True)
 
 
 def open_generator(setting: Setting, scale: int) -> GpuGenerator | None:
-    """On the card that the setting will take, if there is one with room."""
-    for card in backends.candidate_cards(setting.device, setting.options):
+    """On the GPU that the setting will take, if there is one with room."""
+    for gpu in backends.candidate_gpus(setting.device, setting.options):
         try:
-            backends.require_working(card)
-            return _checked_generator(card, scale)
+            backends.require_working(gpu)
+            return _checked_generator(gpu, scale)
         except CapacityError:
             pass
         except DeviceUnavailableError:
@@ -110,13 +110,13 @@ def open_generator(setting: Setting, scale: int) -> GpuGenerator | None:
 def verifier(
     engine: Searcher, edges: Callable[[CudaDevice], InputEdges], on_host: Callable[[], Verifier]
 ) -> Verifier:
-    """Validate on the engine's card, if it has one with room. The host names any rule that is broken."""
+    """Validate on the engine's GPU, if it has one with room. The host names any rule that is broken."""
     on_host = functools.cache(on_host)
-    if not (cards := backends.card_backends(engine.backend)):
+    if not (gpus := backends.gpu_backends(engine.backend)):
         return on_host()
-    card = cards[0].stream.card
+    gpu = gpus[0].stream.gpu
     try:
-        validator = GpuValidator(card, len(engine.ids), edges(card))
+        validator = GpuValidator(gpu, len(engine.ids), edges(gpu))
     except CapacityError:
         return on_host()
 
@@ -125,7 +125,7 @@ def verifier(
         claim = Claim(outputs.column("parents"), outputs.column("depths"), result.sources, result.num_reached)
         if (count := validator.check(claim)) is None:
             on_host()(result)
-            raise ValidationError(f"{card} finds a rule broken where the host finds none, so it is faulty")
+            raise ValidationError(f"{gpu} finds a rule broken where the host finds none, so it is faulty")
         return count
 
     return verify

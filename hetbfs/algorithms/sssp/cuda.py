@@ -1,6 +1,6 @@
-"""The weighted search on an NVIDIA card. See kernels/cuda/sssp/near_far.cu.
+"""The weighted search on an NVIDIA GPU. See kernels/cuda/sssp/near_far.cu.
 
-It shares the rows that the card holds for BFS, and like that search it waits once for a round of launches.
+It shares the rows that the GPU holds for BFS, and like that search it waits once for a round of launches.
 """
 
 import time
@@ -9,7 +9,7 @@ from typing import NamedTuple
 import numpy as np
 from numpy.typing import NDArray
 
-from hetbfs.algorithms.bfs.gpu import backend as bfs
+from hetbfs.algorithms.bfs.cuda import backend as bfs
 from hetbfs.algorithms.sssp.protocol import NO_TARGET, Answer, Query
 from hetbfs.devices.cuda.program import WARP, Program, pack
 from hetbfs.devices.cuda.stream import Blank, DeviceArray, Plan, Stream
@@ -67,7 +67,7 @@ class GpuBackend:
         layout = by_hops.layout
         weights = np.ascontiguousarray(required(layout.outgoing.weights)[: layout.outgoing.num_arcs])
         kind = distance_type(weights.dtype)
-        self.stream = Stream(by_hops.stream.card, PROGRAM)
+        self.stream = Stream(by_hops.stream.gpu, PROGRAM)
         self._graph, self._packed_graph = by_hops.graph, pack(by_hops.graph)
         plan: Plan = {
             "control": Blank(_CONTROL_WORDS, np.uint64),
@@ -128,4 +128,4 @@ class GpuBackend:
             if ended:
                 return int(num_reached), float(limit.view(np.float64))
             launch, steps = launch + steps, min(2 * steps, _MOST_STEPS)
-        raise DeviceUnavailableError(f"{stream.card} failed: a weighted search does not end")
+        raise DeviceUnavailableError(f"{stream.gpu} failed: a weighted search does not end")

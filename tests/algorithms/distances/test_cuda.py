@@ -1,4 +1,4 @@
-"""Many sources on a card, and shared among devices."""
+"""Many sources on a GPU, and shared among devices."""
 
 import threading
 
@@ -7,7 +7,7 @@ import pytest
 from scipy.sparse import csgraph
 
 import hetbfs
-from hetbfs.algorithms.distances import gpu, running
+from hetbfs.algorithms.distances import cuda, running
 from tests.devices.cuda import standin
 from tests.strategies import Case, make_case
 
@@ -27,13 +27,13 @@ def assert_same_summary(engine, case, sources):
     ("shape", "directed", "count"),
     [("hubs", False, 513), ("hubs", True, 512), ("band", False, 129), ("forest", True, 9)],
 )
-def test_tables_and_summaries(card, shape, directed, count):
+def test_tables_and_summaries(gpu, shape, directed, count):
     case, random = (
         make_case(shape, 600, 8 if shape == "hubs" else 3, directed, seed=1),
         np.random.default_rng(1),
     )
     engine, sources, targets = (
-        hetbfs.prepare(case.graph(), card),
+        hetbfs.prepare(case.graph(), gpu),
         case.src[:count],
         random.integers(600, size=70),
     )
@@ -46,10 +46,10 @@ def test_tables_and_summaries(card, shape, directed, count):
     assert list(engine.info["last_job"]["sources"]) == ["gpu:0"]
 
 
-def test_more_levels_than_the_ring_holds_and_rows_copied_singly(card, monkeypatch):
-    monkeypatch.setattr(gpu, "_DEPTHS_PER_COPY", 1)
+def test_more_levels_than_the_ring_holds_and_rows_copied_singly(gpu, monkeypatch):
+    monkeypatch.setattr(cuda, "_DEPTHS_PER_COPY", 1)
     case = Case(300, np.arange(299), np.arange(1, 300), False)
-    table = hetbfs.prepare(case.graph(), card).distances(range(0, 300, 50))
+    table = hetbfs.prepare(case.graph(), gpu).distances(range(0, 300, 50))
     np.testing.assert_array_equal(table, expected(case, range(0, 300, 50)))
 
 
@@ -57,7 +57,7 @@ def test_more_levels_than_the_ring_holds_and_rows_copied_singly(card, monkeypatc
     ("memory", "device", "worker", "batches"),
     [(600_000, "gpu", "gpu:0", 4), (100_000, "gpu", "gpu:0", 0), (100_000, "auto", "cpu", 0)],
 )
-def test_a_card_that_is_short_of_room(monkeypatch, memory, device, worker, batches):
+def test_a_gpu_that_is_short_of_room(monkeypatch, memory, device, worker, batches):
     machine = standin.install(monkeypatch, memories=(memory,))
     case = make_case("uniform", 500, 4, False, seed=2)
     engine, sources = hetbfs.prepare(case.graph(), device), case.src[: 300 if batches else 12]
@@ -103,20 +103,20 @@ def test_all_devices_share_a_job(monkeypatch, every_device_takes_a_batch, failin
     machine.failed.update(failing)
     np.testing.assert_array_equal(engine.distances(sources), expected(case, sources))
     job = engine.info["last_job"]
-    assert set(job["failures"]) == {f"gpu:{card}" for card in failing}
+    assert set(job["failures"]) == {f"gpu:{gpu}" for gpu in failing}
     assert set(job["sources"]) == set(engine.info["devices"]) - set(job["failures"])
     assert sum(job["sources"].values()) == 2100
     assert_same_summary(engine, case, sources)
 
 
-def test_a_named_card_that_fails_raises(machine):
+def test_a_named_gpu_that_fails_raises(machine):
     engine = hetbfs.prepare(make_case("uniform", 100, 4, False, seed=5).graph(), "gpu")
     machine.failed.add(0)
     with pytest.raises(hetbfs.DeviceUnavailableError, match=r"gpu:0 .* failed"):
         engine.distance_summary()
 
 
-def test_all_without_a_card_is_the_cpu():
+def test_all_without_a_gpu_is_the_cpu():
     engine = hetbfs.prepare(hetbfs.Graph.from_edges([0, 1], [1, 2]), "all")
     assert engine.distances([0, 1]).tolist() == [[0, 1, 2], [1, 0, 1]]
     assert (engine.info["devices"], engine.info["last_job"]["sources"]) == (["cpu"], {"cpu": 2})

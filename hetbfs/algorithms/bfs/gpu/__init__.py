@@ -1,1 +1,0 @@
-"""The back end for NVIDIA cards. CuPy is imported only once a card is looked for."""
