@@ -2,11 +2,17 @@
 
 
 class HetbfsError(Exception):
-    """The base of all hetbfs errors."""
+    """The base of all hetbfs errors, except the ValueError or TypeError for a wrong argument."""
 
 
 class GraphFormatError(HetbfsError):
-    """A file cannot be read as a graph. `line` counts from 1, and is None where no line is at fault."""
+    """A file cannot be read as a graph. The arguments are also its attributes.
+
+    Args:
+        file: The name of the file.
+        line: The line at fault, counted from 1, or None if no one line is.
+        cause: What is wrong.
+    """
 
     def __init__(self, file: str, line: int | None, cause: str) -> None:
         super().__init__(file, line, cause)
@@ -20,7 +26,7 @@ class GraphFormatError(HetbfsError):
 
 
 class GraphFormatWarning(UserWarning):
-    """A file or a table was read by a guess that may be wrong."""
+    """A warning that a file or a table was read by a guess that may be wrong."""
 
 
 class VertexNotFoundError(HetbfsError):
@@ -36,4 +42,4 @@ class ValidationError(HetbfsError):
 
 
 class CapacityError(HetbfsError):
-    """The work needs more memory, or more vertices, than there is room for."""
+    """The work does not fit in memory, or has more than 2^31 - 1 vertices in one process."""

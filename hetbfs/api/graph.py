@@ -13,7 +13,11 @@ from hetbfs.io import loading, saving
 
 
 class Graph(Wrapper[CSRGraph]):
-    """An immutable graph. Make one with `hetbfs.load` or a `from_` method."""
+    """An immutable graph. Make one with `hetbfs.load` or a `from_` method.
+
+    An *id* is your own name for a vertex, and a *position* is its index in `ids`. An *arc* is a one-way
+    edge. Self loops are dropped, and of repeated edges the lightest counts.
+    """
 
     @classmethod
     def from_edges(
@@ -25,53 +29,77 @@ class Graph(Wrapper[CSRGraph]):
         *,
         weights: Any = None,
     ) -> "Graph":
-        """Build from two columns of ids. With `num_vertices`, the vertices are 0 to num_vertices - 1.
+        """Build a graph from two columns of ids. A column may be on a GPU (CuPy, cuDF or PyTorch).
 
-        `weights` is a column of numbers, one for each edge. Of repeated edges the lightest counts.
-        A column may be on a GPU, as a CuPy, cuDF or PyTorch array.
+        Args:
+            src: The id of the first end of each edge.
+            dst: The id of the second end of each edge.
+            directed: Whether each edge is an arc from `src` to `dst`.
+            num_vertices: Makes the vertices 0 to `num_vertices` - 1. By default they are the ids that appear.
+            weights: A column with a number for each edge.
         """
         src, dst, weights = on_host("src", src), on_host("dst", dst), on_host("weights", weights)
         return cls(CSRGraph.from_edges(src, dst, directed, num_vertices, weights))
 
     @classmethod
     def from_scipy(cls, matrix: Any, directed: bool = True, *, weights: bool = False) -> "Graph":
-        """Build from a square sparse matrix: each stored entry (i, j), a zero too, is the arc i > j.
+        """Build a graph from a sparse matrix, whose row numbers become the ids.
 
-        With `weights`, the entry's value is the arc's weight.
+        Args:
+            matrix: A square SciPy or `cupyx` sparse matrix. Each stored entry (i, j), even a zero, is an
+                arc from i to j.
+            directed: False makes every arc an undirected edge.
+            weights: Whether each entry's value is the weight of its arc.
         """
         return cls(CSRGraph.from_scipy(on_host("matrix", matrix), directed, weights))
 
     @classmethod
     def from_networkx(cls, graph: Any, directed: bool | None = None, *, weights: Any = None) -> "Graph":
-        """Build from any NetworkX graph, whose nodes become the ids. Its direction is the default.
+        """Build a graph from a NetworkX graph, whose nodes become the ids.
 
-        `weights` names the edge attribute to read; True means "weight". Every edge must have it.
+        Args:
+            graph: A NetworkX graph of any class.
+            directed: Overrides the direction that `graph` has.
+            weights: The edge attribute to read as the weight; True means "weight". Every edge must have it.
         """
         return cls(CSRGraph.from_networkx(graph, directed, weights))
 
     def to_scipy(self) -> Any:
-        """A new CSR array of the weights, or else of ones, by position. An undirected edge is two entries."""
+        """Copy the graph to a SciPy sparse array.
+
+        Returns:
+            A new CSR array by position, of the weights or else of ones. An undirected edge is two entries.
+        """
         return matrices.to_csr(self._inner.outgoing)
 
     def save(self, path: str | os.PathLike[str], format: str | None = None) -> None:
-        """Write hetbfs's own format, unless `format` or the suffix asks for edgelist, csv, parquet or mtx."""
+        """Write the graph to a file.
+
+        Args:
+            path: The file to write. Its suffix chooses the format: an edge list, CSV, Parquet, GraphML or
+                Matrix Market, and otherwise a saved graph in hetbfs's own format.
+            format: The name of a format, which overrides the suffix.
+        """
         saving.save(self._inner, path, format)
 
     @property
     def num_vertices(self) -> int:
+        """The number of vertices."""
         return self._inner.num_vertices
 
     @property
     def num_edges(self) -> int:
-        """Distinct edges, or arcs if directed, without self loops."""
+        """The number of distinct edges, or arcs if directed, without self loops."""
         return self._inner.num_edges
 
     @property
     def directed(self) -> bool:
+        """Whether the edges are one-way."""
         return self._inner.directed
 
     @property
     def weighted(self) -> bool:
+        """Whether the edges have weights."""
         return self._inner.weighted
 
     @property
@@ -94,10 +122,21 @@ def load(
     threads: int | None = None,
     weights: bool | str = False,
 ) -> Graph:
-    """Read a graph file, of a format told from its content. "-" is standard input.
+    """Read a graph file.
 
-    The direction is what the file declares, else undirected. `columns` picks the two ends of the edges
-    from a table, by name or by number from 1. `weights` is True, or the name of their column or attribute.
+    Args:
+        path: A path, an open file, or "-" for standard input. It may be compressed or in an archive.
+        format: The name of the format. By default it is detected from the content.
+        directed: Overrides the direction that the file declares. A file that declares none is undirected.
+        columns: The two columns of a table that hold the ends of the edges, by name or by number from 1.
+        delimiter: The text between the fields of a table. By default it is detected.
+        encoding: The encoding of a text file. By default it is detected.
+        threads: How many threads to use. The default is one for each core that the process may use.
+        weights: True to read the edges' weights, or the name of their column or attribute.
+
+    Raises:
+        GraphFormatError: The file cannot be read as a graph.
+        CapacityError: The graph does not fit in memory, or has more than 2^31 - 1 vertices.
     """
     return Graph(loading.load(path, format, directed, columns, delimiter, encoding, threads, weights))
 

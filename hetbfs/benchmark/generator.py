@@ -97,9 +97,17 @@ def edge_range(scale: int, start: int, stop: int, pool: ThreadPool) -> Arcs:
 def kronecker(
     scale: int, edgefactor: int = DEFAULT_EDGEFACTOR, *, threads: int | None = None, weights: bool = False
 ) -> Any:
-    """The edgefactor x 2^scale Graph500 tuples, repeats and self loops included, as two int32 columns.
+    """Generate the edges of Graph500's Kronecker graph, exactly as the reference code does.
 
-    With `weights`, a third column has their float32 weights, from 0 to 1.
+    Args:
+        scale: The vertices are numbered below 2^scale.
+        edgefactor: The number of edges to generate for each vertex.
+        threads: How many threads to use, by default all cores. The edges do not depend on it.
+        weights: Whether to generate weights too.
+
+    Returns:
+        Two int32 arrays with the ends of the edgefactor x 2^scale edges, repeats and self loops included.
+            With `weights`, a third array has their float32 weights, from 0 to 1.
     """
     count, pool = count_tuples(scale, edgefactor, max_scale=31), ThreadPool(threads)
     weighted = arguments.flag("weights", weights)

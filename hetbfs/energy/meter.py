@@ -19,13 +19,21 @@ class MeterError(HetbfsError):
 
 
 class Meter(abc.ABC):
-    """Subclass this, and pass an instance to `hetbfs.run` as `energy`."""
+    """A power meter of your own. Subclass it, and pass an instance to `hetbfs.run` as `energy`.
+
+    Attributes:
+        name: The meter's name in the report.
+        scope: "system" if the meter sees all that the machine draws, and otherwise "components".
+        covers: Which components it sees. Runs are ranked together only where this is equal.
+        unit: "W" if `read` gives power, or "J" if it gives an energy counter, which must not wrap.
+        period: The seconds between readings.
+    """
 
     name: str = "custom meter"
-    scope: str = COMPONENTS  # "system" if it sees all that the machine draws
-    covers: str = UNSTATED  # which components; runs are ranked together only where this is equal
-    unit: str = WATTS  # or "J"
-    period: float = 0.25  # seconds between readings
+    scope: str = COMPONENTS
+    covers: str = UNSTATED
+    unit: str = WATTS
+    period: float = 0.25
 
     @abc.abstractmethod
     def read(self) -> float:

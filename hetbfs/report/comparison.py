@@ -53,6 +53,7 @@ class Comparison:
             }
 
     def to_csv(self) -> str:
+        """CSV text with a row for each run, in full precision."""
         rows, output = self.rows, io.StringIO()
         writer = csv.writer(output, lineterminator="\n", quoting=csv.QUOTE_NONNUMERIC)
         writer.writerow(rows[0])
@@ -63,6 +64,7 @@ class Comparison:
         return output.getvalue()
 
     def to_markdown(self) -> str:
+        """The rankings, notes and published results, as Markdown."""
         return tables.markdown(self._groups, self.notes)
 
     def to_html(self) -> str:
@@ -109,7 +111,16 @@ def _default_names(sources: list[Source], loaded: list[dict[str, Any]]) -> Itera
 
 
 def compare(reports: Iterable[Source] | Mapping[str, Source]) -> Comparison:
-    """Rank Reports, or the files that they were saved in. A mapping's keys name the runs."""
+    """Rank benchmark runs by speed and by MTEPS/W.
+
+    Args:
+        reports: A list of Reports or of the files that they were saved in, or a mapping from each run's
+            name to one of those.
+
+    Returns:
+        A comparison with `rows`, `notes`, `to_csv()`, `to_markdown()` and `to_html()`. Printing it gives
+            the rankings.
+    """
     if isinstance(reports, Report | str | os.PathLike):
         reports = [reports]
     if not isinstance(reports, Iterable):

@@ -30,7 +30,11 @@ def _parse(content: bytes) -> Any:
 
 
 class Report:
-    """The outcome of `hetbfs.run`. Printing it gives the summary."""
+    """The outcome of `hetbfs.run`. Printing it gives the summary.
+
+    Args:
+        data: A report's contents, as `to_dict` gives them.
+    """
 
     def __init__(self, data: dict[str, Any]) -> None:
         check_report(data)
@@ -43,7 +47,7 @@ class Report:
 
     @property
     def mteps_per_watt(self) -> float | None:
-        """None where no energy was measured."""
+        """Millions of traversed edges a second for each watt, or None if no energy was measured."""
         energy = self._data["energy"]
         return None if energy is None else energy["mteps_per_watt"]
 
@@ -52,22 +56,36 @@ class Report:
         return copy.deepcopy(self._data)
 
     def to_json(self) -> str:
+        """All that the report holds, as JSON text."""
         return json.dumps(self._data, indent=1, allow_nan=False)
 
     def summary(self) -> str:
+        """The main figures, as `hetbfs run` prints them."""
         return text.summary(self._data)
 
     def graph500(self) -> str:
-        """The lines that the Graph500 reference code prints."""
+        """The lines that the Graph500 reference code prints, without those that this run has no value for."""
         return text.reference_lines(self._data)
 
     def save(self, path: str | os.PathLike[str]) -> None:
+        """Write the report as JSON, with the version of its format.
+
+        Args:
+            path: The file to write.
+        """
         with files.replacing(path) as temporary:
             temporary.write_text(self.to_json() + "\n", "utf-8")
 
     @classmethod
     def load(cls, path: str | os.PathLike[str]) -> "Report":
-        """Read a saved report. A damaged or newer one raises a HetbfsError that says what is wrong."""
+        """Read a saved report.
+
+        Args:
+            path: A file that `save` or `hetbfs run --output` wrote.
+
+        Raises:
+            HetbfsError: The report is damaged or has a newer format. The message says which.
+        """
         with Path(path).open("rb") as file:
             content = file.read(_LARGEST_FILE + 1)
         try:
