@@ -74,7 +74,7 @@ class EdgeFile:
 
     def save(self, path: str | os.PathLike[str]) -> None:
         with files.replacing(path) as temporary:
-            if not temporary.exists():  # else a pipe or a device
+            if temporary != Path(path):  # else a pipe or a device
                 self._require_disk(temporary.parent)
             with temporary.open("wb") as output:
                 self.write(output)

@@ -2,6 +2,8 @@
 
 import contextlib
 import os
+import stat
+import sys
 from collections.abc import Iterator
 from pathlib import Path
 
@@ -17,10 +19,14 @@ def replacing(path: str | os.PathLike[str]) -> Iterator[Path]:
         return
     final = final.resolve()
     check_writable(path)
-    temporary = final.with_name(f".{final.name[:100]}.{os.urandom(4).hex()}.partial")
+    # 40 characters are at most 160 bytes, which leaves room within the usual limit of 255.
+    temporary = final.with_name(f".{final.name[:40]}.{os.urandom(4).hex()}.partial")
     try:
         _unfinished.add(temporary)
+        if final.exists():
+            temporary.touch(0o600)  # a private file's new contents are never open to others
         yield temporary
+        _keep_permissions(final, temporary)
         try:
             temporary.replace(final)
         except PermissionError:  # Windows does not replace an open file
@@ -28,6 +34,17 @@ def replacing(path: str | os.PathLike[str]) -> Iterator[Path]:
     finally:
         temporary.unlink(missing_ok=True)
         _unfinished.discard(temporary)
+
+
+def _keep_permissions(old: Path, new: Path) -> None:
+    """Give `new` the group, owner and mode of `old`, as far as this user and file system allow."""
+    with contextlib.suppress(OSError):
+        was = old.stat()
+        if sys.platform != "win32":
+            with contextlib.suppress(OSError):
+                os.chown(new, -1, was.st_gid)
+                os.chown(new, was.st_uid, -1)
+        new.chmod(stat.S_IMODE(was.st_mode))
 
 
 def discard_unfinished() -> None:
