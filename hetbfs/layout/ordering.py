@@ -36,13 +36,13 @@ def _reverse_cuthill_mckee(
     starts = by_degree = _by_degree(vertices, degrees, +1)
     ranks = np.empty(len(two_way), np.uint32)
     ranks[by_degree] = np.arange(len(by_degree), dtype=np.uint32)
-    graph = two_way.offsets, two_way.neighbours, by_degree, ranks
+    graph = kernels.RankedGraph(two_way.offsets, two_way.neighbours, by_degree, ranks)
     order, wanted = np.empty(len(vertices) + 1, np.uint32), math.ceil(fraction * len(vertices))
     buffers = order, np.empty(degrees.max(initial=0), np.uint32), np.empty(kernels.DIGIT_COUNTS, np.int64)
     for _ in range(walks):
         placed, state = np.zeros(len(two_way) // 64 + 1, np.uint64), (0, 0, 0)
         while state[1] < wanted:
-            state = kernels.cuthill_mckee(*graph, starts, placed, wanted, state, *buffers)
+            state = kernels.cuthill_mckee(graph, kernels.Walk(starts, placed, *buffers), wanted, state)
         if state[1] < len(vertices):
             left_over = np.unpackbits(placed.view(np.uint8), bitorder="little")[by_degree] == 0
             order[state[1] : -1] = by_degree[left_over]

@@ -7,6 +7,7 @@ from numpy.typing import NDArray
 
 from hetbfs.graph.csr import CSR
 from hetbfs_kernels.cpu.layout import peeling as kernels
+from hetbfs_kernels.cpu.support.adjacency import Adjacency
 
 _LEAVES_PER_CALL = 1 << 20
 
@@ -23,10 +24,11 @@ def peel_trees(peel: str, outgoing: CSR, incoming: CSR) -> Forest:
     outs, ins = outgoing.degrees(), incoming.degrees()
     leaves = np.flatnonzero((ins == 1) & (outs <= 1)).astype(np.uint32)
     parents, peeled, count = np.full(len(outs), -1, np.int32), np.empty(len(outs), np.uint32), 0
-    graph = outgoing.offsets, outgoing.neighbours, incoming.offsets, incoming.neighbours
+    graph = Adjacency(outgoing.offsets, outgoing.neighbours, incoming.offsets, incoming.neighbours)
+    left = kernels.Remainder(outs, ins, parents)
     for start in range(0, len(leaves) + 1, _LEAVES_PER_CALL):
         some = leaves[start : start + _LEAVES_PER_CALL]
-        count += kernels.peel(some, peel == "trees", *graph, outs, ins, parents, peeled[count:])
+        count += kernels.peel(some, peel == "trees", graph, left, peeled[count:])
     anchors = np.empty(len(outs), np.uint32)
     kernels.find_anchors(peeled[:count], parents, anchors)
     members = peeled[:count][::-1].copy()

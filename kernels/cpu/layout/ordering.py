@@ -1,5 +1,8 @@
 """Kernels that choose vertex numbers and hot neighbours."""
 
+from typing import NamedTuple
+
+import numpy as np
 from numpy.typing import NDArray
 
 from ..support.bitmaps import get_bit, set_bit
@@ -9,6 +12,25 @@ from ..support.jit import helper, kernel, u64
 _INSERTION_SORT_LIMIT = 64
 _WORK_BETWEEN_SIGNALS = 1 << 24
 DIGIT_COUNTS = 256
+
+
+class RankedGraph(NamedTuple):
+    """Undirected rows, and their vertices by rising degree."""
+
+    offsets: NDArray[np.int64]
+    neighbours: NDArray[np.uint32]
+    by_degree: NDArray[np.uint32]
+    ranks: NDArray[np.uint32]  # by vertex: its index in `by_degree`
+
+
+class Walk(NamedTuple):
+    """One walk of Cuthill and McKee's order."""
+
+    starts: NDArray[np.uint32]  # each component begins at the first of its vertices here
+    placed: NDArray[np.uint64]  # a bitmap of the vertices in `order`
+    order: NDArray[np.uint32]  # has a place to spare
+    scratch: NDArray[np.uint32]  # as long as the longest row
+    digit_counts: NDArray[np.int64]
 
 
 @helper
@@ -45,24 +67,15 @@ def _sort(items: NDArray, scratch: NDArray, counts: NDArray) -> None:
 
 @kernel
 def cuthill_mckee(
-    offsets: NDArray,
-    neighbours: NDArray,
-    by_degree: NDArray,
-    ranks: NDArray,
-    starts: NDArray,
-    placed: NDArray,
-    wanted: int,
-    state: tuple[int, int, int],
-    order: NDArray,
-    scratch: NDArray,
-    counts: NDArray,
+    graph: RankedGraph, walk: Walk, wanted: int, state: tuple[int, int, int]
 ) -> tuple[int, int, int]:
-    """Go on with Jiang et al.'s Algorithm 3, towards `wanted` vertices in `order`.
+    """Go on with Jiang et al.'s Algorithm 3, towards `wanted` vertices in the order.
 
-    ranks[v] is v's index in `by_degree`. Only a vertex's neighbours not yet `placed` are sorted, by radix
-    when many, so the work is linear even at hubs. `state` is (slow, fast, min_index) of the paper,
-    and each component begins at the first of its vertices in `starts`.
+    Only a vertex's neighbours not yet placed are sorted, by radix when many, so the work is linear even
+    at hubs. `state` is (slow, fast, min_index) of the paper.
     """
+    offsets, neighbours, by_degree, ranks = graph
+    starts, placed, order, scratch, counts = walk
     slow, fast, lowest = state
     work = 0
     while fast < wanted and work < _WORK_BETWEEN_SIGNALS:

@@ -1,8 +1,20 @@
 """Split edge trees from the core (Zhang, ET-BFS, Algorithm 8), for directed graphs too."""
 
+from typing import NamedTuple
+
+import numpy as np
 from numpy.typing import NDArray
 
+from ..support.adjacency import Adjacency
 from ..support.jit import helper, i64, kernel, u64
+
+
+class Remainder(NamedTuple):
+    """What peeling has left so far, by vertex."""
+
+    outs: NDArray[np.int32]  # the arcs to unpeeled vertices
+    ins: NDArray[np.int32]  # the arcs from them
+    parents: NDArray[np.int32]  # -1 until the vertex is peeled
 
 
 @helper
@@ -14,23 +26,14 @@ def _unpeeled_neighbour(vertex: int, offsets: NDArray, neighbours: NDArray, pare
 
 
 @kernel
-def peel(
-    leaves: NDArray,
-    climb: bool,
-    out_offsets: NDArray,
-    out_neighbours: NDArray,
-    in_offsets: NDArray,
-    in_neighbours: NDArray,
-    outs: NDArray,
-    ins: NDArray,
-    parents: NDArray,
-    peeled: NDArray,
-) -> int:
+def peel(leaves: NDArray, climb: bool, graph: Adjacency, left: Remainder, peeled: NDArray) -> int:
     """Peel each leaf and, with `climb`, each vertex that this turns into one. List them; return the count.
 
-    A leaf has one arc in, from its parent, and no arc out but back to that parent. `outs` and `ins`
-    count the arcs to and from unpeeled vertices. A component that is only a tree keeps one vertex.
+    A leaf has one arc in, from its parent, and no arc out but back to that parent. A component that is
+    only a tree keeps one vertex.
     """
+    out_offsets, out_neighbours, in_offsets, in_neighbours = graph
+    outs, ins, parents = left
     count = 0
     for index in range(len(leaves)):
         vertex = i64(leaves[index])
