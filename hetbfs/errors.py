@@ -1,5 +1,7 @@
 """Every error that hetbfs raises, apart from ValueError and TypeError for a wrong argument."""
 
+from collections.abc import Callable
+
 
 class HetbfsError(Exception):
     """The base of all hetbfs errors, except the ValueError or TypeError for a wrong argument."""
@@ -31,6 +33,14 @@ class GraphFormatWarning(UserWarning):
 
 class VertexNotFoundError(HetbfsError):
     """An id names no vertex of the graph."""
+
+    _suggestion: Callable[[], str] = str  # slow, so it is called only when the message is shown
+
+    def __str__(self) -> str:
+        return super().__str__() + self._suggestion()
+
+    def __reduce__(self) -> tuple:
+        return type(self), (str(self),)
 
 
 class DeviceUnavailableError(HetbfsError):

@@ -3,10 +3,9 @@
 import bisect
 import functools
 import numbers
-import operator
 import re
 import reprlib
-from collections.abc import Hashable, Iterable, Sized
+from collections.abc import Iterable, Sized
 from typing import Any
 
 import numpy as np
@@ -14,17 +13,27 @@ from numpy.typing import NDArray
 
 from hetbfs.errors import VertexNotFoundError
 from hetbfs.graph import suggestions
+from hetbfs.graph.labels import LabelTable
 from hetbfs.runtime import limits
 from hetbfs.runtime.text import usual_spelling
 
-_MIN_SCANNED, _MAX_SCANS = 10_000, 4
+_FEW = 16  # ids, which are found faster one by one
 _INTEGER = r"\s*[+-]?[0-9]{1,400}\s*"
 
 
-def _is_integer_column(values: Any) -> bool:
-    """A NumPy array or a pandas column."""
-    dtype = getattr(values, "dtype", None)
-    return isinstance(dtype, np.dtype) and dtype.kind in "iu"
+def _column(vertices: Iterable) -> list | NDArray:
+    """An array of integers if the values are those, else a list. Any library's column offers `__array__`."""
+    if hasattr(vertices, "__array__") and (array := np.asarray(vertices)).ndim == 1:
+        if array.dtype.kind in "iu" and not hasattr(vertices, "filled"):  # a masked array has gaps
+            return array
+        if array.dtype.kind in "OUT":
+            return array.tolist()
+    return list(vertices)
+
+
+def _plain(vertex: Any) -> Any:
+    """A scalar of NumPy or Arrow as Python's."""
+    return vertex.item() if isinstance(vertex, np.generic) else getattr(vertex, "as_py", lambda: vertex)()
 
 
 class Ids:
@@ -33,7 +42,6 @@ class Ids:
     def __init__(self, values: range | NDArray) -> None:
         self.values = values
         self.are_integers = isinstance(values, range) or values.dtype.kind in "iu"
-        self._scanned: dict[str, int | None] = {}
         self.consecutive = values if isinstance(values, range) else None  # the ids, if they have no gap
         if self.are_integers and len(values) and int(values[-1]) - int(values[0]) == len(values) - 1:
             self.consecutive = range(int(values[0]), int(values[-1]) + 1)
@@ -73,31 +81,21 @@ class Ids:
         return suggestions.LabelIndex(self.values)
 
     @functools.cached_property
-    def _by_label(self) -> dict[Hashable, int]:
-        return {label: position for position, label in enumerate(self.values)}
-
-    def _find_label(self, vertex: Any) -> int | None:
-        """The first few names are found by a scan, which costs a small part of building the index."""
-        if type(vertex) is str and len(self) > _MIN_SCANNED and "_by_label" not in self.__dict__:
-            if vertex not in self._scanned and len(self._scanned) < _MAX_SCANS:
-                try:
-                    self._scanned[vertex] = operator.indexOf(self.values, vertex)
-                except ValueError:
-                    self._scanned[vertex] = None
-            if vertex in self._scanned:
-                return self._scanned[vertex]
-        return self._by_label.get(vertex)
+    def _labels(self) -> LabelTable:
+        return LabelTable(self.array)
 
     def find(self, vertex: object) -> int | None:
         if type(vertex) is int and (values := self.consecutive) is not None:
             return vertex - values.start if vertex in values else None
+        if hasattr(vertex, "as_py"):
+            return self.find(_plain(vertex))
         if not self.are_integers:
             try:
-                position = self._find_label(vertex)
+                position = self._labels.find(vertex)
             except TypeError:  # not hashable, so not a label
                 return None
             if position is None and isinstance(vertex, str) and not vertex.isascii():
-                return self._find_label(usual_spelling(vertex))  # as names from a file are kept
+                return self._labels.find(usual_spelling(vertex))  # as names from a file are kept
             return position
         if type(vertex) is not int:
             if isinstance(vertex, bool) or not isinstance(vertex, (np.integer, numbers.Integral)):
@@ -111,12 +109,16 @@ class Ids:
         """Where `vertex` is; `role` is what the error calls it."""
         position = self.find(vertex)
         if position is None:
-            shown = vertex.item() if isinstance(vertex, np.generic) else vertex
+            shown = _plain(vertex)
             hint = f"its ids are {self.outline()}" if len(self) else "the graph is empty"
-            if (nearest := self._nearest(shown)) is not None:
-                hint += f". Did you mean {self.at([nearest])[0]!r}?"
-            raise VertexNotFoundError(f"{role} {shown!r} is not a vertex of the graph; {hint}")
+            error = VertexNotFoundError(f"{role} {shown!r} is not a vertex of the graph; {hint}")
+            error._suggestion = functools.partial(self._suggestion, shown)  # noqa: SLF001
+            raise error
         return position
+
+    def _suggestion(self, vertex: object) -> str:
+        nearest = self._nearest(vertex)
+        return "" if nearest is None else f". Did you mean {self.at([nearest])[0]!r}?"
 
     def _nearest(self, vertex: object) -> int | None:
         """The position of the id that was probably meant."""
@@ -138,26 +140,44 @@ class Ids:
             or self.find(vertices) is not None
         ):
             vertices = [vertices]
-        if self.are_integers and len(self):
-            vertices = np.asarray(vertices) if _is_integer_column(vertices) else list(vertices)
-            if (found := self._search_integers(vertices)) is not None:
-                return found
-        return np.array([self.position(vertex, role) for vertex in vertices], np.uint32)
+        column = _column(vertices)
+        if len(column) <= _FEW:
+            return np.array([self.position(vertex, role) for vertex in column], np.uint32)
+        found = self._find_integers(column) if self.are_integers else self._find_labels(column)
+        for index in np.flatnonzero(found < 0):  # spelt otherwise, of an unusual type, or absent
+            found[index] = self.position(column[index], role)
+        return found.astype(np.uint32)
 
-    def _search_integers(self, vertices: list | NDArray) -> NDArray[np.uint32] | None:
-        """All at once; None leaves it to the slow way, which names the id at fault."""
-        if isinstance(vertices, list) and not set(map(type, vertices)) <= {int, np.int32, np.int64}:
-            return None
-        wanted, known = np.asarray(vertices), self.values
-        if wanted.ndim != 1 or wanted.dtype.kind not in "iu" or not len(wanted):
-            return None
-        if int(wanted.min()) < int(known[0]) or int(wanted.max()) > int(known[-1]):
-            return None
-        if isinstance(known, range):
-            return (wanted.astype(np.int64, copy=False) - known.start).astype(np.uint32)
-        wanted = wanted.astype(known.dtype, copy=False)
-        positions = np.searchsorted(known, wanted)
-        return positions.astype(np.uint32) if np.array_equal(known[positions], wanted) else None
+    def distinct_positions(self, vertices: Any, role: str) -> NDArray[np.uint32]:
+        """Ascending positions without repeats, for one id or several."""
+        positions = np.sort(self.positions(vertices, role))
+        return np.concatenate([positions[:1], positions[1:][positions[1:] != positions[:-1]]])
+
+    def _find_labels(self, column: list | NDArray) -> NDArray[np.int64]:
+        """Positions, with -1 for an id that is left to `find`."""
+        try:
+            return self._labels.find_many(column if isinstance(column, list) else column.tolist())
+        except TypeError:  # some value is not hashable
+            return np.full(len(column), -1)
+
+    def _find_integers(self, column: list | NDArray) -> NDArray[np.int64]:
+        """Positions, with -1 for an id that is left to `find`."""
+        kinds = set(map(type, column)) if isinstance(column, list) else ()
+        plain = all(kind is int or issubclass(kind, np.integer) for kind in kinds)
+        if not len(self) or not plain or (wanted := np.asarray(column)).dtype.kind not in "iu":
+            return np.full(len(column), -1)
+        known, bounds = self.values, np.iinfo(wanted.dtype)
+        low, high = max(int(known[0]), bounds.min), min(int(known[-1]), bounds.max)
+        if low > high:
+            return np.full(len(column), -1)
+        inside = wanted.clip(low, high).astype(np.int64 if isinstance(known, range) else known.dtype)
+        if self.consecutive is not None:
+            positions = np.subtract(inside, inside.dtype.type(known[0]), dtype=np.int64, casting="unsafe")
+        else:
+            positions = np.searchsorted(known, inside)
+            positions[known[positions] != inside] = -1
+        positions[(wanted < low) | (wanted > high)] = -1
+        return positions
 
     def from_text(self, text: str, role: str) -> Any:
         """The id that a user means by `text`, such as a command's argument."""
