@@ -9,10 +9,12 @@ import importlib
 import os
 import sys
 from collections.abc import Sequence
+from typing import NoReturn
 
 import hetbfs
 from hetbfs.cli import interrupts, mpi
 from hetbfs.cli.common import note
+from hetbfs.runtime.text import printable
 
 _COMMANDS = {
     "run": "run the Graph500 benchmark, on a generated graph or a file",
@@ -31,8 +33,13 @@ _COMMANDS = {
 _FAILED_VALIDATION, _BAD_INPUT, _BROKEN_PIPE = 1, 2, 141
 
 
+class _Parser(argparse.ArgumentParser):
+    def error(self, message: str) -> NoReturn:
+        super().error(printable(message))  # it quotes the arguments, which may be names of files
+
+
 def _parser() -> argparse.ArgumentParser:
-    parser = argparse.ArgumentParser(prog="hetbfs", description=hetbfs.__doc__, allow_abbrev=False)
+    parser = _Parser(prog="hetbfs", description=hetbfs.__doc__, allow_abbrev=False)
     parser.add_argument("--version", action="version", version=f"hetbfs {hetbfs.__version__}")
     commands = parser.add_subparsers(required=True, metavar="COMMAND")
     for name, summary in _COMMANDS.items():
@@ -60,6 +67,11 @@ def main(argv: Sequence[str] | None = None) -> int:
         return _BROKEN_PIPE
     except (hetbfs.HetbfsError, ValueError, OSError, MemoryError) as error:
         note(f"error: {str(error) or 'out of memory'}")
+        return _BAD_INPUT
+    except RuntimeError as error:
+        if "can't start new thread" not in str(error):  # Python gives this failure no class of its own
+            raise
+        note("error: the system would not start a thread; raise its limit on processes or memory")
         return _BAD_INPUT
     except KeyboardInterrupt:
         note("interrupted")

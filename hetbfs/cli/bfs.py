@@ -5,7 +5,7 @@ import collections
 import sys
 from typing import TYPE_CHECKING, Any
 
-from hetbfs.cli import common, mpi
+from hetbfs.cli import common, mpi, tables
 from hetbfs.runtime import arguments, progress
 
 if TYPE_CHECKING:
@@ -24,11 +24,7 @@ def configure(parser: argparse.ArgumentParser) -> None:
     parser.add_argument("--target", metavar="ID", help="stop at this vertex's level, and print the path")
     parser.add_argument("--max-depth", type=int, metavar="N", help="search no deeper")
     parser.add_argument("--reverse", action="store_true", help="search against the arcs")
-    parser.add_argument(
-        "--output",
-        metavar="F.csv",
-        help="write vertex,depth,parent as CSV, or to a .parquet; - is standard output",
-    )
+    tables.add_flags(parser, "vertex,depth,parent", of_search=True)
     parser.add_argument("--device", default="cpu", metavar="D", help="cpu (default), gpu, gpu:N or auto")
     parser.add_argument("--threads", type=int, metavar="N", help="(default: all cores)")
     common.add_file_argument(parser)
@@ -59,11 +55,9 @@ def _print_summary(
 def report(args: argparse.Namespace, graph: "CSRGraph", result: "SearchResult", target: Any) -> None:
     """Write the table that `--output` asks for, and print the summary."""
     if args.output is not None:
-        from hetbfs.io.results import write_result
-
         with progress.phase("Finding the depths"):
             depths = result.depths
-        write_result(args.output, graph.ids, depths, result.parents)
+        tables.write(args, graph.ids, {"depth": depths}, result.parents)
     with progress.phase("Counting the levels"):
         sizes = [level.size for level in result.levels]
     _print_summary(args, graph, sizes, target, None if target is None else result.path_to(target))
@@ -89,8 +83,7 @@ def execute(args: argparse.Namespace) -> None:
     if args.mpi:
         return report(args, *mpi.search(args))
     setting = Setting.checked(args.device, args.threads, args.reverse, **tuning)
-    if args.output is not None:
-        common.check_output(args.output, args)
+    tables.check(args)
     loaded = common.read_file(args)
     graph = loaded.graph
     sources = [graph.ids.from_text(text, "source") for text in args.source]

@@ -4,7 +4,7 @@ import argparse
 import sys
 from typing import TYPE_CHECKING
 
-from hetbfs.cli import common
+from hetbfs.cli import common, tables
 
 if TYPE_CHECKING:
     from numpy.typing import NDArray
@@ -18,7 +18,7 @@ _TOP = 10
 
 def configure(parser: argparse.ArgumentParser) -> None:
     parser.add_argument("--kind", required=True, choices=_KINDS, help="each is by hops, and as in NetworkX")
-    common.add_table_flag(parser, "each vertex and its score")
+    tables.add_flags(parser, "each vertex and its score")
     parser.add_argument("--threads", type=int, metavar="N", help="(default: all cores)")
     common.add_file_argument(parser)
 
@@ -43,14 +43,10 @@ def execute(args: argparse.Namespace) -> None:
     from hetbfs.algorithms.bfs.setting import Setting
 
     setting = Setting.checked("cpu", args.threads, reverse=True)  # closeness is by distances to a vertex
-    if args.output is not None:
-        common.check_output(args.output, args)
+    tables.check(args)
     graph = common.load_graph(args)
     scores = _scores(graph, args.kind, setting)
-    if args.output is not None:
-        from hetbfs.io.results import write_columns
-
-        write_columns(args.output, graph.ids, {args.kind: scores})
+    tables.write(args, graph.ids, {args.kind: scores})
     # Rounded, so that scores which differ only by the order of their sums are listed by position.
     top = np.argsort(-scores.astype(np.float32), kind="stable")[:_TOP].tolist()
     shown = [f"{scores[position]:.6g}" for position in top]

@@ -115,12 +115,6 @@ def print_rows(rows: dict[str, str], file: TextIO | None = None) -> None:
     print(text.encode(encoding, "backslashreplace").decode(encoding), file=file)
 
 
-def add_table_flag(parser: argparse.ArgumentParser, contents: str) -> None:
-    parser.add_argument(
-        "--output", metavar="F.csv", help=f"write {contents} as CSV, or to a .parquet; - is standard output"
-    )
-
-
 def check_output(output: str, args: argparse.Namespace) -> None:
     """Refuse, before any long work, an output that cannot be written or would replace the input."""
     if output != "-":

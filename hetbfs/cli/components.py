@@ -3,7 +3,7 @@
 import argparse
 import sys
 
-from hetbfs.cli import common
+from hetbfs.cli import common, tables
 
 _LARGEST = 5
 
@@ -14,7 +14,7 @@ def configure(parser: argparse.ArgumentParser) -> None:
         action="store_true",
         help="join two vertices only if each reaches the other along the arcs",
     )
-    common.add_table_flag(parser, "vertex,component")
+    tables.add_flags(parser, "vertex,component")
     parser.add_argument("--threads", type=int, metavar="N", help="(default: all cores)")
     common.add_file_argument(parser)
 
@@ -26,14 +26,10 @@ def execute(args: argparse.Namespace) -> None:
     from hetbfs.runtime.threads import ThreadPool
 
     pool = ThreadPool(args.threads)
-    if args.output is not None:
-        common.check_output(args.output, args)
+    tables.check(args)
     graph = common.load_graph(args)
     labels, number = components(graph, args.strong, pool)
-    if args.output is not None:
-        from hetbfs.io.results import write_columns
-
-        write_columns(args.output, graph.ids, {"component": labels})
+    tables.write(args, graph.ids, {"component": labels})
     sizes = np.bincount(labels)
     connection = (" strong" if args.strong else " weak") * graph.directed
     rows = {

@@ -10,7 +10,7 @@ from collections.abc import Iterator, Sequence
 from pathlib import Path
 from typing import TYPE_CHECKING, Any, NoReturn
 
-from hetbfs.cli import common
+from hetbfs.cli import common, tables
 from hetbfs.errors import DeviceUnavailableError
 from hetbfs.mpi import launcher
 
@@ -126,8 +126,7 @@ def search(args: argparse.Namespace) -> tuple[Any, "SearchResult", Any]:
     setting = cluster.setting(args.device, args.threads, reverse=args.reverse, **common.tuning_keywords(args))
     cluster.comm.require_same("the query", (args.source, args.target, args.max_depth))
     with checked_by_rank_0(args):
-        if args.output is not None:
-            common.check_output(args.output, args)
+        tables.check(args)
     local = _read(args, setting)
     sources = [local.ids.from_text(text, "source") for text in args.source]
     target = None if args.target is None else local.ids.from_text(args.target, "target")

@@ -5,7 +5,7 @@ import math
 import sys
 from typing import TYPE_CHECKING, Any
 
-from hetbfs.cli import common, mpi
+from hetbfs.cli import common, mpi, tables
 from hetbfs.runtime import progress
 
 if TYPE_CHECKING:
@@ -21,7 +21,7 @@ def configure(parser: argparse.ArgumentParser) -> None:
     parser.add_argument("--max-distance", type=float, metavar="D", help="search no farther")
     common.add_weights_flag(parser, default=True)
     parser.add_argument("--reverse", action="store_true", help="search against the arcs")
-    common.add_table_flag(parser, "vertex,distance,parent")
+    tables.add_flags(parser, "vertex,distance,parent", of_search=True)
     parser.add_argument("--device", default="cpu", metavar="D", help="cpu (default), gpu, gpu:N or auto")
     parser.add_argument("--threads", type=int, metavar="N", help="(default: all cores)")
     parser.add_argument("--mpi", dest="over_mpi", action="store_true", help=argparse.SUPPRESS)
@@ -62,8 +62,7 @@ def execute(args: argparse.Namespace) -> None:
     if args.max_distance is not None and not args.max_distance >= 0:
         raise ValueError(f"--max-distance must be zero or more, not {args.max_distance:g}")
     setting = Setting.checked(args.device, args.threads, args.reverse)
-    if args.output is not None:
-        common.check_output(args.output, args)
+    tables.check(args)
     loaded = common.read_file(args)
     graph = loaded.graph
     sources = [graph.ids.from_text(text, "source") for text in args.source]
@@ -74,8 +73,5 @@ def execute(args: argparse.Namespace) -> None:
             backends.beside(setting.prepare(graph)) if args.reverse else backends.unprepared(graph, setting)
         )
         result = searcher.sssp(sources, args.max_distance, target)
-    if args.output is not None:
-        from hetbfs.io.results import write_columns
-
-        write_columns(args.output, graph.ids, {"distance": result.distances}, result.parents)
+    tables.write(args, graph.ids, {"distance": result.distances}, result.parents)
     common.print_rows(_summary(args, graph, result, target), sys.stderr if args.output == "-" else sys.stdout)

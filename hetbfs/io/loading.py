@@ -20,6 +20,7 @@ from hetbfs.io.formats import registry
 from hetbfs.io.native import saved
 from hetbfs.io.source import Source
 from hetbfs.runtime import arguments, progress
+from hetbfs.runtime.text import printable
 from hetbfs.runtime.threads import ThreadPool
 
 
@@ -148,7 +149,7 @@ def warn(notes: list[str]) -> None:
     while frame is not None and frame.f_globals.get("__name__", "").partition(".")[0] == "hetbfs":
         frame, level = frame.f_back, level + 1
     for note in notes:
-        warnings.warn(note, GraphFormatWarning, stacklevel=level)
+        warnings.warn(printable(note), GraphFormatWarning, stacklevel=level)
 
 
 def load(path: Any, *options: Any, **keywords: Any) -> CSRGraph:

@@ -1,6 +1,7 @@
-"""A result as a table, with a row for each vertex."""
+"""A result as a table in the user's ids."""
 
-from collections.abc import Iterator
+from collections.abc import Callable, Iterable, Iterator
+from dataclasses import dataclass
 from typing import Any
 
 import numpy as np
@@ -11,22 +12,60 @@ from hetbfs.io import tables_out
 from hetbfs.io.tables_out import ROWS_PER_BATCH, Destination
 from hetbfs.runtime import progress
 
+_BY_SUFFIX = {".parquet": "parquet", ".pq": "parquet", ".tsv": "tsv"}
 
-def write_result(path: Destination, ids: Ids, depths: NDArray[np.int32], parents: NDArray[np.int32]) -> None:
-    """A search. A vertex that was not reached has the depth -1 and no parent."""
-    write_columns(path, ids, {"depth": depths}, parents)
+
+@dataclass(frozen=True)
+class TableFile:
+    """Where and how a table is written. The path "-" is standard output."""
+
+    path: Destination
+    to: str | None = None  # "csv", "tsv" or "parquet"; if None, the suffix tells
+    raw_ids: bool = False  # whether to leave as it is a name that a spreadsheet would run
+
+    @property
+    def format(self) -> str:
+        return self.to or _BY_SUFFIX.get(tables_out.suffix_of(self.path), "csv")
+
+    @property
+    def _for_spreadsheet(self) -> bool:
+        return self.format != "parquet" and not self.raw_ids
+
+    def changes(self, ids: Ids) -> bool:
+        """Whether some id is written with an apostrophe before it."""
+        return self._for_spreadsheet and tables_out.holds_formulas(ids)
+
+    def id_lookup(self, ids: Ids) -> Callable[[NDArray], Any]:
+        """A function from positions to an Arrow array of ids, with a null for -1."""
+        return tables_out.id_lookup(ids, self.path, self._for_spreadsheet)
+
+    def write(self, names: list[str], batches: Iterable[dict[str, Any]]) -> None:
+        """Each batch has an Arrow array for each name. There must be one, if only an empty one."""
+        if self.format == "parquet":
+            return tables_out.write_parquet(self.path, batches, {})
+        delimiter = "\t" if self.format == "tsv" else ","
+        tables_out.write_text(self.path, delimiter.join(names) + "\n", batches, delimiter)
+
+
+def reached_rows(
+    ids: Ids, columns: dict[str, NDArray], parents: NDArray[np.int32]
+) -> tuple[Ids, dict[str, NDArray], NDArray[np.int32]]:
+    """The arguments of `write_columns`, cut down to the vertices that a search reached."""
+    reached = np.flatnonzero(parents >= 0)
+    rows = np.empty(len(parents), np.int32)
+    rows[reached] = np.arange(len(reached))
+    return (
+        Ids(ids.take(reached)),
+        {name: each[reached] for name, each in columns.items()},
+        rows[parents[reached]],
+    )
 
 
 def write_columns(
-    path: Destination, ids: Ids, columns: dict[str, NDArray], parents: NDArray[np.int32] | None = None
+    file: TableFile, ids: Ids, columns: dict[str, NDArray], parents: NDArray[np.int32] | None = None
 ) -> None:
-    """Write each vertex's id, its number from each column, and its parent's id if `parents` are given.
-
-    Parquet if the name ends in .parquet, else CSV (tabs for .tsv). "-" is standard output.
-    """
-    suffix = tables_out.suffix_of(path)
-    as_parquet = suffix in (".parquet", ".pq")
-    lookup = tables_out.id_lookup(ids, path, for_spreadsheet=not as_parquet)
+    """Write each vertex's id, its number from each column, and its parent's id if `parents` are given."""
+    lookup = file.id_lookup(ids)
 
     def batches() -> Iterator[dict[str, Any]]:
         for start in range(0, len(ids) or 1, ROWS_PER_BATCH):
@@ -37,9 +76,4 @@ def write_columns(
             phase.advance(ROWS_PER_BATCH)
 
     with progress.phase("Writing", len(ids)) as phase:
-        if as_parquet:
-            tables_out.write_parquet(path, batches(), {})
-        else:
-            delimiter = "\t" if suffix == ".tsv" else ","
-            names = ["vertex", *columns, *["parent"] * (parents is not None)]
-            tables_out.write_text(path, delimiter.join(names) + "\n", batches(), delimiter)
+        file.write(["vertex", *columns, *["parent"] * (parents is not None)], batches())

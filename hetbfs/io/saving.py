@@ -29,6 +29,8 @@ def choose_format(path: Destination, format: str | None) -> str:
         raise ValueError(
             f"a saved graph is read as it lies on disk, so it needs a plain file, not {Path(path).name}"
         )
+    if format == "hetbfs":
+        tables_out.refuse_terminal(path)
     return format
 
 

@@ -13,6 +13,7 @@ from typing import Any
 
 from hetbfs.errors import GraphFormatError
 from hetbfs.runtime import limits
+from hetbfs.runtime.text import printable
 
 PIECE = 1 << 20
 _CHECK_MEMORY_EVERY = 32 * PIECE
@@ -30,7 +31,7 @@ class Source:
     likely_size: Callable[[], float] = lambda: 0  # where `size` is None: by the ratio of the pass under way
 
     def error(self, cause: str, line: int | None = None) -> GraphFormatError:
-        return GraphFormatError(self.name, None if line is None else int(line), cause)
+        return GraphFormatError(self.name, None if line is None else int(line), printable(cause))
 
     @contextlib.contextmanager
     def stream(self) -> Iterator[Any]:

@@ -40,6 +40,25 @@ def is_compressed(path: Destination) -> bool:
     return Path(path).suffix.lower() in _COMPRESSORS
 
 
+def is_terminal(path: Destination) -> bool:
+    """Whether a terminal is meant, by any name: -, /dev/stdout, /dev/tty, a link."""
+    if path == "-":
+        return sys.stdout.isatty()
+    if not Path(path).is_char_device():
+        return False
+    descriptor = os.open(path, os.O_WRONLY | getattr(os, "O_NOCTTY", 0))
+    try:
+        return os.isatty(descriptor)
+    finally:
+        os.close(descriptor)
+
+
+def refuse_terminal(path: Destination) -> None:
+    """For a binary format, in which control characters cannot be spelt out."""
+    if is_terminal(path):
+        raise ValueError("a binary format cannot be shown on a terminal; write it to a file or a pipe")
+
+
 @contextlib.contextmanager
 def writing(path: Destination) -> Iterator[Any]:
     """A binary file, compressed as its name says. "-" is standard output."""
@@ -48,6 +67,8 @@ def writing(path: Destination) -> Iterator[Any]:
         yield sys.stdout.buffer
         return
     compressor = _COMPRESSORS.get(Path(path).suffix.lower())
+    if compressor:
+        refuse_terminal(path)
     with (
         files.replacing(path) as temporary,
         temporary.open("wb") as file,
@@ -87,10 +108,11 @@ def id_lookup(ids: Ids, path: Destination, for_spreadsheet: bool) -> Callable[[N
     if ids.are_integers:
         return lambda positions: integers(ids.array[positions], positions >= 0)
     text, lengths = bytearray(), [np.zeros(1, np.int64)]
+    on_terminal = is_terminal(path)
     for names in _name_batches(ids):
         if for_spreadsheet and _has_formula(names):
             names = list(map(spreadsheet_text, names))
-        if path == "-" and sys.stdout.isatty():
+        if on_terminal:
             names = list(map(printable, names))
         joined = "".join(names)
         encoded = names if joined.isascii() else [name.encode(errors="backslashreplace") for name in names]
@@ -118,6 +140,7 @@ def write_parquet(path: Destination, batches: Iterable[dict[str, Any]], metadata
     """There must be a batch, if only an empty one."""
     from pyarrow import parquet
 
+    refuse_terminal(path)
     with writing(path) as file, contextlib.ExitStack() as stack:
         writer = None
         for batch in map(_record_batch, batches):

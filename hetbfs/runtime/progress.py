@@ -8,6 +8,8 @@ import time
 from collections.abc import Iterator
 from typing import Any
 
+from hetbfs.runtime.text import printable
+
 _DELAY_SECONDS = 0.5
 _REDRAW_SECONDS = 0.2
 
@@ -55,7 +57,7 @@ class _Display:
             self._bar = self._bar or _open_bar()
             counted = next((each for each in reversed(phases) if each.total), phases[-1])
             task = self._bar.tasks[0]
-            task.description = ": ".join(each.label for each in phases)
+            task.description = printable(": ".join(each.label for each in phases))
             task.total, task.completed, task.start_time = counted.total, counted.done, phases[0].started
             self._bar.refresh()
 

@@ -22,6 +22,7 @@ from typing import Any, TypeVar
 import numpy as np
 from numpy.typing import NDArray
 
+from hetbfs.errors import CapacityError
 from hetbfs.runtime import arguments, compiling, limits
 
 Value = TypeVar("Value")
@@ -70,7 +71,13 @@ class _Thread:
         self._spin_loop: SpinLoop | None = None
         self._spinning = threading.Lock()
         self._thread = threading.Thread(target=self._serve, name=f"hetbfs-{worker}", daemon=True)
-        self._thread.start()
+        try:
+            self._thread.start()
+        except RuntimeError:
+            raise CapacityError(
+                f"the system would not start thread {worker + 1}; ask for fewer threads, or raise its limit "
+                "on processes or memory"
+            ) from None
 
     def _serve(self) -> None:
         while True:

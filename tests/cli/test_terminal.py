@@ -1,13 +1,15 @@
-"""Ctrl-C and progress lines."""
+"""Ctrl-C, progress lines and control characters."""
 
 import contextlib
 import os
+import re
 import select
 import subprocess
 import sys
 
 import pytest
 
+import hetbfs
 from hetbfs.cli import main
 from tests.process import HUNG_SECONDS, needs_linux, python
 
@@ -79,3 +81,38 @@ def test_a_slow_phase_shows_on_a_terminal():
                 pass
         assert b"Loading" in shown and b"reached  2\n" in process.stdout.read()
     os.close(screen)
+
+
+@pytest.mark.parametrize(
+    ("command", "status"),
+    [
+        ("bfs g.hetbfs --source b --raw-ids --output {}", 0),
+        ("components g.hetbfs --output {}", 0),
+        ("convert g.hetbfs {} --to graphml", 0),
+        ("convert g.hetbfs {} --to csv", 0),
+        ("convert g.hetbfs {} --to edgelist", 0),
+        ("convert g.hetbfs {} --to parquet", 2),
+        ("convert g.hetbfs {} --to hetbfs", 2),
+        ("components g.hetbfs --output-format parquet --output {}", 2),
+    ],
+)
+@pytest.mark.parametrize("by_name", [False, True])
+def test_control_characters_never_reach_a_terminal(tmp_path, monkeypatch, command, status, by_name):
+    monkeypatch.chdir(tmp_path)
+    hetbfs.Graph.from_edges(["\x9b31m\x7f\u202e"], ["b"]).save("g.hetbfs")
+    screen, descriptor = os.openpty()
+    with os.fdopen(descriptor, "w", encoding="utf-8") as terminal, contextlib.redirect_stdout(terminal):
+        assert main(command.format(os.ttyname(descriptor) if by_name else "-").split()) == status
+        print("the end", flush=True)
+        shown = b""
+        while b"the end" not in shown:
+            shown += os.read(screen, 1 << 16)
+    os.close(screen)
+    assert not re.search("[\x7f\x9b\u202e]", shown.decode())
+    assert (b"31m" in shown) == (status == 0)
+
+
+def test_control_characters_in_arguments_are_spelt_out(capsys):
+    with pytest.raises(SystemExit):
+        main(["info", "one", "\x1b[31m"])
+    assert "\\x1b[31m" in capsys.readouterr().err

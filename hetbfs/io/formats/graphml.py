@@ -15,7 +15,9 @@ from hetbfs.runtime import progress
 _DEFAULTS = {"directed": FORWARD, "undirected": BOTH, "": UNSTATED}
 _FLAGS = {"true": FORWARD, "1": FORWARD, "false": BOTH, "0": BOTH}
 _NOT_IN_XML = re.compile("[\x00-\x08\x0b\x0c\x0e-\x1f\ud800-\udfff\ufffe\uffff]")
-_ESCAPES = str.maketrans({char: f"&#{ord(char)};" for char in '&<>"\t\n\r'})
+# Markup, and the control characters that XML can hold: those that a terminal obeys or that reorder text.
+_ESCAPED = *b'&<>"\t\n\r', *range(0x7F, 0xA0), *range(0x2028, 0x202F), *range(0x2066, 0x206A)
+_ESCAPES = {code: f"&#{code};" for code in _ESCAPED}
 
 
 class _Reader(xml.XmlReader):
