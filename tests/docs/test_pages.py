@@ -1,4 +1,4 @@
-"""The README and docs/. `pytest tests/docs -m "" -k NAME` checks one page."""
+"""The Markdown pages. `pytest tests/docs -m "" -k NAME` checks one page."""
 
 import re
 from pathlib import Path
@@ -8,7 +8,8 @@ import pytest
 from tests.docs.examples import find_examples, run_examples
 
 ROOT = Path(__file__).parents[2]
-PAGES = {page: page.read_text("utf-8") for page in [ROOT / "README.md", *sorted(ROOT.glob("docs/*.md"))]}
+DOCS = sorted(ROOT.glob("docs/**/*.md"))
+PAGES = {page: page.read_text("utf-8") for page in [ROOT / "README.md", ROOT / "CONTRIBUTING.md", *DOCS]}
 
 
 @pytest.mark.slow
@@ -24,13 +25,18 @@ def test_links_lead_to_a_file_and_a_heading():
         return {re.sub(r"[^\w\- ]", "", heading.lower()).replace(" ", "-") for heading in headings}
 
     links = [
-        (page.name, (page.parent / file).resolve() if file else page, anchor)
+        (page, (page.parent / file).resolve() if file else page, anchor)
         for page, text in PAGES.items()
         for file, anchor in re.findall(r"\]\(([\w./-]*)(?:#([\w-]+))?\)", text)
     ]
     broken = [link for link in links if not link[1].exists() or (link[2] and link[2] not in anchors(link[1]))]
     assert links
     assert broken == []
+
+
+def test_the_site_lists_every_page():
+    listed = re.findall(r"- (\S+\.md)$", (ROOT / "mkdocs.yml").read_text("utf-8"), re.MULTILINE)
+    assert sorted(ROOT / "docs" / page for page in listed) == DOCS
 
 
 @pytest.mark.parametrize(
