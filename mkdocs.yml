@@ -13,6 +13,7 @@ plugins:
           options:
             docstring_style: google
             filters: public
+            inherited_members: true
             merge_init_into_class: true
             show_bases: false
             show_root_toc_entry: false
