@@ -28,9 +28,8 @@ import numpy as np
 import hetbfs
 from bench import gap, graphs, timing
 from bench.many import edge_columns
-from hetbfs.algorithms.betweenness.scores import path_sums
+from hetbfs.algorithms.betweenness.query import ALGORITHM
 from hetbfs.algorithms.betweenness.verify import verify_total
-from hetbfs.runtime.threads import ThreadPool
 
 
 def _our_seconds(graph: hetbfs.Graph, sources: list[int] | None, threads: int) -> float:
@@ -39,8 +38,8 @@ def _our_seconds(graph: hetbfs.Graph, sources: list[int] | None, threads: int) -
 
 
 def _check_sampled(graph: hetbfs.Graph, sources: list[int], threads: int, gap_output: str) -> None:
-    layout = hetbfs.prepare(graph, "cpu")._inner.layout
-    sums = path_sums(layout, ThreadPool(threads), np.array(sources, np.uint32))
+    counter = hetbfs.prepare(graph, "cpu", threads)._inner.open(ALGORITHM)
+    sums = counter.path_sums(np.array(sources, np.uint32))
     verify_total(graph._inner, sources, sums)
     # GAP divides by its highest score, and adds to each source its dependency on itself.
     top = {

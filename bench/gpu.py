@@ -19,6 +19,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 import hetbfs
+from bench.timing import bfs_backend
 
 SOURCES = 512
 PATH_VERTICES = 10_000
@@ -106,7 +107,7 @@ def show_times(work: Workload, graph: hetbfs.Graph, engine: hetbfs.Engine) -> No
     if importlib.util.find_spec("cugraph"):
         gpu = int(engine.info["device"].partition(":")[2])
         timers["cuGraph"] = elapsed(cugraph_search(work, gpu, graph, first.depths))
-    cpu._inner.backend.warm_up()
+    bfs_backend(cpu).warm_up()
     show_ratios("BFS", {name: statistics.median(map(timer, work.roots)) for name, timer in timers.items()})
 
 
@@ -181,9 +182,9 @@ def main(argv: list[str] | None = None) -> None:
     for number, work in enumerate(workloads(scale, options.roots)):
         graph = hetbfs.Graph.from_edges(work.src, work.dst)
         engine = hetbfs.prepare(graph, options.device, peel=work.peel)
-        engine._inner.backend.warm_up()
+        bfs_backend(engine).warm_up()
         print(f"{work.name}: {graph.num_vertices:,} vertices on {engine.info['device_name']}")
-        counts = emulated or engine._inner.backend.stream.counts  # type: ignore[attr-defined]
+        counts = emulated or bfs_backend(engine).stream.counts  # type: ignore[attr-defined]
         columns = {"one search": counted(counts, engine.bfs, work.roots)}
         if emulated and number == 0:
             sources = np.random.default_rng(0).choice(graph.ids, SOURCES)

@@ -6,7 +6,9 @@ import numpy as np
 from numpy.typing import NDArray
 
 import hetbfs
-from hetbfs.algorithms.bfs.setting import Setting
+from hetbfs.benchmark.kernels import BFS
+from hetbfs.benchmark.workloads import precompile
+from hetbfs.core.config import RunConfig
 from hetbfs.graph import csr
 from hetbfs.graph.graph import CSRGraph
 from hetbfs.graph.ids import Ids
@@ -64,4 +66,4 @@ def random_roots(graph: hetbfs.Graph, count: int) -> list[int]:
 def warm_up() -> None:
     """Load the kernels of construction, so that no timer holds a compilation."""
     for order in ("auto", "rcm"):
-        Setting.checked("cpu", order=order).warm_up(directed=False, any_kind=True)
+        precompile(BFS, RunConfig.checked("cpu", order=order), ("star", "ring"), False, None)

@@ -50,8 +50,8 @@ def _counted(searcher: Any, result: Any) -> tuple[int, int]:
 def with_and_without_bitmaps(comm: Any, scale: int, roots: int) -> dict[str, Any]:
     """The mean bytes of a search, by all ranks together."""
     with joined(comm, (comm.size, 1)) as cluster:
-        built = DistributedKronecker(scale, 16, cluster).build(cluster.setting("cpu", 1), roots)
-        searcher, sums = built.engine, np.zeros(3, np.int64)
+        built = DistributedKronecker(scale, 16, cluster).build(cluster.config("cpu", 1), roots)
+        searcher, sums = built.search.__self__, np.zeros(3, np.int64)
         for root in built.roots:
             result = searcher.bfs(root)
             sums += searcher.backend.bytes_received, *_counted(searcher, result)

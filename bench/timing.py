@@ -8,6 +8,7 @@ from collections.abc import Callable, Hashable, Iterator, Sequence
 from typing import Any, TypeVar
 
 import hetbfs
+from hetbfs.algorithms.bfs import query as bfs
 from hetbfs.devices.cpu.processor import processor_name
 
 Key = TypeVar("Key", bound=Hashable)
@@ -50,7 +51,7 @@ def on_cores(count: int) -> Iterator[None]:
 
 
 def validated(graph: hetbfs.Graph, engine: hetbfs.Engine, roots: Sequence[int]) -> hetbfs.Engine:
-    engine._inner.backend.warm_up()
+    bfs_backend(engine).warm_up()
     for root in roots:
         hetbfs.validate(graph, engine.bfs(root))
     return engine
@@ -69,3 +70,7 @@ def print_table(rows: Sequence[dict[str, Any]]) -> None:
     columns = list(dict.fromkeys(name for row in rows for name in row))
     lines = [columns, ["---"] * len(columns), *([row.get(name, "-") for name in columns] for row in rows)]
     print("", *(f"| {' | '.join(map(str, line))} |" for line in lines), sep="\n", flush=True)
+
+
+def bfs_backend(engine: hetbfs.Engine) -> Any:
+    return engine._inner.open(bfs.ALGORITHM).backend

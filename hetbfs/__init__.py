@@ -14,12 +14,25 @@ from hetbfs.errors import (
 )
 
 if TYPE_CHECKING:
-    from hetbfs.api.analysis import betweenness, components
+    from hetbfs.algorithms.distances.result import DistanceSummary
+    from hetbfs.algorithms.local.result import Neighbourhood
     from hetbfs.api.engine import Engine
-    from hetbfs.api.functions import bfs, prepare, reorder, shortest_path, validate
+    from hetbfs.api.functions import prepare, reorder, validate
     from hetbfs.api.graph import Graph, load
-    from hetbfs.api.result import Result
-    from hetbfs.api.weighted import sssp
+    from hetbfs.api.queries import (
+        betweenness,
+        bfs,
+        closeness,
+        components,
+        diameter,
+        distance_summary,
+        distances,
+        pair_distances,
+        shortest_path,
+        sssp,
+        within,
+    )
+    from hetbfs.api.result import Result, WeightedResult
     from hetbfs.benchmark.generator import kronecker
     from hetbfs.benchmark.harness import run
     from hetbfs.energy.meter import Meter
@@ -30,50 +43,68 @@ __version__ = "0.1.0"
 
 # Loaded on first use, so that `import hetbfs` loads neither numba nor CuPy.
 _HOMES = {
+    "DistanceSummary": "algorithms.distances.result",
     "Engine": "api.engine",
     "Graph": "api.graph",
     "Meter": "energy.meter",
+    "Neighbourhood": "algorithms.local.result",
     "Report": "report.report",
     "Result": "api.result",
-    "betweenness": "api.analysis",
-    "bfs": "api.functions",
+    "WeightedResult": "api.result",
+    "betweenness": "api.queries",
+    "bfs": "api.queries",
+    "closeness": "api.queries",
     "compare": "report.comparison",
-    "components": "api.analysis",
+    "components": "api.queries",
+    "diameter": "api.queries",
+    "distance_summary": "api.queries",
+    "distances": "api.queries",
     "kronecker": "benchmark.generator",
     "load": "api.graph",
+    "pair_distances": "api.queries",
     "prepare": "api.functions",
     "reorder": "api.functions",
     "run": "benchmark.harness",
-    "shortest_path": "api.functions",
-    "sssp": "api.weighted",
+    "shortest_path": "api.queries",
+    "sssp": "api.queries",
     "validate": "api.functions",
+    "within": "api.queries",
 }
 
 __all__ = [
     "CapacityError",
     "DeviceUnavailableError",
+    "DistanceSummary",
     "Engine",
     "Graph",
     "GraphFormatError",
     "GraphFormatWarning",
     "HetbfsError",
     "Meter",
+    "Neighbourhood",
     "Report",
     "Result",
     "ValidationError",
     "VertexNotFoundError",
+    "WeightedResult",
     "betweenness",
     "bfs",
+    "closeness",
     "compare",
     "components",
+    "diameter",
+    "distance_summary",
+    "distances",
     "kronecker",
     "load",
+    "pair_distances",
     "prepare",
     "reorder",
     "run",
     "shortest_path",
     "sssp",
     "validate",
+    "within",
 ]
 
 

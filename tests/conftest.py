@@ -47,7 +47,7 @@ def pytest_configure(config):
     kernels = contextlib.ExitStack()
     kernels.enter_context(jit.mode(config.getoption("kernels")))
     # Or every `prepare` would compile kernels that the test never calls. test_first_call.py covers it.
-    kernels.enter_context(mock.patch("hetbfs.api.rehearsal.compile_for", lambda *_: None))
+    kernels.enter_context(mock.patch("hetbfs.core.samples.precompile", lambda *_: None))
     config.add_cleanup(kernels.close)
     os.environ["HETBFS_SYSFS"] = os.devnull  # or a real meter would add its loop to every run
     if "gpu" not in (config.getoption("device") or ()):

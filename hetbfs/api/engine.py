@@ -1,86 +1,187 @@
 """Engine: a prepared graph, with all that a user can ask of it."""
 
-import functools
 import os
 from typing import Any
 
 import numpy as np
 from numpy.typing import NDArray
 
-from hetbfs.algorithms.bfs.searcher import Searcher
-from hetbfs.algorithms.distances import queries
-from hetbfs.algorithms.distances.answers import DistanceSummary
+from hetbfs.algorithms.betweenness.query import betweenness
+from hetbfs.algorithms.bfs import query as bfs
+from hetbfs.algorithms.components.query import components
+from hetbfs.algorithms.distances import extremes
+from hetbfs.algorithms.distances import query as distances
+from hetbfs.algorithms.distances.result import DistanceSummary
+from hetbfs.algorithms.local import query as local
 from hetbfs.algorithms.local.result import Neighbourhood
-from hetbfs.algorithms.local.searcher import LocalSearcher
-from hetbfs.algorithms.sssp import backends as weighted_backends
-from hetbfs.algorithms.sssp.searcher import WeightedSearcher
+from hetbfs.algorithms.sssp import query as sssp
 from hetbfs.api import pickling
-from hetbfs.api.result import Result
-from hetbfs.api.weighted import WeightedResult
+from hetbfs.api.result import Result, WeightedResult
 from hetbfs.api.wrapper import Wrapper
+from hetbfs.core.prepared import PreparedGraph
 from hetbfs.io.native.saved import save_prepared
-from hetbfs.runtime import arguments
 
 
-class Engine(Wrapper[Searcher]):
-    """Searches one graph many times. Made by `hetbfs.prepare`; threads may share it."""
+class Engine(Wrapper[PreparedGraph]):
+    """A graph that is prepared for many queries. Make one with `hetbfs.prepare`.
 
-    def __init__(self, inner: Searcher, request: pickling.Request | None = None) -> None:
+    An engine can be pickled, and threads may share it. Whole searches then take turns, while
+    `shortest_path`, `pair_distances` and `within` run side by side.
+    """
+
+    def __init__(self, inner: PreparedGraph, request: pickling.Request | None = None) -> None:
         super().__init__(inner)
         self._request = request or pickling.Request()
 
     def __getstate__(self) -> tuple:
-        return self._inner.ids, self._inner.layout, self._inner.options, self._request
+        return self._inner.ids, self._inner.layout, self._inner.config.options, self._request
 
     def __setstate__(self, state: tuple) -> None:
         self._inner, self._request = pickling.reopen(*state), state[-1]
 
-    @functools.cached_property
-    def _local(self) -> LocalSearcher:
-        return LocalSearcher(self._inner.ids, self._inner.layout, self._request.threads)
-
-    @functools.cached_property
-    def _weighted(self) -> WeightedSearcher:
-        return weighted_backends.beside(self._inner)
-
     def bfs(self, source: Any, max_depth: int | None = None, target: Any = None) -> Result:
-        """Search from an id, or from several at once. Stop at `max_depth`, or after `target`'s level."""
-        return Result(self._inner.bfs(source, max_depth, target))
+        """Search breadth first, which finds the paths of fewest hops.
+
+        Args:
+            source: An id, or a collection of ids for one search from them all.
+            max_depth: Go no more than this many hops.
+            target: Stop after the level that holds this id.
+        """
+        return Result(self._inner.open(bfs.ALGORITHM).bfs(source, max_depth, target))
 
     def sssp(self, source: Any, max_distance: float | None = None, target: Any = None) -> WeightedResult:
-        """Search by weight from an id, or from several. Go no farther than `max_distance` or `target`."""
-        return WeightedResult(self._weighted.sssp(source, max_distance, target))
+        """Find the paths of least total weight from a source to every vertex.
+
+        Args:
+            source: An id, or a collection of ids for one search from them all.
+            max_distance: Go no farther than this total weight.
+            target: Go no farther than this id.
+        """
+        return WeightedResult(self._inner.open(sssp.ALGORITHM).sssp(source, max_distance, target))
 
     def shortest_path(self, source: Any, target: Any, weighted: bool = False) -> list | None:
-        """The ids along a path of fewest hops, or of least weight; None if there is no path."""
-        if weighted is not False and arguments.flag("weighted", weighted):
-            return self._local.lightest_path(source, target)
-        return self._local.shortest_path(source, target)
+        """Find one shortest path between two vertices.
+
+        Args:
+            source: The id at which the path starts.
+            target: The id at which it ends.
+            weighted: Find the least total weight instead of the fewest hops.
+
+        Returns:
+            The ids along the path, or None if there is no path.
+        """
+        return local.shortest_path(self._inner, source, target, weighted)
 
     def pair_distances(self, sources: Any, targets: Any) -> NDArray[np.int32]:
-        """The hops from sources[i] to targets[i], for each i; -1 is no path."""
-        return self._local.pair_distances(sources, targets)
+        """Count the hops from `sources[i]` to `targets[i]`, for each `i`.
+
+        Args:
+            sources: The first id of each pair.
+            targets: The second id of each pair.
+
+        Returns:
+            An int32 for each pair, which is -1 if there is no path.
+        """
+        return local.pair_distances(self._inner, sources, targets)
 
     def within(self, source: Any, max_depth: int) -> Neighbourhood:
-        """The `ids` and `depths` of all within `max_depth` hops of an id, or of several, by rising depth."""
-        return self._local.within(source, max_depth)
+        """List the vertices near a source. The cost follows what is reached, not the size of the graph.
+
+        Args:
+            source: An id, or a collection of ids.
+            max_depth: The most hops from the nearest source.
+        """
+        return local.within(self._inner, source, max_depth)
 
     def distances(self, sources: Any, targets: Any = None, max_depth: int | None = None) -> NDArray[np.int32]:
-        """A row of depths for each source, by position or for each of `targets`; -1 is unreached."""
-        return queries.distances(self._inner, sources, targets, max_depth)
+        """Make a table of the hops from each source to each target.
 
-    def distance_summary(self, sources: Any = None) -> DistanceSummary:
-        """Totals of the depths from each source, or from every vertex by position. No table is stored."""
-        return queries.distance_summary(self._inner, sources)
+        Args:
+            sources: The ids of the rows.
+            targets: The ids of the columns. By default there is a column for every position.
+            max_depth: Count a vertex as unreached beyond this many hops.
+
+        Returns:
+            An int32 array, with -1 for unreached.
+        """
+        return distances.distances(self._inner, sources, targets, max_depth)
+
+    def distance_summary(self, sources: Any = None, *, weighted: bool = False) -> DistanceSummary:
+        """Total the distances from each source, without storing their table.
+
+        Args:
+            sources: Ids. By default, every vertex by position.
+            weighted: Add up weights instead of counting hops.
+        """
+        return distances.distance_summary(self._inner, sources, weighted)
+
+    def closeness(
+        self, sources: Any = None, *, harmonic: bool = False, weighted: bool = False
+    ) -> NDArray[np.float64]:
+        """Score vertices by how near the others are, as NetworkX and `hetbfs centrality` do.
+
+        In a directed graph the score comes from the distances to the vertex, not from it.
+
+        Args:
+            sources: The ids to score. By default, every vertex by position.
+            harmonic: Give the sum of 1 / distance. Otherwise the score is 1 / the mean distance from the
+                vertices that reach this one, times their share of all the others.
+            weighted: Add up weights instead of counting hops.
+
+        Returns:
+            A float64 for each source.
+        """
+        return distances.closeness(self._inner, sources, harmonic, weighted)
+
+    def diameter(self, *, weighted: bool = False) -> int | float:
+        """Find the greatest finite distance between two vertices. The graph need not be connected.
+
+        Args:
+            weighted: Add up weights, and give a float, instead of counting hops.
+        """
+        return extremes.diameter(self._inner, weighted)
+
+    def components(self, connection: str = "weak") -> NDArray[np.int32]:
+        """Label each vertex with its connected component.
+
+        Args:
+            connection: "weak" ignores the direction of arcs. "strong" joins two vertices only if each
+                reaches the other.
+
+        Returns:
+            An int32 for each position: 0, 1, ... in order of the components' first vertices.
+        """
+        return components(self._inner, connection).labels
+
+    def betweenness(self, sources: Any = None, normalized: bool = True) -> NDArray[np.float64]:
+        """Score each vertex by the share of shortest paths that pass through it, as NetworkX does.
+
+        Args:
+            sources: Estimate the scores from the paths that start at these ids. By default they are exact.
+            normalized: Divide by the number of pairs of other vertices.
+
+        Returns:
+            A float64 for each position.
+        """
+        return betweenness(self._inner, sources, normalized)
 
     def save(self, path: str | os.PathLike[str]) -> None:
-        """Save the graph with its layout, which `prepare` reuses after `load`."""
+        """Save the graph with its layout, which `prepare` reuses after `load`.
+
+        Args:
+            path: The file to write, usually named `*.hetbfs`.
+        """
         save_prepared(path, self._inner.ids, self._inner.layout)
 
     @property
     def info(self) -> dict[str, Any]:
-        """What `prepare` chose, and what it cost."""
+        """What `prepare` chose, and what it cost.
+
+        The choices include `device`, `threads`, `order` and `peel`. `runs_on` gives each algorithm's device,
+        and `fallback_reason` says why no GPU was taken. `isolated`, `peeled` and `core` count vertices. The
+        costs are `seconds` and `bytes`.
+        """
         return self._inner.info
 
     def __repr__(self) -> str:
-        return f"<Engine: {len(self._inner.ids):,} vertices on {self._inner.backend.device}>"
+        return f"<Engine: {len(self._inner.ids):,} vertices on {self._inner.device}>"

@@ -1,23 +1,21 @@
-"""The calls that join a graph, a layout and a device."""
+"""Prepare a graph, renumber it, or check a search of it."""
 
 from typing import Any
 
 import numpy as np
 from numpy.typing import NDArray
 
-from hetbfs.algorithms.bfs import unprepared
-from hetbfs.algorithms.bfs.setting import Setting
+from hetbfs.algorithms.bfs import query as bfs
 from hetbfs.algorithms.bfs.verify import Edges, Validator
-from hetbfs.algorithms.local.searcher import searcher_for
 from hetbfs.algorithms.sssp.verify import WeightedEdges, WeightedValidator
-from hetbfs.api import rehearsal
 from hetbfs.api.engine import Engine
-from hetbfs.api.graph import Graph, as_graph
+from hetbfs.api.graph import as_graph
 from hetbfs.api.pickling import Request
-from hetbfs.api.result import Result
-from hetbfs.api.weighted import WeightedResult
+from hetbfs.api.result import Result, WeightedResult
 from hetbfs.api.wrapper import unwrap
-from hetbfs.graph.graph import CSRGraph
+from hetbfs.core import samples
+from hetbfs.core.config import RunConfig
+from hetbfs.core.prepared import PreparedGraph
 from hetbfs.layout import pipeline
 from hetbfs.runtime import arguments, progress
 from hetbfs.runtime.options import Options
@@ -27,53 +25,54 @@ from hetbfs.runtime.threads import ThreadPool
 def prepare(
     graph: Any, device: str = "auto", threads: int | None = None, *, reverse: bool = False, **tuning: Any
 ) -> Engine:
-    """Pay once for a layout that makes each search fast. With `reverse`, searches go against the arcs."""
-    setting = Setting.checked(device, threads, reverse, **tuning)
+    """Pay once for a layout of the graph that makes each query fast.
+
+    Args:
+        graph: A `Graph`, a path, a matrix, a table of edges, a dict of lists or another library's graph.
+        device: "auto", "cpu", "gpu" or "gpu:N". "all" shares jobs of many sources among the CPU and GPUs.
+        threads: The number of CPU threads. By default, one for each usable core.
+        reverse: Treat every arc as turned round, so that searches go against the arcs.
+        **tuning: `order`, `rcm_fraction`, `peel`, `schedule`, `method`, `alpha`, `beta` and
+            `partition_factor`. They change the speed, and never a distance.
+    """
+    config = RunConfig.checked(device, threads, reverse, **tuning)
     graph = as_graph(graph)
-    rehearsal.compile_for(graph, setting)
-    return Engine(setting.prepare(graph), Request(device, threads))
-
-
-def bfs(
-    graph: Any,
-    source: Any,
-    max_depth: int | None = None,
-    target: Any = None,
-    *,
-    device: str = "cpu",
-    threads: int | None = None,
-) -> Result:
-    """Search once, with no work that only many searches repay: hence on the CPU unless told otherwise."""
-    if not isinstance(graph, Graph):
-        Setting.checked(device, threads)  # before a file is read
-    return Result(unprepared.search(as_graph(graph), (source, max_depth, target), device, threads))
-
-
-def shortest_path(graph: Any, source: Any, target: Any, weighted: bool = False) -> list | None:
-    """The ids along a path of fewest hops, or of least weight; None if there is no path."""
-    if weighted is not False and arguments.flag("weighted", weighted):
-        return searcher_for(as_graph(graph, weights=True)).lightest_path(source, target)
-    return searcher_for(as_graph(graph)).shortest_path(source, target)
+    samples.precompile(graph, config)
+    return Engine(PreparedGraph.build(graph, config, bfs.ALGORITHM), Request(device, threads))
 
 
 def reorder(graph: Any, order: str = "rcm", rcm_fraction: float = 1.0) -> NDArray[np.int32]:
-    """The permutation alone: positions, new to old, with the isolated vertices last."""
+    """Give the order in which `prepare` could number the vertices, for use elsewhere.
+
+    Args:
+        graph: As for `prepare`.
+        order: "rcm" (reverse Cuthill-McKee) puts neighbours close together. "degree" puts hubs first.
+        rcm_fraction: The share of the vertices that RCM places. The rest go by degree.
+
+    Returns:
+        The positions in their new order, with the isolated vertices last.
+    """
     options = Options(order=arguments.choice("order", order, ("degree", "rcm")), rcm_fraction=rcm_fraction)
     return pipeline.permutation(as_graph(graph), options, ThreadPool())
 
 
-def _validate_weighted(graph: CSRGraph, result: WeightedResult, pool: ThreadPool) -> None:
-    search = unwrap(result)
-    with progress.phase("Checking the search"):
-        WeightedValidator(graph.ids, WeightedEdges.of_graph(graph, search.reverse), pool).check(search)
-
-
 def validate(graph: Any, result: Result | WeightedResult, *, threads: int | None = None) -> None:
-    """Check a search of `graph` by the five Graph500 rules. ValidationError names the one that is broken."""
-    if isinstance(result, WeightedResult):
-        return _validate_weighted(as_graph(graph, weights=True), result, ThreadPool(threads))
-    if not isinstance(result, Result):
+    """Check a search against the graph's edges, by the five Graph500 rules.
+
+    Args:
+        graph: The graph that was searched.
+        result: What `bfs` or `sssp` gave.
+        threads: The number of CPU threads.
+
+    Raises:
+        ValidationError: A rule is broken. The message names it.
+    """
+    if not isinstance(result, Result | WeightedResult):
         raise TypeError(f"result must be a Result, not {type(result).__name__}")
-    pool, graph, search = ThreadPool(threads), as_graph(graph), unwrap(result)
+    pool, graph = ThreadPool(threads), as_graph(graph, weights=isinstance(result, WeightedResult))
     with progress.phase("Checking the search"):
-        Validator(graph.ids, pool).check(search, Edges.of_graph(graph, search.reverse))
+        if isinstance(result, Result):
+            Validator(graph.ids, pool).check(unwrap(result), Edges.of_graph(graph, unwrap(result).reverse))
+        else:
+            edges = WeightedEdges.of_graph(graph, unwrap(result).reverse)
+            WeightedValidator(graph.ids, pool).check(unwrap(result), edges)

@@ -107,6 +107,9 @@ class Graph(Wrapper[CSRGraph]):
         """The id at each position, read-only. Integer ids ascend."""
         return self._inner.ids.array
 
+    def __contains__(self, vertex: object) -> bool:
+        return self._inner.ids.find(vertex) is not None
+
     def __repr__(self) -> str:
         return repr(self._inner)
 

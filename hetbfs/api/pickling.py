@@ -5,8 +5,9 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from hetbfs.algorithms.bfs.searcher import Searcher
-from hetbfs.algorithms.bfs.setting import Setting
+from hetbfs.algorithms.bfs import query as bfs
+from hetbfs.core.config import RunConfig
+from hetbfs.core.prepared import PreparedGraph
 from hetbfs.graph.graph import CSRGraph
 from hetbfs.graph.ids import Ids
 from hetbfs.layout.layout import Layout
@@ -21,9 +22,9 @@ class Request(NamedTuple):
     threads: int | None = None
 
 
-def reopen(ids: Ids, layout: Layout, options: Options, request: Request) -> Searcher:
-    setting = Setting.checked(*request, layout.reverse, **dataclasses.asdict(options))
-    return setting.prepare(CSRGraph.from_layout(_for_kernels(layout, {}), ids))
+def reopen(ids: Ids, layout: Layout, options: Options, request: Request) -> PreparedGraph:
+    config = RunConfig.checked(*request, layout.reverse, **dataclasses.asdict(options))
+    return PreparedGraph.build(CSRGraph.from_layout(_for_kernels(layout, {}), ids), config, bfs.ALGORITHM)
 
 
 def _for_kernels(value: Any, done: dict[int, Any]) -> Any:

@@ -1,4 +1,4 @@
-"""Fill the kernel cache, by running all that one process can do on tiny graphs."""
+"""Fill the kernel cache, by running all that one process can do on small graphs."""
 
 import functools
 import itertools
@@ -8,9 +8,12 @@ from pathlib import Path
 import numpy as np
 
 import hetbfs
-from hetbfs.api import rehearsal
 from hetbfs.api.graph import Graph
 from hetbfs.benchmark import generator
+from hetbfs.core import samples
+from hetbfs.core.config import RunConfig
+from hetbfs.core.prepared import PreparedGraph, algorithms
+from hetbfs.graph.graph import CSRGraph
 from hetbfs_kernels.cpu.support import jit
 
 _SCALE = 16
@@ -30,36 +33,25 @@ def _read_and_write(folder: Path) -> None:
         Graph.from_edges(np.array([0, 1], kind), np.array([1, np.iinfo(kind).max], kind))
 
 
-def _search(graph: Graph, saved: Path) -> None:
+def _run_samples(graph: CSRGraph, saved: Path) -> None:
+    """In each layout, and in none. The algorithms that take long to interpret run in the first alone."""
+    chosen = algorithms()
     for tuning in _TUNINGS:
-        engine = hetbfs.prepare(graph, "cpu", 2, **tuning)  # type: ignore[arg-type]
-        rehearsal.ask_everyday_questions(engine, graph.weighted)
-    engine.save(saved)
+        prepared = PreparedGraph.build(graph, RunConfig.checked("cpu", 2, False, **tuning))
+        samples.run_jobs(chosen, samples.Sample(prepared, list(range(0, 16, 2)), None))
+        chosen = [each for each in chosen if each.precompiled]
+    samples.run_jobs(chosen, samples.Sample(PreparedGraph.borrow(graph, prepared.config), [0, 2], graph))
+    hetbfs.Engine(prepared).save(saved)
     hetbfs.load(saved, weights=graph.weighted)
-    hetbfs.validate(graph, hetbfs.bfs(graph, 0))
-    if graph.weighted:
-        hetbfs.validate(graph, hetbfs.sssp(graph, 0))
-        hetbfs.shortest_path(graph, 0, 2, weighted=True)
-    else:
-        _analyse(graph, engine, 8)
-
-
-def _analyse(graph: Graph, engine: hetbfs.Engine, sources: int) -> None:
-    chosen = graph.ids[:sources]
-    engine.distances(chosen)
-    engine.distances(chosen, chosen)
-    engine.distance_summary(chosen)
-    for connection in ("weak", "strong"):
-        hetbfs.components(graph, connection)
-    hetbfs.betweenness(graph, sources=chosen)
 
 
 def _run_larger_jobs() -> None:
     """For the kernels that only a larger graph reaches, which would take the interpreter too long."""
     tails, heads = hetbfs.kronecker(_SCALE)[:2]
     for directed in (False, True):
-        graph = Graph.from_edges(tails, heads, directed)
-        _analyse(graph, hetbfs.prepare(graph, "cpu", 2), 64)
+        graph = CSRGraph.from_edges(tails, heads, directed, 1 << _SCALE)
+        prepared = PreparedGraph.build(graph, RunConfig.checked("cpu", 2))
+        samples.run_jobs(algorithms(), samples.Sample(prepared, tails[:64].tolist(), None))
     run = functools.partial(hetbfs.run, roots=2, device="cpu", threads=2, energy=None)
     for validate in (False, True):
         run(scale=_SCALE, validate=validate)
@@ -73,10 +65,8 @@ def compile_all() -> tuple[int, set[Path]]:
         with jit.compile_ahead():
             generator.edge_block(10, 0, 1)
             _read_and_write(Path(folder))
-            for directed, weights in itertools.product((False, True), (None, *rehearsal.WEIGHTS)):
-                _search(
-                    Graph(rehearsal.tiny_graph(directed, weights)),
-                    Path(folder) / f"{directed}{weights}.hetbfs",
-                )
+            for directed, weights in itertools.product((False, True), (None, *samples.WEIGHT_TYPES)):
+                graph = samples.sample_graph("star on a cycle", directed, weights)
+                _run_samples(graph, Path(folder) / f"{directed}{weights}.hetbfs")
         _run_larger_jobs()
         return jit.cache_contents()

@@ -1,18 +1,18 @@
 """The benchmark's untimed work on a GPU: generating the Kronecker graph, and validating searches."""
 
+import contextlib
 import functools
 from collections.abc import Callable
 from typing import NamedTuple, cast
 
 import numpy as np
 
-from hetbfs.algorithms.bfs import backends
 from hetbfs.algorithms.bfs.cuda.verify import Chunk, Claim, GpuValidator, InputEdges
 from hetbfs.algorithms.bfs.result import SearchResult
-from hetbfs.algorithms.bfs.searcher import Searcher
-from hetbfs.algorithms.bfs.setting import Setting
 from hetbfs.benchmark import generator
 from hetbfs.benchmark import stream as random_stream
+from hetbfs.core.config import RunConfig, require_working
+from hetbfs.core.prepared import PreparedGraph
 from hetbfs.devices.cuda.device import CudaDevice
 from hetbfs.devices.cuda.outputs import Outputs
 from hetbfs.devices.cuda.program import Program
@@ -93,30 +93,25 @@ def kronecker_tuples(scale: int, count: int, gpu: CudaDevice) -> InputEdges:
     return InputEdges(_checked_generator(gpu, scale).fill, count, two_way=True)
 
 
-def open_generator(setting: Setting, scale: int) -> GpuGenerator | None:
+def open_generator(config: RunConfig, scale: int) -> GpuGenerator | None:
     """On the GPU that the setting will take, if there is one with room."""
-    for gpu in backends.candidate_gpus(setting.device, setting.options):
-        try:
-            backends.require_working(gpu)
-            return _checked_generator(gpu, scale)
-        except CapacityError:
-            pass
-        except DeviceUnavailableError:
-            if setting.device.startswith("gpu"):
-                raise
+    with contextlib.suppress(DeviceUnavailableError):
+        for gpu in config.gpus():
+            with contextlib.suppress(CapacityError, DeviceUnavailableError):  # preparing will say why
+                require_working(gpu)
+                return _checked_generator(gpu, scale)
     return None
 
 
 def verifier(
-    engine: Searcher, edges: Callable[[CudaDevice], InputEdges], on_host: Callable[[], Verifier]
+    prepared: PreparedGraph, edges: Callable[[CudaDevice], InputEdges], on_host: Callable[[], Verifier]
 ) -> Verifier:
-    """Validate on the engine's GPU, if it has one with room. The host names any rule that is broken."""
+    """Validate on the GPU that searches, if it has one with room. The host names any rule that is broken."""
     on_host = functools.cache(on_host)
-    if not (gpus := backends.gpu_backends(engine.backend)):
+    if (gpu := prepared.gpu) is None:
         return on_host()
-    gpu = gpus[0].stream.gpu
     try:
-        validator = GpuValidator(gpu, len(engine.ids), edges(gpu))
+        validator = GpuValidator(gpu, len(prepared.ids), edges(gpu))
     except CapacityError:
         return on_host()
 

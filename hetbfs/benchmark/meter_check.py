@@ -2,10 +2,10 @@
 
 from collections.abc import Callable
 
-from hetbfs.algorithms.bfs.setting import Setting
-from hetbfs.api.engine import Engine
 from hetbfs.benchmark.generator import DEFAULT_EDGEFACTOR
+from hetbfs.benchmark.kernels import BFS
 from hetbfs.benchmark.workloads import KroneckerWorkload
+from hetbfs.core.config import RunConfig
 from hetbfs.energy import survey
 from hetbfs.energy.loop import Work
 from hetbfs.energy.meter import Meter
@@ -23,14 +23,13 @@ def check_device(
     power_command: str | None,
     announce: Callable[[str], None],
 ) -> list[survey.Check]:
-    setting, seconds = Setting.checked(device, None), arguments.positive("seconds", seconds, MAX_SECONDS)
+    config, seconds = RunConfig.checked(device, None), arguments.positive("seconds", seconds, MAX_SECONDS)
     given = Metering.checked(power_command=power_command).source
-    built = KroneckerWorkload(_SCALE, DEFAULT_EDGEFACTOR).build(setting, _ROOTS)
-    engine = Engine(built.engine)
+    built = KroneckerWorkload(BFS, _SCALE, DEFAULT_EDGEFACTOR).build(config, _ROOTS)
     for root in built.roots:  # so that nothing compiles under the meters
-        engine.bfs(root)
+        built.search(root)
     meters = survey.readable_meters(gpus) + ([given] if isinstance(given, Meter) else [])
-    work = Work(engine.bfs, built.roots, 0, None)
+    work = Work(built.search, built.roots, 0, None)
     return survey.check_meters(
-        meters, work, seconds, lambda stage: announce(f"{engine.info['device']}: {stage}")
+        meters, work, seconds, lambda stage: announce(f"{built.info()['device']}: {stage}")
     )

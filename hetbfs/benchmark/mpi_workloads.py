@@ -1,30 +1,32 @@
 """The benchmark's workloads, split among ranks."""
 
+import functools
 import os
 import time
-from typing import Any, cast
+from collections.abc import Callable
+from typing import Any
 
 import numpy as np
 from numpy.typing import NDArray
 
 from hetbfs.algorithms.bfs.result import SearchResult
-from hetbfs.algorithms.bfs.searcher import Searcher
-from hetbfs.algorithms.bfs.setting import Setting
 from hetbfs.algorithms.bfs.verify import Edges
 from hetbfs.api.graph import as_graph
 from hetbfs.benchmark import generator
+from hetbfs.benchmark.kernels import BFS
 from hetbfs.benchmark.roots import Eligible, Roots, choose_roots, root_positions
 from hetbfs.benchmark.workloads import (
-    Built,
     KroneckerWorkload,
-    Site,
+    PreparedWorkload,
     Verifier,
     Workload,
+    WorkloadFactory,
     digest_rows,
     fingerprint,
     graph_name,
     sum_over_reached,
 )
+from hetbfs.core.config import RunConfig
 from hetbfs.energy.loop import Peers
 from hetbfs.graph.ids import Ids
 from hetbfs.io.contents import Request
@@ -58,21 +60,23 @@ def _eligible(searcher: GridSearcher) -> Eligible:
 def _built(
     cluster: Cluster,
     searcher: GridSearcher,
+    verifier: Callable[[bool], Verifier],
     roots: list[Any],
     graph: dict[str, Any],
     times: tuple[float | None, float],
-) -> Built:
+) -> PreparedWorkload:
     counts = {name: getattr(searcher, name) for name in ("num_vertices", "num_edges", "directed")}
     gpus = [gpu for gpu in cluster.node.gather(searcher.info.get("pci_bus_id")) if gpu is not None]
     peers = Peers(cluster.comm.gather, reads_meters=cluster.node.rank == 0, node_gpus=gpus)
-    return Built(
-        cast(Searcher, searcher), roots, graph | counts, *times, cluster.comm.size, peers, searcher.with_costs
+    calls = BFS, searcher.bfs, searcher.backend.warm_up, lambda: searcher.info, verifier
+    return PreparedWorkload(
+        *calls, roots, graph | counts, *times, cluster.comm.size, peers, searcher.with_costs
     )
 
 
-def _verifier(searcher: GridSearcher, setting: Setting, edges: Edges | None, leaving: NDArray) -> Verifier:
+def _verifier(searcher: GridSearcher, config: RunConfig, edges: Edges | None, leaving: NDArray) -> Verifier:
     """`leaving` counts the arcs of `nedge`, by slot. Without `edges`, nothing is validated."""
-    comm, pool = searcher.partition.grid.comm, setting.pool
+    comm, pool = searcher.partition.grid.comm, config.pool
     comm.require_same("validate", edges is not None)
     validator = None if edges is None else GridValidator(searcher.ids, edges, searcher.partition, pool)
 
@@ -88,10 +92,10 @@ class DistributedKronecker(KroneckerWorkload):
     largest_scale = generator.MAX_WIDE_SCALE
 
     def __init__(self, scale: int, edgefactor: int, cluster: Cluster) -> None:
-        super().__init__(scale, edgefactor)
+        super().__init__(BFS, scale, edgefactor)
         self._cluster, self._part = cluster, cluster.comm.part(self._tuples)
 
-    def build(self, setting: Setting, roots: Roots) -> Built:
+    def build(self, config: RunConfig, roots: Roots) -> PreparedWorkload:
         cluster, comm, ids = self._cluster, self._cluster.comm, Ids(range(1 << self._scale))
         comm.require_same("scale, edgefactor and roots", (self._scale, self._edgefactor, roots))
         if isinstance(roots, list):
@@ -102,28 +106,29 @@ class DistributedKronecker(KroneckerWorkload):
         cluster.in_turn(lambda: generator.edge_block(self._scale, 0, 1))
 
         started = time.perf_counter()
-        tuples = generator.edge_range(self._scale, self._part.start, self._part.stop, setting.pool)
+        tuples = generator.edge_range(self._scale, self._part.start, self._part.stop, config.pool)
         comm.barrier()
         generated = time.perf_counter()
         count = 1 + max(comm.gather(max(int(ends.max(initial=0)) for ends in tuples)))
         edges = Edges.of_tuples(*tuples, two_way=True)
-        graph = cluster.distribute(LocalEdges(Ids(range(count)), edges, False, True), setting)
+        graph = cluster.distribute(LocalEdges(Ids(range(count)), edges, False, True), config)
         del tuples, edges
-        searcher, self._leaving = cluster.prepare(graph, setting), graph.degrees[0]
+        searcher, leaving = cluster.prepare(graph, config), graph.degrees[0]
         times = generated - started, time.perf_counter() - generated
+        verifier = functools.partial(self._rank_verifier, searcher, config, leaving)
         return _built(
-            cluster, searcher, choose_roots(roots, ids, _eligible(searcher)), self.describe(), times
+            cluster, searcher, verifier, choose_roots(roots, ids, _eligible(searcher)), self.describe(), times
         )
 
-    def verifier(self, built: Built, setting: Setting, validate: bool) -> Verifier:
+    def _rank_verifier(
+        self, searcher: GridSearcher, config: RunConfig, leaving: NDArray, validate: bool
+    ) -> Verifier:
         def block(index: int) -> tuple[NDArray, NDArray]:
             tuples = self._part[index * _TUPLES_PER_BLOCK :][:_TUPLES_PER_BLOCK]
             return generator.edge_block(self._scale, tuples.start, tuples.stop)
 
         edges = Edges(block, -(-len(self._part) // _TUPLES_PER_BLOCK), two_way=True)
-        return _verifier(
-            cast(GridSearcher, built.engine), setting, edges if validate else None, self._leaving
-        )
+        return _verifier(searcher, config, edges if validate else None, leaving)
 
 
 class DistributedGraph:
@@ -132,48 +137,51 @@ class DistributedGraph:
     def __init__(self, local: LocalEdges, origin: object, cluster: Cluster) -> None:
         self._local, self._name, self._cluster = local, graph_name(origin), cluster
 
-    def _fingerprint(self, searcher: GridSearcher, setting: Setting) -> str:
+    def _fingerprint(self, searcher: GridSearcher, config: RunConfig) -> str:
         block = searcher.block
-        rows = block.incoming if setting.reverse else block.outgoing
+        rows = block.incoming if config.reverse else block.outgoing
         digest = digest_rows(
-            rows, setting.pool, block.row_numbers.astype(np.uint32), block.column_numbers.astype(np.uint32)
+            rows, config.pool, block.row_numbers.astype(np.uint32), block.column_numbers.astype(np.uint32)
         )
         return fingerprint(searcher.directed, len(searcher.ids), sum(self._cluster.comm.gather(digest)))
 
-    def build(self, setting: Setting, roots: Roots) -> Built:
+    def build(self, config: RunConfig, roots: Roots) -> PreparedWorkload:
         cluster, ids = self._cluster, self._local.ids
         cluster.comm.require_same("roots", roots)
         if isinstance(roots, list):
             root_positions(roots, ids)
         cluster.require_room(len(ids), 0, self._name)
         cluster.warm_up(len(ids))
-        searcher = cluster.prepare(cluster.distribute(self._local, setting), setting)
-        identity = {"name": self._name, "fingerprint": self._fingerprint(searcher, setting)}
+        searcher = cluster.prepare(cluster.distribute(self._local, config), config)
+        identity = {"name": self._name, "fingerprint": self._fingerprint(searcher, config)}
         generated = dict.fromkeys(("scale", "edgefactor", "num_tuples"))
         chosen = choose_roots(roots, ids, _eligible(searcher))
-        return _built(cluster, searcher, chosen, identity | generated, (None, searcher.info["seconds"]))
+        verifier = functools.partial(self._rank_verifier, searcher, config)
+        return _built(
+            cluster, searcher, verifier, chosen, identity | generated, (None, searcher.info["seconds"])
+        )
 
-    def verifier(self, built: Built, setting: Setting, validate: bool) -> Verifier:
-        searcher = cast(GridSearcher, built.engine)
-        edges = self._local.facing(setting.reverse).edges if validate else None
-        return _verifier(searcher, setting, edges, searcher.out_degrees())
+    def _rank_verifier(self, searcher: GridSearcher, config: RunConfig, validate: bool) -> Verifier:
+        edges = self._local.facing(config.reverse).edges if validate else None
+        return _verifier(searcher, config, edges, searcher.out_degrees())
 
 
-class ClusterSite(Site):
+class ClusterWorkloadFactory(WorkloadFactory):
     def __init__(self, cluster: Cluster) -> None:
+        super().__init__(BFS)
         self._cluster = cluster
 
-    def setting(self, device: str, threads: int | None, **tuning: Any) -> Setting:
-        return self._cluster.setting(device, threads, **tuning)
+    def config(self, device: str, threads: int | None, **tuning: Any) -> RunConfig:
+        return self._cluster.config(device, threads, **tuning)
 
     def kronecker(self, scale: int, edgefactor: int) -> Workload:
         return DistributedKronecker(scale, edgefactor, self._cluster)
 
-    def graph(self, graph: Any, setting: Setting) -> Workload:
+    def graph(self, graph: Any, config: RunConfig) -> Workload:
         """A path is read in parts. Anything else, every rank holds whole already."""
         cluster = self._cluster
         if isinstance(graph, str | os.PathLike):
-            local = cluster.read(graph, Request(threads=setting.pool.size)).graph
+            local = cluster.read(graph, Request(threads=config.pool.size)).graph
         else:
             local = local_edges_of(as_graph(graph), cluster.comm)
         return DistributedGraph(local, graph, cluster)

@@ -5,13 +5,13 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from hetbfs.algorithms.bfs import backends
-from hetbfs.algorithms.bfs.searcher import Searcher
-from hetbfs.algorithms.bfs.setting import Setting
+from hetbfs.algorithms.bfs import query as bfs
 from hetbfs.benchmark.generator import DEFAULT_EDGEFACTOR, kronecker
-from hetbfs.benchmark.harness import timed_search
+from hetbfs.benchmark.kernels import BFS, timed_search
 from hetbfs.benchmark.roots import choose_roots
 from hetbfs.benchmark.workloads import KroneckerWorkload
+from hetbfs.core.config import RunConfig
+from hetbfs.core.prepared import PreparedGraph
 from hetbfs.graph.graph import CSRGraph
 from hetbfs.runtime import arguments, progress
 
@@ -32,7 +32,7 @@ class Trial(NamedTuple):
 
 
 def kronecker_graph(scale: int) -> CSRGraph:
-    KroneckerWorkload(scale, DEFAULT_EDGEFACTOR).require_memory()
+    KroneckerWorkload(BFS, scale, DEFAULT_EDGEFACTOR).require_memory()
     src, dst = kronecker(scale)
     return CSRGraph.from_edges(src, dst, num_vertices=1 << scale)
 
@@ -50,36 +50,39 @@ def tuning_roots(graph: CSRGraph, count: int) -> list[Any]:
     )
 
 
-def _variant(engine: Searcher, setting: Setting, changes: dict[str, Any]) -> Searcher:
-    """An engine on the same layout. It shares the back end too, unless the partitions differ."""
-    options, backend = dataclasses.replace(engine.options, **changes), engine.backend
-    if options.partition_factor != engine.options.partition_factor:
-        backend = backends.open_backend("cpu", engine.layout, options, setting.pool)[0]
-    return Searcher(engine.ids, engine.layout, options, backend, {})
+def _variant(engine: PreparedGraph, changes: dict[str, Any]) -> PreparedGraph:
+    """The same layout under other options. It shares the back end too, unless the partitions differ."""
+    options = dataclasses.replace(engine.config.options, **changes)
+    variant = PreparedGraph(engine.ids, engine.layout, dataclasses.replace(engine.config, options=options))
+    if options.partition_factor == engine.config.options.partition_factor:
+        variant.states[bfs.ALGORITHM] = bfs.Searcher(variant, engine.open(bfs.ALGORITHM).backend)
+    variant.open(bfs.ALGORITHM)
+    return variant
 
 
-def _race(engines: list[Searcher], roots: list[Any], label: str) -> list[float]:
+def _race(engines: list[PreparedGraph], roots: list[Any], label: str) -> list[float]:
     """Take turns at each root, so that a busy moment slows all alike, and keep each one's best time."""
     seconds = np.empty((len(engines), len(roots), _ROUNDS))
     with progress.phase(f"Trying {label}", seconds.size, timed=True) as phase:
         for turn, root, engine in np.ndindex(_ROUNDS, len(roots), len(engines)):
-            seconds[engine, root, turn] = timed_search(engines[engine], roots[root])[1]
+            seconds[engine, root, turn] = timed_search(BFS.search_of(engines[engine]), roots[root])[1]
             phase.advance()
     return seconds.min(axis=2).mean(axis=1).tolist()
 
 
-def tune(graph: CSRGraph, setting: Setting, roots: int) -> list[Trial]:
+def tune(graph: CSRGraph, config: RunConfig, roots: int) -> list[Trial]:
     """One parameter at a time, from the defaults. A parameter that the setting fixes is left alone."""
     chosen_roots = tuning_roots(graph, arguments.integer("roots", roots, 1))
-    engine, trials = setting.prepare(graph), []
-    engine.backend.warm_up()
+    engine, trials = PreparedGraph.build(graph, config, bfs.ALGORITHM), []
+    engine.open(bfs.ALGORITHM).backend.warm_up()
+    on_cpu = engine.device == "cpu"
     for name, grid in _GRID.items():
         info = engine.info
-        fixed = getattr(setting.options, name) != getattr(type(setting.options), name)
-        if fixed or (name == "partition_factor" and (info["device"] != "cpu" or info["threads"] == 1)):
+        fixed = getattr(config.options, name) != getattr(type(config.options), name)
+        if fixed or (name == "partition_factor" and (not on_cpu or info["threads"] == 1)):
             continue
         values = sorted({*grid, info[name]})
-        variants = [_variant(engine, setting, {name: value}) for value in values]
+        variants = [_variant(engine, {name: value}) for value in values]
         seconds = dict(zip(values, _race(variants, chosen_roots, name), strict=True))
         best = min(values, key=lambda value: seconds[value] * (1 - _NOISE * (value == info[name])))
         engine = variants[values.index(best)]

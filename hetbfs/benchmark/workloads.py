@@ -1,4 +1,4 @@
-"""What a run searches: the Kronecker graph or a user's own, behind one seam."""
+"""A run's edge source, the Kronecker graph or a user's own, and how it is built for a kernel."""
 
 import copy
 import functools
@@ -12,60 +12,100 @@ from typing import Any, NamedTuple, Protocol
 import numpy as np
 from numpy.typing import NDArray
 
+from hetbfs.algorithms.bfs import query as bfs
 from hetbfs.algorithms.bfs.cuda.verify import InputEdges
-from hetbfs.algorithms.bfs.result import SearchResult
-from hetbfs.algorithms.bfs.searcher import Searcher
-from hetbfs.algorithms.bfs.setting import Setting
-from hetbfs.algorithms.bfs.verify import Edges, Validator
-from hetbfs.algorithms.sssp.searcher import WeightedSearcher
 from hetbfs.api.graph import as_graph
 from hetbfs.benchmark import cuda, generator
+from hetbfs.benchmark.kernels import Kernel, Search
 from hetbfs.benchmark.roots import Roots, choose_roots, root_positions
+from hetbfs.core import samples
+from hetbfs.core.config import RunConfig
+from hetbfs.core.prepared import PreparedGraph
 from hetbfs.energy.loop import Peers
 from hetbfs.errors import CapacityError
+from hetbfs.graph import csr
 from hetbfs.graph.csr import CSR
 from hetbfs.graph.graph import CSRGraph
 from hetbfs.graph.ids import Ids
+from hetbfs.graph.weights import required
 from hetbfs.runtime import limits, progress
 from hetbfs.runtime.threads import ThreadPool
 from hetbfs_kernels.cpu.graph.csr import count_arcs
-from hetbfs_kernels.cpu.graph.digest import digest_arcs
+from hetbfs_kernels.cpu.graph.digest import digest_arcs, hash_weights
 from hetbfs_kernels.cpu.support.jit import compile_ahead
 
 _LARGEST_SCALE = 30
 _COMPILER_BYTES = 160_000_000  # what a first run's compiling adds
 _SKEWED_SCALE = 12  # from here on, a Kronecker graph has hubs, and only their kernels need compiling
+_FINGERPRINT_KEY = 0x9E3779B1  # saved reports hold hashes made with it
+
+Verifier = Callable[[Any], int]  # gives a search's `nedge`. One that validates raises ValidationError
 
 
-class Built(NamedTuple):
-    """A workload, ready to search in one setting."""
+class PreparedWorkload(NamedTuple):
+    """A workload, ready to search in one configuration."""
 
-    engine: Searcher
-    roots: list[Any]  # ids, and the same ones in every setting
+    kernel: Kernel
+    search: Search
+    warm_up: Callable[[], None]  # compiles or loads every kernel that a search may need
+    info: Callable[[], dict[str, Any]]
+    verifier: Callable[[bool], Verifier]  # one that validates, or one that only counts
+    roots: list[Any]  # ids, and the same ones in every configuration
     graph: dict[str, Any]  # the report's `graph`
     generation_time: float | None
     construction_time: float
     ranks: int = 1
     peers: Peers = Peers()
     combine: Callable[[dict[str, Any]], dict[str, Any]] = dict  # one entry of `searches` from every rank's
-    by_weight: WeightedSearcher | None = None  # on the engine's layout, if the kernel is SSSP
-
-
-class Verifier(Protocol):
-    def __call__(self, result: Any, /) -> int:
-        """The search's nedge. A verifier that validates raises ValidationError for a wrong result."""
 
 
 class Workload(Protocol):
-    """Holds nothing large between calls, so that one workload can be run in many settings."""
+    """A kernel and an edge source. It holds nothing large, so that it can be run in many configurations."""
 
-    def build(self, setting: Setting, roots: Roots) -> Built:
+    def build(self, config: RunConfig, roots: Roots) -> PreparedWorkload:
         """Refuse what cannot work, then make the graph and time its construction."""
 
-    def verifier(self, built: Built, setting: Setting, validate: bool) -> Verifier: ...
+
+def _prepare(kernel: Kernel, graph: CSRGraph, config: RunConfig) -> PreparedGraph:
+    """As `prepare` does. What an engine leaves to the kernel's first search is part of construction."""
+    return PreparedGraph.build(graph, config, bfs.ALGORITHM, kernel.algorithm)
 
 
-def sum_over_reached(weights: NDArray, result: SearchResult, pool: ThreadPool) -> int:
+def _calls(kernel: Kernel, prepared: PreparedGraph) -> tuple[Kernel, Search, Callable, Callable]:
+    """The first fields of a PreparedWorkload."""
+    return (
+        kernel,
+        kernel.search_of(prepared),
+        prepared.open(kernel.algorithm).backend.warm_up,
+        lambda: prepared.info,
+    )
+
+
+def _validating(
+    kernel: Kernel, prepared: PreparedGraph, on_host: Callable[[], Any], on_gpu: Callable
+) -> Verifier:
+    """`on_host()` and `on_gpu(gpu)` give the input edges there."""
+
+    def host_verifier() -> Verifier:
+        edges, validator = on_host(), kernel.validator(prepared.ids, prepared.config.pool)
+        return lambda result: validator.check(result, edges)
+
+    return kernel.gpu_verifier(prepared, on_gpu, host_verifier) if kernel.gpu_verifier else host_verifier()
+
+
+def precompile(
+    kernel: Kernel, config: RunConfig, shapes: tuple[str, ...], directed: bool, weights: str | None
+) -> None:
+    """Compile or load the kernels that build, search and validate graphs like the samples of these shapes."""
+    with compile_ahead():
+        for shape in shapes:
+            graph = samples.sample_graph(shape, directed, weights)
+            samples.run_jobs(
+                [kernel.algorithm], samples.Sample(_prepare(kernel, graph, config), [0, 2], graph)
+            )
+
+
+def sum_over_reached(weights: NDArray, result: Any, pool: ThreadPool) -> int:
     def task(part: slice) -> int:
         return int(np.einsum("i,i", weights[part], result.parents[part] >= 0, dtype=np.int64))
 
@@ -81,20 +121,22 @@ class KroneckerWorkload:
 
     largest_scale = _LARGEST_SCALE
 
-    def __init__(self, scale: int, edgefactor: int) -> None:
+    def __init__(self, kernel: Kernel, scale: int, edgefactor: int) -> None:
+        self._kernel = kernel
         self._tuples = generator.count_tuples(scale, edgefactor, self.largest_scale)
         self._scale, self._edgefactor = int(scale), int(edgefactor)
 
     def peak_bytes(self) -> int:
         """Two copies of the edges; or nearly three, where so many repeat that the rows are packed anew."""
+        if self._kernel.weighted:  # the layout, its sorted rows, and the tuples to validate against
+            return 46 * self._tuples + (144 << self._scale)
         many_repeats = self._edgefactor >= 2 ** (self._scale / 2 - 5)
         return (23 if many_repeats else 16) * self._tuples + (48 << self._scale)
 
-    def _tuple_source(self, setting: Setting) -> Callable[[], tuple[NDArray, NDArray, NDArray | None]]:
-        """What makes the tails, the heads and any weights."""
-        if on_gpu := cuda.open_generator(setting, self._scale):
-            return lambda: (*on_gpu.edge_range(0, self._tuples), None)
-        return lambda: (*generator.edge_range(self._scale, 0, self._tuples, setting.pool), None)
+    def _generate(self, pool: ThreadPool) -> tuple[NDArray, ...]:
+        """The tails, the heads and any weights."""
+        tuples = generator.tuple_range(self._scale, 0, self._tuples, pool, weighted=self._kernel.weighted)
+        return tuples[: 2 + self._kernel.weighted]
 
     def require_memory(self) -> None:
         """Refuse a scale that does not fit, and name the largest that would."""
@@ -103,34 +145,39 @@ class KroneckerWorkload:
         except CapacityError as error:
             room = limits.available_memory() - _COMPILER_BYTES
             for scale in range(self._scale - 1, 0, -1):
-                if type(self)(scale, self._edgefactor).peak_bytes() <= room:
+                if type(self)(self._kernel, scale, self._edgefactor).peak_bytes() <= room:
                     raise CapacityError(f"{error}; scale {scale} would fit") from None
             raise
 
-    def build(self, setting: Setting, roots: Roots) -> Built:
-        ids, pool = Ids(range(1 << self._scale)), setting.pool
+    def build(self, config: RunConfig, roots: Roots) -> PreparedWorkload:
+        kernel, ids, pool = self._kernel, Ids(range(1 << self._scale)), config.pool
         if isinstance(roots, list):
             root_positions(roots, ids)
         self.require_memory()
         with compile_ahead():
-            setting.warm_up(directed=False, any_kind=self._scale < _SKEWED_SCALE)
+            shapes = ("star", "ring") if self._scale < _SKEWED_SCALE else ("star",)
+            precompile(kernel, config, shapes, False, "float32" if kernel.weighted else None)
             generator.edge_block(self._scale, 0, 1)
-            generate = self._tuple_source(setting)
+            on_gpu = None if kernel.weighted else cuda.open_generator(config, self._scale)
         self.require_memory()  # again, less what compiling took
 
         started = time.perf_counter()
-        tails, heads, weights = generate()
+        tails, heads, *weights = on_gpu.edge_range(0, self._tuples) if on_gpu else self._generate(pool)
         generated = time.perf_counter()
         count = 1 + int(max(pool.sweep(lambda part: max(tails[part].max(), heads[part].max()), len(tails))))
-        graph = CSRGraph.from_positions(tails, heads, Ids(range(count)), False, pool, weights)
+        graph = CSRGraph.from_positions(tails, heads, Ids(range(count)), False, pool, *weights)
         graph_seconds = time.perf_counter() - generated
-        tails = heads = weights = np.empty(0, np.uint32)
+        tails = heads = np.empty(0, np.uint32)
+        weights.clear()
 
         chosen = choose_roots(roots, ids, graph.outgoing.degrees() > 0)
         preparing = time.perf_counter()
-        engine = setting.prepare(graph)
+        prepared = _prepare(kernel, graph, config)
         construction_time = graph_seconds + time.perf_counter() - preparing
-        return Built(engine, chosen, self.describe() | _counts(graph), generated - started, construction_time)
+        verifier, described = functools.partial(self._verifier, prepared), self.describe() | _counts(graph)
+        return PreparedWorkload(
+            *_calls(kernel, prepared), verifier, chosen, described, generated - started, construction_time
+        )
 
     def describe(self) -> dict[str, Any]:
         return {
@@ -141,17 +188,13 @@ class KroneckerWorkload:
             "num_tuples": self._tuples,
         }
 
-    def verifier(self, built: Built, setting: Setting, validate: bool) -> Verifier:
-        ids, pool = built.engine.ids, setting.pool
-
-        def on_host() -> Verifier:
-            edges = Edges.of_tuples(*generator.edge_range(self._scale, 0, self._tuples, pool), two_way=True)
-            validator = Validator(ids, pool)
-            return lambda result: validator.check(result, edges)
-
+    def _verifier(self, prepared: PreparedGraph, validate: bool) -> Verifier:
+        kernel, ids, pool = self._kernel, prepared.ids, prepared.config.pool
         if validate:
-            tuples = functools.partial(cuda.kronecker_tuples, self._scale, self._tuples)
-            return cuda.verifier(built.engine, tuples, on_host)
+            on_gpu = functools.partial(cuda.kronecker_tuples, self._scale, self._tuples)
+            return _validating(
+                kernel, prepared, lambda: kernel.edges.of_tuples(*self._generate(pool)), on_gpu
+            )
         leaving = np.zeros(len(ids), np.int64)
         with progress.phase("Counting the edges"):
             pool.sweep(
@@ -186,50 +229,66 @@ def graph_name(origin: object) -> str:
 class GraphWorkload:
     """A user's graph. It is built already, so construction is `prepare` alone."""
 
-    def __init__(self, graph: CSRGraph, origin: object = None) -> None:
-        self._graph = graph
+    def __init__(self, kernel: Kernel, graph: CSRGraph, origin: object = None) -> None:
+        self._kernel, self._graph = kernel, graph
         self._name = graph_name(origin)
 
-    def _leaving(self, setting: Setting) -> NDArray[np.int32]:
+    def _leaving(self, config: RunConfig) -> NDArray[np.int32]:
         graph = self._graph
-        return (graph.in_edges(setting.pool) if setting.reverse else graph.outgoing).degrees()
+        return (graph.in_edges(config.pool) if config.reverse else graph.outgoing).degrees()
 
-    def build(self, setting: Setting, roots: Roots) -> Built:
-        graph = self._graph
-        chosen = choose_roots(roots, graph.ids, self._leaving(setting) > 0)
-        setting.warm_up(graph.directed, any_kind=True)
-        started = time.perf_counter()
-        engine = setting.prepare(copy.copy(graph))  # or in-edges built now would be free to the next setting
-        construction_time = time.perf_counter() - started
-        digest = digest_rows(graph.outgoing, setting.pool)
-        identity = {"name": self._name, "fingerprint": fingerprint(graph.directed, len(graph.ids), digest)}
-        generated = dict.fromkeys(("scale", "edgefactor", "num_tuples"))
-        return Built(engine, chosen, identity | generated | _counts(graph), None, construction_time)
+    def _fingerprint(self, pool: ThreadPool) -> str:
+        """For a kernel that reads weights, the same arcs with other weights are another graph."""
+        graph, rows = self._graph, self._graph.outgoing
+        of_arcs = fingerprint(graph.directed, len(graph.ids), digest_rows(rows, pool))
+        if not self._kernel.weighted:
+            return of_arcs
+        arrays, blocks = (rows.offsets, rows.neighbours, csr.bits(required(rows.weights))), rows.blocks()
+        hashes = pool.map(
+            lambda i: hash_weights(*arrays, blocks[i].start, blocks[i].stop, _FINGERPRINT_KEY)[0], len(blocks)
+        )
+        return fingerprint(graph.directed, len(graph.ids), int(of_arcs, 16) + sum(hashes) % 2**32)
 
-    def verifier(self, built: Built, setting: Setting, validate: bool) -> Verifier:
-        graph, pool = self._graph, setting.pool
-        arcs_an_edge = 1 if graph.directed else 2
+    def build(self, config: RunConfig, roots: Roots) -> PreparedWorkload:
+        kernel, graph = self._kernel, self._graph
+        if kernel.weighted:
+            required(graph.outgoing.weights)
+        chosen = choose_roots(roots, graph.ids, self._leaving(config) > 0)
+        precompile(kernel, config, ("star", "ring"), graph.directed, samples.weight_type(graph))
+        graph, started = (
+            copy.copy(graph),
+            time.perf_counter(),
+        )  # or its in-edges would be free to the next run
+        prepared = _prepare(kernel, graph, config)
+        seconds = time.perf_counter() - started
+        identity = {"name": self._name, "fingerprint": self._fingerprint(config.pool)}
+        described = identity | dict.fromkeys(("scale", "edgefactor", "num_tuples")) | _counts(graph)
+        verifier = functools.partial(self._verifier, prepared)
+        return PreparedWorkload(*_calls(kernel, prepared), verifier, chosen, described, None, seconds)
 
-        def on_host() -> Verifier:
-            validator, edges = Validator(graph.ids, pool), Edges.of_graph(graph, setting.reverse)
-            return lambda result: validator.check(result, edges)
-
+    def _verifier(self, prepared: PreparedGraph, validate: bool) -> Verifier:
+        kernel, graph, config = self._kernel, self._graph, prepared.config
         if validate:
-            arcs = functools.partial(InputEdges.of_rows, rows=graph.outgoing, reverse=setting.reverse)
-            check = cuda.verifier(built.engine, arcs, on_host)
-            return lambda result: check(result) // arcs_an_edge
-        leaving = self._leaving(setting)
-        return lambda result: sum_over_reached(leaving, result, pool) // arcs_an_edge
+            on_gpu = functools.partial(InputEdges.of_rows, rows=graph.outgoing, reverse=config.reverse)
+            count = _validating(
+                kernel, prepared, lambda: kernel.edges.of_graph(graph, config.reverse), on_gpu
+            )
+        else:
+            count = functools.partial(sum_over_reached, self._leaving(config), pool=config.pool)
+        return lambda result: count(result) // (1 if graph.directed else 2)
 
 
-class Site:
-    """Where a run takes place: in this process, unless a subclass shares it among ranks."""
+class WorkloadFactory:
+    """Makes a kernel's workloads in this process. A subclass shares them among ranks."""
 
-    def setting(self, device: str, threads: int | None, **tuning: Any) -> Setting:
-        return Setting.checked(device, threads, **tuning)
+    def __init__(self, kernel: Kernel) -> None:
+        self._kernel = kernel
+
+    def config(self, device: str, threads: int | None, **tuning: Any) -> RunConfig:
+        return RunConfig.checked(device, threads, **tuning)
 
     def kronecker(self, scale: int, edgefactor: int) -> Workload:
-        return KroneckerWorkload(scale, edgefactor)
+        return KroneckerWorkload(self._kernel, scale, edgefactor)
 
-    def graph(self, graph: Any, setting: Setting) -> Workload:
-        return GraphWorkload(as_graph(graph), graph)
+    def graph(self, graph: Any, config: RunConfig) -> Workload:
+        return GraphWorkload(self._kernel, as_graph(graph, self._kernel.weighted), graph)

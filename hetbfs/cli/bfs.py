@@ -67,22 +67,29 @@ def _search_locally(
     args: argparse.Namespace, graph: "CSRGraph", sources: list, target: Any
 ) -> "LocalTree | None":
     """None unless the search stays small. The table of `--output` has a row for every vertex."""
-    from hetbfs.algorithms.local.searcher import searcher_for
+    from hetbfs.algorithms.local.query import ALGORITHM
+    from hetbfs.core.unprepared import unprepared
 
     if args.output is not None or args.device != "cpu" or (target is None and args.max_depth is None):
         return None
-    return searcher_for(graph).tree(sources, args.max_depth, target, graph.num_edges // _LOCAL_SHARE)
+    return (
+        unprepared(graph)
+        .open(ALGORITHM)
+        .tree(sources, args.max_depth, target, graph.num_edges // _LOCAL_SHARE)
+    )
 
 
 def execute(args: argparse.Namespace) -> None:
-    from hetbfs.algorithms.bfs.setting import Setting
+    from hetbfs.algorithms.bfs.query import ALGORITHM
+    from hetbfs.core.config import RunConfig
+    from hetbfs.core.prepared import PreparedGraph
 
     tuning = common.tuning_keywords(args)
     if args.max_depth is not None:
         arguments.integer("--max-depth", args.max_depth, 0)
     if args.mpi:
         return report(args, *mpi.search(args))
-    setting = Setting.checked(args.device, args.threads, args.reverse, **tuning)
+    config = RunConfig.checked(args.device, args.threads, args.reverse, **tuning)
     tables.check(args)
     loaded = common.read_file(args)
     graph = loaded.graph
@@ -93,6 +100,6 @@ def execute(args: argparse.Namespace) -> None:
         sizes = list(collections.Counter(tree.depths.tolist()).values())
         return _print_summary(args, graph, sizes, target, None if target is None else tree.path_to(target))
     with progress.phase("Searching"):
-        searcher = setting.prepare(graph) if tuning or args.reverse else setting.unprepared(graph)
-        result = searcher.bfs(sources, args.max_depth, target)
+        prepared = (PreparedGraph.build if tuning or args.reverse else PreparedGraph.borrow)(graph, config)
+        result = prepared.open(ALGORITHM).bfs(sources, args.max_depth, target)
     report(args, graph, result, target)

@@ -2,15 +2,8 @@
 
 import argparse
 import sys
-from typing import TYPE_CHECKING
 
 from hetbfs.cli import common, tables
-
-if TYPE_CHECKING:
-    from numpy.typing import NDArray
-
-    from hetbfs.algorithms.bfs.setting import Setting
-    from hetbfs.graph.graph import CSRGraph
 
 _KINDS = ("closeness", "harmonic", "betweenness")
 _TOP = 10
@@ -23,29 +16,19 @@ def configure(parser: argparse.ArgumentParser) -> None:
     common.add_file_argument(parser)
 
 
-def _scores(graph: "CSRGraph", kind: str, setting: "Setting") -> "NDArray":
-    from hetbfs.algorithms.betweenness.scores import betweenness
-    from hetbfs.algorithms.distances.queries import distance_summary
-    from hetbfs.layout.pipeline import build_layout
-
-    if kind == "betweenness":
-        return betweenness(build_layout(graph, setting.options, setting.pool), setting.pool)
-    summary = distance_summary(setting.prepare(graph), None)
-    if kind == "harmonic":
-        return summary.harmonic_sum
-    others = summary.num_reached - 1.0
-    return others / summary.depth_sum.clip(1) * others / max(graph.num_vertices - 1, 1)
-
-
 def execute(args: argparse.Namespace) -> None:
     import numpy as np
 
-    from hetbfs.algorithms.bfs.setting import Setting
+    import hetbfs
+    from hetbfs.runtime.threads import ThreadPool
 
-    setting = Setting.checked("cpu", args.threads, reverse=True)  # closeness is by distances to a vertex
+    threads = ThreadPool(args.threads).size
     tables.check(args)
     graph = common.load_graph(args)
-    scores = _scores(graph, args.kind, setting)
+    if args.kind == "betweenness":
+        scores = hetbfs.betweenness(graph, threads=threads)
+    else:
+        scores = hetbfs.closeness(graph, harmonic=args.kind == "harmonic", threads=threads)
     tables.write(args, graph.ids, {args.kind: scores})
     # Rounded, so that scores which differ only by the order of their sums are listed by position.
     top = np.argsort(-scores.astype(np.float32), kind="stable")[:_TOP].tolist()

@@ -22,19 +22,19 @@ def configure(parser: argparse.ArgumentParser) -> None:
 def execute(args: argparse.Namespace) -> None:
     import numpy as np
 
-    from hetbfs.algorithms.components.labels import components
+    import hetbfs
     from hetbfs.runtime.threads import ThreadPool
 
-    pool = ThreadPool(args.threads)
+    threads = ThreadPool(args.threads).size
     tables.check(args)
     graph = common.load_graph(args)
-    labels, number = components(graph, args.strong, pool)
+    labels = hetbfs.components(graph, "strong" if args.strong else "weak", threads=threads)
     tables.write(args, graph.ids, {"component": labels})
     sizes = np.bincount(labels)
     connection = (" strong" if args.strong else " weak") * graph.directed
     rows = {
         "graph": common.describe(graph),
-        "components": f"{number:,}{connection}",
+        "components": f"{len(sizes):,}{connection}",
         "single vertices": f"{np.count_nonzero(sizes == 1):,}",
     }
     for label in np.argsort(-sizes, kind="stable")[:_LARGEST].tolist():

@@ -50,7 +50,7 @@ def _check(args: argparse.Namespace, gpus: dict[str, str]) -> list[str]:
 
 
 def execute(args: argparse.Namespace) -> None:
-    from hetbfs.algorithms.bfs.backends import require_working
+    from hetbfs.core.config import require_working
     from hetbfs.devices.cuda.device import find_gpus
     from hetbfs.devices.selection import describe_devices
     from hetbfs.energy.survey import describe_meters

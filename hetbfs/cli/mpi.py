@@ -16,8 +16,8 @@ from hetbfs.mpi import launcher
 
 if TYPE_CHECKING:
     from hetbfs.algorithms.bfs.result import SearchResult
-    from hetbfs.algorithms.bfs.setting import Setting
     from hetbfs.benchmark.workloads import Workload
+    from hetbfs.core.config import RunConfig
     from hetbfs.mpi.partition import LocalEdges
 
 _WAIT_SECONDS, _BAD_INPUT = 5.0, 2
@@ -99,21 +99,21 @@ def checked_by_rank_0(args: argparse.Namespace) -> contextlib.AbstractContextMan
     return args.cluster.comm.collective_errors(ValueError) if args.mpi else contextlib.nullcontext()
 
 
-def _read(args: argparse.Namespace, setting: "Setting") -> "LocalEdges":
+def _read(args: argparse.Namespace, config: "RunConfig") -> "LocalEdges":
     from hetbfs.io.loading import checked_request
 
-    request = checked_request(*common.file_flags(args), setting.pool.size)
+    request = checked_request(*common.file_flags(args), config.pool.size)
     read = args.cluster.read(args.file, request)
     common.note_assumptions(args, read)
     return read.graph
 
 
-def workload(args: argparse.Namespace, setting: "Setting") -> "Workload":
+def workload(args: argparse.Namespace, config: "RunConfig") -> "Workload":
     from hetbfs.benchmark.harness import DEFAULT_EDGEFACTOR, DEFAULT_SCALE
     from hetbfs.benchmark.mpi_workloads import DistributedGraph, DistributedKronecker
 
     if args.file is not None:
-        return DistributedGraph(_read(args, setting), args.file, args.cluster)
+        return DistributedGraph(_read(args, config), args.file, args.cluster)
     scale = DEFAULT_SCALE if args.scale is None else args.scale
     return DistributedKronecker(
         scale, DEFAULT_EDGEFACTOR if args.edgefactor is None else args.edgefactor, args.cluster
@@ -123,14 +123,14 @@ def workload(args: argparse.Namespace, setting: "Setting") -> "Workload":
 def search(args: argparse.Namespace) -> tuple[Any, "SearchResult", Any]:
     """For `hetbfs bfs`: what stands for the graph, the whole result, and the target."""
     cluster = args.cluster
-    setting = cluster.setting(args.device, args.threads, reverse=args.reverse, **common.tuning_keywords(args))
+    config = cluster.config(args.device, args.threads, reverse=args.reverse, **common.tuning_keywords(args))
     cluster.comm.require_same("the query", (args.source, args.target, args.max_depth))
     with checked_by_rank_0(args):
         tables.check(args)
-    local = _read(args, setting)
+    local = _read(args, config)
     sources = [local.ids.from_text(text, "source") for text in args.source]
     target = None if args.target is None else local.ids.from_text(args.target, "target")
     cluster.require_room(len(local.ids), 0, args.file)
     cluster.warm_up(len(local.ids))
-    searcher = cluster.prepare(cluster.distribute(local, setting), setting)
+    searcher = cluster.prepare(cluster.distribute(local, config), config)
     return searcher, searcher.gathered(searcher.bfs(sources, args.max_depth, target)), target

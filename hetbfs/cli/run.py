@@ -12,8 +12,8 @@ from hetbfs.energy.meter import DEFAULT_SECONDS, NO_METER, SCOPES
 from hetbfs.runtime import files
 
 if TYPE_CHECKING:
-    from hetbfs.algorithms.bfs.setting import Setting
     from hetbfs.benchmark.workloads import Workload
+    from hetbfs.core.config import RunConfig
     from hetbfs.report.report import Report
 
 
@@ -115,42 +115,43 @@ def _check_flags(args: argparse.Namespace) -> None:
 
 def _workload(args: argparse.Namespace) -> "Workload":
     from hetbfs.benchmark.harness import DEFAULT_EDGEFACTOR, DEFAULT_SCALE
-    from hetbfs.benchmark.weighted_workloads import WeightedGraph, WeightedKronecker
+    from hetbfs.benchmark.kernels import KERNELS
     from hetbfs.benchmark.workloads import GraphWorkload, KroneckerWorkload
 
-    weighted = args.kernel == "sssp"
+    kernel = KERNELS[args.kernel]
     if args.file is not None:
-        args.weights = args.weights or weighted
-        return (WeightedGraph if weighted else GraphWorkload)(common.load_graph(args), args.file)
-    return (WeightedKronecker if weighted else KroneckerWorkload)(
+        args.weights = args.weights or kernel.weighted
+        return GraphWorkload(kernel, common.load_graph(args), args.file)
+    return KroneckerWorkload(
+        kernel,
         DEFAULT_SCALE if args.scale is None else args.scale,
         DEFAULT_EDGEFACTOR if args.edgefactor is None else args.edgefactor,
     )
 
 
-def _settings(args: argparse.Namespace) -> list["Setting"]:
+def _configs(args: argparse.Namespace) -> list["RunConfig"]:
     """Each device at each thread count. Threads do not search on a GPU, so it runs once, with the most."""
-    from hetbfs.algorithms.bfs.setting import Setting
+    from hetbfs.core.config import RunConfig
 
     tuning, counts = common.tuning_keywords(args), args.thread_counts or [None]
-    settings, checked = [], args.cluster.setting if args.mpi else Setting.checked
+    configs, checked = [], args.cluster.config if args.mpi else RunConfig.checked
     for device in args.device:
         each = [checked(device, threads, **tuning) for threads in counts]
-        settings += [max(each, key=lambda setting: setting.pool.size)] if device.startswith("gpu") else each
-    return settings
+        configs += [max(each, key=lambda config: config.pool.size)] if each[0].device.is_gpu else each
+    return configs
 
 
-def _suffix(setting: "Setting") -> str:
-    device = "" if setting.device == "auto" else f"-{setting.device.replace(':', '')}"
-    return device if setting.device.startswith("gpu") else f"{device}-{setting.pool.size}"
+def _suffix(config: "RunConfig") -> str:
+    device = "" if config.device.kind == "auto" else f"-{config.device.name.replace(':', '')}"
+    return device if config.device.is_gpu else f"{device}-{config.pool.size}"
 
 
-def _outputs(args: argparse.Namespace, settings: list["Setting"]) -> list[str]:
+def _outputs(args: argparse.Namespace, configs: list["RunConfig"]) -> list[str]:
     """A file for each setting, or none. Raises now what writing them would."""
     outputs = [] if args.output is None else [args.output]
-    if outputs and len(settings) > 1:
+    if outputs and len(configs) > 1:
         files.check_writable(path := Path(args.output))
-        outputs = [str(path.with_stem(path.stem + _suffix(setting))) for setting in settings]
+        outputs = [str(path.with_stem(path.stem + _suffix(config))) for config in configs]
     for output in outputs:
         files.check_writable(output)
         if args.file is not None and Path(output).resolve() == Path(args.file).resolve():
@@ -174,16 +175,16 @@ def execute(args: argparse.Namespace) -> None:
     from hetbfs.benchmark.roots import check_roots
     from hetbfs.energy.metering import Metering
 
-    settings, roots = _settings(args), check_roots(args.roots)
-    args.threads = max(setting.pool.size for setting in settings)  # for reading the file
+    configs, roots = _configs(args), check_roots(args.roots)
+    args.threads = max(config.pool.size for config in configs)  # for reading the file
     metering = Metering.checked(
         args.energy, args.energy_seconds, args.power_command, args.watts, args.power_scope
     )
     with mpi.checked_by_rank_0(args):
-        outputs, several = _outputs(args, settings), len(settings) > 1
-    workload, reports = mpi.workload(args, settings[0]) if args.mpi else _workload(args), []
-    for index, setting in enumerate(settings):
-        reports.append(report := measure(workload, setting, roots, args.validate, metering))
+        outputs, several = _outputs(args, configs), len(configs) > 1
+    workload, reports = mpi.workload(args, configs[0]) if args.mpi else _workload(args), []
+    for index, config in enumerate(configs):
+        reports.append(report := measure(workload, config, roots, args.validate, metering))
         try:
             _show(report, args.report, several)
         finally:  # a closed pipe must not cost the file, nor a full disk the printed result

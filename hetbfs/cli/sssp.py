@@ -56,12 +56,13 @@ def execute(args: argparse.Namespace) -> None:
     if args.over_mpi:
         raise ValueError(mpi.NO_SSSP)
 
-    from hetbfs.algorithms.bfs.setting import Setting
-    from hetbfs.algorithms.sssp import backends
+    from hetbfs.algorithms.sssp.query import ALGORITHM
+    from hetbfs.core.config import RunConfig
+    from hetbfs.core.prepared import PreparedGraph
 
     if args.max_distance is not None and not args.max_distance >= 0:
         raise ValueError(f"--max-distance must be zero or more, not {args.max_distance:g}")
-    setting = Setting.checked(args.device, args.threads, args.reverse)
+    config = RunConfig.checked(args.device, args.threads, args.reverse)
     tables.check(args)
     loaded = common.read_file(args)
     graph = loaded.graph
@@ -69,9 +70,7 @@ def execute(args: argparse.Namespace) -> None:
     target = None if args.target is None else graph.ids.from_text(args.target, "target")
     common.note_assumptions(args, loaded)
     with progress.phase("Searching"):
-        searcher = (
-            backends.beside(setting.prepare(graph)) if args.reverse else backends.unprepared(graph, setting)
-        )
-        result = searcher.sssp(sources, args.max_distance, target)
+        prepared = (PreparedGraph.build if args.reverse else PreparedGraph.borrow)(graph, config)
+        result = prepared.open(ALGORITHM).sssp(sources, args.max_distance, target)
     tables.write(args, graph.ids, {"distance": result.distances}, result.parents)
     common.print_rows(_summary(args, graph, result, target), sys.stderr if args.output == "-" else sys.stdout)

@@ -17,13 +17,13 @@ def configure(parser: argparse.ArgumentParser) -> None:
 
 
 def execute(args: argparse.Namespace) -> None:
-    from hetbfs.algorithms.bfs.setting import Setting
     from hetbfs.benchmark.tuning import kronecker_graph, tune
+    from hetbfs.core.config import RunConfig
 
-    setting = Setting.checked(args.device, args.threads, **common.tuning_keywords(args))
+    config = RunConfig.checked(args.device, args.threads, **common.tuning_keywords(args))
     graph = kronecker_graph(args.scale) if args.file is None else common.load_graph(args)
     flags = common.tuning_keywords(args)
-    for trial in tune(graph, setting, args.roots):
+    for trial in tune(graph, config, args.roots):
         times = ", ".join(f"{value:g}: {seconds * 1e3:.3g}" for value, seconds in trial.seconds.items())
         common.note(f"ms a search by {trial.name}: {times}")
         flags[trial.name] = f"{trial.chosen:g}"

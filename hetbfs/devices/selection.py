@@ -2,6 +2,7 @@
 
 import re
 from collections.abc import Callable
+from typing import NamedTuple
 
 from hetbfs.devices.cpu.processor import processor_name
 from hetbfs.devices.cuda.device import CudaDevice, find_gpu, find_gpus
@@ -9,14 +10,33 @@ from hetbfs.errors import CapacityError, DeviceUnavailableError
 from hetbfs.runtime import limits
 
 
-def check_name(device: str) -> None:
-    if not isinstance(device, str) or not re.fullmatch(r"auto|all|cpu|gpu(:[0-9]+)?", device):
-        raise ValueError(f"device must be 'auto', 'all', 'cpu', 'gpu' or 'gpu:N', not {device!r}")
+class Device(NamedTuple):
+    """A device name, parsed."""
+
+    name: str
+    kind: str  # "auto", "all", "cpu" or "gpu"
+    number: int | None = None  # the N of "gpu:N"
+
+    @classmethod
+    def parse(cls, name: str) -> "Device":
+        if not isinstance(name, str) or not re.fullmatch(r"auto|all|cpu|gpu(:[0-9]+)?", name):
+            raise ValueError(f"device must be 'auto', 'all', 'cpu', 'gpu' or 'gpu:N', not {name!r}")
+        kind, _, number = name.partition(":")
+        return cls(name, kind, int(number) if number else None)
+
+    @property
+    def is_gpu(self) -> bool:
+        """Whether only a GPU will do, so that nothing may fall back to the CPU."""
+        return self.kind == "gpu"
+
+    def gpus(self) -> list[CudaDevice]:
+        """Those that the name allows. Unless it is "cpu", having none is a DeviceUnavailableError."""
+        if self.kind == "cpu":
+            return []
+        return [find_gpu(self.number or 0)] if self.is_gpu else find_gpus()
 
 
-def named_gpu(device: str) -> CudaDevice:
-    """The GPU that "gpu" or "gpu:N" names."""
-    return find_gpu(int(device.partition(":")[2] or 0))
+CPU = Device("cpu", "cpu")
 
 
 def _describe_gpu(gpu: CudaDevice, check: Callable[[CudaDevice], None]) -> str:

@@ -150,7 +150,12 @@ class Ids:
 
     def distinct_positions(self, vertices: Any, role: str) -> NDArray[np.uint32]:
         """Ascending positions without repeats, for one id or several."""
-        positions = np.sort(self.positions(vertices, role))
+        positions = self.positions(vertices, role)
+        if not len(positions):
+            raise ValueError(f"{role} is empty: give at least one id")
+        if len(positions) == 1:
+            return positions
+        positions = np.sort(positions)
         return np.concatenate([positions[:1], positions[1:][positions[1:] != positions[:-1]]])
 
     def _find_labels(self, column: list | NDArray) -> NDArray[np.int64]:

@@ -12,8 +12,8 @@ from typing import Any
 
 import numpy as np
 
-from hetbfs.algorithms.bfs.setting import Setting
 from hetbfs.algorithms.bfs.verify import Edges
+from hetbfs.core.config import RunConfig
 from hetbfs.errors import HetbfsError
 from hetbfs.graph.ids import Ids
 from hetbfs.io import loading
@@ -53,7 +53,7 @@ class Cluster:
         self.grid, self.comm, self.node, self._tell = grid, grid.comm, node, tell
         self._binding_notes: dict[int, str | None] = {}  # by this rank's threads
 
-    def setting(self, device: str = "auto", threads: int | None = None, **tuning: Any) -> Setting:
+    def config(self, device: str = "auto", threads: int | None = None, **tuning: Any) -> RunConfig:
         """Take the keywords of `prepare`, and refuse by name those that ranks cannot honour."""
         self.comm.require_same("options", {"device": device, **tuning})
         for name, supported in _SUPPORTED.items():
@@ -66,13 +66,13 @@ class Cluster:
             )
         default = placement.default_threads(self.node)
         with self.comm.collective_errors(ValueError, TypeError):
-            setting = Setting.checked("cpu", default if threads is None else threads, **tuning)
-        setting = devices.checked(device, setting, self.comm, self.node)
+            config = RunConfig.checked("cpu", default if threads is None else threads, **tuning)
+        config = devices.checked(device, config, self.comm, self.node)
         note = next(filter(None, self.comm.gather(placement.binding_note(self.node, threads))), None)
-        self._binding_notes[setting.pool.size] = note
+        self._binding_notes[config.pool.size] = note
         if note is not None and self.comm.rank == 0:
             self._tell(note)
-        return setting
+        return config
 
     def require_room(self, vertices: int, edge_bytes: int, work: str) -> None:
         """Refuse, on every rank, work that does not fit on some node."""
@@ -82,21 +82,21 @@ class Cluster:
             limits.require_memory(need, f"{work}, on a node with {ranks} of the {size} ranks,")
         require_local_numbers(-(-vertices // size), self.grid.shape)
 
-    def distribute(self, local: LocalEdges, setting: Setting, wide: bool = False) -> Distributed:
+    def distribute(self, local: LocalEdges, config: RunConfig, wide: bool = False) -> Distributed:
         """The first half of construction, after which `local` may be freed."""
         with progress.phase("Sending the edges to their ranks"):
             partition = Partition(len(local.ids), self.grid, wide)
-            return construction.distribute(local, setting.reverse, partition, setting.pool)
+            return construction.distribute(local, config.reverse, partition, config.pool)
 
-    def prepare(self, graph: Distributed, setting: Setting) -> GridSearcher:
+    def prepare(self, graph: Distributed, config: RunConfig) -> GridSearcher:
         """The second half. It returns when every rank is ready."""
         with progress.phase("Preparing the layout"):
-            peel = setting.options.peel != "none" and len(graph.sides) == 1
-            block = construction.lay_out(graph, peel, setting.pool)
-            steps = devices.open_steps(block, setting, self.node)
-        searcher = GridSearcher(graph.ids, graph.directed, block, steps, setting)
+            peel = config.options.peel != "none" and len(graph.sides) == 1
+            block = construction.lay_out(graph, peel, config.pool)
+            steps = devices.open_steps(block, config, self.node)
+        searcher = GridSearcher(graph.ids, graph.directed, block, steps, config)
         searcher.info["nodes"] = self.comm.total(self.node.rank == 0)
-        searcher.info["binding_note"] = self._binding_notes.get(setting.pool.size)
+        searcher.info["binding_note"] = self._binding_notes.get(config.pool.size)
         searcher.info["seconds"] = time.perf_counter() - graph.started
         return searcher
 
@@ -121,7 +121,7 @@ class Cluster:
 @functools.cache
 def _load_kernels(wide: bool) -> None:
     """Build, search and validate a small graph on this rank alone."""
-    setting = Setting.checked("cpu", 1)
+    config = RunConfig.checked("cpu", 1)
     with (
         contextlib.closing(Communicator.alone()) as alone,
         contextlib.closing(Grid(alone, checked_shape(None, 1))) as grid,
@@ -129,9 +129,9 @@ def _load_kernels(wide: bool) -> None:
         tails, heads = np.random.default_rng(0).integers(64, size=(2, 128), dtype=np.uint32)
         local = LocalEdges(Ids(range(64)), Edges.of_tuples(tails, heads, two_way=True), False, True)
         cluster = Cluster(grid, alone)
-        searcher = cluster.prepare(cluster.distribute(local, setting, wide), setting)
+        searcher = cluster.prepare(cluster.distribute(local, config, wide), config)
         searcher.backend.warm_up()
-        GridValidator(local.ids, local.edges, searcher.partition, setting.pool).check(
+        GridValidator(local.ids, local.edges, searcher.partition, config.pool).check(
             searcher.bfs(int(tails[0]))
         )
 

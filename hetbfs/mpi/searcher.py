@@ -8,7 +8,7 @@ from numpy.typing import NDArray
 from hetbfs.algorithms.bfs.policy import UNBOUNDED, Policy, alpha_for
 from hetbfs.algorithms.bfs.protocol import Tree
 from hetbfs.algorithms.bfs.result import SearchResult
-from hetbfs.algorithms.bfs.setting import Setting
+from hetbfs.core.config import RunConfig
 from hetbfs.graph.ids import Ids
 from hetbfs.mpi.bfs import GridSearch, OwnQuery
 from hetbfs.mpi.block import Block
@@ -16,16 +16,16 @@ from hetbfs.mpi.steps import BlockSteps
 
 
 class GridSearcher:
-    """Stands in for a Searcher. Every rank makes the same calls, and reads `depths` when the others do.
+    """BFS over ranks. Every rank makes the same calls, and reads `depths` when the others do.
 
     A result holds the rank's own slots, until it is `gathered`.
     """
 
-    def __init__(self, ids: Ids, directed: bool, block: Block, steps: BlockSteps, setting: Setting) -> None:
+    def __init__(self, ids: Ids, directed: bool, block: Block, steps: BlockSteps, config: RunConfig) -> None:
         self.ids, self.directed, self.block, self.partition = ids, directed, block, block.partition
         self.num_vertices, self.num_edges = len(ids), block.arcs // (1 if directed else 2)
-        self._reverse = setting.reverse and directed
-        grid, own, options = block.partition.grid, block.own, setting.options
+        self._reverse = config.reverse and directed
+        grid, own, options = block.partition.grid, block.own, config.options
         devices = grid.comm.gather(steps.device)
         splits = set(devices) == {"cpu"}
         alpha = alpha_for(own.kind, splits and options.method == "hybrid")
@@ -34,7 +34,7 @@ class GridSearcher:
         self.info: dict[str, Any] = {
             "device": steps.device,
             "device_name": steps.name,
-            "threads": setting.pool.size,
+            "threads": config.pool.size,
             **{name: getattr(own, name) for name in ("kind", "order", "rcm_fraction", "peel")},
             "schedule": options.schedule,
             "partition_factor": options.partition_factor,

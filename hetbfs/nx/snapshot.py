@@ -8,13 +8,14 @@ import numpy as np
 from numpy.typing import NDArray
 
 import hetbfs
-from hetbfs.algorithms.betweenness import scores
-from hetbfs.algorithms.distances.answers import DistanceSummary
-from hetbfs.algorithms.local.searcher import LocalSearcher
+from hetbfs.algorithms.betweenness.query import betweenness
+from hetbfs.algorithms.distances import extremes, weighted
+from hetbfs.algorithms.distances.result import DistanceSummary, summary_of_depths
+from hetbfs.algorithms.local import query as local
+from hetbfs.algorithms.local.cpu import LocalSearcher
 from hetbfs.api.wrapper import unwrap
-from hetbfs.nx import extremes, grouping
+from hetbfs.nx import grouping
 from hetbfs.nx.conversion import HOPS
-from hetbfs.runtime.threads import ThreadPool
 
 _BLOCK_SOURCES = 512
 _BLOCK_DEPTHS = 1 << 25
@@ -59,8 +60,6 @@ def take(graph: Any, weight: Any) -> "Snapshot | None":
 class Snapshot:
     """A graph as it is now, whose distances are hops. Positions follow NetworkX's order of nodes."""
 
-    searches_per_round = 64  # in a batch, these cost as much as one round of bounding eccentricities
-
     def __init__(
         self, nodes: list, rows: list, directed: bool, weights: NDArray | None, integral: bool = True
     ) -> None:
@@ -78,7 +77,6 @@ class Snapshot:
             tails[kept], heads[kept], directed, len(rows), weights=None if weights is None else weights[kept]
         )
         self._engines: dict[bool, hetbfs.Engine] = {}
-        self._local: dict[bool, LocalSearcher] = {}
         self._labels: dict[bool, NDArray[np.int32]] = {}
 
     def __len__(self) -> int:
@@ -91,11 +89,7 @@ class Snapshot:
         return self._engines[reverse]
 
     def local(self, reverse: bool = False) -> LocalSearcher:
-        reverse = reverse and self.directed
-        if reverse not in self._local:
-            searcher = unwrap(self.engine(reverse))
-            self._local[reverse] = LocalSearcher(searcher.ids, searcher.layout)
-        return self._local[reverse]
+        return unwrap(self.engine(reverse)).open(local.ALGORITHM)
 
     def locate(self, nodes: Iterable) -> NDArray[np.int64]:
         return np.fromiter(map(self.positions.__getitem__, nodes), np.int64)
@@ -161,17 +155,12 @@ class Snapshot:
         return not self.labels(strong=True).any()
 
     def betweenness(self, sources: list | None, normalized: bool, endpoints: bool) -> list[float]:
-        starts = None if sources is None else np.sort(self.locate(sources)).astype(np.uint32)
-        layout = unwrap(self.engine()).layout
-        return scores.betweenness(layout, ThreadPool(), starts, normalized, endpoints).tolist()
-
-    def distances(self, source: int, reverse: bool = False) -> NDArray:
-        """By position; negative or infinite for unreached."""
-        return self.engine(reverse).bfs(source).depths
+        starts = None if sources is None else self.locate(sources)
+        return betweenness(unwrap(self.engine()), starts, normalized, endpoints).tolist()
 
     def summary(self, sources: NDArray | None = None, reverse: bool = False) -> DistanceSummary:
         if sources is not None and len(sources) == 1:
-            return _summarise([self.local(reverse).within(sources.item(), len(self)).depths], np.int64)
+            return summary_of_depths(self.local(reverse).within(sources.item(), len(self)).depths)
         return self.engine(reverse).distance_summary(sources)
 
     def _reciprocals(self, sources: NDArray, targets: NDArray, reverse: bool) -> Iterator[NDArray]:
@@ -192,7 +181,9 @@ class Snapshot:
 
     def extreme(self, largest: bool, all_nodes: bool) -> Any:
         """The greatest or least eccentricity, or the nodes that have it. The graph must be connected."""
-        value, positions = extremes.extreme_eccentricity(self, largest, all_nodes)
+        value, positions = extremes.extreme_eccentricity(
+            unwrap(self.engine()), largest, all_nodes, self._graph.weighted
+        )
         if all_nodes:
             return self.nodes.take(positions).tolist()
         return int(value) if self.integral else value
@@ -201,19 +192,20 @@ class Snapshot:
 class WeightedSnapshot(Snapshot):
     """Distances are sums of one attribute."""
 
-    searches_per_round = 2
-
-    def distances(self, source: int, reverse: bool = False) -> NDArray:
-        return self.engine(reverse).sssp(source).distances
-
     def summary(self, sources: NDArray | None = None, reverse: bool = False) -> DistanceSummary:
-        starts = range(len(self)) if sources is None else sources.tolist()
-        rows = (self.distances(source, reverse) for source in starts)
-        return _summarise((row[row < np.inf] for row in rows), np.int64 if self.integral else np.float64)
+        """With integer weights the totals are Python ints, since a sum can pass what a float holds."""
+        summary = self.engine(reverse).distance_summary(sources, weighted=True)
+        if not self.integral:
+            return summary
+        sums = np.array(list(map(int, summary.depth_sum)), object)
+        large = np.flatnonzero(summary.depth_sum >= _EXACT_SUMS)
+        rows = weighted.rows(unwrap(self.engine(reverse)), large if sources is None else sources[large])
+        sums[large] = [sum(map(int, row[row < np.inf])) for row in rows]
+        return summary._replace(depth_sum=sums, eccentricity=summary.eccentricity.astype(np.int64))
 
     def _reciprocals(self, sources: NDArray, targets: NDArray, reverse: bool) -> Iterator[NDArray]:
-        for source in sources.tolist():
-            row = self.distances(source, reverse)[targets]
+        for row in weighted.rows(unwrap(self.engine(reverse)), sources):
+            row = row[targets]
             yield np.divide(1, row, out=row, where=row > 0)
 
     def dijkstra(
@@ -255,10 +247,3 @@ def _paths_from_parents(sources: list, parents: dict) -> dict[Any, list]:
             for each in reversed(tail):
                 paths[each], parent = [*paths[parent], each], each
     return paths
-
-
-def _summarise(rows: Iterable[NDArray], dtype: type) -> DistanceSummary:
-    """Each row is the distances of all that one source reaches."""
-    totals = [(len(row), row.sum(dtype=dtype), (1 / row[row > 0]).sum(), row.max()) for row in rows]
-    types = np.int64, dtype, np.float64, dtype
-    return DistanceSummary(*(np.array([each[i] for each in totals], kind) for i, kind in enumerate(types)))

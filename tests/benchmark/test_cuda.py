@@ -6,9 +6,8 @@ import pytest
 import hetbfs
 from hetbfs.algorithms.bfs.cuda import verify
 from hetbfs.algorithms.bfs.cuda.verify import Claim, GpuValidator, InputEdges
-from hetbfs.algorithms.bfs.setting import Setting
 from hetbfs.algorithms.bfs.verify import Validator
-from hetbfs.benchmark import cuda, generator, harness
+from hetbfs.benchmark import cuda, generator, harness, workloads
 from hetbfs.devices.cuda.device import find_gpu
 from tests.devices.cuda import standin
 from tests.strategies import make_case
@@ -28,7 +27,7 @@ def searches(report):
 @pytest.fixture
 def no_warm_up(monkeypatch):
     """Its graphs are larger than the tiny GPUs of these tests."""
-    monkeypatch.setattr(Setting, "warm_up", lambda *arguments, **keywords: None)
+    monkeypatch.setattr(workloads, "precompile", lambda *arguments, **keywords: None)
 
 
 @pytest.mark.parametrize(("memory", "chunks"), [(1 << 30, 1), (250_000, 3)])
@@ -36,7 +35,7 @@ def test_a_run_generates_and_validates_on_the_gpu(monkeypatch, no_warm_up, memor
     expected = searches(hetbfs.run(scale=10, roots=3, device="cpu"))
     machine = standin.install(monkeypatch, memories=(memory,))
     monkeypatch.delattr(Validator, "check")
-    monkeypatch.delattr(generator, "edge_range")
+    monkeypatch.delattr(generator, "tuple_range")
     assert searches(hetbfs.run(scale=10, roots=3, device="gpu")) == expected
     assert machine.counts["check_edges"] == 4 * chunks
 

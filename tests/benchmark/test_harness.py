@@ -11,8 +11,7 @@ import pytest
 import hetbfs
 from hetbfs import Engine
 from hetbfs.algorithms.bfs.protocol import Call, Trace
-from hetbfs.benchmark import generator, harness, statistics
-from hetbfs.benchmark.workloads import Built
+from hetbfs.benchmark import generator, kernels, statistics
 from hetbfs.cli import main
 from hetbfs.graph.graph import CSRGraph
 from hetbfs.graph.ids import Ids
@@ -111,15 +110,13 @@ def test_the_timer_covers_the_search_and_results_are_dropped(monkeypatch):
         time.sleep(0.02)
 
     after_each_search(monkeypatch, slow_down)
-    engine = hetbfs.prepare(hetbfs.Graph.from_edges([0], [1]))._inner
-    assert harness.timed_search(engine, 0)[1] >= 0.02
-    for _ in range(2):
-        assert harness._search(Built(engine, [0], {}, None, 0), 0, lambda result: 1, False)["time"] >= 0.02
+    report = hetbfs.run([(0, 1)], roots=[0, 1], validate=False).to_dict()
+    assert len(earlier) == 3 and all(search["time"] >= 0.02 for search in report["searches"])
 
 
 def test_a_deep_search_has_few_steps():
     calls = [Call("top-down", 7, 0.5)] * 9999 + [Call("bottom-up", 7, 0.5)]
-    steps = harness._steps(Trace([2] * 70_000, calls, False, True))
+    steps = kernels._steps(Trace([2] * 70_000, calls, False, True))
     assert len(steps) <= 32
     assert [sum(step[key] for step in steps) for key in ("levels", "frontier", "time")] == [
         70_000,

@@ -1,9 +1,10 @@
 import pytest
 
 import hetbfs
-from hetbfs.algorithms.bfs.setting import Setting
 from hetbfs.benchmark import tuning
+from hetbfs.benchmark.kernels import Kernel
 from hetbfs.cli import main
+from hetbfs.core.config import RunConfig
 
 
 def test_tuning_roots_are_not_the_benchmarks():
@@ -17,8 +18,9 @@ def test_the_fastest_value_is_chosen_and_a_fixed_one_kept(monkeypatch):
     def pretend(engine, root):
         return None, abs(engine.info["alpha"] - 16) + abs(engine.info["partition_factor"] - 4) + 1
 
+    monkeypatch.setattr(Kernel, "search_of", lambda kernel, engine: engine)
     monkeypatch.setattr(tuning, "timed_search", pretend)
-    trials = tuning.tune(tuning.kronecker_graph(8), Setting.checked("cpu", 2, beta=5), roots=2)
+    trials = tuning.tune(tuning.kronecker_graph(8), RunConfig.checked("cpu", 2, beta=5), roots=2)
     assert {trial.name: trial.chosen for trial in trials} == {"alpha": 16, "partition_factor": 4}
 
 

@@ -6,7 +6,7 @@ from pathlib import Path
 import pytest
 
 import hetbfs
-from hetbfs.algorithms.sssp.searcher import WeightedSearcher
+from hetbfs.algorithms.sssp.query import WeightedSearcher
 from hetbfs.cli import main
 
 DATA = Path(__file__).parents[1] / "data"

@@ -8,8 +8,8 @@ import sys
 import pytest
 
 import hetbfs
-from hetbfs.algorithms.bfs.backends import require_working
 from hetbfs.cli import main
+from hetbfs.core.config import require_working
 from hetbfs.devices.cuda import device
 from hetbfs.devices.selection import describe_devices
 from hetbfs.layout import pipeline
@@ -160,7 +160,7 @@ def test_the_real_cupy_with_no_gpu(real_cupy, driver, graph):
 
 def test_cupy_is_not_imported_without_a_driver():
     script = (
-        "import sys; from hetbfs.devices.cuda import device as GPUs; gpus._DRIVER = 'no-such-driver.so';"
+        "import sys; from hetbfs.devices.cuda import device as gpus; gpus._DRIVER = 'no-such-driver.so';"
         "print(gpus._survey().reason, 'cupy' in sys.modules)"
     )
     output = subprocess.run([sys.executable, "-c", script], capture_output=True, text=True).stdout

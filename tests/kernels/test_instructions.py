@@ -11,6 +11,7 @@ import pytest
 from numba.core.registry import cpu_target
 
 import hetbfs
+from hetbfs.algorithms.bfs import query as bfs
 from hetbfs_kernels.cpu.bfs import bottom_up, depths, frontier, slimsell, top_down
 from hetbfs_kernels.cpu.bfs.state import Output
 from tests.strategies import make_case
@@ -30,9 +31,11 @@ EXPECTED = {
 @pytest.fixture(scope="module")
 def assembly():
     """A kernel from the cache cannot be inspected, so each is compiled afresh for a search's types."""
-    backend = hetbfs.prepare(
-        make_case("hubs", 300, 4, False, seed=1).graph(), "cpu", method="slimsell"
-    )._inner.backend
+    backend = (
+        hetbfs.prepare(make_case("hubs", 300, 4, False, seed=1).graph(), "cpu", method="slimsell")
+        ._inner.open(bfs.ALGORITHM)
+        .backend
+    )
     search = backend._search
     levels, work, bitmap = search.frontier, search.workspace, search.frontier.visited
     output = Output(search.numbering.default_parents, levels.queue, levels.queue)

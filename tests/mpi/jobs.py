@@ -98,11 +98,9 @@ def _calls(cuda_aware=False):
 
 
 def _searcher(cluster, graph, **tuning):
-    setting = cluster.setting(**tuning)
+    config = cluster.config(**tuning)
     with mock.patch.object(csr, "_BLOCK", 256):  # so that every rank has some of a small graph
-        return cluster.prepare(
-            cluster.distribute(local_edges_of(graph._inner, cluster.comm), setting), setting
-        )
+        return cluster.prepare(cluster.distribute(local_edges_of(graph._inner, cluster.comm), config), config)
 
 
 def search(graph, queries, grid=None, **tuning):
@@ -143,13 +141,13 @@ def search_spread(count, src, dst, directed, source, grid, device="cpu"):
     with mock.patch("hetbfs.mpi.cluster.Partition", _SpreadPartition), joined(COMM, grid) as cluster:
         own = slice(COMM.rank, None, COMM.size)
         edges = Edges.of_tuples(*(ends[own].astype(np.int64) * SPREAD for ends in (src, dst)), not directed)
-        local, setting = (
+        local, config = (
             LocalEdges(Ids(range(count * SPREAD)), edges, directed, not directed),
-            cluster.setting(device),
+            cluster.config(device),
         )
-        searcher = cluster.prepare(cluster.distribute(local, setting), setting)
+        searcher = cluster.prepare(cluster.distribute(local, config), config)
         result, partition = searcher.bfs(source * SPREAD), searcher.partition
-        GridValidator(local.ids, edges, partition, setting.pool).check(result)
+        GridValidator(local.ids, edges, partition, config.pool).check(result)
         numbers = partition.numbers(np.arange(partition.slots))
         return np.stack([numbers, result.parents, result.depths]), searcher.info["vertex_bits"]
 

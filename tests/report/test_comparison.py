@@ -9,9 +9,9 @@ import pytest
 from markdown_it import MarkdownIt
 
 import hetbfs
-from hetbfs.algorithms.bfs.setting import Setting
 from hetbfs.benchmark import generator, harness
 from hetbfs.cli import main
+from hetbfs.core.prepared import PreparedGraph
 from hetbfs.report import charts
 from tests.report.test_report import SAVED, saved
 
@@ -237,14 +237,14 @@ def test_the_harness_runs_each_setting_on_one_graph_and_the_same_roots(device, t
 
 def test_each_setting_on_a_file_pays_for_its_own_construction(tmp_path, monkeypatch, capsys):
     (tmp_path / "g.txt").write_text("1 2\n2 3\n")
-    cached, prepare = [], Setting.prepare
+    cached, prepare = [], PreparedGraph.build
 
-    def watched(setting, graph):
+    def watched(graph, *others):
         if graph.num_vertices == 3:
             cached.append(graph.incoming is not None)
-        return prepare(setting, graph)
+        return prepare(graph, *others)
 
-    monkeypatch.setattr(Setting, "prepare", watched)
+    monkeypatch.setattr(PreparedGraph, "build", watched)
     assert main(["run", str(tmp_path / "g.txt"), "--directed", "--threads", "1,2"]) == 0
     assert cached == [False, False]
     assert capsys.readouterr().out.count("g.txt: 3 vertices, 2 directed edges") == 3

@@ -3,7 +3,8 @@
 import numpy as np
 from numpy.typing import NDArray
 
-from hetbfs.algorithms.bfs.setting import Setting
+from hetbfs.algorithms.bfs import query as bfs
+from hetbfs.core.unprepared import unprepared
 from hetbfs.graph.graph import CSRGraph
 from hetbfs.graph.ids import Ids
 from hetbfs.layout.layout import Layout
@@ -28,7 +29,7 @@ def batches(
         return None
     hub = int(layout.outgoing.degrees()[: layout.core].argmax())
     backwards = CSRGraph(layout.incoming, Ids(range(layout.size)), layout.directed, layout.outgoing)
-    tree = Setting.checked("cpu", pool.size).unprepared(backwards).bfs(hub)
+    tree = unprepared(backwards, threads=pool.size).open(bfs.ALGORITHM).bfs(hub)
     if np.mean(tree.depths, where=tree.depths >= 0) > _DEEP:
         return None
     # Sources that take the same way to the hub are at nearly the same depths from every vertex.

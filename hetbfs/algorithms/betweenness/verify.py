@@ -5,8 +5,11 @@ from collections.abc import Iterable
 import numpy as np
 from numpy.typing import NDArray
 
-from hetbfs.algorithms.bfs.setting import Setting
-from hetbfs.algorithms.distances import queries
+from hetbfs.algorithms.bfs import query as bfs
+from hetbfs.algorithms.distances.query import distance_summary
+from hetbfs.core.config import RunConfig
+from hetbfs.core.prepared import PreparedGraph
+from hetbfs.core.unprepared import unprepared
 from hetbfs.errors import ValidationError
 from hetbfs.graph.csr import Arcs
 from hetbfs.graph.graph import CSRGraph
@@ -16,7 +19,7 @@ _TOLERANCE = 1e-9
 
 def verify(graph: CSRGraph, sources: Iterable[int], sums: NDArray[np.float64]) -> None:
     """Raise ValidationError unless `sums` are the `path_sums` from these positions. Slow."""
-    searcher, arcs = Setting.checked("cpu").unprepared(graph), graph.outgoing.arcs(slice(0, len(graph.ids)))
+    searcher, arcs = unprepared(graph).open(bfs.ALGORITHM), graph.outgoing.arcs(slice(0, len(graph.ids)))
     expected = np.zeros(graph.num_vertices)
     for source in sources:
         expected += _dependencies(arcs, searcher.bfs(graph.ids.at([source])).depths)
@@ -29,7 +32,9 @@ def verify(graph: CSRGraph, sources: Iterable[int], sums: NDArray[np.float64]) -
 
 def verify_total(graph: CSRGraph, sources: Iterable[int], sums: NDArray[np.float64]) -> None:
     """A weaker check that is quick for any number of sources: a path of h hops passes h - 1 vertices."""
-    summary = queries.distance_summary(Setting.checked("cpu").prepare(graph), graph.ids.at(list(sources)))
+    summary = distance_summary(
+        PreparedGraph.borrow(graph, RunConfig.checked("cpu")), graph.ids.at(list(sources))
+    )
     expected = float(np.sum(summary.depth_sum - summary.num_reached + 1, dtype=np.float64))
     if not np.isclose(sums.sum(), expected, rtol=_TOLERANCE, atol=_TOLERANCE):
         raise ValidationError(f"the path sums add up to {sums.sum()}, and the distances give {expected}")

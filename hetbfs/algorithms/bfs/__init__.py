@@ -1,1 +1,1 @@
-"""The one level loop, its direction policy, and the results that it gives."""
+"""Breadth-first search of the whole graph."""

@@ -78,9 +78,6 @@ class Tree(NamedTuple):
 class Backend(Protocol):
     """Runs one search at a time. A search may be abandoned, by Ctrl-C, and the next is still right."""
 
-    device: str  # "cpu", "gpu:0"
-    name: str  # the processor's model
-    threads: int
     nbytes: int  # held beyond the layout
 
     def search(self, policy: Policy, query: Query) -> tuple[Tree, AnyTrace]:

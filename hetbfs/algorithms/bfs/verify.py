@@ -37,7 +37,7 @@ class Edges(NamedTuple):
     two_way: bool  # whether an edge also stands for its reverse
 
     @classmethod
-    def of_tuples(cls, tails: NDArray[np.uint32], heads: NDArray[np.uint32], two_way: bool) -> "Edges":
+    def of_tuples(cls, tails: NDArray[np.uint32], heads: NDArray[np.uint32], two_way: bool = True) -> "Edges":
         parts = [slice(start, start + _BLOCK) for start in range(0, len(tails), _BLOCK)]
         return cls(lambda index: (tails[parts[index]], heads[parts[index]]), len(parts), two_way)
 

@@ -5,7 +5,8 @@ import graphlib
 import numpy as np
 from numpy.typing import NDArray
 
-from hetbfs.algorithms.bfs.setting import Setting
+from hetbfs.algorithms.bfs import query as bfs
+from hetbfs.core.unprepared import unprepared
 from hetbfs.errors import ValidationError
 from hetbfs.graph.graph import CSRGraph
 from hetbfs.graph.ids import Ids
@@ -31,7 +32,7 @@ def verify(graph: CSRGraph, labels: NDArray[np.int32], strong: bool) -> None:
     tails, heads = tails[inside], heads[inside]
     for arcs in ((tails, heads), (heads, tails)) if strong else ((tails, heads),):
         within = CSRGraph.from_positions(*arcs, Ids(range(count)), strong)
-        depths = Setting.checked("cpu").unprepared(within).bfs(firsts.tolist()).depths
+        depths = unprepared(within).open(bfs.ALGORITHM).bfs(firsts.tolist()).depths
         if depths.min() < 0:
             vertex = graph.ids.at([int(depths.argmin())])[0]
             raise ValidationError(f"vertex {vertex!r} is not connected to the first vertex of its component")

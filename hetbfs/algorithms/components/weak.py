@@ -6,7 +6,6 @@ import numpy as np
 from numpy.typing import NDArray
 
 from hetbfs.graph.csr import CSR
-from hetbfs.graph.graph import CSRGraph
 from hetbfs.runtime import limits
 from hetbfs.runtime.threads import ThreadPool
 from hetbfs_kernels.cpu.components import union_find
@@ -19,9 +18,9 @@ _SAMPLES = 64
 _DOMINANT = 0.75  # a tree with this share of the arcs need not be grown before its rows are skipped
 
 
-def forest(graph: CSRGraph, pool: ThreadPool) -> NDArray[np.uint32]:
+def forest(outgoing: CSR, incoming: CSR | None, pool: ThreadPool) -> NDArray[np.uint32]:
     """By vertex, a lower vertex of its component; or itself, if it is the first."""
-    outgoing, incoming, count = graph.outgoing, graph.incoming, graph.num_vertices
+    count = len(outgoing)
     limits.require_memory(4 * count, "finding the components")
     parents = np.empty(count, np.uint32)
     tasks = max(1, count // _ROWS_PER_TASK, outgoing.num_arcs // _ARCS_PER_TASK)

@@ -6,8 +6,8 @@ from typing import NamedTuple
 import numpy as np
 from numpy.typing import NDArray
 
-from hetbfs.algorithms.bfs.cuda.backend import GpuBackend
-from hetbfs.algorithms.distances.batch import Columns
+from hetbfs.algorithms.distances.cpu import Columns
+from hetbfs.devices.cuda.graph import ResidentGraph
 from hetbfs.devices.cuda.program import WARP, Program, pack
 from hetbfs.devices.cuda.stream import Blank, DeviceArray, Plan, Stream, plan_bytes
 from hetbfs.errors import DeviceUnavailableError
@@ -69,11 +69,11 @@ def _shift(sources: int) -> int:
 class GpuBatch:
     """The memory for `capacity` searches: as many of the `wanted` as fit, or else CapacityError."""
 
-    def __init__(self, backend: GpuBackend, columns: Columns | None, wanted: int) -> None:
-        layout, gpu = backend.layout, backend.stream.gpu
+    def __init__(self, resident: ResidentGraph, columns: Columns | None, wanted: int) -> None:
+        layout, gpu = resident.layout, resident.gpu
         assert layout.incoming is not None
         self.stream = Stream(gpu, PROGRAM)
-        self._backend, self._graph, self._columns = backend, pack(backend.graph), columns
+        self._resident, self._graph, self._columns = resident, resident.packed, columns
         self._round_levels = _ROUND_LEVELS.get(layout.kind, _SHALLOW_ROUND_LEVELS)
         fixed: Plan = {
             "out segments": _later_segments(layout.outgoing),
@@ -94,7 +94,7 @@ class GpuBatch:
             self._arrays = self.stream.allocate(fixed | self._working(), "a batch of searches")
 
     def _working(self) -> Plan:
-        items = self._backend.layout.size << _shift(self.capacity)
+        items = self._resident.layout.size << _shift(self.capacity)
         sets, bitmap = Blank(2 * items, np.uint64), Blank(-(-items // WARP), np.uint32)
         table = Blank(self.capacity * self._width, np.int32)
         return {"seen": sets, "fresh": sets, "frontier": bitmap, "touched": bitmap, "table": table}
@@ -102,7 +102,7 @@ class GpuBatch:
     def _describe(self, shift: int) -> _Batch:
         arrays = self._arrays
         outgoing = arrays["out segments"]
-        incoming = arrays["in segments" if self._backend.layout.directed else "out segments"]
+        incoming = arrays["in segments" if self._resident.layout.directed else "out segments"]
         return _Batch(
             arrays["seen"],
             arrays["fresh"],
@@ -112,7 +112,7 @@ class GpuBatch:
             _Segments(outgoing, outgoing.size),
             _Segments(incoming, incoming.size),
             arrays["table"] if self._width else None,
-            arrays.get("columns", self._backend.graph.new_to_old),
+            arrays.get("columns", self._resident.graph.new_to_old),
             self._width,
             shift,
         )
@@ -120,7 +120,7 @@ class GpuBatch:
     def levels(self, sources: NDArray[np.uint32], max_depth: int) -> Iterator[NDArray[np.uint32]]:
         """Search from layout vertices. Yield, depth by depth, how many vertices each source found."""
         stream, arrays, shift = self.stream, self._arrays, _shift(len(sources))
-        batch, size = pack(self._describe(shift)), self._backend.layout.size
+        batch, size = pack(self._describe(shift)), self._resident.layout.size
         with stream.current():
             for name in ("seen", "fresh", "touched"):
                 stream.fill(arrays[name], 0)
@@ -137,7 +137,7 @@ class GpuBatch:
 
     def _run_round(self, batch: NDArray, depths: range) -> NDArray[np.uint64]:
         stream, arrays = self.stream, self._arrays
-        items = self._backend.layout.size << batch["shift"].item()
+        items = self._resident.layout.size << batch["shift"].item()
         segments = arrays["out segments"].size << batch["shift"].item()
         with stream.current():
             start = depths.start % _RING_LEVELS * _LEVEL_WORDS

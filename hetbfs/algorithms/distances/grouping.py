@@ -3,24 +3,27 @@
 import numpy as np
 from numpy.typing import NDArray
 
-from hetbfs.algorithms.bfs.searcher import Searcher
+from hetbfs.algorithms.bfs import query as bfs
 from hetbfs.algorithms.distances import planning
-from hetbfs.algorithms.distances.batch import BATCH_SOURCES
+from hetbfs.algorithms.distances.cpu import BATCH_SOURCES
+from hetbfs.core.prepared import PreparedGraph
 
 _LANDMARKS = 8
 _SHALLOW = 16  # under such a limit a batch arrives at few depths, wherever its sources lie
 
 
-def order(searcher: Searcher, sources: NDArray[np.uint32], max_depth: int) -> NDArray[np.int64]:
+def order(prepared: PreparedGraph, sources: NDArray[np.uint32], max_depth: int) -> NDArray[np.int64]:
     """The permutation of `sources`, positions that have an edge, that `planning.batches` is to cut."""
-    layout = searcher.layout
+    layout = prepared.layout
     # Vertices that are numbered close together are near or alike.
     rising = np.argsort(layout.old_to_new[sources], kind="stable")
     deep = layout.kind == "deep" and max_depth > _SHALLOW
     if not deep or len(sources) <= BATCH_SOURCES:
         return rising
-    landmarks = searcher.ids.at(sources[rising[:: -(-len(sources) // _LANDMARKS)]].tolist())
-    coordinates = np.array([searcher.bfs(landmark).depths[sources] for landmark in landmarks])
+    landmarks = prepared.ids.at(sources[rising[:: -(-len(sources) // _LANDMARKS)]].tolist())
+    coordinates = np.array(
+        [prepared.open(bfs.ALGORITHM).bfs(landmark).depths[sources] for landmark in landmarks]
+    )
     _bisect(rising, coordinates, planning.batches(len(sources)))
     return rising
 

@@ -5,8 +5,9 @@ from typing import NamedTuple
 import numpy as np
 from numpy.typing import NDArray
 
-from hetbfs.algorithms.bfs.searcher import Searcher
-from hetbfs.algorithms.distances.batch import BATCH_SOURCES, MIN_WORK_PER_THREAD, SET_BYTES, Columns
+from hetbfs.algorithms.bfs import query as bfs
+from hetbfs.algorithms.distances.cpu import BATCH_SOURCES, MIN_WORK_PER_THREAD, SET_BYTES, Columns
+from hetbfs.core.prepared import PreparedGraph
 from hetbfs.layout.layout import Layout
 from hetbfs.runtime import limits
 from hetbfs_kernels.cpu.support.jit import expect_searches
@@ -55,18 +56,22 @@ def _sharing_pays(layout: Layout, depths: NDArray[np.int32], levels: int, max_de
 
 
 def choose(
-    searcher: Searcher, sources: NDArray[np.uint32], max_depth: int, columns: Columns | None, reserved: int
+    prepared: PreparedGraph,
+    sources: NDArray[np.uint32],
+    max_depth: int,
+    columns: Columns | None,
+    reserved: int,
 ) -> Plan:
     """Plan for sources in the order of their batches. The answer has yet to fill `reserved` bytes."""
-    layout, threads = searcher.layout, searcher.backend.threads
-    if searcher.backend.device != "cpu" or len(sources) < 2:
+    layout, threads = prepared.layout, prepared.pool.size
+    if prepared.device != "cpu" or len(sources) < 2:
         return Plan(False, 1)
     expect_searches(
         min(len(sources), _SEARCHES_PER_BATCH * len(batches(len(sources)))), layout.outgoing.num_arcs
     )
     if len(sources) > TOO_FEW_TO_SHARE:
         hub = layout.new_to_old.item(np.argmax(layout.outgoing.degrees()))
-        probe = searcher.bfs(searcher.ids.at([hub])).depths
+        probe = prepared.open(bfs.ALGORITHM).bfs(prepared.ids.at([hub])).depths
         levels = 2 * int(probe.max())  # from one far side to the other
         planes = max(4, 2 * (min(levels, max_depth) + 1).bit_length()) if columns else 0
         size = SET_BYTES * (2 * layout.size + planes * (columns.num_slots if columns else 0))

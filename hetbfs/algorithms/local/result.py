@@ -7,7 +7,12 @@ from numpy.typing import NDArray
 
 
 class Neighbourhood(NamedTuple):
-    """By rising depth, from the sources at depth 0."""
+    """The vertices near some sources, by rising depth.
+
+    Attributes:
+        ids: Their ids, the sources first.
+        depths: Their hops from the nearest source, as int32.
+    """
 
     ids: NDArray
     depths: NDArray[np.int32]

@@ -12,7 +12,7 @@ from hetbfs.graph.csr import CSR
 from hetbfs.graph.graph import CSRGraph
 
 
-def _plain_depths(rows: CSR, sources: NDArray, max_depth: int) -> NDArray[np.int32]:
+def plain_depths(rows: CSR, sources: NDArray, max_depth: int) -> NDArray[np.int32]:
     depths, frontier = np.full(len(rows), -1, np.int32), sources.astype(np.int64)
     depths[frontier] = depth = 0
     while len(frontier) and depth < max_depth:
@@ -34,14 +34,14 @@ def check_path(graph: CSRGraph, source: Any, target: Any, path: list | None) -> 
     for index, (tail, head) in enumerate(itertools.pairwise(positions)):
         if head not in rows.neighbours[rows.offsets[tail] : rows.offsets[tail + 1]]:
             raise ValidationError(f"hop {index + 1} of the path is not an edge")
-    hops = _plain_depths(rows, np.array([first]), len(positions) or len(rows))[last]
+    hops = plain_depths(rows, np.array([first]), len(positions) or len(rows))[last]
     if hops != len(positions) - 1:
         raise ValidationError(f"a path of {hops} hops from {source!r} to {target!r} was missed")
 
 
 def check_within(graph: CSRGraph, source: Any, max_depth: int, near: Neighbourhood) -> None:
     """Each vertex within `max_depth` must be listed once, at its depth, in rising order."""
-    expected = _plain_depths(graph.outgoing, graph.ids.positions(source, "source"), max_depth)
+    expected = plain_depths(graph.outgoing, graph.ids.positions(source, "source"), max_depth)
     positions = [graph.ids.position(vertex, "vertex") for vertex in near.ids.tolist()]
     if not np.array_equal(np.sort(positions), np.flatnonzero(expected >= 0)):
         raise ValidationError(f"the vertices listed are not those within {max_depth} hops, once each")

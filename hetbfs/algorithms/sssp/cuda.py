@@ -1,6 +1,6 @@
 """The weighted search on an NVIDIA GPU. See kernels/cuda/sssp/near_far.cu.
 
-It shares the rows that the GPU holds for BFS, and like that search it waits once for a round of launches.
+Like BFS, it waits once for a round of launches.
 """
 
 import time
@@ -9,8 +9,8 @@ from typing import NamedTuple
 import numpy as np
 from numpy.typing import NDArray
 
-from hetbfs.algorithms.bfs.cuda import backend as bfs
 from hetbfs.algorithms.sssp.protocol import NO_TARGET, Answer, Query
+from hetbfs.devices.cuda.graph import ResidentGraph
 from hetbfs.devices.cuda.program import WARP, Program, pack
 from hetbfs.devices.cuda.stream import Blank, DeviceArray, Plan, Stream
 from hetbfs.errors import DeviceUnavailableError
@@ -63,12 +63,12 @@ def _width(weights: NDArray, vertices: int) -> float:
 
 
 class GpuBackend:
-    def __init__(self, by_hops: bfs.GpuBackend) -> None:
-        layout = by_hops.layout
+    def __init__(self, resident: ResidentGraph) -> None:
+        layout = resident.layout
         weights = np.ascontiguousarray(required(layout.outgoing.weights)[: layout.outgoing.num_arcs])
         kind = distance_type(weights.dtype)
-        self.stream = Stream(by_hops.stream.gpu, PROGRAM)
-        self._graph, self._packed_graph = by_hops.graph, pack(by_hops.graph)
+        self.stream = Stream(resident.gpu, PROGRAM)
+        self._resident, self._graph, self._packed_graph = resident, resident.graph, resident.packed
         plan: Plan = {
             "control": Blank(_CONTROL_WORDS, np.uint64),
             "bitmaps": Blank(2 * -(-layout.size // WARP), np.uint32),
@@ -89,7 +89,7 @@ class GpuBackend:
             target=layout.size,
             max_distance=0.0,
             width=_width(weights, layout.size),
-            block_edges=by_hops.block_edges // 2,  # its blocks are half as large
+            block_edges=resident.block_edges // 2,  # its blocks are half as large
         )
         self._buffers = BufferPool(layout.num_positions, kind), BufferPool(layout.num_positions)
 

@@ -63,14 +63,14 @@ def _broken(rule: int, cause: str) -> ValidationError:
 class WeightedValidator:
     """Checks weighted searches of one graph."""
 
-    def __init__(self, ids: Ids, edges: WeightedEdges, pool: ThreadPool) -> None:
+    def __init__(self, ids: Ids, pool: ThreadPool) -> None:
         limits.require_memory(32 * len(ids), "validation")
-        self._ids, self._edges, self._pool = ids, edges, pool
+        self._ids, self._pool = ids, pool
 
-    def check(self, result: WeightedSearchResult) -> int:
+    def check(self, result: WeightedSearchResult, edges: WeightedEdges) -> int:
         """Raise ValidationError, or return how many edges leave a reached vertex, self loops aside."""
         parents, distances = parents_column(result.parents, len(self._ids)), result.distances
-        kind, limit = self._edges.distance_type, min(result.limit, float(np.finfo(np.float64).max))
+        kind, limit = edges.distance_type, min(result.limit, float(np.finfo(np.float64).max))
         if not isinstance(distances, np.ndarray) or (distances.dtype, distances.shape) != (
             kind,
             parents.shape,
@@ -78,7 +78,7 @@ class WeightedValidator:
             raise _broken(2, f"distances must be an array of {kind}, with one for each vertex")
         distances = np.require(distances, kind, ["C", "A", "W", "E"])
         unconfirmed = self._check_tree(parents, distances, result.sources, limit)
-        count = self._check_edges(distances, unconfirmed, limit)
+        count = self._check_edges(edges, distances, unconfirmed, limit)
         self._refuse(unconfirmed != NONE, 5, "has no edge of the right weight from its parent")
         if (reached := int(np.count_nonzero(parents != NONE))) != result.num_reached:
             raise _broken(4, f"the tree has {reached:,} vertices, and num_reached is {result.num_reached}")
@@ -114,9 +114,10 @@ class WeightedValidator:
             raise _broken(1, f"vertex {self._name(vertex)} is on a cycle of parents")
         return np.where(is_child, parents, np.int32(NONE))
 
-    def _check_edges(self, distances: NDArray, unconfirmed: NDArray, limit: float) -> int:
+    def _check_edges(
+        self, edges: WeightedEdges, distances: NDArray, unconfirmed: NDArray, limit: float
+    ) -> int:
         """Rules 3 and 4."""
-        edges = self._edges
 
         def task(index: int) -> int:
             tails, heads, weights = edges.block(index)

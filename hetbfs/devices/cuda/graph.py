@@ -2,11 +2,17 @@
 
 from typing import NamedTuple
 
-from hetbfs.devices.cuda.stream import DeviceArray, Plan
+import numpy as np
+
+from hetbfs.devices.cuda.device import CudaDevice
+from hetbfs.devices.cuda.program import pack
+from hetbfs.devices.cuda.stream import DeviceArray, Plan, Stream, plan_bytes
 from hetbfs.errors import CapacityError
+from hetbfs.graph.graph import CSRGraph
 from hetbfs.layout.layout import Layout
 
 _ENTRY_BITS = 64
+EDGES_PER_THREAD = 4  # beyond this, one block is expected to take longer over a step than a launch
 
 
 class DeviceRows(NamedTuple):
@@ -62,3 +68,28 @@ def device_graph(layout: Layout, arrays: dict[str, DeviceArray]) -> DeviceGraph:
         layout.outgoing.num_arcs,
         layout.size.bit_length(),
     )
+
+
+def least_bytes(graph: CSRGraph) -> int:
+    """A lower bound on what a search of `graph` holds on a GPU, known before its layout is built."""
+    stored = graph.stored_layout
+    connected = stored.size if stored is not None else int(np.count_nonzero(graph.outgoing.degrees()))
+    return 8 * graph.num_edges + (24 + 8 * graph.directed) * connected + 12 * graph.num_vertices
+
+
+class ResidentGraph:
+    """A layout in a GPU's memory, which all algorithms share. It is refused unless `spare_bytes` are left."""
+
+    def __init__(self, gpu: CudaDevice, layout: Layout, spare_bytes: int = 0) -> None:
+        self.gpu, self.layout = gpu, layout
+        self.block_edges = (
+            EDGES_PER_THREAD * gpu.largest_block
+        )  # the most in a step that one block takes alone
+        plan = graph_plan(layout)
+        self.plan_bytes = plan_bytes(plan)
+        gpu.require_memory(self.plan_bytes + spare_bytes, "the graph")
+        stream = Stream(gpu)
+        with stream.current():
+            self.arrays = stream.allocate(plan)
+        self.graph = device_graph(layout, self.arrays)
+        self.packed = pack(self.graph)

@@ -19,14 +19,13 @@ def betweenness_centrality(
 
 
 def closeness_centrality(G: Converted, u: Any = None, distance: Any = None, wf_improved: bool = True) -> Any:
+    from hetbfs.algorithms.distances.result import closeness_scores
+
     if u is not None:
         G.require(u)
     graph = G.snapshot(hops_if_none(distance))
     summary = graph.summary(None if u is None else graph.locate([u]), reverse=True)
-    others, has_distance = summary.num_reached - 1.0, summary.depth_sum > 0
-    values = others * has_distance / (summary.depth_sum + ~has_distance)
-    if wf_improved:
-        values *= others / max(len(graph) - 1, 1)
+    values = closeness_scores(summary, len(graph) if wf_improved else None)
     return dict(zip(graph.positions, values.tolist(), strict=True)) if u is None else values.item()
 
 

@@ -12,13 +12,17 @@ from hypothesis import given, settings
 from hypothesis import strategies as st
 
 import hetbfs
-from hetbfs.algorithms.betweenness import planning, scores, searching
+from hetbfs.algorithms.betweenness import cpu, planning, query
 from hetbfs.algorithms.betweenness.verify import verify, verify_total
 from hetbfs.api.wrapper import unwrap
+from hetbfs.core.config import RunConfig
+from hetbfs.core.prepared import PreparedGraph
+from hetbfs.devices.selection import CPU
 from hetbfs.layout.pipeline import build_layout
 from hetbfs.runtime import limits, progress
 from hetbfs.runtime.options import Options
 from hetbfs.runtime.threads import ThreadPool
+from tests.states import state
 from tests.strategies import cases, make_case
 
 
@@ -30,8 +34,7 @@ def method(request, monkeypatch):
 
 
 def path_sums(graph, sources=None, threads=2):
-    pool = ThreadPool(threads)
-    return scores.path_sums(build_layout(unwrap(graph), Options(), pool), pool, sources)
+    return state(hetbfs.prepare(graph, "cpu", threads), query).path_sums(sources)
 
 
 def grid(side):
@@ -57,10 +60,10 @@ def test_any_graph_matches_networkx(method, case, options, flags, k, threads, bu
     k = k and min(k, case.count)
     expected = nx.betweenness_centrality(peer, k, seed=random.Random(1), **flags)
     sources = k and np.array(random.Random(1).sample(list(peer), k), np.uint32)
-    pool = ThreadPool(threads)
+    prepared = PreparedGraph.build(unwrap(case.graph()), RunConfig(CPU, ThreadPool(threads), options))
     with pytest.MonkeyPatch.context() as patch:
-        patch.setattr(searching, "_WORK_PER_CALL", budget)
-        values = scores.betweenness(build_layout(unwrap(case.graph()), options, pool), pool, sources, **flags)
+        patch.setattr(cpu, "_WORK_PER_CALL", budget)
+        values = query.betweenness(prepared, sources, **flags)
     np.testing.assert_allclose(values, list(expected.values()), rtol=1e-12)
 
 
@@ -109,8 +112,8 @@ def test_counts_of_very_different_sizes_meet(method):
 
 @pytest.mark.parametrize("method", ["batch"], indirect=True)
 def test_a_batch_that_shares_too_little_gives_way_to_single_searches(method, monkeypatch):
-    widths, run = [], searching._run
-    monkeypatch.setattr(searching, "_run", lambda *given: widths.append(given[0].width) or run(*given))
+    widths, run = [], cpu._run
+    monkeypatch.setattr(cpu, "_run", lambda *given: widths.append(given[0].width) or run(*given))
     graph, sources = grid(40), np.random.default_rng(1).choice(1600, 17, replace=False)
     verify(unwrap(graph), sources, path_sums(graph, sources, threads=1))
     assert widths == [8, 1]
@@ -162,10 +165,10 @@ def test_wrong_arguments_are_named():
 
 
 def test_a_search_that_does_not_fit_is_refused(monkeypatch):
-    layout = build_layout(unwrap(grid(600)), Options(order="none"), pool := ThreadPool(2))
+    engine = hetbfs.prepare(grid(600), "cpu", 2, order="none")
     monkeypatch.setattr(limits, "available_memory", lambda: 10_000_000)
     with pytest.raises(hetbfs.CapacityError, match="betweenness"):
-        scores.path_sums(layout, pool, [0])
+        engine.betweenness([0])
 
 
 def test_progress_counts_every_source(method, monkeypatch):
@@ -190,7 +193,7 @@ def test_ctrl_c_stops_every_thread_within_a_search(method, monkeypatch):
         return method._replace(search_on=search_on)
 
     for name in ("_SINGLE", "_BATCH"):
-        monkeypatch.setattr(searching, name, interrupting(getattr(searching, name)))
+        monkeypatch.setattr(cpu, name, interrupting(getattr(cpu, name)))
     previous = signal.signal(signal.SIGINT, signal.default_int_handler)
     try:
         with pytest.raises(KeyboardInterrupt):

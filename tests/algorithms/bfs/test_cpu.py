@@ -16,6 +16,7 @@ from hetbfs_kernels.cpu.bfs.bottom_up import COLUMNS
 from hetbfs_kernels.cpu.bfs.state import Thresholds
 from tests import oracle
 from tests.algorithms.bfs.test_search import tunings
+from tests.states import bfs_backend
 from tests.strategies import cases, make_case
 
 
@@ -145,7 +146,7 @@ def test_roads_use_ell_rows_and_overflow_them(monkeypatch, shuffled):
     kept = random.random(len(src)) < 0.75
     engine = hetbfs.prepare(hetbfs.Graph.from_edges(src[kept], dst[kept], num_vertices=side**2), "cpu")
     assert (engine.info["kind"], engine.info["order"]) == ("deep", "rcm")
-    assert len(engine._inner.backend._search.outgoing.ell_rows)
+    assert len(bfs_backend(engine)._search.outgoing.ell_rows)
     matrix = oracle.adjacency(side**2, src[kept], dst[kept], False)
     for source in random.integers(side**2, size=6):
         oracle.assert_is_search_tree(matrix, [source], engine.bfs(source))
@@ -186,13 +187,13 @@ def test_slimsell_reports_occupancy_and_pads_in_bounds():
     graph = hetbfs.Graph.from_edges([0] * 8, range(1, 9))
     engine = hetbfs.prepare(graph, "cpu", method="slimsell")
     assert engine.info["chunk_occupancy"] == 16 / (8 * 16)
-    assert engine._inner.backend._sell.columns.max() == len(engine._inner.backend._sell.distances) - 1
+    assert bfs_backend(engine)._sell.columns.max() == len(bfs_backend(engine)._sell.distances) - 1
     engine.bfs(0)
-    assert engine._inner.backend._sell.finished.all()
+    assert bfs_backend(engine)._sell.finished.all()
 
 
 def test_bitmaps_lie_on_cache_lines():
-    cpu = hetbfs.prepare(make_case("hubs", 777, 3, False, seed=7).graph(), "cpu", 3)._inner.backend
+    cpu = bfs_backend(hetbfs.prepare(make_case("hubs", 777, 3, False, seed=7).graph(), "cpu", 3))
     assert {
         bitmap.ctypes.data % buffers.CACHE_LINE
         for bitmap in (
@@ -219,4 +220,4 @@ def test_partitions_shrink_as_their_ends_are_visited():
     graph = hetbfs.Graph.from_edges(np.arange(2047), np.arange(1, 2048))
     engine = hetbfs.prepare(graph, "cpu", 1, method="bottom-up", peel="none", partition_factor=1)
     engine.bfs([0, 2047], max_depth=200)
-    assert engine._inner.backend._search.partitions.spans.tolist() == [[3, 29]]
+    assert bfs_backend(engine)._search.partitions.spans.tolist() == [[3, 29]]

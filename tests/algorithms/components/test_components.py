@@ -8,7 +8,7 @@ from hypothesis import strategies as st
 from scipy.sparse import csgraph
 
 import hetbfs
-from hetbfs.algorithms.components import labels as labelling
+from hetbfs.algorithms.components import cpu as labelling
 from hetbfs.algorithms.components import strong, weak
 from hetbfs.algorithms.components.verify import verify
 from hetbfs.api.wrapper import unwrap

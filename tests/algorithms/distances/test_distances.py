@@ -12,7 +12,7 @@ from hypothesis import strategies as st
 from scipy.sparse import csgraph
 
 import hetbfs
-from hetbfs.algorithms.distances import answers, batch, grouping, planning
+from hetbfs.algorithms.distances import cpu, grouping, planning, result
 from hetbfs.algorithms.distances.planning import Plan
 from hetbfs.runtime import limits, progress
 from tests.strategies import Case, cases, make_case
@@ -89,7 +89,7 @@ def test_every_plan_matches_scipy(plan, case, reverse, order, peel, count, seed)
     matrix = case.matrix().T if reverse else case.matrix()
     with pytest.MonkeyPatch.context() as patch:
         force(patch, plan)
-        patch.setattr(batch, "MIN_WORK_PER_THREAD", 200)
+        patch.setattr(cpu, "MIN_WORK_PER_THREAD", 200)
         assert_answers(engine, matrix, sources, random.integers(case.count, size=seed % 50 + 1), seed % 7)
 
 
@@ -242,7 +242,7 @@ def test_progress_counts_every_source(plan, monkeypatch):
 @pytest.mark.skipif(not hasattr(signal, "pthread_kill"), reason="needs POSIX signals")
 @pytest.mark.parametrize("plan", PLANS, ids=str)
 def test_ctrl_c_stops_every_thread(plan, monkeypatch):
-    engine, stored, store = hetbfs.prepare(grid(40).graph(), "cpu"), [], answers.Totals._store
+    engine, stored, store = hetbfs.prepare(grid(40).graph(), "cpu"), [], result.Totals._store
     once = threading.Lock()
 
     def interrupt(totals, rows, values):
@@ -252,7 +252,7 @@ def test_ctrl_c_stops_every_thread(plan, monkeypatch):
         store(totals, rows, values)
 
     force(monkeypatch, plan)
-    monkeypatch.setattr(answers.Totals, "_store", interrupt)
+    monkeypatch.setattr(result.Totals, "_store", interrupt)
     previous = signal.signal(signal.SIGINT, signal.default_int_handler)
     try:
         with pytest.raises(KeyboardInterrupt):
@@ -274,6 +274,6 @@ def test_a_helper_s_error_is_raised(monkeypatch):
             raise MemoryError
 
     force(monkeypatch, Plan(False, 2))
-    monkeypatch.setattr(answers.Totals, "_store", store)
+    monkeypatch.setattr(result.Totals, "_store", store)
     with pytest.raises(MemoryError):
         hetbfs.prepare(path(9).graph(), "cpu").distance_summary()

@@ -14,10 +14,12 @@ from hypothesis import strategies as st
 from scipy.sparse import csgraph
 
 import hetbfs
-from hetbfs.algorithms.local import searcher
+from hetbfs.algorithms.bfs import query as bfs
+from hetbfs.algorithms.local import cpu, query
 from hetbfs.api.wrapper import unwrap
 from hetbfs.cli import main
 from tests import oracle
+from tests.states import state
 from tests.strategies import cases, make_case
 
 
@@ -46,8 +48,8 @@ def test_answers_match_scipy(case, order, reverse, budget, threads):
     engine, hops = hetbfs.prepare(graph, "cpu", threads, reverse=reverse, order=order), hop_table(matrix)
     sources, targets = np.random.default_rng(case.count).integers(case.count, size=(2, 12))
     with pytest.MonkeyPatch.context() as patch:
-        patch.setattr(searcher, "_WORK_PER_CALL", budget)
-        patch.setattr(searcher, "_WORK_BEFORE_THREADS", budget)
+        patch.setattr(cpu, "_WORK_PER_CALL", budget)
+        patch.setattr(cpu, "_WORK_BEFORE_THREADS", budget)
         found = engine.pair_distances(sources, targets)
         assert (found.dtype, found.tolist()) == (np.int32, hops[sources, targets].tolist())
         for ends in zip(sources.tolist(), targets.tolist(), strict=True):
@@ -149,19 +151,19 @@ def test_threads_ask_at_once_even_during_a_whole_search():
     def row(source):
         return [len(engine.shortest_path(source, target) or ()) - 1 for target in range(0, 600, 9)]
 
-    with unwrap(engine)._lock(), ThreadPoolExecutor(4) as threads:
+    with state(engine, bfs).lock(), ThreadPoolExecutor(4) as threads:
         assert list(threads.map(row, range(16))) == hops[:16, ::9].tolist()
 
 
 def test_an_interrupted_search_leaves_no_marks(monkeypatch):
-    engine, find_path = hetbfs.prepare([(i, i + 1) for i in range(50)], "cpu"), searcher.kernels.find_path
+    engine, find_path = hetbfs.prepare([(i, i + 1) for i in range(50)], "cpu"), cpu.kernels.find_path
 
     def interrupted(*arguments):
-        assert find_path(*arguments[:-1], 10) == searcher.UNFINISHED
+        assert find_path(*arguments[:-1], 10) == cpu.UNFINISHED
         raise KeyboardInterrupt
 
     with monkeypatch.context() as patch, pytest.raises(KeyboardInterrupt):
-        patch.setattr(engine._local, "_find_path", interrupted)
+        patch.setattr(state(engine, query), "_find_path", interrupted)
         engine.shortest_path(0, 50)
     assert engine.shortest_path(3, 1) == [3, 2, 1]
 
@@ -178,9 +180,9 @@ def test_the_command_prints_the_same_from_a_local_search(flags, saved, tmp_path,
     (hetbfs.prepare(graph) if saved else graph).save(path)
     command = ["bfs", str(path), "--source", "0", *flags.split()]
     with monkeypatch.context() as patch:
-        patch.setattr(searcher.LocalSearcher, "tree", lambda *arguments: None)
+        patch.setattr(cpu.LocalSearcher, "tree", lambda *arguments: None)
         assert main(command) == 0
     whole = capsys.readouterr()
-    monkeypatch.delattr("hetbfs.algorithms.bfs.searcher.Searcher.bfs")
+    monkeypatch.delattr("hetbfs.algorithms.bfs.query.Searcher.bfs")
     assert main(command) == 0
     assert capsys.readouterr() == whole

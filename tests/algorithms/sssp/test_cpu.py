@@ -4,10 +4,11 @@ import numpy as np
 import pytest
 
 import hetbfs
-from hetbfs.algorithms.sssp import cpu
+from hetbfs.algorithms.sssp import cpu, query
 from hetbfs.algorithms.sssp.cpu import CpuBackend
 from hetbfs_kernels.cpu.sssp import push
 from tests.algorithms.sssp.cases import SPREADS, assert_is_shortest_path_tree, weighted
+from tests.states import state
 from tests.strategies import Case, make_case
 
 
@@ -77,7 +78,7 @@ def test_the_queue_stays_within_its_room_when_every_arc_shortens_a_path():
     graph = hetbfs.Graph.from_edges(src, dst, True, weights=np.where(dst == src + 1, 1, 10**6 - 2 * src))
     engine = hetbfs.prepare(graph, "cpu", 1, method="top-down")
     assert engine.sssp(0).distances.tolist() == list(range(700))
-    assert len(engine._weighted.open()._queue.heap_keys) < len(src) / 4
+    assert len(state(engine, query).backend._queue.heap_keys) < len(src) / 4
 
 
 def test_an_abandoned_search_leaves_no_trace(monkeypatch):

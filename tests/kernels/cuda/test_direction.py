@@ -6,11 +6,13 @@ import numpy as np
 import pytest
 
 import hetbfs
+from hetbfs.algorithms.bfs import query
 from hetbfs.algorithms.bfs.cuda.backend import PROGRAM, Rule
 from hetbfs.devices.cuda.device import find_gpu
 from hetbfs.devices.cuda.program import Program
 from hetbfs.devices.cuda.stream import Blank, Stream
 from hetbfs_kernels.cpu.bfs import direction
+from tests.states import state
 from tests.strategies import make_case
 
 DECIDE = """
@@ -50,6 +52,8 @@ def test_a_search_feeds_the_rule_its_true_counters(gpu, shape):
     for depth, level in enumerate(result.levels):
         frontier, left = result.depths == depth, (result.depths > depth) | (result.depths < 0) & (degrees > 0)
         counters = frontier.sum(), degrees[frontier].sum(), left.sum(), degrees[left].sum()
-        pulled = direction.should_pull(engine._inner._policy.rule, pulled, direction.Counters(*counters))
+        pulled = direction.should_pull(
+            state(engine, query).policy.rule, pulled, direction.Counters(*counters)
+        )
         assert level.direction == ("bottom-up" if pulled else "top-down")
     assert len({level.direction for level in result.levels}) == 2

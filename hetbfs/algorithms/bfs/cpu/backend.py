@@ -11,7 +11,6 @@ from hetbfs.algorithms.bfs.cpu.history import LevelLog, find_depths
 from hetbfs.algorithms.bfs.policy import Policy
 from hetbfs.algorithms.bfs.protocol import Query, Tree
 from hetbfs.devices.cpu import schedule
-from hetbfs.devices.cpu.processor import processor_name
 from hetbfs.layout.layout import Layout
 from hetbfs.runtime import buffers
 from hetbfs.runtime.options import Options
@@ -45,11 +44,7 @@ _LARGEST_COPY = 1 << 17  # bytes; a longer history is handed to the result rathe
 
 
 class CpuBackend:
-    device = "cpu"
-
     def __init__(self, layout: Layout, options: Options, pool: ThreadPool) -> None:
-        self.name = processor_name()
-        self.threads = pool.size
         self.notes: dict[str, float] = {"numa_nodes": 1 + max(pool.nodes)}
         self._layout, self._pool, self._spin_pool = layout, pool, SpinPool(pool)
         self._outputs = buffers.BufferPool(layout.num_positions, np.int32)

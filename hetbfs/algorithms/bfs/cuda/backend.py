@@ -12,13 +12,11 @@ from numpy.typing import NDArray
 
 from hetbfs.algorithms.bfs.policy import BOTTOM_UP, TOP_DOWN, UNBOUNDED, Policy
 from hetbfs.algorithms.bfs.protocol import NO_TARGET, Call, Query, Trace, Tree
-from hetbfs.devices.cuda.device import CudaDevice
-from hetbfs.devices.cuda.graph import device_graph, graph_plan
+from hetbfs.devices.cuda.graph import EDGES_PER_THREAD, ResidentGraph
 from hetbfs.devices.cuda.outputs import OutputPool, Outputs
 from hetbfs.devices.cuda.program import WARP, Program, pack
 from hetbfs.devices.cuda.stream import Blank, DeviceArray, Plan, Stream, plan_bytes
 from hetbfs.errors import DeviceUnavailableError
-from hetbfs.graph.graph import CSRGraph
 from hetbfs.layout.layout import Layout
 from hetbfs_kernels.cpu.bfs import direction
 
@@ -43,7 +41,6 @@ PROGRAM = Program(
 )
 
 _SOURCES_PER_LAUNCH = 1024
-_EDGES_PER_THREAD = 4  # beyond this, one block is expected to take longer over a level than a launch
 _FIRST_STEPS, _MOST_STEPS = 8, 256  # in a round; each has twice as many as the one before
 _PULLED_ARCS_PER_ROUND = 1 << 34  # Ctrl-C is seen between rounds
 _MOST_LISTED_LEVELS = 64
@@ -75,13 +72,6 @@ class _Search(NamedTuple):
     log_depth: int
 
 
-def least_bytes(graph: CSRGraph) -> int:
-    """A lower bound on what a back end for `graph` holds, known before its layout is built."""
-    stored = graph.stored_layout
-    connected = stored.size if stored is not None else int(np.count_nonzero(graph.outgoing.degrees()))
-    return 8 * graph.num_edges + (24 + 8 * graph.directed) * connected + 12 * graph.num_vertices
-
-
 def _has_low_trees(layout: Layout) -> bool:
     """Whether the peeled trees may be skipped: each skipped vertex then climbs to the core for its depth."""
     climbing, budget = layout.hot[layout.core : layout.size], _MEAN_HOPS * layout.size
@@ -106,31 +96,31 @@ def _calls(log: NDArray[np.uint64]) -> list[Call]:
     ]
 
 
+def _working_plan(layout: Layout) -> Plan:
+    return {
+        "control": Blank(_CONTROL_WORDS, np.uint64),
+        "bitmaps": Blank(2 * -(-layout.size // WARP), np.uint32),
+        "records": Blank(layout.size, np.uint64),
+        "sources": Blank(_SOURCES_PER_LAUNCH, np.uint32),
+    }
+
+
+def working_bytes(layout: Layout) -> int:
+    """What a search needs beside the graph, one result included."""
+    return plan_bytes(_working_plan(layout)) + 8 * layout.num_positions
+
+
 class GpuBackend:
-    def __init__(self, gpu: CudaDevice, layout: Layout, threads: int) -> None:
-        self.device = gpu.device
-        self.name = gpu.name
-        self.threads = threads  # the host's, which prepared the layout
-        self.layout = layout
-        self.block_edges = _EDGES_PER_THREAD * gpu.largest_block
-        words = -(-layout.size // WARP)
-        working: Plan = {
-            "control": Blank(_CONTROL_WORDS, np.uint64),
-            "bitmaps": Blank(2 * words, np.uint32),
-            "records": Blank(layout.size, np.uint64),
-            "sources": Blank(_SOURCES_PER_LAUNCH, np.uint32),
-        }
-        plan = graph_plan(layout) | working
-        self.nbytes = plan_bytes(plan) + 8 * layout.num_positions
-        gpu.require_memory(self.nbytes, "the graph")
-        self.stream = stream = Stream(gpu, PROGRAM)
+    def __init__(self, resident: ResidentGraph) -> None:
+        self.layout = layout = resident.layout
+        self.nbytes = resident.plan_bytes + working_bytes(layout)
+        self.stream = stream = Stream(resident.gpu, PROGRAM)
         with stream.current():
-            self._arrays = stream.allocate(plan)
-            self._first_bitmap = stream.view(self._arrays["bitmaps"], 0, words)
+            self._arrays = stream.allocate(_working_plan(layout))
+            self._first_bitmap = stream.view(self._arrays["bitmaps"], 0, -(-layout.size // WARP))
             self._outputs = OutputPool(stream, layout.num_positions, parents=np.int32, depths=np.int32)
             stream.synchronise()
-        self.graph = device_graph(layout, self._arrays)
-        self._packed_graph = pack(self.graph)
+        self._resident, self._packed_graph = resident, resident.packed
         self._skips_trees = _has_low_trees(layout)
 
     def search(self, policy: Policy, query: Query) -> tuple[Tree, Trace]:
@@ -171,7 +161,7 @@ class GpuBackend:
             self.layout.size if query.target == NO_TARGET else query.target,
             query.max_depth,
             query.core_only_from if self._skips_trees else UNBOUNDED,
-            self.block_edges,
+            self._resident.block_edges,
             0,
         )
 
@@ -188,7 +178,7 @@ class GpuBackend:
     def _run_levels(self, search: NDArray) -> tuple[NDArray[np.uint64], int, int]:
         """Returns the levels' log, the last vertex limit, and the number reached."""
         stream, graph, layout = self.stream, self._packed_graph, self.layout
-        work = max(layout.size, layout.outgoing.num_arcs // _EDGES_PER_THREAD)
+        work = max(layout.size, layout.outgoing.num_arcs // EDGES_PER_THREAD)
         logs, launch, steps, first_depth = [], 0, _FIRST_STEPS, 0
         while True:
             for number in range(launch, launch + steps):

@@ -6,9 +6,11 @@ from typing import NamedTuple
 import numpy as np
 from numpy.typing import NDArray
 
+from hetbfs.algorithms.bfs.result import SearchResult
 from hetbfs.devices.cuda.device import CudaDevice
 from hetbfs.devices.cuda.program import Program
 from hetbfs.devices.cuda.stream import Blank, DeviceArray, Stream
+from hetbfs.errors import ValidationError
 from hetbfs.graph.csr import CSR
 
 PROGRAM = Program("bfs/verify.cu")
@@ -109,3 +111,29 @@ class GpuValidator:
                 self._edges.fill(chunk)
                 self._loaded = start
             yield chunk
+
+
+def check_validator(gpu: CudaDevice, rows: CSR, right: SearchResult, num_edges: int) -> None:
+    """It must pass a `right` search, and fail trees with a fault that only one of its kernels can see."""
+    validator, stream = GpuValidator(gpu, len(rows), InputEdges.of_rows(gpu, rows, False)), Stream(gpu)
+
+    def check(parents: NDArray, depths: NDArray) -> int | None:
+        with stream.current():
+            arrays = stream.allocate({"parents": parents.astype(np.int32), "depths": depths.astype(np.int32)})
+        return validator.check(
+            Claim(arrays["parents"], arrays["depths"], right.sources, (parents >= 0).sum())
+        )
+
+    parents, depths, vertices = right.parents, right.depths, np.arange(len(rows))
+    if check(parents, depths) != num_edges:
+        raise ValidationError("the validation of a right tree failed")
+    tails, heads = rows.arcs(slice(0, len(rows)))
+    deepest = depths.argmax()
+    not_adjacent = np.setdiff1d(vertices[depths == depths[deepest] - 1], tails[heads == deepest])[0]
+    for wrong in [
+        (parents, np.where(depths < 0, -2, depths)),
+        (np.where(vertices == deepest, -1, parents), np.where(vertices == deepest, -1, depths)),
+        (np.where(vertices == deepest, not_adjacent, parents), depths),
+    ]:
+        if check(*wrong) is not None:
+            raise ValidationError("the validation of a wrong tree passed")

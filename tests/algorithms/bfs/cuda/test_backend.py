@@ -10,14 +10,16 @@ import numpy as np
 import pytest
 
 import hetbfs
-from hetbfs.algorithms.bfs.cuda.backend import PROGRAM, GpuBackend, Rule, least_bytes
+from hetbfs.algorithms.bfs.cuda.backend import PROGRAM, GpuBackend, Rule
 from hetbfs.algorithms.bfs.protocol import Query
 from hetbfs.devices.cuda import device as cuda_device
 from hetbfs.devices.cuda import stream
 from hetbfs.devices.cuda.device import find_gpu
+from hetbfs.devices.cuda.graph import ResidentGraph, least_bytes
 from hetbfs.graph.csr import CSR
 from tests import oracle
 from tests.devices.cuda import standin
+from tests.states import bfs_backend
 from tests.strategies import Case, make_case
 
 
@@ -158,13 +160,13 @@ def test_unread_results_move_to_the_host_when_the_gpu_is_full(monkeypatch):
 def test_warm_up_on_any_size(gpu, count):
     case = make_case("forest", count, 1, True, seed=5) if count > 1 else Case(count, [], [], False)
     engine = hetbfs.prepare(case.graph(), gpu)
-    engine._inner.backend.warm_up()
+    bfs_backend(engine).warm_up()
     for source in range(count)[:2]:
         check(engine, case, [source])
 
 
 def test_warm_up_launches_every_kernel(machine):
-    hetbfs.prepare(make_case("forest", 100, 1, False, seed=5).graph(), "gpu")._inner.backend.warm_up()
+    bfs_backend(hetbfs.prepare(make_case("forest", 100, 1, False, seed=5).graph(), "gpu")).warm_up()
     assert all(machine.counts[kernel] for kernel in PROGRAM.block_sizes())
 
 
@@ -182,8 +184,8 @@ def test_offsets_beyond_32_bits(machine, method):
     """The rows are moved 2^33 arcs along, and their array's address as far back."""
     case, shift = make_case("hubs", 900, 6, False, seed=7), 2**33
     engine = hetbfs.prepare(case.graph(), "gpu", method=method)
-    backend = engine._inner.backend
-    backend.stream.upload(backend._arrays["offsets"], engine._inner.layout.outgoing.offsets + shift)
+    backend = bfs_backend(engine)
+    backend.stream.upload(backend._resident.arrays["offsets"], engine._inner.layout.outgoing.offsets + shift)
     backend._arrays["neighbours"].data.ptr -= 4 * shift
     backend._packed_graph = stream.pack(backend.graph)
     check(engine, case, case.src[:1])
@@ -196,7 +198,10 @@ def with_degrees(count, degree):
 
 
 def test_a_frontier_of_more_than_2_to_the_32_edges(gpu):
-    backend, sources = GpuBackend(find_gpu(0), with_degrees(50, 2**30), 1), np.arange(50, dtype=np.uint32)
+    backend, sources = (
+        GpuBackend(ResidentGraph(find_gpu(0), with_degrees(50, 2**30))),
+        np.arange(50, dtype=np.uint32),
+    )
     with backend.stream.current():
         outputs = backend._outputs.take()
         backend._start(
@@ -207,7 +212,7 @@ def test_a_frontier_of_more_than_2_to_the_32_edges(gpu):
 
 def test_counts_that_overflow_a_tally_are_refused(machine):
     with pytest.raises(hetbfs.CapacityError, match="share 64 bits"):
-        GpuBackend(find_gpu(0), with_degrees(128, 2**49), 1)
+        GpuBackend(ResidentGraph(find_gpu(0), with_degrees(128, 2**49)))
 
 
 def test_long_copies_go_in_parts(machine, monkeypatch):
@@ -220,11 +225,11 @@ def test_long_copies_go_in_parts(machine, monkeypatch):
 def counted_search(machine, case, source, **tuning):
     engine = hetbfs.prepare(case.graph(), "gpu", **tuning)
     machine.counts.clear()
-    engine._inner.backend.stream.counts.clear()
+    bfs_backend(engine).stream.counts.clear()
     result = engine.bfs(source)
     counts = machine.counts.copy()
-    assert engine._inner.backend.stream.counts <= counts
-    assert all(counts[name] == count for name, count in engine._inner.backend.stream.counts.items())
+    assert bfs_backend(engine).stream.counts <= counts
+    assert all(counts[name] == count for name, count in bfs_backend(engine).stream.counts.items())
     return result, counts
 
 
@@ -309,5 +314,5 @@ def test_memory_is_as_documented(machine, directed):
     vertices = (36.25 + 8 * directed) * (info["core"] + info["peeled"])
     documented = 8 * graph.num_edges + vertices + 12 * info["isolated"]
     held = sum(len(memory.bytes) for memory in machine.allocations.values())
-    assert least_bytes(graph._inner) <= held == engine._inner.backend.nbytes
+    assert least_bytes(graph._inner) <= held == bfs_backend(engine).nbytes
     assert 0 <= held - documented < 13_000  # the control block, room for sources, and padding

@@ -34,12 +34,12 @@ def slow(*values):
 @pytest.mark.parametrize(
     ("right", "wrong", "cause"),
     [
-        ("if (lane() == owner) parent = hit;", "", "(hybrid|bottom-up) search"),
-        slow("small ? 1 : gridDim.x", "small ? 1 : gridDim.x + 1", "top-down search"),
-        slow("visited[word] & ~previous[word]", "0", "hybrid search"),
-        slow("(above >> 32) + hops", "(above >> 32) + 1", "a depth"),
+        ("if (lane() == owner) parent = hit;", "", r"bfs \((hybrid|bottom-up)"),
+        slow("small ? 1 : gridDim.x", "small ? 1 : gridDim.x + 1", r"bfs \(top-down"),
+        slow("visited[word] & ~previous[word]", "0", r"bfs \(hybrid"),
+        slow("(above >> 32) + hops", "(above >> 32) + 1", "in bfs"),
         slow("high &= ~seen.y;", "", "table of distances"),
-        slow("atomicMax(&found->nearest, ~nearest)", "", "weighted distance"),
+        slow("atomicMax(&found->nearest, ~nearest)", "", "in sssp"),
         slow("faults += drop > 1 ||", "faults +=", "validation of a wrong tree"),
     ],
 )

@@ -7,7 +7,7 @@ from typing import NamedTuple, Protocol
 import numpy as np
 from numpy.typing import NDArray
 
-from hetbfs.algorithms.distances.batch import Columns
+from hetbfs.algorithms.distances.cpu import Columns
 from hetbfs.layout.layout import Layout
 from hetbfs.runtime import limits
 
@@ -15,12 +15,19 @@ _LEVELS_PER_BLOCK = 32  # a deep graph's levels are too quick to pay for NumPy c
 
 
 class DistanceSummary(NamedTuple):
-    """For each source, totals over the vertices that it reaches."""
+    """For each source, totals over the vertices that it reaches.
 
-    num_reached: NDArray[np.int64]  # the source included
-    depth_sum: NDArray[np.int64]
-    harmonic_sum: NDArray[np.float64]  # of 1 / depth, the source left out
-    eccentricity: NDArray[np.int32]  # the greatest depth
+    Attributes:
+        num_reached: How many they are, the source included, as int64.
+        depth_sum: The sum of their distances: int64 by hops, and float64 by weight.
+        harmonic_sum: The sum of 1 / distance over those at a distance above zero, as float64.
+        eccentricity: The greatest distance: int32 by hops, and float64 by weight.
+    """
+
+    num_reached: NDArray[np.int64]
+    depth_sum: NDArray
+    harmonic_sum: NDArray[np.float64]
+    eccentricity: NDArray
 
 
 class AnyBatch(Protocol):
@@ -112,3 +119,20 @@ class Totals:
         columns: tuple[NDArray, ...] = self.summary
         for column, values in zip(columns, totals, strict=True):
             column[rows] = values
+
+
+def closeness_scores(summary: DistanceSummary, num_vertices: int | None) -> NDArray[np.float64]:
+    """1 / the mean distance, times the share of the other vertices that are reached (Wasserman and Faust).
+
+    With no `num_vertices`, that share is left out.
+    """
+    others, has_distance = summary.num_reached - 1.0, summary.depth_sum > 0
+    scores = others * has_distance / (summary.depth_sum + ~has_distance)
+    return scores if num_vertices is None else scores * (others / max(num_vertices - 1, 1))
+
+
+def summary_of_depths(depths: NDArray[np.int32]) -> DistanceSummary:
+    """Of one source."""
+    totals = Totals(1)
+    totals.take_depths(0, depths)
+    return totals.summary

@@ -7,6 +7,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from hetbfs.algorithms.betweenness import planning
+from hetbfs.core.prepared import PreparedGraph
 from hetbfs.graph.csr import CSR
 from hetbfs.layout.layout import Layout
 from hetbfs.runtime import buffers, limits, progress
@@ -20,7 +21,9 @@ from hetbfs_kernels.cpu.betweenness.core import (
     Counts,
     Sources,
     Trees,
+    fold_trees,
     trim_rows,
+    unfold_trees,
 )
 from hetbfs_kernels.cpu.support.doubles import WIDTH
 from hetbfs_kernels.cpu.support.jit import expect_searches
@@ -90,7 +93,44 @@ def _core_rows(rows: CSR, core: int) -> CoreRows:
     return trimmed
 
 
-def search_core(layout: Layout, trees: Trees, pool: ThreadPool) -> Counts:
+def _fold(layout: Layout, is_source: NDArray[np.bool_]) -> Trees:
+    """Fold the peeled trees into their roots."""
+    offsets, neighbours = layout.outgoing.offsets[layout.core :], layout.outgoing.neighbours
+    climbs = np.zeros(layout.size, np.bool_)
+    # A parent's number is below its children's, so an arc to it is the first of the row.
+    climbs[layout.core :] = (offsets[:-1] < offsets[1:]) & (
+        neighbours[offsets[:-1]] == layout.hot[layout.core : layout.size]
+    )
+    trees = Trees(layout.hot, climbs, np.ones(layout.size, np.uint32), is_source.astype(np.uint32))
+    fold_trees(trees, layout.core)
+    return trees
+
+
+class PathCounter:
+    def __init__(self, prepared: PreparedGraph) -> None:
+        self._layout, self._pool = prepared.layout, prepared.config.pool
+
+    def path_sums(self, sources: NDArray[np.uint32] | None, endpoints: bool = False) -> NDArray[np.float64]:
+        """By position, over all pairs (source, target): the share of their shortest paths that pass it.
+
+        With `endpoints`, a path counts for its two ends as well.
+        """
+        layout = self._layout
+        is_source = np.full(layout.size + 1, sources is None)  # the last stands for the isolated vertices
+        if sources is not None:
+            is_source[layout.old_to_new[sources]] = True
+        is_source = is_source[:-1]
+        trees = _fold(layout, is_source)
+        counts = _search_core(layout, trees, self._pool)
+        unfold_trees(trees, layout.core, counts)
+        sums = np.zeros(layout.num_positions)
+        sums[layout.new_to_old] = counts.through
+        if endpoints:
+            sums[layout.new_to_old] += counts.reaching + is_source * (counts.reached - 2)
+        return sums
+
+
+def _search_core(layout: Layout, trees: Trees, pool: ThreadPool) -> Counts:
     """Counts for the core, of the paths between different core vertices or their trees."""
     assert layout.incoming is not None
     counts = Counts(*np.zeros((3, layout.size)))

@@ -1,21 +1,17 @@
-"""From a local question in the user's ids to its answer. Always on the host."""
+"""The workspaces of local searches, and the calls to their kernels."""
 
-import weakref
 from collections.abc import Callable
 from typing import Any, NamedTuple
 
 import numpy as np
 from numpy.typing import NDArray
 
-from hetbfs.algorithms.bfs.searcher import source_positions
 from hetbfs.algorithms.local.result import LocalTree, Neighbourhood
-from hetbfs.algorithms.sssp.pair import PairSearcher
+from hetbfs.algorithms.local.weighted_path import PairSearcher
+from hetbfs.core.prepared import PreparedGraph
 from hetbfs.graph.csr import CSR
-from hetbfs.graph.graph import CSRGraph
-from hetbfs.graph.ids import Ids
 from hetbfs.layout.layout import Layout
-from hetbfs.runtime import arguments, limits, progress
-from hetbfs.runtime.threads import ThreadPool
+from hetbfs.runtime import limits, progress
 from hetbfs_kernels.cpu.local import search as kernels
 from hetbfs_kernels.cpu.local.search import BACKWARD, FORWARD, UNFINISHED, Workspace
 from hetbfs_kernels.cpu.support import jit
@@ -44,11 +40,12 @@ class LocalSearcher:
     A workspace whose search was abandoned still holds marks, and is not given back.
     """
 
-    def __init__(self, ids: Ids, rows: Layout | CSRGraph, threads: int | None = None) -> None:
+    def __init__(self, prepared: PreparedGraph) -> None:
+        ids, rows = prepared.ids, prepared.rows
         self._ids = ids
         self._outgoing, self._incoming = rows.outgoing, rows.incoming
         self._size = len(self._outgoing)
-        self._threads = threads
+        self._pool = prepared.config.pool
         self._spares: list[_Scratch] = []
         self._new_to_old = self._old_to_new = _IDENTITY
         if isinstance(rows, Layout) and not rows.in_place:
@@ -65,8 +62,6 @@ class LocalSearcher:
     @property
     def wants_in_edges(self) -> bool:
         """Whether searches from one end have by now cost about what transposing the graph would."""
-        if self._incoming is not None:
-            return False
         work = 0 if self._by_weight is None else self._by_weight.work
         return work + sum(scratch.work.item() for scratch in self._spares) > self._outgoing.num_arcs
 
@@ -125,13 +120,7 @@ class LocalSearcher:
         path = self._by_weight.find(start, goal)
         return ids.at((self._new_to_old[path] if len(self._new_to_old) else path).tolist()) or None
 
-    def pair_distances(self, sources: Any, targets: Any) -> NDArray[np.int32]:
-        first, last = self._ids.positions(sources, "source"), self._ids.positions(targets, "target")
-        if len(first) != len(last):
-            raise ValueError(
-                f"sources and targets must be of one length, not {len(first):,} and {len(last):,}; "
-                "for every source with every target, use distances"
-            )
+    def pair_distances(self, first: NDArray[np.uint32], last: NDArray[np.uint32]) -> NDArray[np.int32]:
         starts, goals = self._vertices(first), self._vertices(last)
         searched = (first != last) & (np.maximum(starts, goals) < self._size)
         hops = np.where(first == last, np.int32(0), np.int32(-1))
@@ -146,7 +135,7 @@ class LocalSearcher:
             return kernels.find_distances(borrowed[worker].arrays, pairs, hops, taken, budget) == UNFINISHED
 
         if is_busy(0, _WORK_BEFORE_THREADS):
-            pool = ThreadPool(self._threads)
+            pool = self._pool
             borrowed += [self._borrow() for _ in range(1, min(pool.size, len(pairs)))]
             with progress.phase("Searching between pairs", len(pairs)) as phase:
                 while any(pool.run(is_busy, len(borrowed))):
@@ -156,11 +145,9 @@ class LocalSearcher:
 
     def within(self, source: Any, max_depth: int) -> Neighbourhood:
         ids = self._ids
-        if type(max_depth) is not int or not 0 <= max_depth <= limits.MAX_VERTICES:
-            max_depth = min(arguments.integer("max_depth", max_depth, 0), limits.MAX_VERTICES)
         position = ids.find(source)
         if position is None or (vertex := self._vertex(position)) == self._size:
-            return self._within_several(source_positions(ids, source), max_depth)
+            return self._within_several(ids.distinct_positions(source, "source"), max_depth)
         scratch = self._borrow()
         scratch.sources[0] = vertex
         return self._finish_within(scratch, 1, max_depth)
@@ -192,7 +179,7 @@ class LocalSearcher:
 
         Also None if a source or the target is isolated, and so left out of the layout.
         """
-        sources = self._vertices(source_positions(self._ids, source))
+        sources = self._vertices(self._ids.distinct_positions(source, "source"))
         goal = _NO_TARGET if target is None else self._vertex(self._ids.position(target, "target"))
         if goal == self._size or self._size in sources.tolist():
             return None
@@ -213,19 +200,3 @@ class LocalSearcher:
         tree = LocalTree(self._to_ids(scratch.answer[:reached]), depths, parents)
         self._spares.append(scratch)
         return tree
-
-
-_unprepared: weakref.WeakKeyDictionary[CSRGraph, LocalSearcher] = weakref.WeakKeyDictionary()
-
-
-def searcher_for(graph: CSRGraph) -> LocalSearcher:
-    """A searcher of the graph's rows as they are, kept for as long as the graph is."""
-    searcher = _unprepared.get(graph)
-    if searcher is not None and searcher.wants_in_edges:
-        graph.in_edges(ThreadPool())
-        searcher = None
-    if searcher is None:
-        stored = graph.stored_layout
-        searcher = LocalSearcher(graph.ids, graph if stored is None or stored.reverse else stored)
-        _unprepared[graph] = searcher
-    return searcher

@@ -1,64 +1,47 @@
 """From a query in the user's ids to a SearchResult."""
 
-from collections.abc import Iterable
 from typing import Any
 
 import numpy as np
 from numpy.typing import NDArray
 
+from hetbfs.algorithms.bfs.cpu.backend import CpuBackend
+from hetbfs.algorithms.bfs.cuda.backend import GpuBackend, working_bytes
 from hetbfs.algorithms.bfs.policy import UNBOUNDED, Policy, default_alpha
 from hetbfs.algorithms.bfs.protocol import NO_TARGET, AnyTrace, Backend, Query, Trace, Tree
 from hetbfs.algorithms.bfs.result import SearchResult
-from hetbfs.graph.ids import Ids
-from hetbfs.layout.layout import Layout
+from hetbfs.core.prepared import Algorithm, PreparedGraph
+from hetbfs.devices.cuda.device import CudaDevice
 from hetbfs.runtime import arguments
-from hetbfs.runtime.options import Options
 from hetbfs.runtime.threads import ProcessLock
 
 _LONGEST_CLIMB = 512
+_SEARCHES_PER_TRANSPOSE = 8
 
 
 class Searcher:
-    """A layout on a device: the searching half of an Engine."""
+    """BFS's state on one device."""
 
-    def __init__(
-        self, ids: Ids, layout: Layout, options: Options, backend: Backend, notes: dict[str, Any]
-    ) -> None:
-        self.ids = ids
-        self.layout = layout
-        self.options = options
-        self.backend = backend
-        self.notes = notes
-        splits = backend.device == "cpu" and layout.order == "degree" and options.method == "hybrid"
-        self._policy = Policy(
+    def __init__(self, prepared: PreparedGraph, backend: Backend) -> None:
+        self.ids, self.layout, self.backend, self.nbytes = (
+            prepared.ids,
+            prepared.layout,
+            backend,
+            backend.nbytes,
+        )
+        layout, options = self.layout, prepared.config.options
+        splits = isinstance(backend, CpuBackend) and layout.order == "degree" and options.method == "hybrid"
+        self.policy = policy = Policy(
             options, default_alpha(layout, splits), layout.size, layout.incoming is not None
         )
-        self._lock = ProcessLock()
+        prepared.notes.update(method=policy.method, alpha=policy.alpha, beta=policy.beta)
+        self.lock = ProcessLock()
+        self._reached = 0  # vertices, by all searches
 
     @property
-    def info(self) -> dict[str, Any]:
-        """What `prepare` chose, and what it cost."""
-        layout, backend = self.layout, self.backend
-        return {
-            "device": backend.device,
-            "device_name": backend.name,
-            "threads": backend.threads,
-            "kind": layout.kind,
-            "order": layout.order,
-            "rcm_fraction": layout.rcm_fraction,
-            "peel": layout.peel,
-            "schedule": self.options.schedule,
-            "partition_factor": self.options.partition_factor,
-            "method": self._policy.method,
-            "alpha": self._policy.alpha,
-            "beta": self._policy.beta,
-            "reverse": layout.reverse,
-            "isolated": layout.num_positions - layout.size,
-            "peeled": layout.size - layout.core,
-            "core": layout.core,
-            "bytes": layout.nbytes + backend.nbytes,
-            **self.notes,
-        }
+    def wants_in_edges(self) -> bool:
+        """Whether searches that could not pull have by now cost about what transposing the graph would."""
+        return self._reached > _SEARCHES_PER_TRANSPOSE * len(self.ids)
 
     def bfs(self, source: Any, max_depth: int | None = None, target: Any = None) -> SearchResult:
         """Search from an id, or from several at once. Stop at `max_depth`, or after `target`'s level."""
@@ -69,10 +52,11 @@ class Searcher:
                 query = Query(
                     layout.old_to_new[position : position + 1], layout.core, NO_TARGET, UNBOUNDED, 0
                 )
-                with self._lock():
-                    tree, trace = self.backend.search(self._policy, query)
+                with self.lock():
+                    tree, trace = self.backend.search(self.policy, query)
+                self._reached += tree.num_reached
                 return SearchResult(tree, trace, self.ids, np.array([position], np.uint32), layout.reverse)
-        positions = source_positions(self.ids, source)
+        positions = self.ids.distinct_positions(source, "source")
         limit = (
             UNBOUNDED if max_depth is None else min(arguments.integer("max_depth", max_depth, 0), UNBOUNDED)
         )
@@ -87,8 +71,9 @@ class Searcher:
             sources = vertices[vertices < layout.size]
         whole = max_depth is None and target is None
         query = Query(sources, layout.core, goal, limit, self._climb_to_core(sources) if whole else UNBOUNDED)
-        with self._lock():
-            tree, trace = self.backend.search(self._policy, query)
+        with self.lock():
+            tree, trace = self.backend.search(self.policy, query)
+        self._reached += tree.num_reached
         if len(sources) < len(positions):
             tree, trace = _with_isolated(tree, trace, positions[vertices == layout.size])
         return SearchResult(tree, trace, self.ids, positions, layout.reverse)
@@ -109,22 +94,6 @@ class Searcher:
         return deepest
 
 
-def source_positions(ids: Ids, source: Any) -> NDArray[np.uint32]:
-    """Distinct positions for one id or a collection of them. A tuple that is itself an id is one id."""
-    if isinstance(source, np.ndarray) and source.ndim == 0:
-        source = source.item()
-    if (
-        isinstance(source, (int, str, bytes))
-        or not isinstance(source, Iterable)
-        or ids.find(source) is not None
-    ):
-        return np.array([ids.position(source, "source")], np.uint32)
-    positions = np.unique(np.array([ids.position(each, "source") for each in source], np.uint32))
-    if not len(positions):
-        raise ValueError("source is empty: give at least one id")
-    return positions
-
-
 def _with_isolated(tree: Tree, trace: AnyTrace, positions: NDArray[np.uint32]) -> tuple[Tree, Trace]:
     """Add the sources that have no edge, which the layout leaves out."""
 
@@ -142,3 +111,16 @@ def _with_isolated(tree: Tree, trace: AnyTrace, positions: NDArray[np.uint32]) -
     return tree._replace(depths=depths, num_reached=tree.num_reached + len(positions)), Trace(
         sizes, trace.calls, trace.skipped_trees, trace.exhausted
     )
+
+
+def _open_cpu(prepared: PreparedGraph) -> Searcher:
+    backend = CpuBackend(prepared.layout, prepared.config.options, prepared.pool)
+    prepared.notes.update(backend.notes)
+    return Searcher(prepared, backend)
+
+
+def _open_cuda(prepared: PreparedGraph, gpu: CudaDevice) -> Searcher:
+    return Searcher(prepared, GpuBackend(prepared.on_gpu(gpu, working_bytes(prepared.layout))))
+
+
+ALGORITHM = Algorithm("bfs", cpu=_open_cpu, cuda=_open_cuda, precompiled=True)

@@ -4,18 +4,22 @@ import functools
 import math
 import numbers
 import sys
-from collections.abc import Callable
 from typing import Any
 
 import numpy as np
 
-from hetbfs.algorithms.bfs.searcher import source_positions
+from hetbfs.algorithms.sssp.cpu import CpuBackend
+from hetbfs.algorithms.sssp.cuda import GpuBackend
 from hetbfs.algorithms.sssp.protocol import NO_TARGET, Answer, Backend, Query
 from hetbfs.algorithms.sssp.result import WeightedSearchResult
-from hetbfs.graph.ids import Ids
+from hetbfs.core.prepared import Algorithm, PreparedGraph
+from hetbfs.devices.cuda.device import CudaDevice
 from hetbfs.graph.weights import distance_type, required
+from hetbfs.layout import weighted
 from hetbfs.layout.layout import Layout
 from hetbfs.runtime.threads import ProcessLock
+
+_MIN_ARCS_TO_PULL = 1 << 17
 
 
 def checked_max_distance(value: Any) -> float:
@@ -30,20 +34,18 @@ def checked_max_distance(value: Any) -> float:
 
 
 class WeightedSearcher:
-    """A weighted layout on a device. The back end is opened by the first search, so BFS never pays for it."""
+    """SSSP's state on one device."""
 
-    def __init__(self, ids: Ids, layout: Layout, open_backend: Callable[[], Backend]) -> None:
-        self.ids = ids
-        self.layout = layout
-        self._weights = required(layout.outgoing.weights)
+    def __init__(self, prepared: PreparedGraph, backend: Backend) -> None:
+        self.ids, self.layout, self.backend = prepared.ids, prepared.layout, backend
+        self._weights = required(self.layout.outgoing.weights)
         self._type = distance_type(self._weights.dtype)
-        self.open = functools.cache(open_backend)  # gives the back end
-        self._lock = ProcessLock()
+        self.lock = ProcessLock()
 
     def sssp(
         self, source: Any, max_distance: float | None = None, target: Any = None
     ) -> WeightedSearchResult:
-        layout, positions = self.layout, source_positions(self.ids, source)
+        layout, positions = self.layout, self.ids.distinct_positions(source, "source")
         with np.errstate(over="ignore"):  # rounded as NumPy rounds it in `distances <= max_distance`
             limit = float(self._type.type(checked_max_distance(max_distance)))
         goal = NO_TARGET
@@ -53,8 +55,8 @@ class WeightedSearcher:
             goal = layout.old_to_new.item(goal_position)
             goal = goal if goal < layout.size else NO_TARGET
         vertices = layout.old_to_new.take(positions)
-        with self._lock():
-            answer = self.open().search(Query(vertices[vertices < layout.size], goal, limit))
+        with self.lock():
+            answer = self.backend.search(Query(vertices[vertices < layout.size], goal, limit))
         if len(isolated := positions[vertices == layout.size]):
             answer.distances[isolated], answer.parents[isolated] = 0, isolated
             answer = answer._replace(num_reached=answer.num_reached + len(isolated))
@@ -77,3 +79,26 @@ class WeightedSearcher:
                 raise ValueError(
                     f"the distance to {vertex!r} is too large for {self._type}; scale the weights down"
                 )
+
+
+def _pulls(layout: Layout, method: str) -> bool:
+    """On roads and meshes a sweep moves the search on by only a few hops."""
+    if method in ("top-down", "bottom-up"):
+        return method == "bottom-up"
+    return layout.kind != "deep" and layout.outgoing.num_arcs >= _MIN_ARCS_TO_PULL
+
+
+def _open_cpu(prepared: PreparedGraph) -> WeightedSearcher:
+    layout, method, pool = prepared.layout, prepared.config.options.method, prepared.config.pool
+    required(layout.outgoing.weights)
+    graph = (
+        weighted.build(layout, _pulls(layout, method), pool) if prepared.reused else weighted.borrow(layout)
+    )
+    return WeightedSearcher(prepared, CpuBackend(graph, pool, eager=method == "bottom-up"))
+
+
+def _open_cuda(prepared: PreparedGraph, gpu: CudaDevice) -> WeightedSearcher:
+    return WeightedSearcher(prepared, GpuBackend(prepared.on_gpu(gpu)))
+
+
+ALGORITHM = Algorithm("sssp", cpu=_open_cpu, cuda=_open_cuda, weighted=True, precompiled=True)

@@ -7,7 +7,7 @@ from hypothesis import strategies as st
 from scipy.sparse import csgraph
 
 import hetbfs
-from hetbfs.algorithms.sssp import pair
+from hetbfs.algorithms.local import weighted_path
 from tests.algorithms.sssp.cases import SPREADS, path_weight, weighted
 from tests.strategies import cases
 
@@ -15,8 +15,8 @@ from tests.strategies import cases
 @settings(max_examples=40)
 @given(case=cases(300), spread=st.sampled_from(list(SPREADS)), seed=st.integers(0, 2**32))
 def test_paths_are_as_light_as_scipys(monkeypatch, case, spread, seed):
-    monkeypatch.setattr(pair, "_FIRST_HEAP", 1)
-    monkeypatch.setattr(pair, "_WORK_PER_CALL", 50)
+    monkeypatch.setattr(weighted_path, "_FIRST_HEAP", 1)
+    monkeypatch.setattr(weighted_path, "_WORK_PER_CALL", 50)
     graph, matrix = weighted(case, spread, seed)
     engine = hetbfs.prepare(weighted(case, spread, seed)[0], "cpu")  # so that `graph` has no in-edges yet
     for source, target in np.random.default_rng(seed).integers(case.count, size=(8, 2)).tolist():

@@ -1,0 +1,70 @@
+"""From a query in the user's ids to a table of distances, or to totals of them."""
+
+from typing import Any
+
+import numpy as np
+from numpy.typing import NDArray
+
+from hetbfs.algorithms.distances import planning
+from hetbfs.algorithms.distances import weighted as by_weight
+from hetbfs.algorithms.distances.result import DistanceSummary, Table, Totals, closeness_scores
+from hetbfs.algorithms.distances.running import Job
+from hetbfs.core.prepared import Algorithm, PreparedGraph
+from hetbfs.devices.cuda.device import CudaDevice
+from hetbfs.devices.cuda.graph import ResidentGraph
+from hetbfs.runtime import arguments
+
+
+def _open_cuda(prepared: PreparedGraph, gpu: CudaDevice) -> list[ResidentGraph]:
+    return prepared.sharers or [prepared.on_gpu(gpu)]
+
+
+# The state is the GPUs that take batches. A batch's own memory lasts only as long as its job.
+ALGORITHM = Algorithm[list[ResidentGraph]]("distances", cpu=lambda prepared: [], cuda=_open_cuda)
+
+
+def _for_sources(prepared: PreparedGraph, count: int) -> PreparedGraph:
+    return prepared.with_layout() if count > planning.TOO_FEW_TO_SHARE else prepared
+
+
+def _positions(prepared: PreparedGraph, sources: Any) -> NDArray[np.uint32]:
+    ids = prepared.ids
+    return np.arange(len(ids), dtype=np.uint32) if sources is None else ids.positions(sources, "source")
+
+
+def distances(
+    prepared: PreparedGraph, sources: Any, targets: Any, max_depth: int | None
+) -> NDArray[np.int32]:
+    if max_depth is not None:
+        max_depth = arguments.integer("max_depth", max_depth, 0)
+    ids = prepared.ids
+    starts = ids.positions(sources, "source")
+    table = Table(len(starts), len(ids), None if targets is None else ids.positions(targets, "target"))
+    if table.depths.size:
+        prepared = _for_sources(prepared, len(starts))
+        Job(prepared, starts, max_depth, table).run(prepared.open(ALGORITHM), table.depths.nbytes)
+    return table.depths
+
+
+def summarise(prepared: PreparedGraph, starts: NDArray[np.uint32], weighted: bool) -> DistanceSummary:
+    """From positions."""
+    prepared = _for_sources(prepared, len(starts))
+    if weighted:
+        return by_weight.summarise(prepared, starts)
+    totals = Totals(len(starts))
+    Job(prepared, starts, None, totals).run(prepared.open(ALGORITHM))
+    return totals.summary
+
+
+def distance_summary(prepared: PreparedGraph, sources: Any = None, weighted: bool = False) -> DistanceSummary:
+    return summarise(prepared, _positions(prepared, sources), arguments.flag("weighted", weighted))
+
+
+def closeness(
+    prepared: PreparedGraph, sources: Any = None, harmonic: bool = False, weighted: bool = False
+) -> NDArray[np.float64]:
+    """By the distances to each source, as in NetworkX."""
+    harmonic, weighted = arguments.flag("harmonic", harmonic), arguments.flag("weighted", weighted)
+    starts = _positions(prepared, sources)
+    summary = summarise(prepared.with_layout(transposed=True), starts, weighted)
+    return summary.harmonic_sum if harmonic else closeness_scores(summary, len(prepared.ids))

@@ -1,0 +1,1 @@
+"""What every algorithm shares: a run configuration, a prepared graph, and the sample jobs."""
