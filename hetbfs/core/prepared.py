@@ -164,7 +164,7 @@ class PreparedGraph:
                 found[gpu.device] = task(gpu)
             except (CapacityError, DeviceUnavailableError) as error:
                 if self.config.device.is_gpu:
-                    raise
+                    raise error.with_traceback(None)  # whose frames would hold on to the GPU's memory
                 reasons.append(str(error))
                 if gpu.device not in self._placements.values():  # later algorithms need not try it again
                     self._gpus.remove(gpu)

@@ -10,7 +10,7 @@ def sample_job(sample: Sample) -> None:
     searcher = prepared.open(ALGORITHM)
     searcher.backend.warm_up()
     for target in (None, sources[1]):
-        result = searcher.sssp(sources[0], target=target)
+        result = searcher.sssp(sources[0], None, target)
         if graph is not None:
             WeightedValidator(graph.ids, prepared.pool).check(
                 result, WeightedEdges.of_graph(graph, result.reverse)

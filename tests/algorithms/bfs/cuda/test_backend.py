@@ -186,7 +186,7 @@ def test_offsets_beyond_32_bits(machine, method):
     engine = hetbfs.prepare(case.graph(), "gpu", method=method)
     backend = bfs_backend(engine)
     backend.stream.upload(backend._resident.arrays["offsets"], engine._inner.layout.outgoing.offsets + shift)
-    backend._arrays["neighbours"].data.ptr -= 4 * shift
+    backend._resident.arrays["neighbours"].data.ptr -= 4 * shift
     backend._packed_graph = stream.pack(backend.graph)
     check(engine, case, case.src[:1])
 
