@@ -227,7 +227,7 @@ from numba.core import event
 class Watch(event.Listener):
     def on_start(self, event):
         calls = [frame.name for frame in traceback.extract_stack()]
-        timed = {"edge_range", "from_positions", "prepare"} & set(calls) and "precompile" not in calls
+        timed = {"tuple_range", "from_positions", "_prepare"} & set(calls) and "precompile" not in calls
         assert not (timed or ("timed_search" in calls and searches)), calls
     def on_end(self, event):
         pass

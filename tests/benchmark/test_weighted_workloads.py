@@ -27,8 +27,8 @@ def test_roots_and_nedge_are_the_references(device, validate):
 def test_a_wrong_last_search_gives_exit_1_and_no_result(monkeypatch, capsys):
     search = WeightedSearcher.sssp
 
-    def spoilt(self, root):
-        result = search(self, root)
+    def spoilt(self, root, *limits):
+        result = search(self, root, *limits)
         result.distances[458] *= 1 + 2e-7 * (root == 220)
         return result
 
