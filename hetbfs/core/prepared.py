@@ -7,6 +7,7 @@ import functools
 import importlib
 import pkgutil
 import time
+import traceback
 import weakref
 from collections.abc import Callable
 from typing import Any, Generic, TypeVar
@@ -164,7 +165,8 @@ class PreparedGraph:
                 found[gpu.device] = task(gpu)
             except (CapacityError, DeviceUnavailableError) as error:
                 if self.config.device.is_gpu:
-                    raise error.with_traceback(None)  # whose frames would hold on to the GPU's memory
+                    traceback.clear_frames(error.__traceback__)  # which would hold on to GPU memory
+                    raise
                 reasons.append(str(error))
                 if gpu.device not in self._placements.values():  # later algorithms need not try it again
                     self._gpus.remove(gpu)

@@ -29,7 +29,8 @@ def test_a_wrong_last_search_gives_exit_1_and_no_result(monkeypatch, capsys):
 
     def spoilt(self, root, *limits):
         result = search(self, root, *limits)
-        result.distances[458] *= 1 + 2e-7 * (root == 220)
+        if root == 220:
+            result.distances[458] *= 1 + 2e-7
         return result
 
     monkeypatch.setattr(WeightedSearcher, "sssp", spoilt)

@@ -187,7 +187,7 @@ def test_offsets_beyond_32_bits(machine, method):
     backend = bfs_backend(engine)
     backend.stream.upload(backend._resident.arrays["offsets"], engine._inner.layout.outgoing.offsets + shift)
     backend._resident.arrays["neighbours"].data.ptr -= 4 * shift
-    backend._packed_graph = stream.pack(backend.graph)
+    backend._packed_graph = stream.pack(backend._resident.graph)
     check(engine, case, case.src[:1])
 
 
