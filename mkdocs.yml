@@ -14,7 +14,6 @@ plugins:
             docstring_style: google
             filters: public
             inherited_members: true
-            merge_init_into_class: true
             show_bases: false
             show_root_toc_entry: false
             show_source: false

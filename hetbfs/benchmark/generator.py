@@ -101,7 +101,7 @@ def kronecker(
 
     Args:
         scale: The vertices are numbered below 2^scale.
-        edgefactor: The number of edges to generate for each vertex.
+        edgefactor: The number of edges to generate for each vertex, by default 16.
         threads: How many threads to use, by default all cores. The edges do not depend on it.
         weights: Whether to generate weights too.
 
