@@ -12,6 +12,7 @@ from hetbfs.errors import (
     ValidationError,
     VertexNotFoundError,
 )
+from hetbfs.runtime import installation as _installation
 
 if TYPE_CHECKING:
     from hetbfs.algorithms.distances.result import DistanceSummary
@@ -40,6 +41,8 @@ if TYPE_CHECKING:
     from hetbfs.report.report import Report
 
 __version__ = "0.1.0"
+
+_installation.skip_leftover_folder()
 
 # Loaded on first use, so that `import hetbfs` loads neither numba nor CuPy.
 _HOMES = {

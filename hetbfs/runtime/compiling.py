@@ -3,7 +3,7 @@
 import sys
 
 from hetbfs.runtime import limits, progress
-from hetbfs_kernels.cpu.support import building
+from hetbfs_kernels.cpu.support import scheduler
 
 
 def _cores() -> int:
@@ -12,8 +12,8 @@ def _cores() -> int:
 
 
 def configure() -> None:
-    building.set_host(
-        building.Host(
+    scheduler.set_host(
+        scheduler.Host(
             _cores, lambda: progress.phase("Compiling kernels (only the first time)", any_thread=True)
         )
     )

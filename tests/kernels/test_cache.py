@@ -9,6 +9,7 @@ from pathlib import Path
 import pytest
 
 import hetbfs_kernels
+from hetbfs_kernels.cpu.support import cache
 from hetbfs_kernels.cpu.support.jit import kernel
 
 IMPORTS = {
@@ -47,3 +48,21 @@ def test_an_edit_to_a_helper_recompiles_its_callers(tmp_path):
         return set(subprocess.check_output(command, cwd=tmp_path, env=environment, text=True).splitlines())
 
     assert [answers(value) for value in (1, 1, 2)] == [{"1 0"}, {"1 1"}, {"2 0"}]
+
+
+def test_a_source_edited_since_the_import_is_not_cached(tmp_path):
+    """Its hash would name code that this process does not run."""
+    for name in ("old.py", "new.py"):
+        (tmp_path / name).write_text("value = 1")
+    os.utime(tmp_path / "old.py", (0, 0))
+    assert cache.path_for("name", str(tmp_path / "old.py"))
+    assert cache.path_for("name", str(tmp_path / "new.py")) is None
+
+
+def test_only_the_latest_versions_of_a_kernel_are_kept(tmp_path):
+    cache.write(tmp_path / "search.other.0", b"")
+    for version in range(10):
+        cache.write(file := tmp_path / f"search.types.{version}", b"code")
+        os.utime(file, (version, version))
+    kept = {"search.other.0", *(f"search.types.{version}" for version in range(2, 10))}
+    assert {file.name for file in tmp_path.iterdir()} == kept

@@ -3,6 +3,7 @@
 import os
 import subprocess
 import sys
+from concurrent.futures import ThreadPoolExecutor
 
 import numpy as np
 import pytest
@@ -68,8 +69,10 @@ assert jit.cache_contents() == ready and ready[0]
 
 
 @pytest.mark.slow
-def test_nothing_is_compiled_after_the_compile_command(tmp_path):
-    assert "kernels" in run("import hetbfs.cli, sys; sys.exit(hetbfs.cli.main(['compile']))", tmp_path).stdout
+def test_nothing_is_compiled_after_two_compile_commands_at_once(tmp_path):
+    command = "import hetbfs.cli, sys; sys.exit(hetbfs.cli.main(['compile']))"
+    with ThreadPoolExecutor(2) as pool:
+        assert all("kernels" in done.stdout for done in pool.map(run, [command] * 2, [tmp_path] * 2))
     write_edges(tmp_path, 60_000, "v")
     run(NO_COMPILING + EVERYTHING + "hetbfs.run(scale=11, roots=2); hetbfs.run(graph, roots=2)", tmp_path)
 
@@ -78,13 +81,13 @@ def test_a_worker_compiles_into_the_cache(tmp_path):
     script = """
 import pickle, subprocess, sys, numpy as np
 from hetbfs_kernels.cpu.graph.digest import digest_arcs
-from hetbfs_kernels.cpu.support import building
+from hetbfs_kernels.cpu.support import scheduler
 ends = np.zeros(1, np.uint32)
-job = building.Job(digest_arcs, digest_arcs.compiled.signature_for((ends, ends)))
-assert not building.complete([job], may_compile=False)
-worker = [sys.executable, "-c", building._WORKER, *sys.path]
+job = scheduler.Job(digest_arcs, digest_arcs.compiled.signature_for((ends, ends)))
+assert not scheduler.complete([job], cached_only=True)
+worker = [sys.executable, "-c", scheduler._WORKER, *sys.path]
 assert subprocess.run(worker, input=pickle.dumps(job), stdout=subprocess.PIPE).stdout == b".."
-assert building.complete([job], may_compile=False)
+assert scheduler.complete([job], cached_only=True)
 """
     run(script, tmp_path, NUMBA_CACHE_DIR=str(tmp_path / "cache"))
 

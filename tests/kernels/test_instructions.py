@@ -14,6 +14,7 @@ import hetbfs
 from hetbfs.algorithms.bfs import query as bfs
 from hetbfs_kernels.cpu.bfs import bottom_up, depths, frontier, slimsell, top_down
 from hetbfs_kernels.cpu.bfs.state import Output
+from hetbfs_kernels.cpu.support import compiler
 from tests.strategies import make_case
 
 WIDE, QUAD = r"\s.*%[yz]mm", r"\s+v\d+\.(?:16b|4s|2d)"
@@ -26,6 +27,13 @@ EXPECTED = {
     "stamping depths": (depths.stamp_levels, rf"v(pblend|movdqu8)\w*{WIDE}", f"(bsl|bit|bif){QUAD}"),
     "the tropical product": (slimsell.tropical_product, rf"vpmin[su]d{WIDE}", f"[su]min{QUAD}"),
 }
+
+
+def assembly_of(kernel, types):
+    """Of the code and all that it needs."""
+    with compiler.numba_lock:
+        library = kernel.compiled._compiler.compile(types, None).library
+    return "\n".join([library.get_asm_str(), *(assembly_of(*job) for job in library.needs)])
 
 
 @pytest.fixture(scope="module")
@@ -65,7 +73,7 @@ def assembly():
         cached, types = kernel.compiled, tuple(map(numba.typeof, arguments[kernel]))
         if len(inspect.signature(cached.py_func).parameters) < len(types):  # a parallel kernel's *arguments
             types = (*types[:2], numba.types.StarArgTuple(types[2:]))
-        return cached.assembly(types)
+        return assembly_of(kernel, types)
 
     return of
 

@@ -69,7 +69,7 @@ def test_arithmetic_is_that_of_machine_code(mode):
 
 
 def is_compiled(function):
-    return function.__call__ is vars(function).get("compiled")
+    return function.state is jit.State.COMPILED
 
 
 ENDS = np.arange(100, dtype=np.uint32)

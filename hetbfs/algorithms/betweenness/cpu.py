@@ -25,7 +25,7 @@ from hetbfs_kernels.cpu.betweenness.core import (
     trim_rows,
     unfold_trees,
 )
-from hetbfs_kernels.cpu.support.doubles import WIDTH
+from hetbfs_kernels.cpu.support.float_vector import WIDTH
 from hetbfs_kernels.cpu.support.jit import expect_searches
 
 _WORK_PER_CALL = 1 << 23  # in arcs; Ctrl-C is seen between calls

@@ -13,7 +13,7 @@ from typing import NamedTuple
 import numpy as np
 from numpy.typing import NDArray
 
-from ..support.doubles import WIDTH, above, get, lane_sum, put, same_double, where
+from ..support.float_vector import WIDTH, above, get, lane_sum, put, same_double, where
 from ..support.intrinsics import prefetch
 from ..support.jit import helper, i64, kernel, u64
 from .core import PATH_COUNT_LIMIT, REACHING, THROUGH, Core, CoreRows, Sources, degree

@@ -5,40 +5,51 @@ left out here. A function that is called only through its address, as a parallel
 compiled and cached apart from its caller, so that another process can compile it meanwhile.
 """
 
-import contextlib
 import ctypes
 import functools
-import hashlib
+import importlib.machinery
 import inspect
+import pickle
+import re
 import types
 from collections import defaultdict
 from collections.abc import Callable, Iterator
 from pathlib import Path
 from typing import Any
 
+import llvmlite
 import numba
 import numba.extending
 from llvmlite import binding
-from numba.core import event, ir, sigutils, typed_passes, untyped_passes
+from numba.core import event, ir, serialize, typed_passes, untyped_passes
 from numba.core.analysis import compute_cfg_from_blocks
-from numba.core.caching import FunctionCache, IndexDataCacheFile
 from numba.core.codegen import JITCodeLibrary
-from numba.core.compiler import CompilerBase
+from numba.core.compiler import CompilerBase, CompileResult
 from numba.core.compiler_lock import global_compiler_lock
 from numba.core.lowering import Lower
 from numba.core.registry import CPUDispatcher
 from numba.core.targetconfig import ConfigStack
-from numba.core.typing.templates import AbstractTemplate, infer_global
 
-from . import building, llvm
-from .building import Job
+from . import cache, llvm, scheduler
 from .linking import linked_names
-from .sources import source_digest
+from .scheduler import Job
 
 # Without numba's runtime a kernel cannot allocate, and pays for no reference counts.
 _OPTIONS = {"nopython": True, "nogil": True, "_nrt": False, "error_model": "numpy", "no_cfunc_wrapper": True}
 
-lock = global_compiler_lock
+numba_lock = global_compiler_lock
+
+
+def _overriding(subclass: Any) -> Any:
+    """Refuse a numba that lacks one of the class's methods, and so would silently never call it."""
+    base = subclass.__base__
+    for name, value in vars(subclass).items():
+        if isinstance(value, types.FunctionType | property) and not hasattr(base, name):
+            raise ImportError(
+                f"hetbfs cannot use numba {numba.__version__}, which has no {base.__name__}.{name}. "
+                "`pip install hetbfs` installs a version of numba that it supports."
+            )
+    return subclass
 
 
 def _describe(kind: Any) -> Any:
@@ -50,14 +61,10 @@ def _describe(kind: Any) -> Any:
     return str(kind)
 
 
-def _short_hash(*values: Any) -> str:
-    return hashlib.sha256(repr(values).encode()).hexdigest()[:16]
-
-
 @functools.cache
 def _address_cell(job: Job) -> tuple[str, ctypes.c_int64]:
     """The symbol and the memory from which machine code reads the address of a job's function."""
-    symbol, cell = f"hetbfs.{job.kernel.name}.{_short_hash(_describe(job.signature))}", ctypes.c_int64()
+    symbol, cell = f"hetbfs.{job.kernel.name}.{cache.short_hash(_describe(job.signature))}", ctypes.c_int64()
     binding.add_symbol(symbol, ctypes.addressof(cell))
     return symbol, cell
 
@@ -77,69 +84,33 @@ def call_address(context: Any, builder: Any, address: Any, kinds: tuple, argumen
     return convention.call_function(builder, function, llvm.none, kinds, arguments)[0].is_ok
 
 
-class _Cache(FunctionCache):
-    """numba's cache, keyed on every kernel file that a function can reach, and never fatal."""
-
-    def _entry(self, signature: tuple, context: Any) -> tuple[IndexDataCacheFile, str]:
-        """Each signature has its own index: processes that add to one at once can mix up its entries."""
-        target = context.codegen().magic_tuple(), numba.config.BOUNDSCHECK, int(numba.config.OPT)
-        name = f"{self._impl.filename_base}.{_short_hash(_describe(signature), target)}"
-        digest = source_digest(self._py_func.__code__.co_filename)
-        return IndexDataCacheFile(self._cache_path, name, source_stamp=digest), digest
-
-    def has(self, signature: tuple, context: Any) -> bool:
-        index, key = self._entry(signature, context)
-        return index.load(key) is not None
-
-    def load(self, signature: tuple, context: Any) -> Any:
-        index, key = self._entry(signature, context)
-        try:
-            if (entry := index.load(key)) is None:
-                return None
-            needs, payload = entry
-            for job in needs:
-                _address_cell(job)
-            result = self._impl.rebuild(context, payload)
-        except Exception:  # a damaged entry can fail in any way; compiling again is always right
-            with contextlib.suppress(OSError):
-                index.flush()
-            return None
-        result.library.needs = needs
-        context.insert_user_function(result.entry_point, result.fndesc, [result.library])
-        return result
-
-    def save(self, signature: tuple, result: Any) -> None:
-        index, key = self._entry(signature, result.target_context)
-        with contextlib.suppress(OSError):
-            if self._impl.check_cachable(result):
-                self._impl.locator.ensure_cache_path()
-                index.save(key, (result.library.needs, self._impl.reduce(result)))
-
-
+@_overriding
 class _Library(JITCodeLibrary):
     def __init__(self, codegen: Any, name: str) -> None:
         super().__init__(codegen, name)
         self.needs: list[Job] = []  # the functions whose addresses its code reads
 
     def _optimize_functions(self, module: Any) -> None:
-        building.check_interrupt()
+        scheduler.check_interrupt()
         module.data_layout = self._codegen._data_layout
 
-    def reached(self, seen: set[Any]) -> Iterator[Any]:
-        """The libraries that it calls at any remove, callers first."""
-        for library in self._linking_libraries:
-            if library not in seen:
-                seen.add(library)
-                yield library
-                if isinstance(library, _InlinedLibrary):
-                    yield from library.reached(seen)
+
+def _reached(caller: Any, seen: set[Any]) -> Iterator[Any]:
+    """The libraries that one calls at any remove, callers first."""
+    for library in caller._linking_libraries:
+        if library not in seen:
+            seen.add(library)
+            yield library
+            if isinstance(library, _InlinedLibrary):
+                yield from _reached(library, seen)
 
 
+@_overriding
 class _KernelLibrary(_Library):
     """A kernel's LLVM module, optimised once. numba adds passes that only prune reference counts."""
 
     def finalize(self) -> None:
-        self._linking_libraries = list(self.reached(set()))
+        self._linking_libraries = list(_reached(self, set()))
         for library in self._linking_libraries:
             self.needs += getattr(library, "needs", [])
         super().finalize()
@@ -150,9 +121,10 @@ class _KernelLibrary(_Library):
                 function.linkage = "internal"  # a helper, which is dropped once inlined
         passes, builder = self._codegen._module_pass_manager()
         passes.run(self._final_module, builder)
-        building.check_interrupt()
+        scheduler.check_interrupt()
 
 
+@_overriding
 class _InlinedLibrary(_Library):
     """A helper's LLVM module. numba would link it, optimise it and make machine code, as for a kernel."""
 
@@ -178,6 +150,12 @@ class _InlinedLibrary(_Library):
         return types.SimpleNamespace(set_env=lambda name, environment: None)
 
 
+def _stack_slot(lower: Any, name: str) -> Any:
+    lower._alloca_var(name, lower.typeof(name))
+    return lower.varmap[name]
+
+
+@_overriding
 class _Lower(Lower):
     """Writes much less LLVM code than numba, which keeps variables in memory to count their references."""
 
@@ -201,54 +179,22 @@ class _Lower(Lower):
     def _find_singly_assigned_variable(self) -> None:
         self._singly_assigned_vars, self._blk_local_varmap = set[str](), dict[str, Any]()
 
-    def _cell(self, name: str) -> Any:
-        self._alloca_var(name, self.typeof(name))
-        return self.varmap[name]
-
     def storevar(self, value: Any, name: str, argidx: int | None = None) -> None:
         if name in self._values:
             self._values[name] = value
         else:
-            self.builder.store(value, self._cell(name))
+            self.builder.store(value, _stack_slot(self, name))
 
     def loadvar(self, name: str) -> Any:
-        return self._values[name] if name in self._values else self.builder.load(self._cell(name))
-
-    def _item_pointer(self, array: Any, index: Any) -> Any:
-        """For the commonest subscript, an integer on a contiguous row. Otherwise None."""
-        kind, index_kind, builder = self.typeof(array.name), self.typeof(index.name), self.builder
-        is_row = isinstance(kind, numba.types.Array) and (kind.ndim, kind.layout, kind.aligned) == (
-            1,
-            "C",
-            True,
-        )
-        if not is_row or not isinstance(index_kind, numba.types.Integer) or self.context.enable_boundscheck:
-            return None
-        fields, view = self.context.data_model_manager[kind].get_field_position, self.loadvar(array.name)
-        position = self.context.cast(builder, self.loadvar(index.name), index_kind, llvm.int64)
-        if index_kind.signed:
-            from_end = builder.add(position, builder.extract_value(view, [fields("shape"), 0]))
-            position = builder.select(builder.icmp_signed("<", position, llvm.I64(0)), from_end, position)
-        return builder.gep(builder.extract_value(view, fields("data")), [position])
-
-    def lower_getitem(self, result: Any, expression: Any, array: Any, index: Any, signature: Any) -> Any:
-        if (pointer := self._item_pointer(array, index)) is None:
-            return super().lower_getitem(result, expression, array, index, signature)
-        item = self.context.unpack_value(self.builder, signature.return_type, pointer)
-        return self.context.cast(self.builder, item, signature.return_type, result)
-
-    def lower_setitem(self, array: Any, index: Any, value: Any, signature: Any) -> Any:
-        if (pointer := self._item_pointer(array, index)) is None:
-            return super().lower_setitem(array, index, value, signature)
-        kind = self.typeof(array.name).dtype
-        item = self.context.cast(self.builder, self.loadvar(value.name), self.typeof(value.name), kind)
-        return self.context.pack_value(self.builder, kind, item, pointer)
+        return self._values[name] if name in self._values else self.builder.load(_stack_slot(self, name))
 
 
+@_overriding
 class _Lowering(typed_passes.NativeLowering):
-    lowering_class = _Lower
+    lowering_class = property(lambda self: _Lower)
 
 
+@_overriding
 class _Pipeline(CompilerBase):
     def _compile_core(self) -> Any:
         """Run the passes that kernels need, without the timers and checks that numba puts around each."""
@@ -258,7 +204,7 @@ class _Pipeline(CompilerBase):
         state.library.enable_object_caching()
         with ConfigStack().enter(state.flags.copy()):
             for step in (kind() for kind in _PASSES):
-                building.check_interrupt()
+                scheduler.check_interrupt()
                 step.analysis = {type(step): None}
                 step.run_pass(state)
         state.pipeline = None
@@ -282,44 +228,14 @@ _PASSES = (
 )
 
 
-def _extreme(comparison: str) -> Callable[[], None]:
-    """`min` or `max` of numbers. numba's own are functions, which it compiles for each set of types."""
-
-    def function() -> None:
-        """Only a name, for which the rest is registered."""
-
-    class Template(AbstractTemplate):
-        key = function
-
-        def generic(self, arguments: tuple, keywords: Any) -> Any:
-            kind = self.context.unify_types(*map(numba.types.unliteral, arguments))
-            return kind(*[kind] * len(arguments)) if isinstance(kind, numba.types.Number) else None
-
-    infer_global(function, numba.types.Function(Template))
-
-    @numba.extending.lower_builtin(function, numba.types.VarArg(numba.types.Number))
-    def emit(context: Any, builder: Any, signature: Any, args: Any) -> Any:
-        signed = getattr(signature.return_type, "signed", None)
-        compare = {None: builder.fcmp_ordered, True: builder.icmp_signed, False: builder.icmp_unsigned}[
-            signed
-        ]
-        return functools.reduce(
-            lambda best, new: builder.select(compare(comparison, new, best), new, best), args
-        )
-
-    return function
-
-
-_BUILTINS = {"min": _extreme("<"), "max": _extreme(">")}
-
-
 def _linked(function: Callable[..., Any]) -> Callable[..., Any]:
     """A copy of the function that calls compiled forms."""
-    names, code = _BUILTINS | linked_names(function, lambda callee: callee.inlined), function.__code__
+    names, code = linked_names(function, lambda callee: callee.inlined), function.__code__
     cells = tuple(types.CellType(names[name]) for name in code.co_freevars)
     return functools.wraps(function)(types.FunctionType(code, names, None, function.__defaults__, cells))
 
 
+@_overriding
 class Inlined(CPUDispatcher):
     """The form of a function that compiled code calls."""
 
@@ -332,29 +248,32 @@ class Inlined(CPUDispatcher):
         return super().get_call_template(tuple(map(numba.types.unliteral, arguments)), keywords)
 
 
-class Dispatcher(CPUDispatcher):
+@_overriding
+class _OnDemand(CPUDispatcher):
+    kernel: Any
+
+    def compile(self, signature: tuple) -> Any:
+        """numba calls this on meeting new argument types."""
+        if signature not in self.overloads:
+            scheduler.complete([Job(self.kernel, signature)])
+        return self.overloads[signature].entry_point
+
+
+class Dispatcher(_OnDemand):
     """The form that Python calls. A call with new types loads or compiles the code for them."""
 
     def __init__(self, kernel: Any) -> None:
         options = _OPTIONS | {"no_cpython_wrapper": not kernel.called_from_python}
         super().__init__(_linked(kernel.function), {}, options, _Pipeline)
-        self._kernel = kernel
+        self.kernel = kernel
         self._results: dict[tuple, Any] = {}
-        self._files: _Cache | None = None
-        with contextlib.suppress(RuntimeError, OSError):  # no folder is writable
-            self._files = _Cache(kernel.cached_as)
 
-    @property
-    def is_cached(self) -> bool:
-        return self._files is not None
-
-    def folder(self) -> Path:
-        """Where its code is cached. Raises OSError unless all of it is there."""
-        if self._files is None or not all(self._files.has(each, self.targetctx) for each in self.overloads):
-            raise OSError(
-                "the kernels could not be cached; set NUMBA_CACHE_DIR to a writable folder with room"
-            )
-        return Path(self._files.cache_path)
+    def cache_file(self, signature: tuple) -> Path | None:
+        versions = numba.__version__, llvmlite.__version__, importlib.machinery.EXTENSION_SUFFIXES
+        target = self.targetctx.codegen().magic_tuple(), numba.config.BOUNDSCHECK, int(numba.config.OPT)
+        variant = cache.short_hash(self.kernel.name, _describe(signature), versions, target)
+        name = re.sub(r"\W", "", self.kernel.cached_as.__name__, flags=re.ASCII)
+        return cache.path_for(f"{name}.{variant}", self.kernel.cached_as.__code__.co_filename)
 
     def signature_for(self, arguments: tuple) -> tuple:
         code = self.py_func.__code__
@@ -365,21 +284,29 @@ class Dispatcher(CPUDispatcher):
     def load(self, signature: tuple) -> list[Job] | None:
         """Find the code in memory or in the cache. Returns the jobs that it needs, or None if not found."""
         if signature not in self._results:
-            if self._files is None or (result := self._files.load(signature, self.targetctx)) is None:
+            if (file := self.cache_file(signature)) is None:
                 return None
-            self._results[signature] = result
+            try:
+                needs, reduced = pickle.loads(cache.read(file))
+            except Exception:  # an absent or damaged file can fail in any way; compiling is always right
+                return None
+            for job in needs:
+                _address_cell(job)
+            result = self._results[signature] = CompileResult._rebuild(self.targetctx, *reduced)
+            result.library.needs = needs
+            self.targetctx.insert_user_function(result.entry_point, result.fndesc, [result.library])
             self._cache_hits[signature] += 1
         return self._results[signature].library.needs
 
-    def build(self, signature: tuple) -> list[Job]:
-        """Compile and cache the code, but not the jobs that it needs, which are returned."""
-        self._cache_misses[signature] += 1
+    def build(self, signature: tuple) -> None:
+        """Load the code, or else compile and cache it, but not the jobs that it needs."""
+        if self.load(signature) is not None:
+            return
         details = {"dispatcher": self, "args": signature, "return_type": None}
         with event.trigger_event("numba:compile", data=details):
             result = self._results[signature] = self._compiler.compile(signature, None)
-        if self._files is not None:
-            self._files.save(signature, result)
-        return result.library.needs
+        if (file := self.cache_file(signature)) and not result.library.has_dynamic_globals:
+            cache.write(file, serialize.dumps((result.library.needs, result._reduce())))
 
     def install(self, signature: tuple) -> int:
         """Make the code callable, once it and all that it needs are in memory. Returns its address."""
@@ -390,18 +317,6 @@ class Dispatcher(CPUDispatcher):
             self.add_overload(result)
         return result.library.get_pointer_to_function(result.fndesc.llvm_func_name)
 
-    def compile(self, signature: Any) -> Any:
-        signature = tuple(sigutils.normalize_signature(signature)[0])
-        building.complete([Job(self._kernel, signature)])
-        return self.overloads[signature].entry_point
-
-    def assembly(self, signature: tuple) -> str:
-        """Of the code and all that it needs. Cached code cannot be inspected, so it is compiled afresh."""
-        with lock:
-            library = self._compiler.compile(signature, None).library
-            needed = (job.kernel.compiled.assembly(job.signature) for job in library.needs)
-            return "\n".join([library.get_asm_str(), *needed])
-
 
 def intrinsic(definition: Callable[..., Any]) -> Any:
     return numba.extending.intrinsic(definition)
@@ -409,10 +324,6 @@ def intrinsic(definition: Callable[..., Any]) -> Any:
 
 def load_implementations() -> None:
     """What numba does before it first compiles, which takes about a second."""
-    with lock:
+    with numba_lock:
         CPUDispatcher.targetdescr.typing_context.refresh()
         CPUDispatcher.targetdescr.target_context.refresh()
-
-
-def entry_point(compiled: Dispatcher, arguments: tuple) -> Any:
-    return compiled.overloads[compiled.signature_for(arguments)].entry_point

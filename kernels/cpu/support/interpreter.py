@@ -7,16 +7,15 @@ numba does. The source is rewritten a little, to drop what only helps a processo
 
 import ast
 import functools
+import itertools
 import linecache
-import os
-import threading
 from collections.abc import Callable, Iterator
 from typing import Any
 
 import numpy as np
 from numpy.typing import NDArray
 
-from .linking import Linkable, linked_names
+from .linking import Linkable, linked_names, lock
 
 _HINTS = ("prefetch", "prefetch_l2")
 _NUMPY_ATTRIBUTES = ("dtype", "fill", "size")
@@ -108,96 +107,62 @@ def _without_cast(node: Any) -> Any:
     return node.args[0] if _is_call(node, "u64") else node
 
 
-class _Rewriter:
-    """Rewrites a function's tree in place. `names` gains the globals that the new tree needs."""
+def _call(name: str, *arguments: ast.expr) -> ast.Call:
+    return ast.Call(ast.Name(name, ast.Load()), list(arguments), [])
+
+
+def _placed(new: Any, old: ast.AST) -> Any:
+    return ast.fix_missing_locations(ast.copy_location(new, old))
+
+
+class _Rewriter(ast.NodeTransformer):
+    """Rewrites a function's tree. `names` gains the globals that the new tree needs."""
 
     def __init__(self) -> None:
         self.names: dict[str, Any] = {"_as_numpy": as_numpy, "_store": _store}
         self.names["_REFUSED"] = ValueError, TypeError, OverflowError
-        self._place: dict[str, Any] = {}
-        self._temporaries = 0
+        self._temporaries = (f"_{number}" for number in itertools.count())
 
-    def visit(self, node: Any) -> Any:
-        kind = type(node)
-        if kind is ast.Name or kind is ast.Constant:
-            return node
-        if kind is ast.Expr and _is_call(node.value, *_HINTS):
-            return ast.copy_location(ast.Pass(), node)
-        self._drop_casts(node)
-        for field, child in vars(node).items():
-            if type(child) is list:
-                visited = [self.visit(each) if isinstance(each, ast.AST) else each for each in child]
-                child[:] = [part for each in visited for part in (each if type(each) is list else [each])]
-            elif isinstance(child, ast.expr):
-                setattr(node, field, self.visit(child))
-        rewrite = getattr(self, f"_rewrite_{kind.__name__.lower()}", None)
-        if rewrite is None:
-            return node
-        self._place = {"lineno": node.lineno, "col_offset": node.col_offset}
-        self._place |= {"end_lineno": node.end_lineno, "end_col_offset": node.end_col_offset}
-        return rewrite(node)
+    def visit_Name(self, node: Any) -> Any:
+        return node
 
-    @staticmethod
-    def _drop_casts(node: Any) -> None:
+    visit_Constant = visit_Name
+
+    def visit_Expr(self, node: ast.Expr) -> Any:
+        return _placed(ast.Pass(), node) if _is_call(node.value, *_HINTS) else self.generic_visit(node)
+
+    def visit_Subscript(self, node: ast.Subscript) -> Any:
         """The type of an index or of a shift's distance changes no value."""
-        if type(node) is ast.Subscript:
-            node.slice = _without_cast(node.slice)
-            if type(node.slice) is ast.Tuple:
-                node.slice.elts = list(map(_without_cast, node.slice.elts))
-        elif type(node) is ast.BinOp and isinstance(node.op, ast.LShift | ast.RShift):
+        node.slice = _without_cast(node.slice)
+        if isinstance(node.slice, ast.Tuple):
+            node.slice.elts = list(map(_without_cast, node.slice.elts))
+        return self.generic_visit(node)
+
+    def visit_BinOp(self, node: ast.BinOp) -> Any:
+        if isinstance(node.op, ast.LShift | ast.RShift):
             node.right = _without_cast(node.right)
+        return self.generic_visit(node)
 
-    def _name(self, name: str, context: Any = ast.Load) -> ast.Name:
-        return ast.Name(name, context(), **self._place)
-
-    def _call(self, name: str, *arguments: ast.expr) -> ast.Call:
-        return ast.Call(self._name(name), list(arguments), [], **self._place)
-
-    def _temporary(self) -> str:
-        self._temporaries += 1
-        return f"_{self._temporaries}"
-
-    def _rewrite_attribute(self, node: ast.Attribute) -> ast.expr:
+    def visit_Attribute(self, node: ast.Attribute) -> Any:
+        node.value = self.visit(node.value)
         if node.attr in _NUMPY_ATTRIBUTES:
-            node.value = self._call("_as_numpy", node.value)
+            node.value = _placed(_call("_as_numpy", node.value), node)
         return node
 
-    def _rewrite_call(self, node: ast.Call) -> ast.expr:
+    def visit_Call(self, node: ast.Call) -> Any:
         if _is_call(node, "u64") and isinstance(node.args[0], ast.Constant):
-            name = self._temporary()
-            self.names[name] = uint64(node.args[0].value)
-            return self._name(name)
-        return node
+            self.names[name := next(self._temporaries)] = uint64(node.args[0].value)
+            return _placed(ast.Name(name, ast.Load()), node)
+        return self.generic_visit(node)
 
-    def _once(self, node: ast.expr, before: list[ast.stmt]) -> ast.expr:
-        """An expression for the same value that can be evaluated twice."""
-        if isinstance(node, ast.Name | ast.Constant):
-            return node
-        name = self._temporary()
-        before.append(ast.Assign([self._name(name, ast.Store)], node, **self._place))
-        return self._name(name)
-
-    def _assign(self, target: Any, value: ast.expr, operator: ast.operator | None = None) -> list[ast.stmt]:
-        if not isinstance(target, ast.Subscript):
-            return [ast.Assign([target], value, **self._place)]
-        steps: list[ast.stmt] = []
-        if operator is None:
-            value = self._once(value, steps)
-        array, index = self._once(target.value, steps), self._once(target.slice, steps)
-        if operator is not None:
-            old = ast.Subscript(array, index, ast.Load(), **self._place)
-            value = self._once(ast.BinOp(old, operator, value, **self._place), steps)
-        store = ast.Assign([ast.Subscript(array, index, ast.Store(), **self._place)], value, **self._place)
-        retry = ast.Expr(self._call("_store", array, index, value), **self._place)
-        handler = ast.ExceptHandler(self._name("_REFUSED"), None, [retry], **self._place)
-        return [*steps, ast.Try([store], [handler], [], [], **self._place)]
-
-    def _rewrite_augassign(self, node: ast.AugAssign) -> Any:
+    def visit_AugAssign(self, node: ast.AugAssign) -> Any:
+        self.generic_visit(node)
         if not isinstance(node.target, ast.Subscript):
             return node
-        return self._assign(node.target, node.value, node.op)
+        return [_placed(step, node) for step in self._assign(node.target, node.value, node.op)]
 
-    def _rewrite_assign(self, node: ast.Assign) -> Any:
+    def visit_Assign(self, node: ast.Assign) -> Any:
+        self.generic_visit(node)
         parts = [part for target in node.targets for part in getattr(target, "elts", [target])]
         if not any(isinstance(part, ast.Subscript) for part in parts):
             return node
@@ -206,11 +171,32 @@ class _Rewriter:
         for target in node.targets:
             if isinstance(target, ast.Tuple):
                 for index, part in enumerate(target.elts):
-                    position = ast.Constant(index, **self._place)
-                    steps += self._assign(part, ast.Subscript(value, position, ast.Load(), **self._place))
+                    steps += self._assign(part, ast.Subscript(value, ast.Constant(index), ast.Load()))
             else:
                 steps += self._assign(target, value)
-        return steps
+        return [_placed(step, node) for step in steps]
+
+    def _once(self, node: ast.expr, before: list[ast.stmt]) -> ast.expr:
+        """An expression for the same value that can be evaluated twice."""
+        if isinstance(node, ast.Name | ast.Constant):
+            return node
+        name = next(self._temporaries)
+        before.append(ast.Assign([ast.Name(name, ast.Store())], node))
+        return ast.Name(name, ast.Load())
+
+    def _assign(self, target: Any, value: ast.expr, operator: ast.operator | None = None) -> list[ast.stmt]:
+        if not isinstance(target, ast.Subscript):
+            return [ast.Assign([target], value)]
+        steps: list[ast.stmt] = []
+        if operator is None:
+            value = self._once(value, steps)
+        array, index = self._once(target.value, steps), self._once(target.slice, steps)
+        if operator is not None:
+            value = self._once(ast.BinOp(ast.Subscript(array, index, ast.Load()), operator, value), steps)
+        store = ast.Assign([ast.Subscript(array, index, ast.Store())], value)
+        retry = ast.Expr(_call("_store", array, index, value))
+        handler = ast.ExceptHandler(ast.Name("_REFUSED", ast.Load()), None, [retry])
+        return [*steps, ast.Try([store], [handler], [], [])]
 
 
 def _definition(function: Callable[..., Any]) -> ast.FunctionDef:
@@ -251,18 +237,7 @@ def translate(function: Callable[..., Any]) -> Callable[..., Any]:
     return defined[definition.name]
 
 
-_lock = threading.RLock()  # one kernel at a time, which makes every intrinsic atomic
-
-
-def _forget_lock() -> None:
-    global _lock
-    _lock = threading.RLock()
-
-
-if hasattr(os, "register_at_fork"):
-    os.register_at_fork(after_in_child=_forget_lock)
-
-
 def run(function: Callable[..., Any], arguments: tuple) -> Any:
-    with _lock, np.errstate(all="ignore"):
+    """One kernel at a time, which makes every intrinsic atomic."""
+    with lock, np.errstate(all="ignore"):
         return _plain(function(*map(adapt, arguments)))

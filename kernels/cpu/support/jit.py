@@ -23,6 +23,7 @@ Tests run compiled. `pytest --kernels interpreted` runs the same tests on the ot
 """
 
 import contextlib
+import enum
 import functools
 import importlib
 import os
@@ -32,8 +33,8 @@ from collections.abc import Callable, Iterator
 from pathlib import Path
 from typing import TYPE_CHECKING, Any, TypeVar
 
-from . import building, interpreter
-from .linking import LazyModule, Linkable, linked_names
+from . import interpreter, scheduler
+from .linking import LazyModule, Linkable, linked_names, lock, once
 
 Function = TypeVar("Function", bound=Callable[..., Any])
 
@@ -51,6 +52,14 @@ else:
     compiler, llvm = LazyModule(".compiler"), LazyModule(".llvm")
 
 
+class State(enum.Enum):
+    """Of one kernel. It changes only under `lock`, for which other callers wait while it is COMPILING."""
+
+    INTERPRETED = enum.auto()
+    COMPILING = enum.auto()
+    COMPILED = enum.auto()
+
+
 class _Process:
     """What decides between interpreting and compiling, for all kernels."""
 
@@ -61,12 +70,12 @@ class _Process:
         self.uses_cache = False
 
 
-class _Rehearsal(threading.local):
-    jobs: list[building.Job] | None = None  # the kernels that this thread has called within `compile_ahead`
+class _Deferred(threading.local):
+    jobs: list[scheduler.Job] | None = None  # the kernels that this thread has called within `compile_ahead`
 
 
 _process = _Process(os.environ.get("HETBFS_KERNELS") or "auto")
-_rehearsal = _Rehearsal()
+_deferred = _Deferred()
 KERNELS: dict[str, "Kernel"] = {}
 
 
@@ -89,9 +98,13 @@ def expect_searches(count: int, arcs: int) -> None:
 
 
 def cache_contents() -> tuple[int, set[Path]]:
-    """How many compiled kernels this process holds, and the folders in which they are cached."""
-    used = [each.compiled for each in KERNELS.values() if "compiled" in vars(each)]
-    return sum(len(each.overloads) for each in used), {each.folder() for each in used if each.overloads}
+    """How many compiled kernels this process holds, and their folder. Raises OSError if any is not there."""
+    with lock:
+        used = [each.compiled for each in list(KERNELS.values()) if "compiled" in vars(each)]
+        files = [each.cache_file(signature) for each in used for signature in each.overloads]
+    if not all(file and os.access(file, os.R_OK) for file in files):
+        raise OSError("the kernels could not be cached; set NUMBA_CACHE_DIR to a writable folder with room")
+    return len(files), {file.parent for file in files}
 
 
 def compiles() -> bool:
@@ -106,17 +119,29 @@ def compile_ahead() -> Iterator[None]:
     Until the block ends, those that are not in the cache are interpreted: so give them little work.
     """
     start_compiling()
-    if not compiles() or _rehearsal.jobs is not None:
+    if not compiles() or _deferred.jobs is not None:
         yield
         return
-    jobs = _rehearsal.jobs = []
+    jobs = _deferred.jobs = []
     try:
         yield
     finally:
-        _rehearsal.jobs = None
-    building.complete(list(dict.fromkeys(jobs)))
-    for job in jobs:
-        job.kernel.use_compiled()
+        _deferred.jobs = None
+    _compile(list(dict.fromkeys(jobs)))
+
+
+def _compile(jobs: list[scheduler.Job], cached_only: bool = False) -> bool:
+    """Move kernels to COMPILED. False if they stay as they were, because the cache alone does not suffice."""
+    with lock:
+        kernels, done = {job.kernel for job in jobs if job.kernel.state is State.INTERPRETED}, False
+        try:
+            for each in kernels:
+                each.enter(State.COMPILING)
+            done = scheduler.complete(jobs, cached_only)
+        finally:
+            for each in kernels:
+                each.enter(State.COMPILED if done else State.INTERPRETED)
+        return done
 
 
 @contextlib.contextmanager
@@ -125,9 +150,10 @@ def mode(name: str) -> Iterator[None]:
 
     def enter(process: _Process) -> None:
         global _process
-        _process = process
-        for each in KERNELS.values():
-            each.reset()
+        with lock:
+            _process = process
+            for each in list(KERNELS.values()):
+                each.reset()
 
     before = _process
     enter(_Process(name))
@@ -135,11 +161,6 @@ def mode(name: str) -> Iterator[None]:
         yield
     finally:
         enter(before)
-
-
-def _first_stored(owner: Linkable, name: str, value: Any) -> Any:
-    """From Python 3.12, two threads can run a cached property at once. Both must get the same object."""
-    return vars(owner).setdefault(name, value)
 
 
 class Helper(Linkable):
@@ -150,13 +171,13 @@ class Helper(Linkable):
     def __call__(self, *arguments: Any) -> Any:
         return interpreter.run(self.interpreted, arguments)
 
-    @functools.cached_property
+    @once
     def interpreted(self) -> Callable[..., Any]:
         return interpreter.translate(self.interpreted_source)
 
-    @functools.cached_property
+    @once
     def inlined(self) -> Any:
-        return _first_stored(self, "inlined", compiler.Inlined(self.function))
+        return compiler.Inlined(self.function)
 
 
 class Kernel(Helper):
@@ -177,11 +198,11 @@ class Kernel(Helper):
     def __reduce__(self) -> tuple:
         return _find_kernel, (self.name,)
 
-    @functools.cached_property
+    @once
     def compiled(self) -> Any:
-        return _first_stored(self, "compiled", compiler.Dispatcher(self))
+        return compiler.Dispatcher(self)
 
-    @functools.cached_property
+    @once
     def source_size(self) -> int:
         """Of its bytecode and that of all its helpers: a measure of how long it takes to compile."""
         reached: set[Callable[..., Any]] = set()
@@ -195,42 +216,39 @@ class Kernel(Helper):
         return sum(len(each.__code__.co_code) for each in reached)
 
     def reset(self) -> None:
-        self._seconds = 0.0
-        self._missed_cache = False
-        self.__call__ = self._choose  # type: ignore[method-assign]
+        self._seconds, self._missed_cache = 0.0, False
+        self.enter(State.INTERPRETED)
 
-    def use_compiled(self) -> None:
-        self.__call__ = self.compiled  # type: ignore[method-assign]
+    def enter(self, state: State) -> None:
+        self.state = state
+        self.__call__ = self.compiled if state is State.COMPILED else self._call  # type: ignore[method-assign]
 
-    def _choose(self, *arguments: Any) -> Any:
-        if self._should_compile(arguments):
-            self.use_compiled()
-            return self.compiled(*arguments)
-        function, started = self.interpreted, time.thread_time()
-        try:
-            return interpreter.run(function, arguments)
-        finally:
-            self._seconds += time.thread_time() - started
+    def _call(self, *arguments: Any) -> Any:
+        with lock:
+            if self.state is State.INTERPRETED and not self._compile_if_due(arguments):
+                function, started = self.interpreted, time.thread_time()
+                try:
+                    return interpreter.run(function, arguments)
+                finally:
+                    self._seconds += time.thread_time() - started
+        return self.compiled(*arguments)
 
-    def _should_compile(self, arguments: tuple) -> bool:
-        if _rehearsal.jobs is not None:
-            job = self._job(arguments)
-            _rehearsal.jobs.append(job)
-            return building.complete([job], may_compile=False)
-        if _process.mode == "auto" and (
-            self._seconds > _COMPILE_SECONDS or interpreter.longest(arguments) > _LONG_ARRAY
-        ):
+    def _compile_if_due(self, arguments: tuple) -> bool:
+        if _deferred.jobs is not None:
+            _deferred.jobs.append(self._job(arguments))
+            return _compile(_deferred.jobs[-1:], cached_only=True)
+        if self._seconds > _COMPILE_SECONDS or interpreter.longest(arguments) > _LONG_ARRAY:
             start_compiling()
         if _process.mode != "auto":
-            return compiles()
+            return compiles() and _compile([self._job(arguments)])
         _process.uses_cache |= self._seconds > _LOAD_SECONDS
         if _process.uses_cache and not self._missed_cache:
-            self._missed_cache = not building.complete([self._job(arguments)], may_compile=False)
+            self._missed_cache = not _compile([self._job(arguments)], cached_only=True)
             return not self._missed_cache
         return False
 
-    def _job(self, arguments: tuple) -> Any:
-        return building.Job(self, self.compiled.signature_for(arguments))
+    def _job(self, arguments: tuple) -> scheduler.Job:
+        return scheduler.Job(self, self.compiled.signature_for(arguments))
 
 
 def _find_kernel(name: str) -> Kernel:
@@ -251,13 +269,13 @@ class Intrinsic(Linkable):
         definition.__name__ = definition.__qualname__ = self.interpreted.__name__
         self._definition = definition
 
-    @functools.cached_property
+    @once
     def inlined(self) -> Any:
-        return _first_stored(self, "inlined", compiler.intrinsic(self._definition))
+        return compiler.intrinsic(self._definition)
 
 
 class _Cast(Intrinsic):
-    @functools.cached_property
+    @once
     def inlined(self) -> Any:
         return getattr(llvm.types, self.interpreted.__name__)
 
@@ -269,17 +287,19 @@ i64: Any = _Cast(interpreter.int64)
 
 
 def kernel(function: Function, cached_as: Callable[..., Any] | None = None) -> Function:
-    """A function that Python calls. Its machine code is cached under the name and file of `cached_as`."""
+    """A function that Python calls. A generated one names in `cached_as` the function that it wraps."""
     return Kernel(function, cached_as, called_from_python=True)  # type: ignore[return-value]
 
 
 def fixed_types(function: Function, *arguments: Any) -> Function:
-    """A kernel that has just been called with `arguments`, for further calls with exactly their types.
+    """A kernel, for calls with exactly the types of `arguments`. One that is not compiled stays as it is.
 
     It does not work the types out again, which for a large tuple takes longer than a small search.
     """
-    compiled = vars(function).get("compiled")
-    return function if function.__call__ is not compiled else compiler.entry_point(compiled, arguments)  # type: ignore[operator]
+    given: Any = function
+    if given.state is not State.COMPILED:
+        return function
+    return given.compiled.compile(given.compiled.signature_for(arguments))
 
 
 def helper(function: Function) -> Function:

@@ -9,7 +9,7 @@ from numba.core import cgutils
 from numba.core.types import boolean, int64, none, uint32, uint64
 from numba.extending import lower_builtin, models, register_model, type_callable
 
-from .doubles import WIDTH
+from .float_vector import WIDTH
 from .lanes import LANES
 
 __all__ = ["boolean", "cgutils", "int64", "ir", "none", "types", "uint32", "uint64"]
@@ -86,7 +86,7 @@ register_model(_WideType)(lambda manager, kind: models.PrimitiveModel(manager, k
 
 
 class _DoublesType(types.Type):
-    """numba's type for the vector values of doubles.py."""
+    """numba's type for the vector values of float_vector.py."""
 
 
 doubles = _DoublesType("hetbfs_doubles")

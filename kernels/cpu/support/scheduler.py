@@ -8,20 +8,23 @@ import contextlib
 import gc
 import os
 import pickle
+import queue
 import signal
 import subprocess
 import sys
 import threading
+import time
 from collections.abc import Callable, Iterable, Iterator
 from pathlib import Path
 from typing import Any, NamedTuple
 
-from .linking import LazyModule
+from .linking import LazyModule, lock
 
+cache: Any = LazyModule(".cache")
 compiler: Any = LazyModule(".compiler")
 
 _MAX_WORKERS = 7  # each takes about 200 MB
-_POLL_SECONDS = 0.05
+_POLL_SECONDS = 0.02
 _WORKER = f"import sys; sys.path[:] = sys.argv[1:]; from {__name__} import serve; serve()"
 
 
@@ -89,86 +92,73 @@ def _missing(jobs: Iterable[Job]) -> list[Job]:
     return list(dict.fromkeys(missing))
 
 
-class _Workers:
-    """Processes that take jobs from `pending`, each through a thread of this process."""
+def _most_workers() -> int:
+    """An embedded or frozen Python names another program as its executable."""
+    can_start = Path(sys.executable or "").name.lower().startswith("python") and cache.is_writable()
+    return min(_host.cores() - 1, _MAX_WORKERS) if can_start else 0
 
-    def __init__(self) -> None:
-        self.pending: list[Job] = []  # the largest last
-        self.busy: set[Job] = set()
-        self.changed = threading.Condition()
-        self._processes: list[subprocess.Popen] = []
-        self._closed = False
-        # An embedded or frozen Python names another program as its executable.
-        can_start = Path(sys.executable or "").name.lower().startswith("python")
-        self._most = min(_host.cores() - 1, _MAX_WORKERS) if can_start else 0
 
-    def start_enough(self) -> None:
-        wanted = min(self._most, sum(job.kernel.compiled.is_cached for job in self.pending))
-        with contextlib.suppress(OSError):
-            while len(self._processes) < wanted:
-                process = subprocess.Popen(
-                    [sys.executable, "-c", _WORKER, *map(str, sys.path)],
-                    stdin=subprocess.PIPE,
-                    stdout=subprocess.PIPE,
-                    stderr=subprocess.DEVNULL,
-                    env=os.environ | {"OPENBLAS_NUM_THREADS": "1"},
-                )
-                self._processes.append(process)
-                threading.Thread(target=self._feed, args=(process,), daemon=True).start()
+@contextlib.contextmanager
+def _worker(pending: queue.LifoQueue, returned: set[Job]) -> Iterator[None]:
+    """A process that is given jobs by a thread of this one. They go to `returned`, compiled or not."""
+    process: Any = subprocess.Popen(
+        [sys.executable, "-c", _WORKER, *map(str, sys.path)],
+        stdin=subprocess.PIPE,
+        stdout=subprocess.PIPE,
+        stderr=subprocess.DEVNULL,
+        env=os.environ | {"OPENBLAS_NUM_THREADS": "1"},
+    )
 
-    def _feed(self, process: Any) -> None:
+    def feed() -> None:
         with contextlib.suppress(OSError, ValueError, pickle.PicklingError, AttributeError):
             alive = process.stdout.read(1)
-            while alive:
-                with self.changed:
-                    self.changed.wait_for(lambda: self.pending or self._closed)
-                    if self._closed:
-                        return
-                    self.busy.add(job := self.pending.pop())
+            while alive and (job := pending.get()):
                 try:
-                    pickle.dump(job, process.stdin)
+                    process.stdin.write(pickle.dumps(job))
                     process.stdin.flush()
                     alive = process.stdout.read(1)
                 finally:
-                    with self.changed:
-                        self.busy.remove(job)
-                        self.changed.notify_all()
+                    returned.add(job)
 
-    def close(self) -> None:
-        with self.changed:
-            self._closed = True
-            self.changed.notify_all()
-        for process in self._processes:
-            process.kill()
-            with contextlib.suppress(OSError), process:
-                pass
+    threading.Thread(target=feed, daemon=True).start()
+    try:
+        yield
+    finally:
+        pending.put(None)
+        process.kill()
+        with contextlib.suppress(OSError), process:
+            pass
 
 
 def _build(jobs: list[Job]) -> None:
-    offered: set[Job] = set()
-    with contextlib.closing(_Workers()) as workers:
+    """Compile the largest first, here and in workers. A job's needs are known only once it is compiled."""
+    pending: queue.LifoQueue = queue.LifoQueue()
+    offered, returned, started, most = set[Job](), set[Job](), 0, _most_workers()
+    with contextlib.ExitStack() as workers:
         while missing := _missing(jobs):
             check_interrupt()
-            with workers.changed:
-                workers.pending += [job for job in missing if job not in offered]
-                workers.pending.sort(key=lambda job: job.kernel.source_size)
-                offered.update(missing)
-                own = workers.pending.pop() if workers.pending else None
-                workers.changed.notify_all()
-                if own is None and workers.busy:
-                    workers.changed.wait(_POLL_SECONDS)
-                    continue
-                workers.start_enough()
-            own = own or missing[0]
-            if own.kernel.compiled.load(own.signature) is None:
+            for job in sorted(set(missing) - offered, key=lambda job: job.kernel.source_size):
+                pending.put(job)
+            offered.update(missing)
+            while started < min(most, pending.qsize() - 1):
+                started += 1
+                with contextlib.suppress(OSError):
+                    workers.enter_context(_worker(pending, returned))
+            try:
+                own = pending.get_nowait()
+            except queue.Empty:
+                own = next((job for job in missing if job in returned), None)
+            if own:
                 own.kernel.compiled.build(own.signature)
+            else:
+                time.sleep(_POLL_SECONDS)
 
 
-def complete(jobs: list[Job], may_compile: bool = True) -> bool:
-    """Make the kernels callable with these types. Returns False if that needs compiling, which may not be."""
-    with compiler.lock, _interrupts_deferred(), _collector_paused():
+def complete(jobs: list[Job], cached_only: bool = False) -> bool:
+    """Make the kernels callable with these types. False if `cached_only` and the cache lacks any."""
+    with lock, compiler.numba_lock, _interrupts_deferred(), _collector_paused():
         if _missing(jobs):
-            if not may_compile:
+            if cached_only:
                 return False
             with _host.announce():
                 _build(jobs)
@@ -186,6 +176,5 @@ def serve() -> None:
         answers.write(b".")
         answers.flush()
         job = pickle.load(sys.stdin.buffer)
-        with compiler.lock:
-            if job.kernel.compiled.load(job.signature) is None:
-                job.kernel.compiled.build(job.signature)
+        with compiler.numba_lock:
+            job.kernel.compiled.build(job.signature)

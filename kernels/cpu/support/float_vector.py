@@ -1,4 +1,4 @@
-"""Doubles: WIDTH float64 lanes, one cache line, as a value that kernels keep in vector registers.
+"""A vector of WIDTH float64 lanes, one cache line, as a value that kernels keep in vector registers.
 
 `+`, `-`, `*` and `/` work lane by lane. A mask is an integer whose bit i stands for lane i.
 """
@@ -9,7 +9,7 @@ import numpy as np
 
 from .jit import intrinsic, llvm
 
-Doubles = Any  # a vector in compiled code, and an array of float64 in the interpreter
+FloatVector = Any  # a vector in compiled code, and an array of float64 in the interpreter
 WIDTH = 8
 
 _BITS = 1 << np.arange(WIDTH)
@@ -21,7 +21,7 @@ def _pointer(context: Any, builder: Any, array_type: Any, array: Any, row: Any) 
 
 
 @intrinsic
-def get(array: Any, row: int) -> Doubles:
+def get(array: Any, row: int) -> FloatVector:
     """A row of a contiguous array that is WIDTH wide."""
     return array.reshape(-1, WIDTH)[row].copy()
 
@@ -35,7 +35,7 @@ def _(typing: Any, array: Any, row: Any) -> Any:
 
 
 @intrinsic
-def put(array: Any, row: int, value: Doubles) -> None:
+def put(array: Any, row: int, value: FloatVector) -> None:
     array.reshape(-1, WIDTH)[row] = value
 
 
@@ -49,7 +49,7 @@ def _(typing: Any, array: Any, row: Any, value: Any) -> Any:
 
 
 @intrinsic
-def same_double(value: float) -> Doubles:
+def same_double(value: float) -> FloatVector:
     return np.full(WIDTH, value, np.float64)
 
 
@@ -59,7 +59,7 @@ def _(typing: Any, value: Any) -> Any:
 
 
 @intrinsic
-def where(mask: int, if_set: Doubles, if_clear: Doubles) -> Doubles:
+def where(mask: int, if_set: FloatVector, if_clear: FloatVector) -> FloatVector:
     return np.where(_BITS & mask, if_set, if_clear)
 
 
@@ -74,7 +74,7 @@ def _(typing: Any, mask: Any, if_set: Any, if_clear: Any) -> Any:
 
 
 @intrinsic
-def above(left: Doubles, right: Doubles) -> int:
+def above(left: FloatVector, right: FloatVector) -> int:
     """The mask of the lanes in which `left` is greater."""
     return int(_BITS @ (left > right))
 
@@ -88,7 +88,7 @@ def _(typing: Any, left: Any, right: Any) -> Any:
 
 
 @intrinsic
-def lane_sum(value: Doubles) -> float:
+def lane_sum(value: FloatVector) -> float:
     """The sum of all lanes, added in any order."""
     return value.sum()
 
