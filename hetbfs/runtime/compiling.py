@@ -12,8 +12,5 @@ def _cores() -> int:
 
 
 def configure() -> None:
-    scheduler.set_host(
-        scheduler.Host(
-            _cores, lambda: progress.phase("Compiling kernels (only the first time)", any_thread=True)
-        )
-    )
+    scheduler.usable_cores = _cores
+    scheduler.announce = lambda: progress.phase("Compiling kernels (only the first time)", any_thread=True)

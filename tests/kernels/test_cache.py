@@ -4,6 +4,7 @@ import os
 import shutil
 import subprocess
 import sys
+import types
 from pathlib import Path
 
 import pytest
@@ -50,13 +51,13 @@ def test_an_edit_to_a_helper_recompiles_its_callers(tmp_path):
     assert [answers(value) for value in (1, 1, 2)] == [{"1 0"}, {"1 1"}, {"2 0"}]
 
 
-def test_a_source_edited_since_the_import_is_not_cached(tmp_path):
+def test_a_source_edited_since_the_import_is_not_cached(tmp_path, monkeypatch):
     """Its hash would name code that this process does not run."""
-    for name in ("old.py", "new.py"):
-        (tmp_path / name).write_text("value = 1")
-    os.utime(tmp_path / "old.py", (0, 0))
-    assert cache.path_for("name", str(tmp_path / "old.py"))
-    assert cache.path_for("name", str(tmp_path / "new.py")) is None
+    for name in ("untouched", "edited"):
+        (file := tmp_path / f"{name}.py").write_text("value = 1")
+        monkeypatch.setitem(sys.modules, name, types.SimpleNamespace(__file__=str(file)))
+    os.utime(tmp_path / "untouched.py", (0, 0))
+    assert cache.path_for("name", "untouched") and not cache.path_for("name", "edited")
 
 
 def test_only_the_latest_versions_of_a_kernel_are_kept(tmp_path):

@@ -4,24 +4,22 @@ A file's name holds a hash of the sources and of all else that its machine code 
 So installations share what they have in common, and processes that write one file at once agree on it.
 """
 
-import ast
 import contextlib
 import functools
 import hashlib
+import importlib.util
+import linecache
 import os
 import re
 import sys
 import time
 import zlib
-from collections.abc import Iterator
 from pathlib import Path
 
 from .linking import IMPORTED_AT, PACKAGE
 
-_ROOT = Path(__file__).parents[__name__.count(".") - 1]
-_NO_MACHINE_CODE = {Path(__file__).with_name(name) for name in ("scheduler.py", "interpreter.py")}
-# Only these lines are parsed, since whole files would take a tenth of a second.
-_IMPORT = re.compile(rb"^ *((?:from [\w.]+ )?import (?:\([^)]*\)|[\w., ]+(?=$|#|\r)))", re.MULTILINE)
+_NO_MACHINE_CODE = {f"{__package__}.{name}" for name in ("cache", "interpreter", "scheduler")}
+_IMPORT = re.compile(r"^ *(?:from ([\w.]+) )?import (\([^)]*\)|.*)", re.MULTILINE)
 _VERSIONS_KEPT = 8  # of one kernel's sources
 
 
@@ -50,53 +48,40 @@ def is_writable() -> bool:
     return False
 
 
-@functools.cache
-def _source(path: Path) -> bytes | None:
-    """Through the importer, which can read inside a zip file."""
-    with contextlib.suppress(OSError):
-        return __spec__.loader.get_data(str(path))  # type: ignore[union-attr]
-    return None
+def _file(module: str) -> str:
+    return getattr(sys.modules.get(module), "__file__", None) or ""
 
 
-def _named_modules(path: Path) -> Iterator[Path]:
-    """Each module or folder that an import statement in the file may mean, without its suffix."""
-    for statement in _IMPORT.findall(_source(path) or b""):
-        try:
-            node = ast.parse(statement).body[0]
-        except SyntaxError:  # a line of a docstring
-            continue
-        if isinstance(node, ast.Import | ast.ImportFrom):
-            level, module = getattr(node, "level", 0), getattr(node, "module", None)
-            for alias in node.names:
-                parts = (f"{module}.{alias.name}" if module else alias.name).split(".")
-                if level or parts[0] == PACKAGE:
-                    base, parts = (path.parents[level - 1], parts) if level else (_ROOT, parts[1:])
-                    yield from (base.joinpath(*parts[:count]) for count in range(1, len(parts) + 1))
+def _source(module: str) -> str:
+    """Given the module's globals, linecache can read inside a zip file."""
+    return "".join(linecache.getlines(_file(module), getattr(sys.modules.get(module), "__dict__", None)))
 
 
 @functools.cache
-def _imports(path: Path) -> set[Path]:
-    names = set(_named_modules(path))
-    files = {name.with_suffix(".py") for name in names} | {name / "__init__.py" for name in names}
-    return set(filter(_source, files)) - _NO_MACHINE_CODE
+def _imports(module: str) -> set[str]:
+    """The kernel modules that its import statements name."""
+    named = set()
+    for parent, names in _IMPORT.findall(_source(module)):
+        parent = parent and importlib.util.resolve_name(parent, sys.modules[module].__package__)
+        named |= {parent, *(f"{parent}.{name}".lstrip(".") for name in re.findall(r"[\w.]+", names))}
+    return {name for name in named if name.startswith(PACKAGE) and _file(name)} - _NO_MACHINE_CODE
 
 
 @functools.cache
-def _source_hash(path: Path) -> str | None:
-    """Of a file and all the kernel files that it imports. None unless they are what this process runs."""
-    reached, pending = set[Path](), {path}
+def _source_hash(module: str) -> str | None:
+    """Of a module and all that it imports, at any remove. None unless they are what this process runs."""
+    reached, pending = set[str](), {module}
     while pending:
         reached |= pending
-        pending = set[Path]().union(*map(_imports, pending)) - reached
-    edited = any(each.exists() and IMPORTED_AT < each.stat().st_mtime <= time.time() for each in reached)
-    if edited or not _source(path):
-        return None
-    return hashlib.sha256(b"".join(sorted(filter(None, map(_source, reached))))).hexdigest()[:24]
+        pending = set[str]().union(*map(_imports, pending)) - reached
+    sources, files = sorted(map(_source, reached)), filter(os.path.exists, map(_file, reached))
+    edited = any(IMPORTED_AT < written <= time.time() for written in map(os.path.getmtime, files))
+    return short_hash(sources) if _source(module) and not edited else None
 
 
-def path_for(name: str, filename: str) -> Path | None:
-    """The file for code called `name` whose source is in `filename`. None if it cannot be cached."""
-    parent, sources = folder(), _source_hash(Path(filename))
+def path_for(name: str, module: str) -> Path | None:
+    """The file for code called `name` whose source is in `module`. None if it cannot be cached."""
+    parent, sources = folder(), _source_hash(module)
     return parent / f"{name}.{sources}" if parent and sources else None
 
 

@@ -10,7 +10,6 @@ import functools
 import importlib.machinery
 import inspect
 import pickle
-import re
 import types
 from collections import defaultdict
 from collections.abc import Callable, Iterator
@@ -38,6 +37,7 @@ from .scheduler import Job
 _OPTIONS = {"nopython": True, "nogil": True, "_nrt": False, "error_model": "numpy", "no_cfunc_wrapper": True}
 
 numba_lock = global_compiler_lock
+intrinsic = numba.extending.intrinsic
 
 
 def _overriding(subclass: Any) -> Any:
@@ -272,8 +272,7 @@ class Dispatcher(_OnDemand):
         versions = numba.__version__, llvmlite.__version__, importlib.machinery.EXTENSION_SUFFIXES
         target = self.targetctx.codegen().magic_tuple(), numba.config.BOUNDSCHECK, int(numba.config.OPT)
         variant = cache.short_hash(self.kernel.name, _describe(signature), versions, target)
-        name = re.sub(r"\W", "", self.kernel.cached_as.__name__, flags=re.ASCII)
-        return cache.path_for(f"{name}.{variant}", self.kernel.cached_as.__code__.co_filename)
+        return cache.path_for(f"{self.kernel.label}.{variant}", self.py_func.__module__)
 
     def signature_for(self, arguments: tuple) -> tuple:
         code = self.py_func.__code__
@@ -316,14 +315,3 @@ class Dispatcher(_OnDemand):
                 _address_cell(job)[1].value = job.kernel.compiled.install(job.signature)
             self.add_overload(result)
         return result.library.get_pointer_to_function(result.fndesc.llvm_func_name)
-
-
-def intrinsic(definition: Callable[..., Any]) -> Any:
-    return numba.extending.intrinsic(definition)
-
-
-def load_implementations() -> None:
-    """What numba does before it first compiles, which takes about a second."""
-    with numba_lock:
-        CPUDispatcher.targetdescr.typing_context.refresh()
-        CPUDispatcher.targetdescr.target_context.refresh()

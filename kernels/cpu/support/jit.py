@@ -34,7 +34,7 @@ from pathlib import Path
 from typing import TYPE_CHECKING, Any, TypeVar
 
 from . import interpreter, scheduler
-from .linking import LazyModule, Linkable, linked_names, lock, once
+from .linking import LazyModule, Linkable, lock, once
 
 Function = TypeVar("Function", bound=Callable[..., Any])
 
@@ -190,7 +190,7 @@ class Kernel(Helper):
     ) -> None:
         super().__init__(function)
         self.name = f"{function.__module__}:{function.__qualname__}"
-        self.cached_as = cached_as or function
+        self.label = (cached_as or function).__name__
         self.called_from_python = called_from_python
         self.reset()
         KERNELS[self.name] = self
@@ -201,19 +201,6 @@ class Kernel(Helper):
     @once
     def compiled(self) -> Any:
         return compiler.Dispatcher(self)
-
-    @once
-    def source_size(self) -> int:
-        """Of its bytecode and that of all its helpers: a measure of how long it takes to compile."""
-        reached: set[Callable[..., Any]] = set()
-        pending = {self.function if self.called_from_python else self.cached_as}  # a parallel kernel's share
-        while pending:
-            reached |= pending
-            callees: set[Any] = set()
-            for each in pending:
-                linked_names(each, callees.add)
-            pending = {each.function for each in callees if isinstance(each, Helper)} - reached
-        return sum(len(each.__code__.co_code) for each in reached)
 
     def reset(self) -> None:
         self._seconds, self._missed_cache = 0.0, False
@@ -256,13 +243,10 @@ def _find_kernel(name: str) -> Kernel:
     return KERNELS[name]
 
 
-class Intrinsic(Linkable):
+class Intrinsic(Helper):
     def __init__(self, twin: Callable[..., Any]) -> None:
+        super().__init__(twin)
         self.interpreted = twin
-        functools.update_wrapper(self, twin, updated=())
-
-    def __call__(self, *arguments: Any) -> Any:
-        return interpreter.run(self.interpreted, arguments)
 
     def lowering(self, definition: Callable[..., Any]) -> None:
         """Decorates the LLVM form, which is written as for `numba.extending.intrinsic`."""
@@ -287,7 +271,7 @@ i64: Any = _Cast(interpreter.int64)
 
 
 def kernel(function: Function, cached_as: Callable[..., Any] | None = None) -> Function:
-    """A function that Python calls. A generated one names in `cached_as` the function that it wraps."""
+    """A function that Python calls. Its cache files bear its name, or that of `cached_as`."""
     return Kernel(function, cached_as, called_from_python=True)  # type: ignore[return-value]
 
 

@@ -33,20 +33,11 @@ class Job(NamedTuple):
     signature: tuple  # numba's types of its arguments
 
 
-class Host(NamedTuple):
-    """What the program that uses the kernels allows and shows."""
+# The program that uses the kernels sets these: how many cores may compile, and what is shown meanwhile.
+usable_cores: Callable[[], int] = lambda: 1  # noqa: E731
+announce: Callable[[], contextlib.AbstractContextManager] = contextlib.nullcontext
 
-    cores: Callable[[], int] = lambda: 1
-    announce: Callable[[], contextlib.AbstractContextManager] = contextlib.nullcontext
-
-
-_host = Host()
 _deferred_interrupts: list[Callable[[], Any]] = []
-
-
-def set_host(host: Host) -> None:
-    global _host
-    _host = host
 
 
 def check_interrupt() -> None:
@@ -95,7 +86,7 @@ def _missing(jobs: Iterable[Job]) -> list[Job]:
 def _most_workers() -> int:
     """An embedded or frozen Python names another program as its executable."""
     can_start = Path(sys.executable or "").name.lower().startswith("python") and cache.is_writable()
-    return min(_host.cores() - 1, _MAX_WORKERS) if can_start else 0
+    return min(usable_cores() - 1, _MAX_WORKERS) if can_start else 0
 
 
 @contextlib.contextmanager
@@ -131,13 +122,13 @@ def _worker(pending: queue.LifoQueue, returned: set[Job]) -> Iterator[None]:
 
 
 def _build(jobs: list[Job]) -> None:
-    """Compile the largest first, here and in workers. A job's needs are known only once it is compiled."""
+    """Compile here and in workers. Jobs with the most arrays take longest, so they go first."""
     pending: queue.LifoQueue = queue.LifoQueue()
     offered, returned, started, most = set[Job](), set[Job](), 0, _most_workers()
     with contextlib.ExitStack() as workers:
         while missing := _missing(jobs):
             check_interrupt()
-            for job in sorted(set(missing) - offered, key=lambda job: job.kernel.source_size):
+            for job in sorted(set(missing) - offered, key=lambda job: len(str(job.signature))):
                 pending.put(job)
             offered.update(missing)
             while started < min(most, pending.qsize() - 1):
@@ -160,7 +151,7 @@ def complete(jobs: list[Job], cached_only: bool = False) -> bool:
         if _missing(jobs):
             if cached_only:
                 return False
-            with _host.announce():
+            with announce():
                 _build(jobs)
         for job in jobs:
             job.kernel.compiled.install(job.signature)
@@ -171,10 +162,9 @@ def serve() -> None:
     """A worker: compile each job that arrives on standard input, and answer with a byte."""
     answers, sys.stdout = sys.stdout.buffer, sys.stderr
     gc.disable()
-    compiler.load_implementations()
-    while True:
-        answers.write(b".")
-        answers.flush()
-        job = pickle.load(sys.stdin.buffer)
-        with compiler.numba_lock:
+    with compiler.numba_lock:
+        while True:
+            answers.write(b".")
+            answers.flush()
+            job = pickle.load(sys.stdin.buffer)
             job.kernel.compiled.build(job.signature)
