@@ -1,26 +1,24 @@
 """Compressed sparse rows, and the parallel ways to make them."""
 
-import functools
 import itertools
-from collections.abc import Callable, Sequence
+from collections.abc import Sequence
 from dataclasses import dataclass
 
 import numpy as np
 from numpy.typing import NDArray
 
-from hetbfs.runtime import limits
+from hetbfs.graph import bands
+from hetbfs.graph.bands import PADDING as PADDING
+from hetbfs.graph.bands import Arcs as Arcs
+from hetbfs.graph.bands import ArcSource
+from hetbfs.graph.bands import bits as bits
+from hetbfs.runtime import progress, scratch
+from hetbfs.runtime.scratch import Store
 from hetbfs.runtime.threads import ThreadPool
 from hetbfs_kernels.cpu.graph import csr as kernels
 from hetbfs_kernels.cpu.support.jit import expect_work
-from hetbfs_kernels.cpu.support.lanes import LANES
 
-PADDING = LANES
-_BLOCK = 1 << 20
-_BANDS_PER_BLOCK = 64
-_BLOCKS_PER_TASK = 4  # Ctrl-C is seen between tasks
-_SORTED_AT_ONCE = 4096
-
-Arcs = tuple[NDArray[np.uint32], NDArray[np.uint32]]
+_WINDOWS = 24
 
 
 @dataclass(frozen=True)
@@ -52,6 +50,16 @@ class CSR:
         weights = 0 if self.weights is None else self.weights.nbytes
         return self.offsets.nbytes + self.neighbours.nbytes + weights
 
+    @property
+    def columns(self) -> list[NDArray]:
+        """What is kept for each arc: its head, and its weight's bits if it has one."""
+        return [self.neighbours] if self.weights is None else [self.neighbours, bits(self.weights)]
+
+    @property
+    def mapped(self) -> bool:
+        """Whether the arcs lie in a file, so that reading a row may have to wait for the disk."""
+        return scratch.is_mapped(self.neighbours)
+
     def without_weights(self) -> "CSR":
         return CSR(self.offsets, self.neighbours)
 
@@ -61,7 +69,7 @@ class CSR:
 
     def blocks(self) -> list[slice]:
         """Runs of rows of about equal work, each short enough to be one task."""
-        return _blocks(self.offsets)
+        return bands.cut_evenly(self.offsets, bands.BLOCK)
 
     def arcs(self, block: slice) -> Arcs:
         """The tail and head of each arc in a run of rows."""
@@ -74,115 +82,14 @@ class CSR:
         return slice(int(self.offsets[block.start]), int(self.offsets[block.stop]))
 
 
-def _blocks(offsets: NDArray[np.int64]) -> list[slice]:
-    count = len(offsets) - 1
-    by_arcs = np.searchsorted(offsets, np.arange(0, offsets[-1], _BLOCK)).tolist()
-    cuts = sorted({*by_arcs, *range(0, count, _BLOCK), count})
-    return [slice(*ends) for ends in itertools.pairwise(cuts)]
+def _from_columns(offsets: NDArray[np.int64], columns: list[NDArray], like: NDArray | None) -> CSR:
+    """`like` has the type of the weights."""
+    return CSR(offsets, columns[0], None if like is None else columns[1].view(like.dtype))
 
 
-def bits(weights: NDArray) -> NDArray:
-    """Weights as unsigned integers, which are in the same order. One kernel then serves several types."""
-    return weights.view(np.uint32 if weights.itemsize == 4 else np.uint64)
-
-
-def _sort_between(keys: NDArray, cuts: NDArray[np.int64], weights: NDArray | None = None) -> None:
-    """Sort the keys between each cut and the next. Weights move with their keys."""
-    if weights is None:
-        for start, stop in itertools.pairwise(cuts.tolist()):
-            keys[start:stop].sort()
-        return
-    span = slice(cuts[0], cuts[-1])
-    pairs = keys[span].astype(np.uint64)  # sorting a key above its index is faster than argsort
-    pairs <<= 32
-    pairs |= np.arange(len(pairs), dtype=np.uint64)
-    _sort_between(pairs, cuts - cuts[0])
-    keys[span] = pairs >> 32
-    pairs &= 0xFFFFFFFF
-    weights[span] = weights[span].take(pairs.view(np.int64))
-
-
-def _joined(values: NDArray, spans: list[tuple[int, int]]) -> NDArray:
-    """Move the spans together at the front, and pad them."""
-    filled = 0
-    for start, end in spans:
-        if start != filled:
-            values[filled : filled + end - start] = values[start:end]
-        filled += end - start
-    values[filled : filled + PADDING] = 0
-    joined = values[: filled + PADDING]
-    return joined.copy() if filled < 0.9 * len(values) else joined  # give back the room that repeats took
-
-
-def _unpacked(count: int, bands: CSR, form: kernels.KeyFormat, pool: ThreadPool) -> CSR:
-    """Rows from bands of unsorted keys, in the same memory."""
-    offsets, blocks = np.zeros(count + 1, np.int64), bands.blocks()
-    keys, weights = bands.neighbours, None if bands.weights is None else bits(bands.weights)
-
-    def unpack(index: int) -> tuple[int, int]:
-        first = blocks[index].start
-        cuts = bands.offsets[first : blocks[index].stop + 1]
-        _sort_between(keys, cuts, weights)
-        return int(cuts[0]), int(kernels.unpack_keys(cuts, first, form, keys, weights, offsets[1:]))
-
-    spans = pool.map(unpack, len(blocks))
-    np.cumsum(offsets, out=offsets)
-    return CSR(
-        offsets, _joined(keys, spans), None if bands.weights is None else _joined(bands.weights, spans)
-    )
-
-
-def from_arcs(
-    count: int,
-    block: Callable[[int], Arcs],
-    num_blocks: int,
-    two_way: bool,
-    pool: ThreadPool,
-    id_count: int | None = None,
-    weights: Sequence[NDArray] | None = None,
-) -> CSR:
-    """Build `count` rows from block(0) ... block(num_blocks - 1), each of which is asked for twice.
-
-    Ids must be below `count`: nothing checks them here. With `id_count`, the rows are part of a larger
-    graph: heads are below that, and no arc is taken for a self loop. `weights` holds a checked array for
-    each block, and at least one.
-    """
-    id_bits = ((id_count or count) - 1).bit_length()
-    shift = min(32 - id_bits, (count // (_BANDS_PER_BLOCK * num_blocks + 1)).bit_length())
-    form = kernels.KeyFormat(shift, id_bits, id_count is not None)
-    # Each thread scatters its own blocks to its own part of every band, so none needs an atomic.
-    threads = max(1, min(pool.size, num_blocks, 2 << shift))
-
-    def each_block(action: Callable[[int, int, NDArray, NDArray], None]) -> None:
-        def task(first: int, thread: int) -> None:
-            for index in range(first + thread, min(first + _BLOCKS_PER_TASK * threads, num_blocks), threads):
-                tails, heads = block(index)
-                expect_work(count + len(tails) * num_blocks * (1 + two_way))
-                action(thread, index, tails, heads)
-                if two_way:
-                    action(thread, index, heads, tails)
-
-        for first in range(0, num_blocks, _BLOCKS_PER_TASK * threads):
-            pool.run(functools.partial(task, first), threads)
-
-    limits.require_memory(24 * count, f"a graph of {count:,} vertices")
-    cursors = np.zeros((threads, (count >> shift) + 1), np.int64)
-    each_block(lambda thread, _, tails, heads: kernels.count_bands(tails, shift, cursors[thread]))
-    starts = np.concatenate([[0], cursors.sum(axis=0).cumsum()])
-    cursors = starts[:-1] + cursors.cumsum(axis=0) - cursors
-    arcs, arc_bytes = int(starts[-1]), 4 + (weights[0].itemsize if weights else 0)
-    limits.require_memory(8 * count + arc_bytes * arcs, f"a graph of {arcs:,} arcs")
-    keys = np.empty(arcs + PADDING, np.uint32)
-    key_weights = np.empty(len(keys), weights[0].dtype) if weights else None
-
-    def scatter(thread: int, index: int, tails: NDArray, heads: NDArray) -> None:
-        given, placed = None, None
-        if weights and key_weights is not None:
-            given, placed = bits(weights[index]), bits(key_weights)
-        kernels.scatter_keys(tails, heads, given, form, cursors[thread], keys, placed)
-
-    each_block(scatter)
-    return _unpacked(count, CSR(starts, keys, key_weights), form, pool)
+def from_arcs(count: int, source: ArcSource, pool: ThreadPool) -> CSR:
+    """Build `count` rows. Ids must be below `count`: nothing checks them here."""
+    return _from_columns(*bands.sort_arcs(count, source, pool), source.weights[0] if source.weights else None)
 
 
 def _plain(ids: NDArray) -> NDArray[np.uint32]:
@@ -190,51 +97,129 @@ def _plain(ids: NDArray) -> NDArray[np.uint32]:
 
 
 def from_blocks(
-    count: int, blocks: list[NDArray], two_way: bool, pool: ThreadPool, weights: list[NDArray] | None = None
+    count: int,
+    blocks: list[NDArray],
+    two_way: bool,
+    pool: ThreadPool,
+    weights: list[NDArray] | None = None,
+    consumed: Sequence[NDArray] = (),
 ) -> CSR:
-    """Build from blocks in which tails and heads take turns."""
+    """Build from blocks in which tails and heads take turns. See ArcSource for the other arguments."""
 
     def block(index: int) -> Arcs:
         return _plain(blocks[2 * index]), _plain(blocks[2 * index + 1])
 
-    return from_arcs(count, block, len(blocks) // 2, two_way, pool, weights=weights)
+    return from_arcs(count, ArcSource(block, list(map(len, blocks[::2])), two_way, weights, consumed), pool)
 
 
 def transposed(rows: CSR, pool: ThreadPool, two_way: bool = False) -> CSR:
     """Every arc reversed; with `two_way`, every arc beside its reverse."""
     blocks, weights = rows.blocks(), None
+    spans = [rows.span(block) for block in blocks]
     if rows.weights is not None:
-        weights = [rows.weights[rows.span(block)] for block in blocks] or [rows.weights[:0]]
-    return from_arcs(
-        len(rows), lambda index: rows.arcs(blocks[index])[::-1], len(blocks), two_way, pool, weights=weights
-    )
+        weights = [rows.weights[span] for span in spans] or [rows.weights[:0]]
+    sizes = [span.stop - span.start for span in spans]
+    source = ArcSource(lambda index: rows.arcs(blocks[index])[::-1], sizes, two_way, weights)
+    return from_arcs(len(rows), source, pool)
 
 
-def relabelled(rows: CSR, old_rows: NDArray[np.uint32], new_ids: NDArray[np.uint32], pool: ThreadPool) -> CSR:
-    """Row i is old row old_rows[i], in which each neighbour w has become new_ids[w]."""
-    offsets = np.zeros(len(old_rows) + 1, np.int64)
-    np.cumsum(rows.degrees()[old_rows], out=offsets[1:])
-    neighbours = np.empty(offsets[-1] + PADDING, np.uint32)
-    neighbours[-PADDING:] = 0
-    new = CSR(
-        offsets, neighbours, None if rows.weights is None else np.zeros(len(neighbours), rows.weights.dtype)
-    )
-    blocks, id_bits = new.blocks(), int(new_ids.max(initial=1)).bit_length()
-    shift = 32 - id_bits
+class _Copy:
+    """Rows being copied from others: row i is their row chosen[i]."""
 
-    def task(index: int) -> None:
-        block = blocks[index]
-        first, span, weights = block.start, new.span(block), None
-        bounds, keys = offsets[first : block.stop + 1] - span.start, neighbours[span]
-        kernels.copy_rows(old_rows[block], rows.offsets, rows.neighbours, keys)
-        if rows.weights is not None and new.weights is not None:
-            weights = bits(new.weights[span])
-            kernels.copy_rows(old_rows[block], rows.offsets, bits(rows.weights), weights)
-        kernels.relabel_keys(bounds, first, new_ids, kernels.KeyFormat(shift, id_bits, False), keys)
-        by_size = np.searchsorted(bounds, np.arange(0, len(keys), _SORTED_AT_ONCE))
-        cuts = np.concatenate([bounds[by_size], bounds[-first % (1 << shift) :: 1 << shift], bounds[-1:]])
-        _sort_between(keys, np.sort(cuts), weights)  # np.unique would import numpy.ma, which is slow
-        keys &= (1 << id_bits) - 1
+    def __init__(self, old: CSR, chosen: NDArray[np.uint32], spilled: bool, pool: ThreadPool) -> None:
+        self._old, self._chosen, self._pool = old, chosen, pool
+        offsets = np.zeros(len(chosen) + 1, np.int64)
+        kernels.measure_rows(chosen, old.offsets, offsets[1:])
+        arcs = int(offsets[-1])
+        self._stores = [Store(arcs + PADDING, each.dtype, spilled) for each in old.columns]
+        for store in self._stores:
+            store.put(arcs, np.zeros(PADDING, store.values.dtype))
+        self.rows = _from_columns(offsets, [store.values for store in self._stores], old.weights)
 
-    pool.map(task, len(blocks))
-    return new
+    def fill(self, rows: slice, new_ids: NDArray[np.uint32] | None = None, id_bits: int = 0) -> None:
+        """Copy these rows. With `new_ids` of so many bits, rename their neighbours and sort them again."""
+        offsets = self.rows.offsets[rows.start : rows.stop + 1]
+        blocks = bands.cut_evenly(offsets, bands.BLOCK // 4)
+
+        def task(index: int) -> None:
+            bounds, first = (
+                offsets[blocks[index].start : blocks[index].stop + 1],
+                rows.start + blocks[index].start,
+            )
+            with scratch.parts(self._stores, slice(bounds[0], bounds[-1])) as parts:
+                for values, part in zip(self._old.columns, parts, strict=True):
+                    kernels.copy_rows(
+                        self._chosen[first : first + len(bounds) - 1], self._old.offsets, values, part
+                    )
+                if new_ids is not None:
+                    _relabel(bounds - bounds[0], first, new_ids, id_bits, *parts)
+
+        self._pool.map(task, len(blocks))
+
+
+def _relabel(
+    bounds: NDArray,
+    first_row: int,
+    new_ids: NDArray,
+    id_bits: int,
+    keys: NDArray,
+    weights: NDArray | None = None,
+) -> None:
+    """The bits above an id hold as much of its row's number as fits, so that many rows sort as one."""
+    kernels.relabel_keys(bounds, first_row, new_ids, id_bits, keys)
+    period = 1 << 32 - id_bits
+    by_size = np.searchsorted(bounds, np.arange(0, len(keys), bands.SORTED_AT_ONCE))
+    cuts = np.concatenate([bounds[by_size], bounds[-first_row % period :: period], bounds[-1:]])
+    bands.sort_between(keys, np.sort(cuts), weights)  # np.unique would import numpy.ma, which is slow
+    keys &= (1 << id_bits) - 1
+
+
+def _release(rows: CSR, first: int, since: int, stop: int) -> None:
+    """Release rows first..stop-1, of which those before `since` have been released already."""
+    for values in rows.columns:
+        scratch.release(values[rows.span(slice(first, stop))], int(rows.offsets[since] - rows.offsets[first]))
+
+
+def relabelled(
+    rows: CSR,
+    old_rows: NDArray[np.uint32],
+    new_ids: NDArray[np.uint32],
+    pool: ThreadPool,
+    consume: bool = False,
+) -> CSR:
+    """Row i is old row old_rows[i], in which each neighbour w has become new_ids[w].
+
+    With `consume`, the old rows are released as they are read, and must not be used again. Such rows, and
+    those in a file, are read a window at a time: each window is put in order, and then all are merged.
+    """
+    size = sum(each.nbytes for each in rows.columns)
+    spilled = scratch.spills(size, len(rows), "preparing the graph", rows.columns if consume else ())
+    id_bits, step = int(new_ids.max(initial=1)).bit_length(), bands.part_size(rows.num_arcs, 4, _WINDOWS)
+    windows = bands.cut_evenly(rows.offsets, step) if consume or rows.mapped else []
+    if len(windows) < 2:
+        new = _Copy(rows, old_rows, spilled, pool)
+        new.fill(slice(0, len(old_rows)), new_ids, id_bits)
+        return new.rows
+
+    numbers = np.arange(len(windows), dtype=np.min_scalar_type(len(windows)))
+    window_of = np.repeat(numbers, [each.stop - each.start for each in windows])[old_rows]
+    by_window = np.argsort(window_of, kind="stable").astype(np.uint32)
+    starts = np.append(np.searchsorted(window_of[by_window], numbers), len(old_rows))
+    with progress.phase("Renumbering the rows", 2 * rows.num_arcs) as phase:
+        ordered = _Copy(rows, old_rows[by_window], spilled, pool)
+        for window, ends in zip(windows, itertools.pairwise(starts.tolist()), strict=True):
+            ordered.fill(slice(*ends))
+            if consume:
+                _release(rows, 0, window.start, window.stop)
+            phase.advance(rows.offsets[window.stop] - rows.offsets[window.start])
+        rows, places, read = ordered.rows, np.empty_like(by_window), starts[:-1]
+        places[by_window] = np.arange(len(places), dtype=np.uint32)
+        del ordered, by_window
+        new = _Copy(rows, places, spilled, pool)
+        for wave in bands.cut_evenly(new.rows.offsets, step):
+            new.fill(wave, new_ids, id_bits)
+            read, before = read + np.bincount(window_of[wave], minlength=len(windows)), read
+            for first, since, stop in zip(starts, before, read, strict=False):
+                _release(rows, first, since, stop)
+            phase.advance(new.rows.offsets[wave.stop] - new.rows.offsets[wave.start])
+    return new.rows

@@ -16,7 +16,7 @@ from hetbfs.runtime.threads import ThreadPool
 
 def _by_position(by_vertex: CSR, layout: Any, pool: ThreadPool) -> CSR:
     """Undo a layout's numbering. A vertex that it left out gets the empty row added here."""
-    limits.require_memory(by_vertex.nbytes + 16 * layout.num_positions, "unpacking the saved graph")
+    limits.require_memory(32 * layout.num_positions, "unpacking the saved graph")
     padded = CSR(np.append(by_vertex.offsets, by_vertex.num_arcs), by_vertex.neighbours, by_vertex.weights)
     with progress.phase("Unpacking the saved graph"):
         return csr.relabelled(padded, layout.old_to_new, layout.new_to_old, pool)
@@ -40,6 +40,7 @@ class CSRGraph:
         self.ids = ids
         self.directed = directed
         self.stored_layout: Any = None  # the Layout that a saved file held, for `prepare` to reuse
+        self.disposable = False  # whether nothing else holds the rows, so that a layout may take their room
 
     @classmethod
     def from_layout(cls, layout: Any, ids: Ids) -> "CSRGraph":
@@ -139,6 +140,10 @@ class CSRGraph:
             return cls.from_positions(*ends, ids, directed, weights=column)
         except edge_weights.WeightError as error:
             raise ValueError(f"in the attribute {attribute!r}, {error}") from None
+
+    def replace_rows(self, layout: Any) -> None:
+        """Hold a layout in place of the rows, which it has consumed."""
+        self._out, self._in, self.stored_layout, self.disposable = None, None, layout, False
 
     @property
     def _any_rows(self) -> CSR:

@@ -1,9 +1,12 @@
 """Run the stages that turn a CSRGraph into a Layout."""
 
+from typing import NamedTuple
+
 import numpy as np
 from numpy.typing import NDArray
 
 from hetbfs.graph import csr
+from hetbfs.graph.csr import CSR
 from hetbfs.graph.graph import CSRGraph
 from hetbfs.layout import hot, ordering, peeling, statistics
 from hetbfs.layout.layout import Layout
@@ -14,7 +17,22 @@ from hetbfs.runtime.threads import ThreadPool
 _NOTHING = np.empty(0, np.uint32)
 _BEYOND_THE_CACHE = 1 << 17
 _FEW = 0.03
+_NUMBERING_BYTES = 32  # for each vertex, while it is ordered and peeled
 _ORDERS = {"skewed": "degree", "deep": "rcm", "flat": "none"}
+
+
+class _Choices(NamedTuple):
+    kind: str
+    order: str
+    peel: str
+
+
+class _Numbering(NamedTuple):
+    """See Layout."""
+
+    new_to_old: NDArray[np.uint32]
+    tree_starts: NDArray[np.uint32] = _NOTHING
+    tree_parents: NDArray[np.uint32] = _NOTHING  # the position of each peeled vertex's parent
 
 
 def total_degrees(graph: CSRGraph, pool: ThreadPool) -> NDArray[np.int32]:
@@ -38,7 +56,7 @@ def _few_to_remove(degrees: NDArray[np.int32]) -> bool:
     return len(degrees) >= _BEYOND_THE_CACHE and int(np.count_nonzero(degrees <= 1)) < _FEW * len(degrees)
 
 
-def _default_order(kind: str, rows: csr.CSR, degrees: NDArray[np.int32]) -> str:
+def _default_order(kind: str, rows: CSR, degrees: NDArray[np.int32]) -> str:
     """A new order costs a cache miss for each parent written.
 
     That outweighs its gain on a large flat graph, and on a well-numbered mesh with nothing to peel.
@@ -61,47 +79,61 @@ def _serves(stored: Layout, options: Options, reverse: bool) -> bool:
     )
 
 
+def _number(
+    sides: tuple[CSR, CSR], graph: CSRGraph, options: Options, pool: ThreadPool
+) -> tuple[_Choices, _Numbering]:
+    """Choose the stages, and run those that give the vertices their numbers."""
+    limits.require_memory(_NUMBERING_BYTES * graph.num_vertices, "preparing the graph")
+    (outgoing, incoming), degrees = sides, total_degrees(graph, pool)
+    kind = statistics.classify(outgoing, degrees)
+    order = _default_order(kind, outgoing, degrees) if options.order == "auto" else options.order
+    in_place = options.order == options.peel == "auto" and order == "none" and _few_to_remove(degrees)
+    choices = _Choices(
+        kind, order, "none" if in_place else "trees" if options.peel == "auto" else options.peel
+    )
+    if in_place:
+        degrees += 1  # so that none is dropped as isolated
+    ordered = ordering.order_vertices(order, options.rcm_fraction, outgoing, graph.directed, degrees, pool)
+    if order == "degree":
+        ordered = hot.group_by_hot(ordered, degrees, incoming, pool)
+    del degrees
+    forest = None if choices.peel == "none" else peeling.peel_trees(choices.peel, outgoing, incoming)
+    if forest is None or not len(forest.members):
+        return choices, _Numbering(ordered)
+    new_to_old, tree_starts = peeling.core_first(ordered, forest)
+    tree_parents = forest.parents[new_to_old[len(tree_starts) - 1 :]].view(np.uint32)
+    return choices, _Numbering(new_to_old, tree_starts, tree_parents)
+
+
+def _inverse(new_to_old: NDArray[np.uint32], count: int, pool: ThreadPool) -> NDArray[np.uint32]:
+    old_to_new = np.full(count, len(new_to_old), np.uint32)
+
+    def fill(part: slice) -> None:
+        old_to_new[new_to_old[part]] = np.arange(part.start, part.stop, dtype=np.uint32)
+
+    pool.sweep(fill, len(new_to_old))
+    return old_to_new
+
+
 def build_layout(graph: CSRGraph, options: Options, pool: ThreadPool, reverse: bool = False) -> Layout:
-    reverse = reverse and graph.directed
+    """A disposable graph gives up its rows as the layout's are written, and holds the layout afterwards."""
+    reverse, consume = reverse and graph.directed, graph.disposable
     if graph.stored_layout is not None and _serves(graph.stored_layout, options, reverse):
         return graph.stored_layout
-    new_copies = 1 if not graph.directed else 2 if graph.incoming is not None else 3
-    limits.require_memory(new_copies * graph.outgoing.nbytes + 24 * graph.num_vertices, "preparing the graph")
     with progress.phase("Preparing the layout"):
-        outgoing, incoming = graph.outgoing, graph.in_edges(pool)
-        if reverse:
-            outgoing, incoming = incoming, outgoing
-        degrees = total_degrees(graph, pool)
-        kind = statistics.classify(outgoing, degrees)
-        order = _default_order(kind, outgoing, degrees) if options.order == "auto" else options.order
-        in_place = options.order == options.peel == "auto" and order == "none" and _few_to_remove(degrees)
-        peel = "none" if in_place else "trees" if options.peel == "auto" else options.peel
-        if in_place:
-            degrees += 1  # so that none is dropped as isolated
-
-        new_to_old = ordering.order_vertices(
-            order, options.rcm_fraction, outgoing, graph.directed, degrees, pool
-        )
-        if order == "degree":
-            new_to_old = hot.group_by_hot(new_to_old, degrees, incoming, pool)
-        core, tree_starts, tree_parents = len(new_to_old), _NOTHING, _NOTHING
-        if peel != "none":
-            forest = peeling.peel_trees(peel, outgoing, incoming)
-            if len(forest.members):
-                new_to_old, tree_starts = peeling.core_first(new_to_old, forest)
-                core = len(tree_starts) - 1
-                tree_parents = forest.parents[new_to_old[core:]].view(np.uint32)
-            del forest
-        del degrees
-
-        old_to_new = np.full(graph.num_vertices, len(new_to_old), np.uint32)
-        old_to_new[new_to_old] = np.arange(len(new_to_old), dtype=np.uint32)
-        if order != "none" or core < graph.num_vertices:
-            outgoing = csr.relabelled(outgoing, new_to_old, old_to_new, pool)
-            incoming = csr.relabelled(incoming, new_to_old, old_to_new, pool) if graph.directed else outgoing
-        hottest = hot.hot_neighbours(outgoing, incoming, order == "degree" or kind != "skewed", pool)
+        outgoing, incoming = (graph.outgoing, graph.in_edges(pool))[:: -1 if reverse else 1]
+        choices, (new_to_old, tree_starts, tree_parents) = _number((outgoing, incoming), graph, options, pool)
+        core = len(new_to_old) - len(tree_parents)
+        limits.require_memory(8 * graph.num_vertices + 28 * len(new_to_old), "preparing the graph")
+        old_to_new = _inverse(new_to_old, graph.num_vertices, pool)
+        if choices.order != "none" or core < graph.num_vertices:
+            shared = incoming is outgoing
+            outgoing = csr.relabelled(outgoing, new_to_old, old_to_new, pool, consume)
+            incoming = outgoing if shared else csr.relabelled(incoming, new_to_old, old_to_new, pool, consume)
+        first_will_do = choices.order == "degree" or choices.kind != "skewed"
+        hottest = hot.hot_neighbours(outgoing, incoming, first_will_do, pool)
         hottest[core : len(new_to_old)] = old_to_new[tree_parents]
-        return Layout(
+        layout = Layout(
             directed=graph.directed,
             reverse=reverse,
             outgoing=outgoing,
@@ -112,11 +144,12 @@ def build_layout(graph: CSRGraph, options: Options, pool: ThreadPool, reverse: b
             default_parents=hot.default_parents(hottest, new_to_old, old_to_new, pool),
             core=core,
             tree_starts=tree_starts,
-            kind=kind,
-            order=order,
             rcm_fraction=options.rcm_fraction,
-            peel=peel,
+            **choices._asdict(),
         )
+    if consume:
+        graph.replace_rows(layout)
+    return layout
 
 
 def borrow_layout(graph: CSRGraph) -> Layout:

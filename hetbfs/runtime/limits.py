@@ -1,4 +1,4 @@
-"""What this process may use: cores and memory, with container limits counted."""
+"""What this process may use: cores and memory, with container limits and any budget counted."""
 
 import functools
 import math
@@ -7,6 +7,7 @@ from collections.abc import Iterator
 from pathlib import Path
 
 from hetbfs.errors import CapacityError
+from hetbfs.runtime import budget
 
 MAX_VERTICES = 2**31 - 1
 _TOO_SMALL_TO_CHECK = 1 << 24
@@ -60,7 +61,7 @@ def _cgroup_room(group: Path) -> int | None:
 
 
 def available_memory() -> int:
-    """The bytes that this process can still allocate and fill."""
+    """The bytes that this process can still allocate and fill, within any budget."""
     import psutil  # a small job never asks, and should not wait for this
 
     rooms = [psutil.virtual_memory().available, *map(_cgroup_room, _cgroups("memory"))]
@@ -69,6 +70,8 @@ def available_memory() -> int:
         address_space = process.rlimit(psutil.RLIMIT_AS)[0]
         if address_space != psutil.RLIM_INFINITY:
             rooms.append(address_space - process.memory_info().vms)
+    if in_force := budget.current():
+        rooms.append(in_force.memory - budget.own_memory())
     return max(0, min(room for room in rooms if room is not None))
 
 
@@ -83,9 +86,9 @@ def format_bytes(count: float) -> str:
 def require_memory(need: float, work: str) -> None:
     """Refuse `work` before it starts if `need` more bytes do not fit."""
     if need > _TOO_SMALL_TO_CHECK and need > (supply := available_memory()):
-        raise CapacityError(
-            f"{work} needs {format_bytes(need)} of memory, and {format_bytes(supply)} is available"
-        )
+        cause = f"{work} needs {format_bytes(need)} of memory, and {format_bytes(supply)} is available"
+        in_force = budget.current()
+        raise CapacityError(f"{cause} within --memory {format_bytes(in_force.memory)}" if in_force else cause)
 
 
 def how_many_fit(count: int, size: int, reserved: int = 0) -> int:

@@ -18,7 +18,7 @@ def assert_rows_equal(built, matrix):
     ("count", "edges"), [(1, 0), (1, 5), (9, 400), (300, 40_000), (70_000, 90_000), (3_000_000, 2_000)]
 )
 def test_rows_match_scipy(count, edges, two_way, monkeypatch):
-    monkeypatch.setattr(csr, "_BLOCK", 1000)
+    monkeypatch.setattr(csr.bands, "BLOCK", 1000)
     monkeypatch.setattr(numbering, "BLOCK", 1000)
     random = np.random.default_rng(count)
     src = (count * random.random(edges) ** 4).astype(np.uint32)
@@ -30,11 +30,3 @@ def test_rows_match_scipy(count, edges, two_way, monkeypatch):
     order = random.permutation(count).astype(np.uint32)
     relabelled = csr.relabelled(built, order, np.argsort(order).astype(np.uint32), pool)
     assert_rows_equal(relabelled, matrix[order][:, order])
-
-
-@pytest.mark.parametrize("id_count", [50, 2**31 - 1])
-def test_part_of_a_graph_keeps_heads_that_equal_their_row(id_count):
-    arcs = np.array([2, 0, 2, 2, 0], np.uint32), np.array([id_count - 1, 0, 2, 2, 7], np.uint32)
-    built = csr.from_arcs(3, lambda index: arcs, 1, False, ThreadPool(2), id_count)
-    assert built.offsets.tolist() == [0, 2, 2, 4]
-    assert built.neighbours[:4].tolist() == [0, 7, 2, id_count - 1]

@@ -31,7 +31,7 @@ def arcs(graph):
 @pytest.mark.parametrize("dtype", [np.int64, np.float32, np.float64])
 @pytest.mark.parametrize(("count", "edges"), [(1, 0), (1, 5), (9, 400), (70_000, 9_000)])
 def test_weights_follow_their_arcs(count, edges, dtype, directed, monkeypatch):
-    monkeypatch.setattr(csr, "_BLOCK", 1000)
+    monkeypatch.setattr(csr.bands, "BLOCK", 1000)
     monkeypatch.setattr(numbering, "BLOCK", 1000)
     random, pool = np.random.default_rng(count), ThreadPool(3)
     src, dst = (count * random.random((2, edges)) ** 4).astype(int)

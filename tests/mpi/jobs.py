@@ -99,7 +99,7 @@ def _calls(cuda_aware=False):
 
 def _searcher(cluster, graph, **tuning):
     config = cluster.config(**tuning)
-    with mock.patch.object(csr, "_BLOCK", 256):  # so that every rank has some of a small graph
+    with mock.patch.object(csr.bands, "BLOCK", 256):  # so that every rank has some of a small graph
         return cluster.prepare(cluster.distribute(local_edges_of(graph._inner, cluster.comm), config), config)
 
 

@@ -1,7 +1,8 @@
-"""Build compressed sparse rows through bands of 2^shift rows.
+"""Build compressed sparse rows through bands of rows, each made of groups of rows.
 
-An arc is one 32-bit key: its head in the low `id_bits`, and above them its row's place in the band. So
-arcs are scattered to few places, not to one for each row, and sorting a band's keys sorts all its rows.
+An arc is a 32-bit key and a tag of one byte. The key has the head in its low `id_bits`, and above them the
+row's place in its group; the tag is the group's place in its band. So arcs are scattered to few places, not
+to one for each row, and sorting a group's keys sorts all its rows.
 Weights come as unsigned integers of the same bits, which are in the same order, or as None.
 """
 
@@ -10,15 +11,24 @@ from typing import NamedTuple
 from numpy.typing import NDArray
 
 from ..support.intrinsics import fetch_add, prefetch
-from ..support.jit import helper, i64, kernel, u64
+from ..support.jit import i64, kernel, u32, u64
 
+TAG_BITS = 8
 _AHEAD = 16
 
 
 class KeyFormat(NamedTuple):
-    shift: int  # a band has 2^shift rows
+    shift: int  # a group has 2^shift rows
     id_bits: int
-    loops: bool  # whether to keep a head that equals its row
+    band_shift: int  # a band has 2^band_shift rows
+
+
+class Records(NamedTuple):
+    """By arc. Kernels take these one by one, since numba prunes a test for None only on an argument."""
+
+    keys: NDArray
+    tags: NDArray
+    weights: NDArray | None = None
 
 
 @kernel
@@ -37,55 +47,81 @@ def count_bands(tails: NDArray, shift: int, counts: NDArray) -> None:
         counts[u64(tails[arc] >> shift)] += 1
 
 
-@helper
-def _key(row: int, head: int, form: KeyFormat) -> int:
-    return (row & ((1 << form.shift) - 1)) << form.id_bits | head
-
-
 @kernel
-def scatter_keys(
+def scatter_arcs(
     tails: NDArray,
     heads: NDArray,
-    weights: NDArray | None,
+    given: NDArray | None,
     form: KeyFormat,
     cursors: NDArray,
     keys: NDArray,
-    key_weights: NDArray | None,
+    tags: NDArray,
+    weights: NDArray | None,
 ) -> None:
-    """Append each arc to its band, at that band's cursor."""
-    last, shift = len(tails) - 1, form.shift
+    """Append each arc, with its `given` weight, to its band, at that band's cursor."""
+    last, (shift, id_bits, band_shift) = len(tails) - 1, form
+    in_group, in_band = (1 << shift) - 1, (1 << band_shift) - 1
     for arc in range(len(tails)):
-        prefetch(cursors, tails[u64(min(arc + 2 * _AHEAD, last))] >> shift)
-        later = cursors[u64(tails[u64(min(arc + _AHEAD, last))] >> shift)]
-        prefetch(keys, later)
-        band = u64(tails[arc] >> shift)
-        keys[u64(cursors[band])] = _key(tails[arc], heads[arc], form)
-        if weights is not None and key_weights is not None:
-            prefetch(key_weights, later)
-            key_weights[u64(cursors[band])] = weights[arc]
-        cursors[band] += 1
+        later = cursors[u64(tails[u64(min(arc + _AHEAD, last))] >> band_shift)]
+        prefetch(keys, later + 4)
+        prefetch(tags, later + 4)
+        tail = tails[arc]
+        place = cursors[u64(tail >> band_shift)]
+        cursors[u64(tail >> band_shift)] = place + 1
+        keys[u64(place)] = (tail & in_group) << id_bits | heads[arc]
+        tags[u64(place)] = (tail & in_band) >> shift
+        if given is not None and weights is not None:
+            prefetch(weights, later)
+            weights[u64(place)] = given[arc]
+
+
+@kernel
+def gather_groups(
+    keys: NDArray,
+    tags: NDArray,
+    weights: NDArray | None,
+    bounds: NDArray,
+    ends: NDArray,
+    new_keys: NDArray,
+    new_weights: NDArray | None,
+) -> None:
+    """Copy some bands out of every run, group by group. `ends` starts as zeros, one for each group.
+
+    Run r has band b in range(*bounds[r, b:b + 2]).
+    """
+    filled, groups = 0, len(ends) // (bounds.shape[1] - 1)
+    for band in range(bounds.shape[1] - 1):
+        cursors = ends[band * groups : (band + 1) * groups]
+        for run in range(len(bounds)):
+            for arc in range(bounds[run, band], bounds[run, band + 1]):
+                cursors[tags[u64(arc)]] += 1
+        for group in range(groups):
+            cursors[group], filled = filled, filled + cursors[group]
+        for run in range(len(bounds)):
+            for arc in range(bounds[run, band], bounds[run, band + 1]):
+                tag = tags[u64(arc)]
+                place = cursors[tag]
+                cursors[tag] = place + 1
+                new_keys[u64(place)] = keys[u64(arc)]
+                if weights is not None and new_weights is not None:
+                    new_weights[u64(place)] = weights[u64(arc)]
 
 
 @kernel
 def unpack_keys(
-    starts: NDArray,
-    first_band: int,
-    form: KeyFormat,
-    keys: NDArray,
-    weights: NDArray | None,
-    lengths: NDArray,
+    cuts: NDArray, first_row: int, form: KeyFormat, keys: NDArray, weights: NDArray | None, ends: NDArray
 ) -> int:
-    """Turn sorted bands into rows packed from starts[0] on. Returns where they end.
+    """Turn sorted groups into packed rows, with no self loop. Returns how many arcs are left.
 
-    Of repeated arcs one is left, with the lowest of their weights.
+    Of repeated arcs one is left, with the lowest of their weights. `ends` starts as zeros, one for each row.
     """
-    filled, id_bits = starts[0], form.id_bits
-    for band in range(len(starts) - 1):
-        first_row, previous = (first_band + band) << form.shift, -1
-        for arc in range(starts[band], starts[band + 1]):
+    filled, id_bits = 0, form.id_bits
+    for group in range(len(cuts) - 1):
+        group_row, previous = group << form.shift, -1
+        for arc in range(cuts[group], cuts[group + 1]):
             key = i64(keys[u64(arc)])
-            row, head = first_row + (key >> id_bits), key & ((1 << id_bits) - 1)
-            wanted = form.loops | (head != row)
+            row, head = group_row + (key >> id_bits), key & ((1 << id_bits) - 1)
+            wanted = head != first_row + row
             kept = (key != previous) & wanted
             keys[u64(filled)] = head
             if weights is not None:
@@ -93,10 +129,23 @@ def unpack_keys(
                     weights[u64(filled)] = weights[u64(arc)]
                 elif wanted:
                     weights[u64(filled - 1)] = min(weights[u64(filled - 1)], weights[u64(arc)])
-            lengths[u64(row)] += kept
             filled += kept
+            ends[u64(row)] = filled
             previous = key
+    end = 0
+    for row in range(len(ends)):  # an empty row ends where the one before it does
+        ends[row] = end = max(end, ends[row])
     return filled
+
+
+@kernel
+def measure_rows(rows: NDArray, offsets: NDArray, ends: NDArray) -> None:
+    """Where each of the chosen rows would end, if they were written one after another."""
+    filled, last = 0, len(rows) - 1
+    for index in range(len(rows)):
+        prefetch(offsets, rows[u64(min(index + 2 * _AHEAD, last))])
+        filled += offsets[u64(rows[index] + 1)] - offsets[rows[index]]
+        ends[index] = filled
 
 
 @kernel
@@ -104,18 +153,25 @@ def copy_rows(rows: NDArray, offsets: NDArray, values: NDArray, copied: NDArray)
     """Write the values of the chosen rows one after another."""
     filled, last = 0, len(rows) - 1
     for index in range(len(rows)):
-        prefetch(offsets, rows[u64(min(index + _AHEAD, last))])
-        prefetch(values, offsets[rows[u64(min(index + _AHEAD // 2, last))]])
-        for arc in range(offsets[rows[index]], offsets[u64(rows[index] + 1)]):
-            copied[u64(filled)] = values[u64(arc)]
-            filled += 1
+        prefetch(offsets, rows[u64(min(index + 2 * _AHEAD, last))])
+        prefetch(values, offsets[rows[u64(min(index + _AHEAD, last))]])
+        row = values[offsets[rows[index]] : offsets[u64(rows[index] + 1)]]
+        target = copied[filled : filled + len(row)]
+        for arc in range(len(row)):
+            target[arc] = row[arc]
+        filled += len(row)
 
 
 @kernel
-def relabel_keys(bounds: NDArray, first_row: int, new_ids: NDArray, form: KeyFormat, keys: NDArray) -> None:
+def relabel_keys(bounds: NDArray, first_row: int, new_ids: NDArray, id_bits: int, keys: NDArray) -> None:
     """Turn the neighbours of consecutive rows into keys of their new ids."""
-    last = len(keys) - 1
+    far = max(len(keys) - 4 * _AHEAD, 0)
+    for arc in range(far):
+        prefetch(new_ids, keys[u64(arc + 4 * _AHEAD)])
+        keys[arc] = new_ids[keys[arc]]
+    for arc in range(far, len(keys)):
+        keys[u64(arc)] = new_ids[keys[u64(arc)]]
     for index in range(len(bounds) - 1):
-        for arc in range(bounds[index], bounds[index + 1]):
-            prefetch(new_ids, keys[u64(min(arc + 3 * _AHEAD, last))])
-            keys[u64(arc)] = _key(first_row + index, new_ids[keys[u64(arc)]], form)
+        row, place = keys[bounds[index] : bounds[index + 1]], u32((first_row + index) << id_bits)
+        for arc in range(len(row)):
+            row[arc] |= place

@@ -11,6 +11,7 @@ from ..support.jit import helper, kernel, u64
 
 _INSERTION_SORT_LIMIT = 64
 _WORK_BETWEEN_SIGNALS = 1 << 24
+_AHEAD = 48
 DIGIT_COUNTS = 256
 
 
@@ -125,11 +126,13 @@ def best_neighbour_ranks(
     begin: int, end: int, offsets: NDArray, neighbours: NDArray, ranks: NDArray, longest: int, best: NDArray
 ) -> None:
     """The lowest rank among each row's neighbours; 0 for a row longer than `longest`."""
+    last = len(neighbours) - 1
     for vertex in range(begin, end):
         start, stop = offsets[vertex], offsets[vertex + 1]
         lowest = 0
         if stop - start <= longest:
             lowest = 0xFFFF
             for arc in range(start, stop):
+                prefetch(ranks, neighbours[u64(min(arc + _AHEAD, last))])
                 lowest = min(lowest, ranks[neighbours[u64(arc)]])
         best[vertex] = lowest

@@ -1,0 +1,162 @@
+"""Large arrays, which lie in memory or, under a budget, in mapped scratch files.
+
+Code that reads one sees an ordinary array either way. A scratch file has no name, so nothing is left of it
+however the process ends. It is written by `write`, never through the mapping: a full disk is then an error
+and not a signal.
+"""
+
+import contextlib
+import ctypes
+import errno
+import functools
+import mmap
+import shutil
+import sys
+import tempfile
+import threading
+import weakref
+from collections.abc import Iterable, Iterator
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+from numpy.typing import DTypeLike, NDArray
+
+from hetbfs.errors import CapacityError
+from hetbfs.runtime import budget, limits
+
+RELEASES = sys.platform == "linux"  # whether `release` gives anything back
+PROCESS_BYTES = 400_000_000  # Python, the compiler, and the buffers of tasks
+VERTEX_BYTES = 96  # the most that preparing or searching needs for a vertex, beside the rows
+_HUGE_PAGE = 1 << 21
+_DISK_MARGIN = 1 << 26
+
+
+class Store:
+    """An array that threads fill, each its own parts, and that is then read as `values`."""
+
+    def __init__(self, length: int, dtype: DTypeLike, spilled: bool) -> None:
+        in_force = budget.current()
+        self._folder = in_force.scratch if in_force and spilled and length else None
+        if self._folder is None:
+            self.values: NDArray = np.empty(length, dtype)
+            return
+        self._lock = threading.Lock()
+        with _full_disk_reported(self._folder):
+            self._file = tempfile.TemporaryFile(buffering=0, prefix="hetbfs-", dir=self._folder)  # noqa: SIM115
+            weakref.finalize(self, self._file.close)
+            self._file.truncate(length * np.dtype(dtype).itemsize)
+        self.values = np.frombuffer(mmap.mmap(self._file.fileno(), 0), dtype)
+
+    def put(self, start: int, values: NDArray) -> None:
+        """`values` are contiguous, and of the store's type."""
+        if self._folder is None:
+            self.values[start : start + len(values)] = values
+            return
+        left = values.view(np.uint8).data
+        with self._lock, _full_disk_reported(self._folder):
+            self._file.seek(start * values.itemsize)
+            while left:
+                left = left[self._file.write(left) :]
+
+    @contextlib.contextmanager
+    def part(self, span: slice) -> Iterator[NDArray]:
+        """Memory in which to make values[span]."""
+        if self._folder is None:
+            yield self.values[span]
+            return
+        buffer = np.empty_like(self.values[span])
+        yield buffer
+        self.put(int(span.start), buffer)
+
+
+@contextlib.contextmanager
+def parts(stores: Iterable[Store], span: slice) -> Iterator[list[NDArray]]:
+    """The same part of each store."""
+    with contextlib.ExitStack() as stack:
+        yield [stack.enter_context(store.part(span)) for store in stores]
+
+
+@contextlib.contextmanager
+def _full_disk_reported(folder: Path) -> Iterator[None]:
+    try:
+        yield
+    except OSError as error:
+        if error.errno not in (errno.ENOSPC, errno.EDQUOT, errno.EFBIG):
+            raise
+        raise CapacityError(
+            f"the scratch folder {folder} has no more room ({error.strerror}); name another with --scratch"
+        ) from None
+
+
+def owner(array: NDArray) -> Any:
+    """The object whose memory the array shows."""
+    held: Any = array
+    while (base := held.obj if isinstance(held, memoryview) else getattr(held, "base", None)) is not None:
+        held = base
+    return held
+
+
+def is_mapped(array: NDArray) -> bool:
+    return isinstance(owner(array), mmap.mmap)
+
+
+@functools.cache
+def _madvise() -> Any:
+    return ctypes.CFUNCTYPE(ctypes.c_int, ctypes.c_void_p, ctypes.c_size_t, ctypes.c_int)(
+        ("madvise", ctypes.CDLL(None))
+    )
+
+
+def release(values: NDArray, since: int = 0) -> None:
+    """Give back the memory or the disk of a part of a Store, which must never be read again.
+
+    Only whole huge pages go. An earlier call released values[:since], all but its last such page.
+    """
+    if sys.platform != "linux" or values.nbytes < _HUGE_PAGE:
+        return
+    address = values.ctypes.data
+    start = max(address + -address % _HUGE_PAGE, (address + since * values.itemsize) & -_HUGE_PAGE)
+    stop = (address + values.nbytes) & -_HUGE_PAGE
+    if start < stop:
+        _madvise()(start, stop - start, mmap.MADV_REMOVE if is_mapped(values) else mmap.MADV_DONTNEED)
+
+
+def require_disk(need: float, work: str, folder: Path | None = None) -> None:
+    """Refuse `work` before it starts if `need` more bytes do not fit in the folder, by default scratch."""
+    if folder is None and (in_force := budget.current()):
+        folder = in_force.scratch
+    if folder is not None and need + _DISK_MARGIN > (free := shutil.disk_usage(folder).free):
+        raise CapacityError(
+            f"{work} needs {limits.format_bytes(need + _DISK_MARGIN)} of disk in {folder}, "
+            f"and {limits.format_bytes(free)} is free"
+        )
+
+
+def advice(memory: float, disk: float) -> str:
+    """What to add to the refusal of a job that has no budget, if a budget of `memory` would help."""
+    if memory > limits.available_memory() + budget.own_memory():
+        return ""
+    size, room = f"{-(-memory // 10**8) / 10:g}G", limits.format_bytes(disk)
+    return f"; --memory {size} (in Python, memory='{size}') would do, with {room} of disk"
+
+
+def spills(size: float, vertices: int, work: str, consumed: Iterable[NDArray] = ()) -> bool:
+    """Whether the `size` bytes of arcs that `work` writes go to scratch. Refuses what fits nowhere.
+
+    The `consumed` arrays are released as it goes, so that it reuses most of their room.
+    """
+    reused = [0.0, 0.0]  # of memory, and of disk
+    for array in consumed if RELEASES else ():
+        reused[is_mapped(array)] += 0.9 * array.nbytes
+    if budget.current() is None:
+        try:
+            limits.require_memory(size - reused[0], work)
+        except CapacityError as error:
+            hint = advice(PROCESS_BYTES + VERTEX_BYTES * vertices, 2 * size)
+            raise CapacityError(f"{error}{hint}") from None
+        return False
+    if size - reused[0] + VERTEX_BYTES * vertices + PROCESS_BYTES / 2 <= limits.available_memory():
+        return False
+    require_disk(size - reused[1], work)
+    return True
