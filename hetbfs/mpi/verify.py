@@ -16,9 +16,10 @@ from hetbfs.graph.ids import Ids
 from hetbfs.mpi.communicator import Communicator
 from hetbfs.mpi.partition import Partition
 from hetbfs.runtime.threads import ThreadPool
-from hetbfs_kernels.cpu.bfs.verify import DEPTH, NONE, PARENT, check_edges
+from hetbfs_kernels.cpu.bfs.verify import DEPTH, NONE, PARENT, Fields, check_edges
 
-_UNREACHED = np.iinfo(np.int32).max
+_UNREACHED = 2**31 - 2
+_FIELDS = Fields(np.uint64(1 << 32), np.uint64(1 << 63), np.uint64(_UNREACHED << 32), True)  # one, of 32 bits
 _ELSEWHERE = -2  # stands for a parent that no edge of this block can show
 
 
@@ -105,11 +106,12 @@ class GridValidator:
     def _check_edges(self) -> None:
         """Rules 3 and 4. It also clears each parent that an edge shows."""
 
-        def task(index: int) -> tuple[int, int]:
-            return check_edges(*self._edges[index], self._two_way, _UNREACHED, self._state.reshape(-1))
+        def task(index: int) -> int:
+            plane = self._state.reshape(-1).view(np.uint64)
+            return check_edges(*self._edges[index], self._two_way, plane, _FIELDS, np.zeros(64, np.int64))
 
         outcomes, ends = self._pool.map(task, len(self._edges)), None
-        for edges, (fault, _) in zip(self._edges, outcomes, strict=True):
+        for edges, fault in zip(self._edges, outcomes, strict=True):
             if fault != NONE:
                 ends = [self._describe(int(each[fault])) for each in edges]
         for ends_on_a_rank in filter(None, self._grid.comm.gather(ends)):

@@ -6,6 +6,7 @@ from typing import Any, NamedTuple
 import numpy as np
 from numpy.typing import NDArray
 
+from hetbfs.algorithms.bfs.batch import BLOCK, Batch, LongEdge
 from hetbfs.algorithms.bfs.result import SearchResult
 from hetbfs.errors import ValidationError
 from hetbfs.graph.csr import Arcs
@@ -14,7 +15,7 @@ from hetbfs.graph.ids import Ids
 from hetbfs.runtime import limits, progress
 from hetbfs.runtime.threads import ThreadPool
 from hetbfs_kernels.cpu.bfs import verify as kernels
-from hetbfs_kernels.cpu.bfs.verify import DEPTH, NONE, PARENT
+from hetbfs_kernels.cpu.bfs.verify import NONE, Tree
 
 _RULES = {
     1: "the parents form a tree",
@@ -23,9 +24,6 @@ _RULES = {
     4: "the tree spans the component",
     5: "each vertex and its parent share an input edge",
 }
-_BLOCK = 1 << 18
-_MIN_SCREENED_VERTICES = 1 << 18  # with fewer, the whole state stays in the cache
-_PADDING = 3  # bytes; a tag is read as part of a 32-bit word
 _INT32 = np.iinfo(np.int32)
 
 
@@ -38,7 +36,7 @@ class Edges(NamedTuple):
 
     @classmethod
     def of_tuples(cls, tails: NDArray[np.uint32], heads: NDArray[np.uint32], two_way: bool = True) -> "Edges":
-        parts = [slice(start, start + _BLOCK) for start in range(0, len(tails), _BLOCK)]
+        parts = [slice(start, start + BLOCK) for start in range(0, len(tails), BLOCK)]
         return cls(lambda index: (tails[parts[index]], heads[parts[index]]), len(parts), two_way)
 
     @classmethod
@@ -83,85 +81,91 @@ def on_a_cycle(parents: NDArray[np.int32]) -> int | None:
     return int(ancestors[climbing[0]]) if len(climbing) else None
 
 
+class _Waiting(NamedTuple):
+    """A search in the batch."""
+
+    place: str  # begins its errors
+    reached: int
+    num_reached: int  # what it said
+
+
+def _at(place: str, error: ValidationError) -> ValidationError:
+    return ValidationError(f"{place}{error}")
+
+
 class Validator:
-    """Checks searches of one graph, one at a time."""
+    """Checks searches of one graph. As many as memory allows share one pass over the edges."""
 
     def __init__(self, ids: Ids, pool: ThreadPool) -> None:
-        limits.require_memory(9 * len(ids), "validation")
-        self._ids = ids
-        self._pool = pool
-        self._state = np.empty(2 * len(ids), np.int32)
-        self._tags = np.empty(len(ids) + _PADDING if len(ids) >= _MIN_SCREENED_VERTICES else 0, np.uint8)
-        self.unconfirmed = self._state[PARENT::2]  # by position: a parent that no edge has shown yet, or -1
+        self._ids, self._pool = ids, pool
+        self._batch: Batch | None = None
+        self._waiting: list[_Waiting] = []
+        self._counts: list[int] = []
 
     def check(self, result: SearchResult, edges: Edges) -> int:
         """Raise ValidationError, or return how many edges leave a reached vertex, self loops aside."""
-        reached = self.check_tree(result.parents, result.depths, result.sources, result.depth_limit)
-        count = self.check_edges(edges)
-        self.check_parents_confirmed()
-        if reached != result.num_reached:
-            raise broken_rule(
-                4, f"the tree has {reached:,} vertices, and num_reached is {result.num_reached}"
-            )
-        return count
+        self.add(result, edges)
+        return self.finish(edges)[-1]
 
-    def check_tree(
-        self, parents: Any, depths: Any, sources: NDArray[np.uint32], depth_limit: int | None = None
-    ) -> int:
-        """Rules 1 and 2. Returns how many vertices were reached."""
-        count = len(self._ids)
-        parents, depths = parents_column(parents, count), _column("depths", depths, count, 2)
-        self._unreached = unreached = _INT32.max if depth_limit is None else depth_limit + 1
+    def add(self, result: SearchResult, edges: Edges, place: str = "") -> None:
+        """Check rules 1 and 2 now, and the others by `finish`. `place` begins this search's errors."""
+        try:
+            tree, reached = self._check_tree(result)
+        except ValidationError as error:
+            raise _at(place, error) from None
+        if self._batch is None or not self._batch.add(tree):
+            self._check_batch(edges)
+            limits.require_memory(8 * len(self._ids), "validation")
+            self._batch = Batch(len(self._ids), self._pool)
+            self._batch.add(tree)
+        self._waiting.append(_Waiting(place, reached, result.num_reached))
+
+    def finish(self, edges: Edges) -> list[int]:
+        """What `check` returns, for each search that was added since the last call."""
+        self._check_batch(edges)
+        counts, self._counts = self._counts, []
+        return counts
+
+    def _check_tree(self, result: SearchResult) -> tuple[Tree, int]:
+        """Rules 1 and 2. Also returns how many vertices were reached."""
+        count, sources, limit = len(self._ids), result.sources, result.depth_limit
+        parents, depths = parents_column(result.parents, count), _column("depths", result.depths, count, 2)
+        tree = Tree(parents, depths, int(_INT32.max if limit is None else min(limit + 1, _INT32.max)))
         if len(astray := sources[parents[sources] != sources]):
             raise broken_rule(1, f"the source {self._name(astray[0])} is not its own parent")
         tallies = self._pool.sweep(
-            lambda part: kernels.check_vertices(
-                parents, depths, part.start, part.stop, unreached, self._state
-            ),
-            count,
-            _BLOCK,
+            lambda part: kernels.check_vertices(tree, part.start, part.stop), count, BLOCK
         )
-        faults, reached, roots = zip(*tallies, strict=True)
+        faults, reached, roots, deepest = zip(*tallies, strict=True)
         if max(faults) != NONE or sum(roots) != len(sources):
-            raise self._not_a_tree(parents, sources) or self._wrong_depth(parents, depths, max(faults))
-        return sum(reached)
+            raise self._not_a_tree(parents, sources) or self._wrong_depth(tree, max(faults))
+        return tree._replace(unreached=min(tree.unreached, max(deepest) + 2)), sum(reached)
 
-    def check_edges(self, edges: Edges) -> int:
-        """Rules 3 and 4. Returns how many of these edges leave a reached vertex, self loops aside."""
+    def _check_batch(self, edges: Edges) -> None:
+        """Rules 3 to 5. It leaves no batch."""
+        batch, waiting, self._batch, self._waiting = self._batch, self._waiting, None, []
+        if batch is None:
+            return
+        masks = batch.masks()
 
-        def task(index: int) -> int:
-            (tails, heads), leaving = edges.block(index), 0
-            if screens:
-                doubted = np.empty((2, len(tails)), np.uint32)
-                listed, leaving = kernels.screen_edges(tails, heads, edges.two_way, self._tags, doubted)
-                tails, heads = doubted[:, :listed]
-            fault, count = kernels.check_edges(tails, heads, edges.two_way, self._unreached, self._state)
-            if fault != NONE:
-                raise self._long_edge(int(tails[fault]), int(heads[fault]))
+        def task(index: int) -> list[int]:
             phase.advance()
-            return count + leaving
+            return batch.check_edges(edges.block(index), edges.two_way, masks)
 
-        screens = self._tag_vertices()
-        with progress.phase("Validating", edges.num_blocks) as phase:
-            return sum(self._pool.map(task, edges.num_blocks))
-
-    def _tag_vertices(self) -> bool:
-        """Returns whether the tags are worth reading, which they are not on a small or a deep graph."""
-
-        def tag(part: slice) -> int:
-            state = self._state[2 * part.start : 2 * part.stop]
-            return kernels.tag_vertices(state, self._unreached, self._tags[part])
-
-        count = max(len(self._tags) - _PADDING, 0)
-        return 8 * sum(self._pool.sweep(tag, count, _BLOCK)) < count
-
-    def check_parents_confirmed(self) -> None:
-        """Rule 5, once every edge has been seen."""
-        parents = self.unconfirmed
-        if max(self._pool.sweep(lambda part: parents[part].max(), len(parents))) != NONE:
-            vertex = int(parents.argmax())
-            parent = self._name(parents[vertex])
-            raise broken_rule(5, f"no edge leads to vertex {self._name(vertex)} from its parent {parent}")
+        try:
+            with progress.phase("Validating", edges.num_blocks) as phase:
+                counts = self._pool.map(task, edges.num_blocks)
+        except LongEdge as edge:
+            raise _at(waiting[edge.args[0]].place, self._long_edge(batch, *edge.args)) from None
+        if claim := batch.unconfirmed():
+            cause = f"no edge leads to vertex {self._name(claim[1])} from its parent {self._name(claim[2])}"
+            raise _at(waiting[claim[0]].place, broken_rule(5, cause))
+        for place, reached, said in waiting:
+            if reached != said:
+                raise _at(
+                    place, broken_rule(4, f"the tree has {reached:,} vertices, and num_reached is {said}")
+                )
+        self._counts += [sum(each[search] for each in counts) for search in range(len(waiting))]
 
     def _name(self, position: Any) -> str:
         return repr(self._ids.at([int(position)])[0])
@@ -181,20 +185,21 @@ class Validator:
             return broken_rule(1, f"vertex {self._name(vertex)} is on a cycle of parents")
         return None
 
-    def _wrong_depth(self, parents: NDArray, depths: NDArray, vertex: int) -> ValidationError:
+    def _wrong_depth(self, tree: Tree, vertex: int) -> ValidationError:
+        parents, depths, unreached = tree
         parent, depth = parents.item(vertex), depths.item(vertex)
         fact = f"vertex {self._name(vertex)} has depth {depth}"
         if parent == NONE:
             return broken_rule(4, f"{fact}, and is not in the tree")
         if parent == vertex:
             return broken_rule(2, f"{fact}, and is a source")
-        if depth == depths.item(parent) + 1 and self._unreached <= depth < _INT32.max:
-            return broken_rule(4, f"{fact}, and the search stopped at depth {self._unreached - 1}")
+        if depth == depths.item(parent) + 1 and unreached <= depth < _INT32.max:
+            return broken_rule(4, f"{fact}, and the search stopped at depth {unreached - 1}")
         return broken_rule(2, f"{fact}, and its parent {self._name(parent)} has depth {depths[parent]}")
 
-    def _long_edge(self, *ends: int) -> ValidationError:
-        (high, near), (low, far) = sorted((self._state.item(2 * end + DEPTH), end) for end in ends)
+    def _long_edge(self, batch: Batch, search: int, near: int, far: int) -> ValidationError:
+        high, low = batch.depth(search, near), batch.depth(search, far)
         edge = f"an edge leads from vertex {self._name(near)}, at depth {high}, to vertex {self._name(far)}"
-        if low == self._unreached:
+        if low is None:
             return broken_rule(4, f"{edge}, which was not reached")
         return broken_rule(3, f"{edge}, at depth {low}")

@@ -1,134 +1,176 @@
-"""The Graph500 checks of a search tree: one pass over the vertices, then one over the input edges.
+"""The Graph500 checks of search trees: passes over the vertices for each, then one over the edges for all.
 
-The first pass packs each vertex's depth and parent side by side in `state`, so that an end of an edge
-costs the second one cache miss. An unreached vertex gets a depth below the whole tree, which makes
-rules 3 and 4 one comparison. The second pass clears each parent that an edge confirms.
+A plane has a 64-bit word for each vertex, in which each search has a field for the vertex's depth. So an
+end of an edge costs one cache miss for a dozen searches, and one subtraction compares all their depths. An
+unreached vertex gets a depth below the whole tree, which makes rules 3 and 4 one comparison.
 
-On a large graph a screen goes before the second pass. It reads a byte for each end, which stays in the
-cache, and lets through only the edges that could break a rule or confirm a parent.
+A claim is a vertex and a parent that some search gave it. Searches mostly agree, so the low half of the first
+plane holds each vertex's first claim, and a hash table holds the others. An edge clears the claim that it
+confirms.
 """
 
+from typing import NamedTuple
+
+import numpy as np
 from numpy.typing import NDArray
 
-from ..support.intrinsics import lowest_bit, popcount, prefetch
-from ..support.jit import helper, i64, kernel, u64
-from ..support.lanes import LANES
-from ..support.wide import Wide, every_lane, look_up_bytes, negative, read
+from ..support.intrinsics import compare_and_swap, lowest_bit, prefetch
+from ..support.jit import helper, i32, i64, kernel, u32, u64
 
-DEPTH, PARENT = 0, 1
+PARENT, DEPTH = 0, 1  # the halves of a word that holds a claim and one wide field
 NONE = -1
-_AHEAD = 64
-_STREAM_AHEAD = 1024  # misses in the tags starve the hardware's prefetch of the edges
-# A tag holds a vertex's level in its high four bits, and the low four bits of its parent.
-_TOO_DEEP, _UNREACHED = 14, 15  # levels
+NO_CLAIM = 0xFFFFFFFF
+CONFIRMED = 1 << 63
+_GOLDEN = 0x9E3779B97F4A7C15
+_AHEAD = 32
+
+
+class Tree(NamedTuple):
+    parents: NDArray[np.int32]
+    depths: NDArray[np.int32]
+    unreached: int  # above every depth
+
+
+class Fields(NamedTuple):
+    """Where a plane's fields lie. The top bit of each is 0, and stays so if 1 is added to the field."""
+
+    lowest: np.uint64  # the lowest bit of each
+    top: np.uint64
+    unreached: np.uint64  # the word of a vertex that no search reached
+    has_claims: bool
+
+
+class Claims(NamedTuple):
+    """A hash table with linear probing."""
+
+    keys: NDArray[np.uint64]  # the parent above the vertex, perhaps CONFIRMED; 0 in a free slot
+    searches: NDArray[np.uint8]  # by slot: the first search that made the claim
 
 
 @kernel
-def check_vertices(
-    parents: NDArray, depths: NDArray, begin: int, end: int, unreached: int, state: NDArray
-) -> tuple[int, int, int]:
-    """Returns the first vertex at fault or NONE, the count reached, and the count that are their own parent.
+def check_vertices(tree: Tree, begin: int, end: int) -> tuple[int, int, int, int]:
+    """Returns the first vertex at fault or NONE, the counts reached and their own parent, the greatest depth.
 
     Depths that fall by one towards each parent and are never negative leave no room for a cycle.
     """
-    reached = roots = 0
+    parents, depths, unreached = tree
+    reached = roots = deepest = 0
     for vertex in range(begin, end):
         prefetch(depths, parents[u64(min(vertex + _AHEAD, end - 1))])
         parent, depth = i64(parents[u64(vertex)]), i64(depths[u64(vertex)])
         if (parent < NONE) | (parent >= len(parents)):
-            return vertex, reached, roots
+            return vertex, reached, roots, deepest
         absent, root = parent == NONE, parent == vertex
         above = i64(depths[u64(max(parent, 0))])
         child = (not absent) & (not root) & (above >= 0) & (depth == above + 1) & (depth < unreached)
         if not (child | (absent & (depth == NONE)) | (root & (depth == 0))):
-            return vertex, reached, roots
-        state[u64(2 * vertex + DEPTH)] = unreached if absent else depth
-        state[u64(2 * vertex + PARENT)] = NONE if root else parent
+            return vertex, reached, roots, deepest
         reached += not absent
         roots += root
-    return NONE, reached, roots
+        deepest = max(deepest, depth)
+    return NONE, reached, roots, deepest
+
+
+@kernel
+def record_depths(depths: NDArray, unreached: int, shift: int, plane: NDArray) -> None:
+    for vertex in range(len(plane)):
+        plane[vertex] |= u64(min(u32(depths[vertex]), u32(unreached))) << u64(shift)
+
+
+@kernel
+def record_claims(tree: Tree, begin: int, end: int, plane: NDArray, others: NDArray) -> int:
+    """Keep each vertex's first claim in the plane. List the keys of other claims, and return their count."""
+    listed = 0
+    for vertex in range(begin, end):
+        word, parent = plane[u64(vertex)], u64(u32(tree.parents[u64(vertex)]))
+        child, first = tree.depths[u64(vertex)] > 0, word & u64(NO_CLAIM)
+        is_first = child & (first == u64(NO_CLAIM))
+        plane[u64(vertex)] = word ^ (first ^ parent) * u64(is_first)
+        others[u64(listed)] = parent << u64(32) | u64(vertex)
+        listed += child & (not is_first) & (first != parent)
+    return listed
+
+
+@helper
+def _first_slot(one: int, other: int, keys: NDArray) -> int:
+    """The same for the two directions of an edge."""
+    mixed = (u64(min(one, other)) << u64(32) | u64(max(one, other))) * u64(_GOLDEN)
+    mixed = (mixed ^ mixed >> u64(32)) * u64(_GOLDEN)
+    return i64((mixed >> u64(32)) * u64(len(keys)) >> u64(32))
+
+
+@helper
+def _slot_of(key: int, keys: NDArray) -> int:
+    return _first_slot(u32(key >> u64(32)), u32(key), keys)
+
+
+@kernel
+def insert_claims(new: Claims, table: Claims) -> int:
+    """Returns how many were not there yet. The table has room, and threads may share it."""
+    keys, last, added = table.keys, len(new.keys) - 1, 0
+    for index in range(len(new.keys)):
+        prefetch(keys, _slot_of(new.keys[u64(min(index + _AHEAD, last))], keys))
+        key = new.keys[index]
+        slot = _slot_of(key, keys)
+        while key != u64(0) and keys[u64(slot)] != key:
+            if keys[u64(slot)] != u64(0):
+                slot = slot + 1 if slot + 1 < len(keys) else 0
+            elif compare_and_swap(keys, slot, u64(0), key):
+                table.searches[u64(slot)] = new.searches[index]
+                added += 1
+    return added
+
+
+@kernel
+def confirm_claims(tails: NDArray, heads: NDArray, two_way: bool, keys: NDArray) -> None:
+    last = len(tails) - 1
+    for edge in range(len(tails)):
+        later = u64(min(edge + _AHEAD, last))
+        prefetch(keys, _first_slot(tails[later], heads[later], keys))
+        tail, head = u64(tails[edge]), u64(heads[edge])
+        slot = _first_slot(tails[edge], heads[edge], keys)
+        while keys[u64(slot)] != u64(0):
+            key = keys[u64(slot)]
+            if (key == tail << u64(32) | head) | (two_way & (key == head << u64(32) | tail)):
+                keys[u64(slot)] = key | u64(CONFIRMED)
+            slot = slot + 1 if slot + 1 < len(keys) else 0
+
+
+@helper
+def _add_to_each(counts: NDArray, bits: int, amount: int) -> None:
+    left = bits
+    while left:
+        counts[lowest_bit(left)] += amount
+        left &= left - u64(1)
 
 
 @kernel
 def check_edges(
-    tails: NDArray, heads: NDArray, two_way: bool, unreached: int, state: NDArray
-) -> tuple[int, int]:
-    """Returns the first edge at fault or NONE, and the count that leave a reached vertex for another."""
-    count, last = 0, len(tails) - 1
+    tails: NDArray, heads: NDArray, two_way: bool, plane: NDArray, fields: Fields, counts: NDArray
+) -> int:
+    """Returns the first edge at fault, or NONE.
+
+    It adds to `counts`, at the top bit of each field, the edges that leave a reached vertex for another.
+    """
+    top, twos, claims = u64(fields.top), u64(fields.lowest) << u64(1), fields.has_claims
+    depths, backward = ~(u64(NO_CLAIM) * u64(claims)), top * u64(two_way)
+    reached, run, last = u64(0), 0, len(tails) - 1  # a run of edges whose tails the same searches reached
     for edge in range(len(tails)):
         later = u64(min(edge + _AHEAD, last))
-        prefetch(state, 2 * i64(tails[later]))
-        prefetch(state, 2 * i64(heads[later]))
-        tail, head = i64(tails[edge]), i64(heads[edge])
-        tail_depth = i64(state[u64(2 * tail + DEPTH)])
-        drop = state[u64(2 * head + DEPTH)] - tail_depth
-        if (drop > 1) | (two_way & (drop < -1)):
-            return edge, count
-        if state[u64(2 * head + PARENT)] == tail:
-            state[u64(2 * head + PARENT)] = NONE
-        if two_way & (state[u64(2 * tail + PARENT)] == head):
-            state[u64(2 * tail + PARENT)] = NONE
-        count += (tail_depth != unreached) & (tail != head)
-    return NONE, count
-
-
-@kernel
-def tag_vertices(state: NDArray, unreached: int, tags: NDArray) -> int:
-    """Returns how many are too deep for a tag to hold their level."""
-    too_deep = 0
-    for vertex in range(len(tags)):
-        depth = state[u64(2 * vertex + DEPTH)]
-        level = _UNREACHED if depth == unreached else min(depth, _TOO_DEEP)
-        tags[vertex] = level << 4 | state[u64(2 * vertex + PARENT)] & 15
-        too_deep += level == _TOO_DEEP
-    return too_deep
-
-
-@helper
-def _is_zero(value: Wide) -> Wide:
-    """Negative in the lanes that are 0."""
-    return (value - every_lane(1)) & ~value
-
-
-@helper
-def _doubts(tails: Wide, tail_tags: Wide, head_tags: Wide) -> Wide:
-    """Negative where the head is more than a level deeper than the tail, or may be its child."""
-    as_child = (tail_tags & every_lane(0xF0) | tails & every_lane(15)) ^ (head_tags - every_lane(16))
-    return every_lane(1) - ((head_tags >> 4) - (tail_tags >> 4)) | _is_zero(as_child)
-
-
-@helper
-def _is_too_deep(tags: Wide) -> Wide:
-    return _is_zero(tags >> 4 ^ every_lane(_TOO_DEEP))
-
-
-@kernel
-def screen_edges(
-    tails: NDArray, heads: NDArray, two_way: bool, tags: NDArray, doubted: NDArray
-) -> tuple[int, int]:
-    """List in the two rows of `doubted` all edges but those that the tags show sound and no tree edge.
-
-    Returns how many are listed, and how many of the rest leave a reached vertex for another.
-    """
-    listed = leaving = 0
-    whole, backward = len(tails) // 64 * 64, every_lane(0xFFFFFFFF * two_way)
-    for first in range(0, whole, 64):
-        doubts = leaves = u64(0)
-        for lane in range(0, 64, LANES):
-            prefetch(tails, first + lane + _STREAM_AHEAD)
-            prefetch(heads, first + lane + _STREAM_AHEAD)
-            tail, head = read(tails, first + lane), read(heads, first + lane)
-            near, far = look_up_bytes(tags, tails, first + lane), look_up_bytes(tags, heads, first + lane)
-            doubt = _doubts(tail, near, far) | _doubts(head, far, near) & backward
-            doubts |= negative(doubt | _is_too_deep(near) | _is_too_deep(far)) << u64(lane)
-            leaves |= negative((near - every_lane(_UNREACHED << 4)) & ~_is_zero(tail ^ head)) << u64(lane)
-        leaving += popcount(leaves & ~doubts)
-        while doubts:
-            edge = u64(first + lowest_bit(doubts))
-            doubted[0, u64(listed)], doubted[1, u64(listed)] = tails[edge], heads[edge]
-            listed += 1
-            doubts &= doubts - u64(1)
-    for rest in range(whole, len(tails)):
-        doubted[0, listed], doubted[1, listed] = tails[rest], heads[rest]
-        listed += 1
-    return listed, leaving
+        prefetch(plane, tails[later])
+        prefetch(plane, heads[later])
+        tail, head = tails[edge], heads[edge]
+        near, far = plane[tail] & depths, plane[head] & depths
+        if ((far | top) - (near + twos)) & top | ((near | top) - (far + twos)) & backward:
+            return edge
+        if claims & (i32(plane[head]) == i64(tail)):
+            plane[head] |= u64(NO_CLAIM)
+        if claims & two_way & (i32(plane[tail]) == i64(head)):
+            plane[tail] |= u64(NO_CLAIM)
+        these = ~((near | top) - u64(fields.unreached)) & top
+        if these != reached:
+            _add_to_each(counts, reached, run)
+            reached, run = these, 0
+        run += tail != head
+    _add_to_each(counts, reached, run)
+    return NONE

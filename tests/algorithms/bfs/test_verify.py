@@ -4,7 +4,7 @@ from hypothesis import given, settings
 from hypothesis import strategies as st
 
 import hetbfs
-from hetbfs.algorithms.bfs import verify
+from hetbfs.algorithms.bfs import batch
 from hetbfs.algorithms.bfs.verify import Edges, Validator
 from hetbfs.runtime.threads import ThreadPool
 from tests import oracle, strategies
@@ -12,23 +12,6 @@ from tests import oracle, strategies
 # A square 0-1-3-2 with a diagonal 1-2, a tail 3-4 and a leaf 2-5; apart from it, the edge 6-7.
 SRC = np.array([0, 0, 1, 3, 1, 3, 2, 6, 4, 1], np.uint32)
 DST = np.array([1, 2, 3, 2, 2, 4, 5, 7, 4, 0], np.uint32)
-
-
-@pytest.fixture(autouse=True, params=["every edge", "screened"])
-def screen(request, monkeypatch):
-    if request.param == "screened":
-        monkeypatch.setattr(verify, "_MIN_SCREENED_VERTICES", 0)
-        tag = Validator._tag_vertices
-        monkeypatch.setattr(Validator, "_tag_vertices", lambda self: tag(self) or True)  # on deep graphs too
-        check = Validator.check_edges
-
-        def padded(self, edges):
-            """With self loops, since the screen passes over the edges after the last whole 64."""
-            return check(
-                self, edges._replace(block=lambda i: [np.pad(end, (0, 64)) for end in edges.block(i)])
-            )
-
-        monkeypatch.setattr(Validator, "check_edges", padded)
 
 
 @pytest.mark.parametrize("directed", [False, True])
@@ -163,18 +146,74 @@ def test_faults_are_found_at_any_depth(length, flip, two_way):
         check(path[:-2], path[1:-1])
 
 
-def test_shares_of_the_edges_add_up():
-    graph, result = searched()
-    validators, total = [Validator(graph._inner.ids, ThreadPool(1)) for _ in range(2)], 0
-    for rank, validator in enumerate(validators):
-        validator.check_tree(result.parents, result.depths, result._inner.sources)
-        total += validator.check_edges(Edges.of_tuples(SRC[rank::2].copy(), DST[rank::2].copy(), True))
-    first, second = validators
-    with pytest.raises(hetbfs.ValidationError, match="rule 5"):
-        first.check_parents_confirmed()
-    np.minimum(first.unconfirmed, second.unconfirmed, out=first.unconfirmed)
-    first.check_parents_confirmed()
-    assert total == 8
+@pytest.fixture(params=["one batch", "few searches", "little memory"])
+def batches(request, monkeypatch):
+    monkeypatch.setattr(batch, "BLOCK", 64)
+    if request.param == "few searches":
+        monkeypatch.setattr(batch, "_MAX_SEARCHES", 7)
+    if request.param == "little memory":  # the table of claims fills in the middle of a tree
+        monkeypatch.setattr(batch, "_ALLOWED_BYTES", 0)
+    return request.param
+
+
+def many_searches(directed, count=40):
+    """Of a random graph with a long tail and some small components, so that depths and nedge differ."""
+    ends = np.random.default_rng(1).integers(600, size=(2, 1500))
+    tails, heads = np.hstack([ends, [range(599, 640), range(600, 641)], [[650, 651], [651, 652]]]).astype(
+        "u4"
+    )
+    graph = hetbfs.Graph.from_edges(tails, heads, directed, num_vertices=660)
+    engine, roots = hetbfs.prepare(graph, "cpu"), [*range(count - 3), 640, 650, 659]
+    return graph, Edges.of_tuples(tails, heads, not directed), [engine.bfs(root) for root in roots]
+
+
+def check_together(graph, edges, results):
+    validator = Validator(graph._inner.ids, ThreadPool(2))
+    for index, result in enumerate(results):
+        validator.add(result._inner, edges, f"search {index}: ")
+    return validator.finish(edges)
+
+
+@pytest.mark.parametrize("directed", [False, True])
+def test_many_searches_share_a_pass_and_each_gets_its_own_nedge(directed, batches):
+    (graph, edges, results), passes = many_searches(directed), []
+    tails, heads = edges.block(0)
+    counted = edges._replace(block=lambda index: passes.append(index) or edges.block(index))
+    expected = [int(((each.depths[tails] >= 0) & (tails != heads)).sum()) for each in results]
+    assert check_together(graph, counted, results) == expected
+    assert len(passes) == 1 if batches == "one batch" else 1 < len(passes) < len(results)
+
+
+@pytest.mark.parametrize("directed", [False, True])
+@pytest.mark.parametrize("rule", [3, 4, 5])
+def test_the_one_wrong_search_among_many_is_named(directed, rule, batches):
+    graph, edges, results = many_searches(directed)
+    matrix, spoilt = graph.to_scipy().toarray(), 0
+    for index, result in enumerate(results[:-3]):
+        parents, depths = result.parents, result.depths
+        leaves = np.setdiff1d(np.flatnonzero(depths > 1), parents)
+        if rule == 3:  # hung from a neighbour on its own level
+            moves = (
+                (leaf, u)
+                for leaf in leaves
+                for u in np.flatnonzero(depths == depths[leaf])
+                if matrix[u, leaf]
+            )
+        else:
+            moves = (
+                (leaf, u)
+                for leaf in leaves
+                for u in np.flatnonzero(depths == depths[leaf] - 1)
+                if not matrix[u, leaf]
+            )
+        if (move := next(moves, None)) is None:
+            continue
+        (leaf, parent), before = move, (parents[move[0]], depths[move[0]])
+        parents[leaf], depths[leaf] = (-1, -1) if rule == 4 else (parent, depths[parent] + 1)
+        with pytest.raises(hetbfs.ValidationError, match=f"^search {index}: rule {rule} .* vertex {leaf}"):
+            check_together(graph, edges, results)
+        (parents[leaf], depths[leaf]), spoilt = before, spoilt + 1
+    assert spoilt > 20
 
 
 @settings(max_examples=150)
