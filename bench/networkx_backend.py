@@ -17,7 +17,6 @@ import random
 import statistics
 import subprocess
 import sys
-import warnings
 from collections.abc import Callable
 from pathlib import Path
 from typing import Any
@@ -35,7 +34,7 @@ _MOST_FOR_ALL_SOURCES = 300
 
 def run_script(nodes: int, priority: str) -> dict:
     command = [sys.executable, "-P", str(Path(__file__).with_name("networkx_script.py")), str(nodes)]
-    environment = os.environ | {"NETWORKX_BACKEND_PRIORITY": priority, "NETWORKX_WARNINGS_TO_IGNORE": "cache"}
+    environment = os.environ | {"NETWORKX_BACKEND_PRIORITY": priority}
     return json.loads(subprocess.run(command, env=environment, stdout=subprocess.PIPE, check=True).stdout)
 
 
@@ -114,7 +113,6 @@ def main() -> None:
     timing.print_machine()
     if options.job == "script":
         return timing.print_table([script(nodes) for nodes in options.nodes or [10_000]])
-    warnings.filterwarnings("ignore", "Note: conversions")
     nx.config.backend_priority.algos = ["hetbfs"]
     large = nx.barabasi_albert_graph(20_000, 3, seed=2)
     nx.closeness_centrality(large), nx.is_connected(large)  # loads the kernels

@@ -1,7 +1,8 @@
 """Whether a call is faster here than in NetworkX, with loading the kernels and converting the graph counted.
 
-A call of many searches may repay both by itself. A single search cannot, and deciding must cost it next to
-nothing: one in every few is measured, and a loop moves over once it has spent several times the set-up.
+A call of many searches may repay converting by itself. A single search cannot, and deciding must cost it
+next to nothing: one in every few is measured, and a loop moves over once it has spent several times that.
+The kernels are loaded once, so what they would have saved is added up over all calls and graphs.
 """
 
 import contextlib
@@ -14,16 +15,16 @@ from typing import TYPE_CHECKING, Any
 import networkx as nx
 
 from hetbfs.nx import probes
-from hetbfs.nx.conversion import BAD_WEIGHTS, HOPS, find_cached, is_view
+from hetbfs.nx.conversion import HOPS, UNUSABLE, Cached, Tally, cached_for, checks_weights, is_view
 from hetbfs.nx.info import FUNCTIONS
 from hetbfs.nx.probes import UNLIMITED, Probe
 
 if TYPE_CHECKING:
-    from hetbfs.nx.snapshot import Snapshot
+    from hetbfs.nx.edges import Conversion
 
 TOO_SMALL = "the job is too small to repay converting the graph"
-MIN_NODES = 100
-MIN_NODES_FOR_ONE = 2000  # for a single search
+_MIN_NODES = 100
+_MIN_NODES_FOR_ONE = {False: 2000, True: 300}  # for a single search, by whether it has weights
 _MANY = 16  # searches
 
 # In steps (see probes).
@@ -32,11 +33,12 @@ _PREPARE_STEPS = 100_000  # the part of a conversion that does not grow with the
 _CONVERSION_SEARCHES = 5  # and the part that does
 _CALL_STEPS = 800  # NetworkX's dispatch of a call that is accepted, and our own fixed cost
 _DIJKSTRA_FACTOR, _BRANDES_FACTOR, _VIEW_FACTOR = 4, 5, 5  # what these cost NetworkX, in plain searches
+_WEIGHED_ARC_STEPS = {False: 10, True: 30}  # of Dijkstra's search, by whether the graph is a multigraph
+_CHECK_STEPS = 1  # for each weight, to see whether it has changed
+_REFRESH_STEPS, _REFRESH_WEIGHT_STEPS = 10_000, 3  # if any has: in all, and for each weight
 _MARGIN = 1.5
-_LIGHT_PATH = 1.5  # a shortest path has about so many edges for each mean weight of its length
 _PAYBACK = 5  # so a loop that ends just after moving over has lost a fifth
-_SAMPLE_EVERY, _SAMPLES = 32, 5
-_DECLINED_KEY = "hetbfs_declined"
+_SAMPLE_EVERY, _SAMPLES = 31, 5  # a prime, so that every call of a loop's body has its turn
 
 _EXTREMES = {"diameter", "radius", "center", "periphery"}
 _NEED_CONNECTED = {*_EXTREMES, "eccentricity", "average_shortest_path_length", "wiener_index"}
@@ -51,6 +53,9 @@ _COUNTED = {
     *("node_connected_component", "dijkstra_path_length", "bidirectional_dijkstra"),
     *("multi_source_dijkstra", "multi_source_dijkstra_path_length"),
 } - _ALL_PAIRS
+_MAY_BE_WEIGHTED = {*_GENERIC, *(name for name in FUNCTIONS if FUNCTIONS[name] == "dijkstra")}
+
+_forgone = Tally()  # the steps that this process would have saved, had the kernels been loaded
 
 
 def is_plainly_too_small(name: str, args: tuple) -> bool:
@@ -58,7 +63,7 @@ def is_plainly_too_small(name: str, args: tuple) -> bool:
     if not args or is_view(args[0]):
         return False
     many = name in _MAY_BE_MANY or (name in _GENERIC and (len(args) < 2 or args[1] is None))
-    return len(args[0]._adj) < (MIN_NODES if many else MIN_NODES_FOR_ONE)
+    return len(args[0]._adj) < (_MIN_NODES if many else _MIN_NODES_FOR_ONE[name in _MAY_BE_WEIGHTED])
 
 
 def should_run(name: str, given: dict[str, Any]) -> bool | str:
@@ -67,20 +72,22 @@ def should_run(name: str, given: dict[str, Any]) -> bool | str:
     if many and (given.get("e") is not None or given.get("sp") is not None):
         return "the distances are given"
     count, sources = _sources(name, given) if many else (1, ())
-    if count < _MANY and (is_view(graph) or len(graph._adj) < MIN_NODES_FOR_ONE):
+    weight = _weight(name, given)
+    if count < _MANY and (is_view(graph) or len(graph._adj) < _MIN_NODES_FOR_ONE[weight is not HOPS]):
         return TOO_SMALL
-    snapshot = None
-    if (cached := find_cached(graph)) is not None:
-        snapshot = cached.snapshots.get(weight := _weight(name, given))
-        if snapshot is None and weight in cached.snapshots:
-            return BAD_WEIGHTS
+    cached = cached_for(graph)
+    conversion = cached.conversions.get(weight)
+    if conversion is not None and conversion.is_refused:
+        return UNUSABLE
     if count >= _MANY:
-        runs = _many_repay(name, given, count, sources, converted=snapshot is not None)
-    elif snapshot is not None:
-        runs = _one_repays(name, given, snapshot)
+        runs = _many_repay(name, given, count, sources, converted=conversion is not None)
+    elif conversion is None:
+        runs = name in _COUNTED and _loop_repays(name, given, cached.declined[weight])
+    elif weight is HOPS:
+        runs = _one_repays(name, given, conversion)
     else:
-        runs = name in _COUNTED and _loop_repays(name, given)
-    if runs and snapshot is None:
+        runs = _weighted_one_repays(name, given, conversion, cached)
+    if runs and conversion is None:
         from hetbfs_kernels.cpu.support import jit
 
         jit.start_compiling()  # interpreted kernels are no faster than NetworkX
@@ -118,33 +125,66 @@ def _sources(name: str, given: dict[str, Any]) -> tuple[int, Collection]:
     return len(sources), sources
 
 
-def _set_up_steps(whole_steps: int, weighted: bool) -> int:
+def _conversion_steps(whole_steps: float, weighted: bool) -> float:
+    return _PREPARE_STEPS + _CONVERSION_SEARCHES * (1 + weighted) * whole_steps
+
+
+def _unpaid_load() -> float:
+    """The saving that would now justify loading the kernels."""
     loaded = "hetbfs.nx.snapshot" in sys.modules and "numba" in sys.modules
-    return (
-        (0 if loaded else _LOAD_STEPS) + _PREPARE_STEPS + _CONVERSION_SEARCHES * (1 + weighted) * whole_steps
-    )
+    return 0 if loaded else max(_MARGIN * _LOAD_STEPS - _forgone.steps, 0)
+
+
+def _repays_load(saving: float) -> bool:
+    """Count the saving of a call that would be taken if the kernels were loaded."""
+    _forgone.steps += saving
+    return not _unpaid_load()
+
+
+def _weighted_call_steps(nodes: int, weights: int, edited: bool = False) -> float:
+    """What one search by weight costs here, however little it reaches."""
+    steps = _CALL_STEPS + nodes / 8 + checks_weights() * _CHECK_STEPS * weights
+    return steps + edited * (_REFRESH_STEPS + _REFRESH_WEIGHT_STEPS * weights)
 
 
 def _search_steps(name: str, given: dict[str, Any], source: Any, budget: float = UNLIMITED) -> float:
     """What one search costs NetworkX, or about `budget` if that is less."""
-    graph, weight, cutoff = given["G"], _weight(name, given), given.get("cutoff")
-    backwards = name in _BACKWARDS or name == "closeness_centrality"
-    if source not in graph:
+    graph, weight = given["G"], _weight(name, given)
+    target = None if _is_backwards(name, given) else given.get("target")
+    if source not in graph or (target is not None and target not in graph):
         return 0
-    if weight is HOPS:
-        return Probe(graph, source, backwards).run(_depth(name, given), budget)
-    if cutoff is None:
-        return _DIJKSTRA_FACTOR * Probe(graph, source, backwards).run(budget=budget / _DIJKSTRA_FACTOR)
-    counting, arcs = probes.counting_weight(graph, weight, budget / _DIJKSTRA_FACTOR)
-    with contextlib.suppress(probes.LimitReached, TypeError, ValueError):  # the call itself will raise these
-        nx.multi_source_dijkstra_path_length.orig_func(graph, [source], cutoff, counting)
-    return _DIJKSTRA_FACTOR * arcs()
+    if weight is HOPS and target is not None:
+        return probes.pair_steps(graph, source, target)
+    if weight is HOPS or (target is None and _cutoff(name, given) is None):
+        factor = 1 if weight is HOPS else _DIJKSTRA_FACTOR
+        return factor * Probe(graph, source, _is_backwards(name, given)).run(
+            _depth(name, given), budget / factor
+        )
+    arc_steps = _WEIGHED_ARC_STEPS[graph.is_multigraph()]
+    counting, arcs = probes.counting_weight(graph, weight, budget / arc_steps)
+    # The call itself will raise the others.
+    with contextlib.suppress(probes.LimitReached, nx.NetworkXException, TypeError, ValueError):
+        if name in ("bidirectional_dijkstra", "shortest_path"):
+            nx.bidirectional_dijkstra.orig_func(graph, source, target, counting)
+        else:
+            nx.multi_source_dijkstra.orig_func(graph, [source], target, _cutoff(name, given), counting)
+    return arc_steps * arcs()
+
+
+def _is_backwards(name: str, given: dict[str, Any]) -> bool:
+    to_target = given.get("source") is None and given.get("target") is not None and name in _GENERIC
+    return to_target or name in _BACKWARDS or name == "closeness_centrality"
+
+
+def _cutoff(name: str, given: dict[str, Any]) -> Any:
+    if name == "ego_graph":
+        return given.get("radius", 1)
+    return given.get("distance" if name == "descendants_at_distance" else "cutoff")
 
 
 def _depth(name: str, given: dict[str, Any]) -> int:
-    key = {"descendants_at_distance": "distance", "ego_graph": "radius"}.get(name, "cutoff")
     try:
-        return probes.max_depth(given.get(key, 1 if key == "radius" else None))
+        return probes.max_depth(_cutoff(name, given))
     except TypeError:  # the call itself will say so
         return 0
 
@@ -152,88 +192,82 @@ def _depth(name: str, given: dict[str, Any]) -> int:
 def _many_repay(name: str, given: dict[str, Any], count: int, sources: Collection, converted: bool) -> bool:
     graph, weighted = given["G"], _weight(name, given) is not HOPS
     nodes, whole = len(graph), probes.whole_steps(graph)
-    if nodes < MIN_NODES:
+    if nodes < _MIN_NODES:
         return False
-    set_up = _CALL_STEPS if converted else _set_up_steps(whole, weighted)
-    if is_view(graph):
-        set_up = set_up // _VIEW_FACTOR + _CONVERSION_SEARCHES * whole
-    # Our searches by weight fill whole arrays, however little they reach, and a batch clears some.
-    ours = _CALL_STEPS + nodes / 8 if weighted else nodes / 2000
+    slowdown = _VIEW_FACTOR if is_view(graph) else 1  # of NetworkX's searches, and of converting
+    ours = nodes / 2000  # a batch clears some memory, however little it reaches
+    if weighted:
+        ours = _weighted_call_steps(nodes, whole - probes.NODE_STEPS * nodes)
     ours += _CALL_STEPS / 4 if name in _ALL_PAIRS or name in _GENERIC else 0
-    needed = _MARGIN * (set_up / count + ours)
-    if needed > whole * (_DIJKSTRA_FACTOR if weighted else 1):
+    ours = _MARGIN * (
+        count * ours + (_CALL_STEPS if converted else _conversion_steps(slowdown * whole, weighted))
+    )
+    most = count * slowdown * whole * (_DIJKSTRA_FACTOR if weighted else 1)
+    if most <= ours:
         return False
     samples = list(itertools.islice(sources, 0, None, -(-len(sources) // min(_SAMPLES, count // _MANY))))
     if name in _NEED_CONNECTED and not converted:  # else NetworkX stops after one search
-        if samples[0] not in graph:
-            return False
-        probe = Probe(graph, samples[0])
-        probe.run()
-        return len(probe.seen) == nodes
-    missing = needed * len(samples)
+        return probes.reaches_all(graph, samples[0]) and _repays_load(most - ours)
+    theirs, enough, scale = 0.0, ours + _unpaid_load(), count * slowdown / len(samples)
     for source in samples:
-        missing -= _search_steps(name, given, source, missing)
-        if missing <= 0:
-            return True
-    return False
+        if theirs <= enough:
+            theirs += scale * _search_steps(name, given, source, (enough - theirs) / scale + 1)
+    return theirs > ours and _repays_load(theirs - ours)
 
 
 def _start(given: dict[str, Any]) -> Any:
-    """The node from which a single search starts, or None."""
-    for key in ("source", "target", "n", "u"):
-        if given.get(key) is not None:
-            return given[key]
-    sources = given.get("sources")
-    return next(iter(sources)) if isinstance(sources, set | list) and len(sources) == 1 else None
+    """A node from which a single search starts, or None."""
+    if isinstance(sources := given.get("sources"), Collection) or sources in given["G"]:
+        return next(iter(_listed(given["G"], sources)), None)
+    return next(
+        (given[key] for key in ("source", "target", "n", "u", "v") if given.get(key) is not None), None
+    )
 
 
-def _one_repays(name: str, given: dict[str, Any], snapshot: "Snapshot") -> bool:
-    """In a converted graph, all but what NetworkX is sure or likely to finish at once."""
+def _one_repays(name: str, given: dict[str, Any], conversion: "Conversion") -> bool:
+    """By hops in a converted graph, all but what NetworkX is sure or likely to finish at once."""
     graph, source, target, start = given["G"], given.get("source"), given.get("target"), _start(given)
     if start not in graph:
         return start is None
-    backwards = (
-        name in _BACKWARDS or name == "closeness_centrality" or (source is None and target is not None)
-    )
-    row = (graph._pred if backwards and snapshot.directed else graph._adj)[start]
+    row = (graph._pred if _is_backwards(name, given) and graph.is_directed() else graph._adj)[start]
     if source is not None and target is not None:
         return bool(row) and target in graph and target != source and target not in row
-    if not row:
-        return False
-    depth: float = _depth(name, given)
-    steps: float = _CALL_STEPS
-    if _weight(name, given) is not HOPS:
-        cutoff = given.get("cutoff")
-        if not isinstance(cutoff, int | float) or cutoff >= UNLIMITED or not snapshot.mean_weight:
-            return True
-        depth = _LIGHT_PATH * cutoff / snapshot.mean_weight
-        steps = (_CALL_STEPS + len(snapshot) / 8) / _DIJKSTRA_FACTOR
-    growth = (depth - 1) * math.log(max(snapshot.mean_degree, 1.1))
-    return growth + math.log(len(row)) > math.log(steps / probes.NODE_STEPS)
+    growth = (_depth(name, given) - 1) * math.log(max(conversion.mean_degree, 1.1))
+    return bool(row) and growth + math.log(len(row)) > math.log(_CALL_STEPS / probes.NODE_STEPS)
 
 
-def _loop_repays(name: str, given: dict[str, Any]) -> bool:
-    graph = given["G"]
-    cache = getattr(graph, "__networkx_cache__", None)
-    if cache is None:
+def _weighted_one_repays(name: str, given: dict[str, Any], conversion: "Conversion", cached: Cached) -> bool:
+    """Each call here reads every weight. So calls of one kind are taken while they cost NetworkX more."""
+    graph, start = given["G"], _start(given)
+    if start not in graph:
+        return start is None
+    tally = cached.recent[
+        name, _weight(name, given), given.get("target") is None, _cutoff(name, given) is None
+    ]
+    ours = _MARGIN * _weighted_call_steps(len(graph), conversion.num_weights, conversion.edited)
+    if tally.calls % _SAMPLE_EVERY == 0:
+        steps = _search_steps(name, given, start, _PAYBACK * ours)
+        if conversion.edited and steps > conversion.num_weights:
+            conversion.refresh()  # else the end of the edits would go unseen while calls are declined
+        tally.steps = (tally.steps + steps) / 2 if tally.calls else steps
+    tally.calls += 1
+    return tally.steps > ours
+
+
+def _loop_repays(name: str, given: dict[str, Any], tally: Tally) -> bool:
+    tally.calls += 1
+    if tally.calls % _SAMPLE_EVERY:
         return False
-    calls, spent = cache.get(_DECLINED_KEY, (0, 0))
-    cache[_DECLINED_KEY] = calls + 1, spent
-    if (calls + 1) % _SAMPLE_EVERY or not nx.config.cache_converted_graphs:
-        return False
-    weighted, source, target = _weight(name, given) is not HOPS, _start(given), given.get("target")
-    if source is None or "sources" in given:
-        source = next(iter(_listed(graph, given.get("sources"))), None)
-    if target is not None and name not in _BACKWARDS:
-        known = source in graph and target in graph and given.get("cutoff") is None
-        steps: float = (
-            probes.pair_steps(graph, source, target) * (_DIJKSTRA_FACTOR if weighted else 1) if known else 0
-        )
-    else:
-        steps = _search_steps(name, given, source)
-    spent += _SAMPLE_EVERY * max(steps - _CALL_STEPS, 0)
-    cache[_DECLINED_KEY] = calls + 1, spent
-    # Counting the arcs reads every node, so first try without them.
-    if spent < _PAYBACK * _set_up_steps(probes.NODE_STEPS * len(graph), weighted):
-        return False
-    return spent >= _PAYBACK * _set_up_steps(probes.whole_steps(graph), weighted)
+    graph, weighted, start = given["G"], _weight(name, given) is not HOPS, _start(given)
+    nodes, steps = len(graph), _search_steps(name, given, next(iter(graph)) if start is None else start)
+    ours: float = _CALL_STEPS
+    # Counting the arcs reads every node, so each test is first made without them.
+    if weighted and steps > (ours := _MARGIN * _weighted_call_steps(nodes, nodes)):
+        ours = _MARGIN * _weighted_call_steps(nodes, probes.whole_steps(graph) - probes.NODE_STEPS * nodes)
+    tally.steps += (saving := _SAMPLE_EVERY * max(steps - ours, 0))
+    return (
+        tally.steps >= _PAYBACK * _conversion_steps(probes.NODE_STEPS * nodes, weighted)
+        and saving > 0
+        and tally.steps >= _PAYBACK * _conversion_steps(probes.whole_steps(graph), weighted)
+        and _repays_load(saving)
+    )

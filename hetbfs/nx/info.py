@@ -30,5 +30,6 @@ def get_info() -> dict[str, Any]:
         "project": "hetbfs",
         "package": "hetbfs",
         "short_summary": "Compiled, parallel shortest paths, components and centralities.",
+        "default_config": {"check_weights": True},
         "functions": {name: {} for name in FUNCTIONS},
     }

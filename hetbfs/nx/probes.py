@@ -43,6 +43,14 @@ class Probe:
         return self.steps
 
 
+def reaches_all(graph: Any, source: Any) -> bool:
+    if source not in graph:
+        return False
+    probe = Probe(graph, source)
+    probe.run()
+    return len(probe.seen) == len(graph)
+
+
 def pair_steps(graph: Any, source: Any, target: Any) -> int:
     """Of a search from both ends. The last level is left out, since NetworkX stops partway through it."""
     one, other, steps = Probe(graph, source), Probe(graph, target, backwards=True), 0

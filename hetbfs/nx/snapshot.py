@@ -2,7 +2,7 @@
 
 import itertools
 from collections.abc import Iterable, Iterator
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 from numpy.typing import NDArray
@@ -14,68 +14,32 @@ from hetbfs.algorithms.distances.result import DistanceSummary, summary_of_depth
 from hetbfs.algorithms.local import query as local
 from hetbfs.algorithms.local.cpu import LocalSearcher
 from hetbfs.api.wrapper import unwrap
+from hetbfs.core.unprepared import unprepared
 from hetbfs.nx import grouping
-from hetbfs.nx.conversion import HOPS
 
 _BLOCK_SOURCES = 512
 _BLOCK_DEPTHS = 1 << 25
-_INTEGERS = {int, bool, np.int64}
-_EXACT_SUMS = 2**53
+_UNPREPARED_SEARCHES = 32  # by weight, which cost about as much as preparing
+EXACT_SUMS = 2**53
 
 
-def _hides_direction(graph: Any) -> bool:
-    """In an undirected view of a directed graph, an edge can weigh differently from its two ends."""
-    beneath = getattr(graph, "_graph", None)
-    if beneath is None:
-        return False
-    return (beneath.is_directed() and not graph.is_directed()) or _hides_direction(beneath)
+class Edges(NamedTuple):
+    """A graph's edges, as positions. Some may be loops or repeats."""
 
-
-def take(graph: Any, weight: Any) -> "Snapshot | None":
-    """None if the weights are not ones that add up in float64 as they do in NetworkX."""
-    nodes = list(graph)
-    rows = [graph._adj[node] for node in nodes]
-    if weight is HOPS:
-        return Snapshot(nodes, rows, graph.is_directed(), None)
-    if _hides_direction(graph):
-        return None
-    edges = itertools.chain.from_iterable(row.values() for row in rows)
-    try:
-        if graph.is_multigraph():
-            values = [min(data.get(weight, 1) for data in parallel.values()) for parallel in edges]
-        else:
-            values = [data.get(weight, 1) for data in edges]
-        kinds = set(map(type, values))
-        if not kinds <= {float, np.float64, *_INTEGERS}:
-            return None
-        weights = np.array(values, np.float64)
-    except (TypeError, OverflowError):
-        return None
-    limit = np.finfo(np.float64).max if kinds.isdisjoint(_INTEGERS) else _EXACT_SUMS
-    if not (weights.min(initial=0) >= 0 and weights.max(initial=0) < limit / len(nodes) / 2):
-        return None
-    return WeightedSnapshot(nodes, rows, graph.is_directed(), weights, integral=kinds <= _INTEGERS)
+    nodes: NDArray  # by position
+    positions: dict[Any, int]
+    directed: bool
+    tails: NDArray[np.int32]
+    heads: NDArray[np.int32]
 
 
 class Snapshot:
     """A graph as it is now, whose distances are hops. Positions follow NetworkX's order of nodes."""
 
-    def __init__(
-        self, nodes: list, rows: list, directed: bool, weights: NDArray | None, integral: bool = True
-    ) -> None:
-        self.nodes = np.fromiter(nodes, object, len(nodes))
-        self.positions = dict(zip(nodes, itertools.count()))
-        self.directed = directed
+    def __init__(self, edges: Edges, weights: NDArray | None = None, integral: bool = True) -> None:
+        self.nodes, self.positions, self.directed, tails, heads = edges
         self.integral = integral
-        self.degrees = np.fromiter(map(len, rows), np.int64, len(rows))
-        heads = np.fromiter(map(self.positions.__getitem__, itertools.chain.from_iterable(rows)), np.int32)
-        tails = np.repeat(np.arange(len(rows), dtype=np.int32), self.degrees)
-        self.mean_degree = len(heads) / len(rows)
-        self.mean_weight = 1.0 if weights is None or not len(weights) else float(weights.mean())
-        kept = tails != heads if directed else tails < heads  # an edge was listed from both ends
-        self._graph = hetbfs.Graph.from_edges(
-            tails[kept], heads[kept], directed, len(rows), weights=None if weights is None else weights[kept]
-        )
+        self._graph = hetbfs.Graph.from_edges(tails, heads, self.directed, len(self.nodes), weights=weights)
         self._engines: dict[bool, hetbfs.Engine] = {}
         self._labels: dict[bool, NDArray[np.int32]] = {}
 
@@ -88,6 +52,9 @@ class Snapshot:
             self._engines[reverse] = hetbfs.prepare(self._graph, "cpu", reverse=reverse)
         return self._engines[reverse]
 
+    def _engine_for_one(self, reverse: bool = False) -> "hetbfs.Engine":
+        return self.engine(reverse)
+
     def local(self, reverse: bool = False) -> LocalSearcher:
         return unwrap(self.engine(reverse)).open(local.ALGORITHM)
 
@@ -96,7 +63,7 @@ class Snapshot:
 
     def path(self, source: Any, target: Any) -> list | None:
         ends = self.positions[source], self.positions[target]
-        path = self.engine().shortest_path(*ends, weighted=self._graph.weighted)
+        path = self._engine_for_one().shortest_path(*ends, weighted=self._graph.weighted)
         return None if path is None else list(map(self.nodes.item, path))
 
     def within(self, source: Any, max_depth: int, reverse: bool = False) -> tuple[list, list[int]]:
@@ -192,13 +159,22 @@ class Snapshot:
 class WeightedSnapshot(Snapshot):
     """Distances are sums of one attribute."""
 
+    _searches = 0
+
+    def _engine_for_one(self, reverse: bool = False) -> "hetbfs.Engine":
+        """The weights may change after each search, so the graph is prepared only once they have lasted."""
+        self._searches += 1
+        if self._engines or (reverse and self.directed) or self._searches > _UNPREPARED_SEARCHES:
+            return self.engine(reverse)
+        return hetbfs.Engine(unprepared(unwrap(self._graph)))
+
     def summary(self, sources: NDArray | None = None, reverse: bool = False) -> DistanceSummary:
         """With integer weights the totals are Python ints, since a sum can pass what a float holds."""
         summary = self.engine(reverse).distance_summary(sources, weighted=True)
         if not self.integral:
             return summary
         sums = np.array(list(map(int, summary.depth_sum)), object)
-        large = np.flatnonzero(summary.depth_sum >= _EXACT_SUMS)
+        large = np.flatnonzero(summary.depth_sum >= EXACT_SUMS)
         rows = weighted.rows(unwrap(self.engine(reverse)), large if sources is None else sources[large])
         sums[large] = [sum(map(int, row[row < np.inf])) for row in rows]
         return summary._replace(depth_sum=sums, eccentricity=summary.eccentricity.astype(np.int64))
@@ -213,7 +189,7 @@ class WeightedSnapshot(Snapshot):
     ) -> tuple[dict, dict[Any, list]]:
         """Distances and paths from the nearest source, by rising distance."""
         starts = self.locate(sources)
-        result = self.engine(reverse).sssp(starts, cutoff)
+        result = self._engine_for_one(reverse).sssp(starts, cutoff)
         reached = np.flatnonzero(result.parents >= 0)
         reached = reached[np.argsort(result.distances[reached], kind="stable")]
         nodes, lengths = self.nodes.take(reached).tolist(), result.distances[reached]
@@ -230,7 +206,7 @@ class WeightedSnapshot(Snapshot):
     def nearest(self, sources: list, target: Any, cutoff: Any) -> tuple[Any, list] | None:
         """The distance and the path to one target."""
         goal = self.positions[target]
-        result = self.engine().sssp(self.locate(sources), cutoff, goal)
+        result = self._engine_for_one().sssp(self.locate(sources), cutoff, goal)
         if (path := result.path_to(goal)) is None:
             return None
         return (int if self.integral else float)(result.distances[goal]), list(map(self.nodes.item, path))

@@ -1,14 +1,16 @@
 import networkx as nx
 import pytest
 
-from hetbfs.nx import snapshot
+from hetbfs.nx import edges
 
 
 @pytest.fixture
 def snapshots(monkeypatch):
     """One entry for each conversion that was really made."""
-    made, take = [], snapshot.take
-    monkeypatch.setattr(snapshot, "take", lambda graph, weight: made.append(weight) or take(graph, weight))
+    made, convert = [], edges.Conversion
+    monkeypatch.setattr(
+        edges, "Conversion", lambda graph, weight: made.append(weight) or convert(graph, weight)
+    )
     return made
 
 

@@ -6,7 +6,7 @@ import json
 import os
 from pathlib import Path
 
-from hetbfs.nx import conversion, snapshot
+from hetbfs.nx import conversion, edges
 from hetbfs.nx.info import FUNCTIONS
 from hetbfs.nx.interface import Interface
 from hetbfs.runtime import limits
@@ -41,7 +41,7 @@ def remembering(take):
 
 def pytest_configure(config):
     limits.usable_cores = functools.cache(limits.usable_cores)
-    snapshot.take = remembering(snapshot.take)
+    edges.Conversion = remembering(edges.Conversion)
     for name in FUNCTIONS:
         setattr(Interface, name, counted(name, getattr(Interface, name)))
 

@@ -12,7 +12,6 @@ MARKS = [
         not entry_points(group="networkx.backends", name="hetbfs") and not os.environ.get("CI"),
         reason="hetbfs is not installed, so NetworkX cannot find it",
     ),
-    pytest.mark.filterwarnings("ignore:Note. conversions to backend graphs"),
 ]
 
 

@@ -1,9 +1,13 @@
 """Which calls the back end takes when it is merely given priority."""
 
+import random
+import sys
+
 import networkx as nx
 import pytest
 
 from hetbfs.nx import cost_model
+from hetbfs.nx.conversion import Tally
 from hetbfs.nx.interface import Interface
 from tests.nx.support import MARKS, run_python
 
@@ -70,6 +74,39 @@ def test_a_loop_of_single_searches_moves_over_if_they_are_long(call, moves, snap
         assert call(graph)
         converted.append(len(snapshots))
     assert (converted[20], converted[-1]) == (0, moves)
+
+
+def test_what_declined_calls_would_have_saved_adds_up_across_graphs(monkeypatch):
+    monkeypatch.setattr(cost_model, "_forgone", Tally())
+    monkeypatch.delitem(sys.modules, "hetbfs.nx.snapshot")
+    graph, taken = nx.barabasi_albert_graph(200, 5, seed=0), []
+    for node in range(20):
+        graph.remove_node(100 + node)
+        assert not accepts("average_shortest_path_length", nx.karate_club_graph())
+        taken.append(
+            accepts(
+                "average_shortest_path_length", graph.subgraph(max(nx.connected_components(graph), key=len))
+            )
+        )
+    assert not taken[0] and taken[-1]
+
+
+@pytest.mark.parametrize("kind", [nx.Graph, nx.MultiDiGraph])
+def test_routes_in_a_city_move_over_within_two_thousand_calls(kind, monkeypatch):
+    monkeypatch.setattr(cost_model, "_forgone", Tally())
+    monkeypatch.delitem(sys.modules, "hetbfs.nx.snapshot")
+    graph, draw = kind(nx.grid_2d_graph(47, 47)), random.Random(1)
+    corners = list(graph)
+    assert any(accepts("bidirectional_dijkstra", graph, *draw.sample(corners, 2)) for _ in range(2000))
+
+
+def test_a_search_by_weight_must_repay_the_check_of_every_weight(monkeypatch):
+    graph = nx.grid_2d_graph(90, 90)
+    nx.dijkstra_path(graph, (0, 0), (0, 1), backend="hetbfs")
+    assert accepts("dijkstra_path", graph, (0, 0), (80, 80))
+    assert not accepts("dijkstra_path_length", graph, (0, 0), (10, 10))
+    monkeypatch.setattr(nx.config.backends.hetbfs, "check_weights", False)
+    assert accepts("dijkstra_path_length", graph, (0, 0), (10, 10))
 
 
 def test_priority_from_the_environment_and_numba_only_when_needed():

@@ -14,7 +14,6 @@ from hypothesis import given, settings
 from hypothesis import strategies as st
 
 from hetbfs.nx import snapshot
-from hetbfs.nx.functions import dijkstra
 from hetbfs.nx.info import FUNCTIONS
 from tests.nx.support import MARKS, run_python
 from tests.strategies import cases, make_case
@@ -244,12 +243,15 @@ def test_a_strong_component_comes_after_those_that_it_reaches():
     assert len(rank) == 200 and all(rank[tail] >= rank[head] for tail, head in graph.edges)
 
 
-@pytest.mark.parametrize("cutoff", [1, None])
-def test_dijkstra_is_the_same_whether_networkx_s_trial_ends_or_not(cutoff, monkeypatch):
-    monkeypatch.setattr(dijkstra, "MIN_NODES_FOR_ONE", 0)
-    graph = build(make_case("band", 500, 3, False, 1), nx.MultiGraph, ring=True, weights="real")
-    for what in ("", "_path_length"):
-        check(f"single_source_dijkstra{what}", graph, 0, cutoff=cutoff, weight="cost")
+def test_sums_of_large_integers_are_exact():
+    graph = nx.cycle_graph(300, nx.DiGraph)
+    nx.set_edge_attributes(graph, heavy := 2**43 + 1, "weight")
+    assert nx.wiener_index(graph, "weight", backend="hetbfs") == heavy * 300 * (300 * 299 // 2)
+    graph = nx.path_graph(10_000)
+    nx.set_edge_attributes(graph, 400_000_000_000, "weight")
+    assert nx.closeness_centrality(graph, 0, "weight", backend="hetbfs") == pytest.approx(
+        5e-16, rel=1e-9, abs=0
+    )
 
 
 def test_rows_come_in_blocks(monkeypatch):

@@ -49,16 +49,33 @@ def test_an_edge_without_the_attribute_weighs_one():
     assert nx.dijkstra_path_length(graph, 0, 3, backend="hetbfs") == 6.5
 
 
-def test_a_weight_changed_in_place_gets_networkx_s_warning():
-    graph = nx.path_graph(3)
-    assert nx.diameter(graph, backend="hetbfs") == 2
-    graph[0][1]["weight"] = 2
-    assert nx.diameter(graph, weight="weight", backend="hetbfs") == 3
-    graph[0][1]["weight"] = 9
-    with pytest.warns(UserWarning, match="cache"):
-        nx.diameter(graph, weight="weight", backend="hetbfs")
-    graph.add_edge(0, 1, weight=9)
-    assert nx.diameter(graph, weight="weight", backend="hetbfs") == 10
+def test_what_is_not_a_plain_graph_is_declined(priority):
+    class Complement(nx.Graph):
+        def __getitem__(self, node):
+            return {other: {} for other in self if other != node and other not in self._adj[node]}
+
+    assert list(nx.bfs_layers({0: [1], 1: [2], 2: []}, 0)) == [[0], [1], [2]]
+    assert Interface.can_run("bfs_layers", (nx.path_graph(3, Complement), 0), {}) is not True
+    assert (
+        Interface.can_run("bfs_layers", (nx.path_graph(3, type("Named", (nx.DiGraph,), {})), 0), {}) is True
+    )
+
+
+@pytest.mark.parametrize(
+    "function", [nx.all_pairs_shortest_path, nx.all_pairs_dijkstra, nx.connected_components]
+)
+def test_a_view_that_hides_an_edge_from_one_end_is_declined_at_once(function):
+    view = nx.subgraph_view(nx.path_graph(3), filter_edge=lambda *ends: ends != (0, 1))
+    with pytest.raises(NotImplementedError):
+        function(view, backend="hetbfs")
+
+
+def test_a_view_that_hides_a_parallel_edge_from_one_end_is_declined_by_weight():
+    graph = nx.MultiGraph([(0, 1, {"weight": 1}), (0, 1, {"weight": 5})])
+    view = nx.subgraph_view(graph, filter_edge=lambda *edge: edge != (0, 1, 0))
+    assert nx.has_path(view, 0, 1, backend="hetbfs")
+    with pytest.raises(NotImplementedError):
+        nx.dijkstra_path_length(view, 0, 1, backend="hetbfs")
 
 
 @pytest.mark.parametrize(("version", "runs"), [("3.4.2", False), ("3.5", True), ("3.10rc0.dev0", True)])

@@ -7,7 +7,7 @@ from hetbfs.nx.conversion import Converted
 
 
 def connected_components(G: Converted) -> Iterator[set]:
-    yield from G.snapshot().components(strong=False)
+    return G.snapshot().components(strong=False)
 
 
 def number_connected_components(G: Converted) -> int:
@@ -24,7 +24,7 @@ is_weakly_connected = is_connected
 
 
 def strongly_connected_components(G: Converted) -> Iterator[set]:
-    yield from G.snapshot().components(strong=True)
+    return G.snapshot().components(strong=True)
 
 
 def number_strongly_connected_components(G: Converted) -> int:

@@ -1,6 +1,5 @@
 """Paths and lengths by weight. An edge without the attribute weighs 1, as in NetworkX."""
 
-import contextlib
 import itertools
 from collections.abc import Collection, Iterator
 from typing import TYPE_CHECKING, Any, cast
@@ -8,14 +7,10 @@ from typing import TYPE_CHECKING, Any, cast
 import networkx as nx
 
 from hetbfs.nx import probes
-from hetbfs.nx.conversion import Converted, UseNetworkX, is_view
-from hetbfs.nx.cost_model import MIN_NODES_FOR_ONE
+from hetbfs.nx.conversion import Converted, UseNetworkX
 
 if TYPE_CHECKING:
     from hetbfs.nx.snapshot import WeightedSnapshot
-
-# A search of ours fills arrays as long as the graph. NetworkX is first given about five times that cost.
-_TRIAL_ARCS, _NODES_PER_TRIAL_ARC = 600, 20
 
 
 def _snapshot(G: Converted, weight: Any) -> "WeightedSnapshot":
@@ -34,14 +29,6 @@ def _search(G: Converted, sources: Any, target: Any, cutoff: Any, weight: Any, w
         raise UseNetworkX
     G.require(*sources, *[target] * (target is not None))
     sources, limit, graph = list(sources), _checked_cutoff(cutoff), _snapshot(G, weight)
-    if len(graph) >= MIN_NODES_FOR_ONE and not is_view(G.original):
-        counting, _ = probes.counting_weight(
-            G.original, weight, _TRIAL_ARCS + len(graph) // _NODES_PER_TRIAL_ARC
-        )
-        with contextlib.suppress(probes.LimitReached):
-            if want_paths:
-                return nx.multi_source_dijkstra.orig_func(G.original, sources, target, cutoff, counting)
-            return nx.multi_source_dijkstra_path_length.orig_func(G.original, sources, cutoff, counting), {}
     if target is None:
         return graph.dijkstra(sources, limit, want_paths)
     found = (0, [target]) if target in sources else graph.nearest(sources, target, limit)

@@ -1,6 +1,6 @@
 """Paths, lengths and reachability by hops."""
 
-from collections.abc import Iterable, Iterator
+from collections.abc import Collection, Iterator
 from typing import Any
 
 import networkx as nx
@@ -23,8 +23,10 @@ def single_target_shortest_path_length(G: Converted, target: Any, cutoff: Any = 
 
 
 def all_pairs_shortest_path_length(G: Converted, cutoff: Any = None) -> Iterator[tuple[Any, dict[Any, int]]]:
-    for node in G.snapshot().positions:
-        yield node, dict(zip(*G.snapshot().within(node, max_depth(cutoff)), strict=True))
+    graph = G.snapshot()
+    return (
+        (node, dict(zip(*graph.within(node, max_depth(cutoff)), strict=True))) for node in graph.positions
+    )
 
 
 def single_source_shortest_path(G: Converted, source: Any, cutoff: Any = None) -> dict[Any, list]:
@@ -38,8 +40,8 @@ def single_target_shortest_path(G: Converted, target: Any, cutoff: Any = None) -
 
 
 def all_pairs_shortest_path(G: Converted, cutoff: Any = None) -> Iterator[tuple[Any, dict[Any, list]]]:
-    for node in G.snapshot().positions:
-        yield node, G.snapshot().paths(node, max_depth(cutoff))
+    graph = G.snapshot()
+    return ((node, graph.paths(node, max_depth(cutoff))) for node in graph.positions)
 
 
 def bidirectional_shortest_path(G: Converted, source: Any, target: Any) -> list:
@@ -70,9 +72,7 @@ def descendants_at_distance(G: Converted, source: Any, distance: Any) -> set:
 def bfs_layers(G: Converted, sources: Any) -> Iterator[list]:
     if sources in G.original:
         sources = [sources]
-    if not isinstance(sources, Iterable):
+    if not isinstance(sources, Collection) or not len(sources):
         raise UseNetworkX
-    sources = list(sources)
-    if not sources or not all(source in G.original for source in sources):
-        return nx.bfs_layers(G.original, sources, backend="networkx")  # with the list: an iterator is spent
-    return G.snapshot().layers(sources)
+    G.require(*sources)
+    return G.snapshot().layers(list(sources))
