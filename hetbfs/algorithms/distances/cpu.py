@@ -63,6 +63,8 @@ class Batch:
             (_FIRST_PLANES, columns.num_slots if columns else 0, LANES), np.uint32
         )
         self._digits = 0  # the planes in use; 0 until the first batch
+        # Of the batch so far: its levels, their work, and the pairs of a source and a vertex that they found.
+        self.depth = self.work = self.found = 0
 
         starts = np.minimum(64 * np.arange(len(complete) + 1), layout.size)
         self._work_before = incoming.offsets[starts] + _VERTEX_WORK * starts  # by word
@@ -74,11 +76,13 @@ class Batch:
     def levels(self, sources: NDArray[np.uint32], max_depth: int) -> Iterator[NDArray[np.uint32]]:
         """Search from layout vertices. Yield, depth by depth, how many vertices each source found."""
         self._start(sources)
+        self.depth = self.work = self.found = 0
         pull_work, push_work = int(self._work_before[-1]), 0
         for depth in range(max_depth + 1):
             self._grow_planes(depth)
             pull = push_work > pull_work
-            parts = self._parts(pull, pull_work if pull else push_work)
+            self.depth, self.work = depth, self.work + min(pull_work, push_work)
+            parts = self._parts(pull, min(pull_work, push_work))
             step = functools.partial(self._step, parts, pull, depth)
             vertices, edges, completed_edges = map(sum, zip(*self._pool.map(step, len(parts)), strict=True))
             if not vertices:
@@ -90,7 +94,7 @@ class Batch:
             push_work = _PUSHED_EDGE_WORK * edges + _VERTEX_WORK * vertices
             pull_work -= completed_edges
             counts = np.empty(BITS, np.uint32)
-            multi_source.total_counts(self._counts[: len(parts)], counts, live)
+            self.found += multi_source.total_counts(self._counts[: len(parts)], counts, live)
             yield counts[: len(sources)]
 
     def write_rows(self, rows: NDArray[np.int64], table: NDArray[np.int32]) -> None:

@@ -1,36 +1,52 @@
-"""The choice between sharing edge scans and searching one by one, made here and nowhere else."""
+"""What single searches and batches cost, and so when to share edge scans and when to give that up.
+
+No plan is made in advance. Single searches show what the next sources are likely to cost; batches are tried
+if they might beat that, and are abandoned as soon as their counted work shows that they do not.
+"""
 
 from typing import NamedTuple
 
-import numpy as np
-from numpy.typing import NDArray
-
-from hetbfs.algorithms.bfs import query as bfs
-from hetbfs.algorithms.distances.cpu import BATCH_SOURCES, MIN_WORK_PER_THREAD, SET_BYTES, Columns
-from hetbfs.core.prepared import PreparedGraph
+from hetbfs.algorithms.distances.cpu import BATCH_SOURCES, MIN_WORK_PER_THREAD, SET_BYTES, Batch
 from hetbfs.layout.layout import Layout
 from hetbfs.runtime import limits
-from hetbfs_kernels.cpu.support.jit import expect_searches
+from hetbfs_kernels.cpu.distances.queue import VERTEX_WORK
 
 # Costs in nanoseconds of one core. Only their ratios matter.
-_SEARCH, _SEARCHED_VERTEX = 150_000, 20
-_SEARCHED_ARC = {"skewed": 0.5, "flat": 3.0, "deep": 2.0}
-_SHARED_LEVEL, _SHARED_VERTEX, _SHARED_ARC = 40_000, 35, 8
-_SETUP_LEVELS = 2  # clearing a batch's memory costs as much as this many levels
+# A unit of work is an arc scanned by the queue or by a batch. Its cost follows the misses of the cache.
+_WORK = {"deep": 1.0, "skewed": 1.2, "flat": 3.0, "unknown": 1.5}
+_SPARSE_WORK, _SPARSE_DEGREE = 0.8, 4
+_HYBRID_CALL, _HYBRID_POSITION = 60_000, 6
+_HYBRID_ARC = {"deep": 2.0, "skewed": 0.2, "flat": 0.5, "unknown": 1.0}
+_BATCH_CALL, _BATCH_VERTEX = 100_000, 20
+_BATCH_LEVEL, _BATCH_LEVEL_VERTEX = 18_000, 0.05
+_LEAST_SCANS = 3  # sources arrive at a vertex at so many depths, and a batch scans it for each
+_GRACE = 1 / 8  # of the single searches' cost: how far a batch may fall behind them
 
 TOO_FEW_TO_SHARE = 4
-_SEARCHES_PER_BATCH = 64  # that take the interpreter as long as one batch
-_SAMPLED_BATCHES = 16
-_SEARCHER_BYTES_PER_VERTEX = 48
+_SHORT_SHARE, _MIN_SHORT_WORK = 1 / 4096, 256  # a short search costs little beside its part of any batch
+_MAX_QUEUE_WORK = 1 << 26  # Ctrl-C is seen between searches
+_SEARCHER_BYTES_PER_VERTEX = 56
 # Beyond either of these, threads work on one batch together: that bounds memory, and the wait for Ctrl-C.
 _PRIVATE_BYTES, _PRIVATE_ARCS = 64 << 20, 1 << 26
 _PARALLEL_EFFICIENCY = 0.7
 
 
+class Sample(NamedTuple):
+    """The mean of some single searches."""
+
+    cost: float
+    reached: float
+    work: float  # as the queue kernel counts it
+    depth: float
+
+
 class Plan(NamedTuple):
-    shared: bool  # batches that share edge scans, rather than single searches
+    """Batches for the sources that follow a sample."""
+
     # How many run at once, each with its own memory and one thread. If 1, it has all the threads.
     concurrency: int
+    sample: Sample
+    least_cost: float  # of one batch
 
 
 def batches(count: int) -> list[slice]:
@@ -39,60 +55,70 @@ def batches(count: int) -> list[slice]:
     return [slice(count * index // number, count * (index + 1) // number) for index in range(number)]
 
 
-def _sharing_pays(layout: Layout, depths: NDArray[np.int32], levels: int, max_depth: int) -> bool:
-    """A batch scans a vertex's edges once for each distinct depth at which its sources arrive.
+class Planner:
+    """For one job. `num_columns` is None for a summary; the answer has yet to fill `reserved` bytes."""
 
-    `depths` are the sources' from one well-connected vertex, which stands for them all.
-    """
-    parts, arcs = batches(len(depths)), layout.outgoing.num_arcs
-    if layout.kind == "deep":  # sources that the probe missed are likely to be spread out too
-        depths = np.where(depths < 0, -1 - np.arange(len(depths)), depths)
-    sample = parts[:: -(-len(parts) // _SAMPLED_BATCHES)]
-    scans = min(float(np.mean([len(np.unique(depths[part])) for part in sample])), max_depth)
-    shared = (scans + _SETUP_LEVELS) * _SHARED_VERTEX * layout.size + scans * _SHARED_ARC * arcs
-    shared += (min(levels, max_depth) + _SETUP_LEVELS) * _SHARED_LEVEL
-    single = _SEARCH + _SEARCHED_VERTEX * layout.size + _SEARCHED_ARC[layout.kind] * arcs
-    return len(parts) * shared < len(depths) * single
+    def __init__(self, layout: Layout, threads: int, num_columns: int | None, reserved: int) -> None:
+        self._layout, self._threads, self._num_columns, self._reserved = (
+            layout,
+            threads,
+            num_columns,
+            reserved,
+        )
+        arcs = layout.outgoing.num_arcs
+        self.whole_work = VERTEX_WORK * layout.size + arcs
+        self.short_work = max(int(_SHORT_SHARE * self.whole_work), _MIN_SHORT_WORK)
+        self._unit = _SPARSE_WORK if arcs <= _SPARSE_DEGREE * layout.size else _WORK[layout.kind]
+        self._hybrid = (
+            _HYBRID_CALL + _HYBRID_POSITION * layout.num_positions + _HYBRID_ARC[layout.kind] * arcs
+        )
+        # Levels take turns at the GIL.
+        self._level = _BATCH_LEVEL * threads**0.5 + _BATCH_LEVEL_VERTEX * layout.size
+        self._set_up = _BATCH_CALL + _BATCH_VERTEX * layout.size
 
+    def queue_limit(self, threads: int) -> int:
+        """The work past which a search is left to the hybrid BFS, on so many threads."""
+        even = self._hybrid / self._unit / threads
+        return int(min(self.whole_work if self.whole_work <= 1.5 * even else even / 2, _MAX_QUEUE_WORK))
 
-def choose(
-    prepared: PreparedGraph,
-    sources: NDArray[np.uint32],
-    max_depth: int,
-    columns: Columns | None,
-    reserved: int,
-) -> Plan:
-    """Plan for sources in the order of their batches. The answer has yet to fill `reserved` bytes."""
-    layout, threads = prepared.layout, prepared.pool.size
-    if prepared.device != "cpu" or len(sources) < 2:
-        return Plan(False, 1)
-    expect_searches(
-        min(len(sources), _SEARCHES_PER_BATCH * len(batches(len(sources)))), layout.outgoing.num_arcs
-    )
-    if len(sources) > TOO_FEW_TO_SHARE:
-        hub = layout.new_to_old.item(np.argmax(layout.outgoing.degrees()))
-        probe = prepared.open(bfs.ALGORITHM).bfs(prepared.ids.at([hub])).depths
-        levels = 2 * int(probe.max())  # from one far side to the other
-        planes = max(4, 2 * (min(levels, max_depth) + 1).bit_length()) if columns else 0
-        size = SET_BYTES * (2 * layout.size + planes * (columns.num_slots if columns else 0))
-        if _sharing_pays(layout, probe[sources], levels, max_depth) and limits.how_many_fit(
-            1, size, reserved
-        ):
-            return Plan(True, _batch_concurrency(layout, len(batches(len(sources))), threads, size, reserved))
-    concurrency = limits.how_many_fit(
-        min(threads, len(sources)), _SEARCHER_BYTES_PER_VERTEX * layout.num_positions, reserved
-    )
-    return Plan(False, max(1, concurrency))
+    def sample(self, reached: float, work: float, depth: float) -> Sample:
+        return Sample(min(self._unit * work, self._hybrid), reached, work, depth)
 
+    def single_concurrency(self) -> int:
+        size = _SEARCHER_BYTES_PER_VERTEX * self._layout.num_positions
+        return max(1, limits.how_many_fit(self._threads, size, self._reserved))
 
-def _batch_concurrency(layout: Layout, count: int, threads: int, size: int, reserved: int) -> int:
-    """One batch per thread needs no barrier after each level, but needs enough batches for the threads."""
-    arcs = layout.outgoing.num_arcs
-    if size > _PRIVATE_BYTES or arcs > _PRIVATE_ARCS:
-        return 1
-    concurrency = max(1, limits.how_many_fit(min(threads, count), size, reserved))
-    apart, together = (
-        count / -(-count // concurrency),
-        _PARALLEL_EFFICIENCY * min(threads, arcs / MIN_WORK_PER_THREAD),
-    )
-    return concurrency if apart > together else 1
+    def plan(self, sample: Sample, count: int) -> Plan | None:
+        """For `count` sources like the sample. None if batches cannot win, or do not fit in memory."""
+        if count < TOO_FEW_TO_SHARE or self._layout.incoming is None:
+            return None
+        number, scans = -(-count // BATCH_SOURCES), min(_LEAST_SCANS, sample.depth)
+        least = self._set_up + (sample.depth + 2) * self._level + scans * self._unit * sample.work
+        size = 2 * SET_BYTES * self._layout.size
+        if self._num_columns is not None:
+            planes = max(4, 2 * int(2 * sample.depth + 1).bit_length())
+            size += planes * SET_BYTES * min(self._num_columns, self._layout.size)
+        if number * least >= count * sample.cost or not limits.how_many_fit(1, size, self._reserved):
+            return None
+        return Plan(self._batch_concurrency(number, size), sample, least)
+
+    def _batch_concurrency(self, number: int, size: int) -> int:
+        """One batch per thread needs no barrier after each level, but needs enough batches."""
+        arcs = self._layout.outgoing.num_arcs
+        if size > _PRIVATE_BYTES or arcs > _PRIVATE_ARCS:
+            return 1
+        concurrency = max(1, limits.how_many_fit(min(self._threads, number), size, self._reserved))
+        apart = number / -(-number // concurrency)
+        together = _PARALLEL_EFFICIENCY * min(self._threads, arcs / MIN_WORK_PER_THREAD)
+        return concurrency if apart > together else 1
+
+    def loss(self, plan: Plan, batch: Batch, count: int) -> float:
+        """How much more the batch has cost so far than single searches would have, to find as much."""
+        theirs = plan.sample.cost * batch.found / plan.sample.reached
+        if self._num_columns not in (None, self._layout.num_positions):  # they stop at the last target
+            theirs = min(theirs, plan.sample.cost * count)
+        return self._set_up + batch.depth * self._level + self._unit * batch.work - theirs
+
+    def tolerated_loss(self, plan: Plan, count: int) -> float:
+        """A batch pays for much before it finds anything."""
+        return plan.least_cost + _GRACE * count * plan.sample.cost

@@ -39,11 +39,11 @@ def distances(
         max_depth = arguments.integer("max_depth", max_depth, 0)
     ids = prepared.ids
     starts = ids.positions(sources, "source")
-    table = Table(len(starts), len(ids), None if targets is None else ids.positions(targets, "target"))
-    if table.depths.size:
+    answer = Table(len(starts), len(ids), None if targets is None else ids.positions(targets, "target"))
+    if answer.table.size:
         prepared = _for_sources(prepared, len(starts))
-        Job(prepared, starts, max_depth, table).run(prepared.open(ALGORITHM), table.depths.nbytes)
-    return table.depths
+        Job(prepared, starts, max_depth, answer).run(prepared.open(ALGORITHM), answer.table.nbytes)
+    return answer.table
 
 
 def summarise(prepared: PreparedGraph, starts: NDArray[np.uint32], weighted: bool) -> DistanceSummary:

@@ -11,6 +11,7 @@ from hetbfs.algorithms.distances.cpu import Columns
 from hetbfs.layout.layout import Layout
 from hetbfs.runtime import limits
 
+_DEPTHS_PER_BLOCK = 1 << 20
 _LEVELS_PER_BLOCK = 32  # a deep graph's levels are too quick to pay for NumPy calls each
 
 
@@ -41,11 +42,22 @@ class AnyBatch(Protocol):
 class Answer(Protocol):
     """Threads may fill different rows at once."""
 
+    @property
+    def table(self) -> NDArray[np.int32] | None:
+        """The depths, if they are kept."""
+
+    @property
+    def targets(self) -> NDArray[np.uint32] | None:
+        """The position of each of the table's columns, if those are not all."""
+
     def columns(self, layout: Layout) -> Columns | None:
         """The depths that a batch must keep, if any."""
 
-    def take_isolated(self, row: int, position: int) -> None:
-        """Fill the row of a source that has no edge."""
+    def take_isolated(self, rows: NDArray[np.int64], positions: NDArray[np.uint32]) -> None:
+        """Fill the rows of sources that have no edge."""
+
+    def take_totals(self, rows: NDArray[np.int64], totals: tuple) -> None:
+        """Take the fields of a DistanceSummary from a kernel, which writes to `table` itself."""
 
     def take_depths(self, row: int, depths: NDArray[np.int32]) -> None:
         """Fill a row from a single search."""
@@ -58,23 +70,29 @@ class Table:
     def __init__(self, num_sources: int, num_positions: int, targets: NDArray[np.uint32] | None) -> None:
         width = num_positions if targets is None else len(targets)
         limits.require_memory(4 * num_sources * width, f"a table of {num_sources:,} x {width:,} distances")
-        self.depths = np.empty((num_sources, width), np.int32)
-        self._targets = targets
+        self.table = np.empty((num_sources, width), np.int32)
+        self.targets = targets
 
     def columns(self, layout: Layout) -> Columns:
-        return Columns(layout, self._targets)
+        return Columns(layout, self.targets)
 
-    def take_isolated(self, row: int, position: int) -> None:
-        self.depths[row] = -1
-        self.depths[row, position if self._targets is None else self._targets == position] = 0
+    def take_isolated(self, rows: NDArray[np.int64], positions: NDArray[np.uint32]) -> None:
+        columns = np.arange(self.table.shape[1]) if self.targets is None else self.targets
+        step = _DEPTHS_PER_BLOCK // len(columns) + 1
+        for start in range(0, len(rows), step):
+            part = slice(start, start + step)
+            self.table[rows[part]] = (positions[part, None] == columns) - np.int8(1)
+
+    def take_totals(self, rows: NDArray[np.int64], totals: tuple) -> None:
+        """The kernel has written the rows."""
 
     def take_depths(self, row: int, depths: NDArray[np.int32]) -> None:
-        self.depths[row] = depths if self._targets is None else depths[self._targets]
+        self.table[row] = depths if self.targets is None else depths[self.targets]
 
     def take_batch(self, rows: NDArray[np.int64], levels: Iterator[NDArray], batch: AnyBatch) -> None:
         for _ in levels:
             pass
-        batch.write_rows(rows, self.depths)
+        batch.write_rows(rows, self.table)
 
 
 def _isolated_summary(count: int) -> DistanceSummary:
@@ -86,6 +104,8 @@ def _isolated_summary(count: int) -> DistanceSummary:
 class Totals:
     """Either way the harmonic sum is added by rising depth, so that its rounding is the same."""
 
+    table = targets = None
+
     def __init__(self, num_sources: int) -> None:
         limits.require_memory(64 * num_sources, f"a summary of {num_sources:,} sources")
         self.summary = _isolated_summary(num_sources)
@@ -93,14 +113,14 @@ class Totals:
     def columns(self, layout: Layout) -> None:
         return None
 
-    def take_isolated(self, row: int, position: int) -> None:
+    def take_isolated(self, rows: NDArray[np.int64], positions: NDArray[np.uint32]) -> None:
         """Every row starts as that of a source with no edge."""
 
     def take_depths(self, row: int, depths: NDArray[np.int32]) -> None:
         sizes = np.bincount(np.add(depths, 1, dtype=np.intp))[2:]
         if len(sizes):
             hops = np.arange(1, len(sizes) + 1)
-            self._store(row, (1 + sizes.sum(), sizes @ hops, np.cumsum(sizes / hops)[-1], len(sizes)))
+            self.take_totals(row, (1 + sizes.sum(), sizes @ hops, np.cumsum(sizes / hops)[-1], len(sizes)))
 
     def take_batch(self, rows: NDArray[np.int64], levels: Iterator[NDArray], batch: AnyBatch) -> None:
         num_reached, depth_sum, harmonic_sum, eccentricity = totals = _isolated_summary(len(rows))
@@ -113,9 +133,9 @@ class Totals:
             harmonic_sum[:] = np.vstack([harmonic_sum, sizes / hops[:, None]]).cumsum(axis=0)[-1]
             eccentricity += np.count_nonzero(sizes, axis=0)
             depth += len(block)
-        self._store(rows, totals)
+        self.take_totals(rows, totals)
 
-    def _store(self, rows: int | NDArray[np.int64], totals: tuple) -> None:
+    def take_totals(self, rows: int | NDArray[np.int64], totals: tuple) -> None:
         columns: tuple[NDArray, ...] = self.summary
         for column, values in zip(columns, totals, strict=True):
             column[rows] = values

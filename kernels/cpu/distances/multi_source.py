@@ -206,12 +206,14 @@ def expand_level(
 
 
 @kernel
-def total_counts(parts: NDArray, counts: NDArray, live_sources: NDArray) -> None:
-    """Add up the counts of a level's parts. A source stays live if it reached anything."""
-    live_sources[:] = 0
+def total_counts(parts: NDArray, counts: NDArray, live_sources: NDArray) -> int:
+    """Add up a level's parts, and return their sum. A source that reached anything stays live."""
+    live_sources[:], total = 0, 0
     for source in range(BITS):
         count = 0
         for part in range(len(parts)):
             count += parts[part, source]
         counts[source] = count
+        total += count
         live_sources[source % LANES] |= (count > 0) << (source // LANES)
+    return total

@@ -7,7 +7,7 @@ import pytest
 from scipy.sparse import csgraph
 
 import hetbfs
-from hetbfs.algorithms.distances import cuda, running
+from hetbfs.algorithms.distances import cuda, sharing
 from tests.devices.cuda import standin
 from tests.strategies import Case, make_case
 
@@ -83,15 +83,16 @@ def test_a_batch_needs_a_tenth_of_the_launches_and_loads(monkeypatch):
 @pytest.fixture
 def every_device_takes_a_batch(monkeypatch):
     """Each of three workers holds its first batch until the others have theirs."""
-    barrier, arrived, search = threading.Barrier(3), set(), running.Job._search_batch
+    barrier, arrived, take = threading.Barrier(3), set(), sharing.Backlog._take
 
-    def after_the_others(job, batch, check, rows):
+    def with_the_others(backlog, most):
+        rows = take(backlog, most)
         if len(arrived) < 3:
-            arrived.add(batch)
+            arrived.add(threading.get_ident())
             barrier.wait(200)
-        search(job, batch, check, rows)
+        return rows
 
-    monkeypatch.setattr(running.Job, "_search_batch", after_the_others)
+    monkeypatch.setattr(sharing.Backlog, "_take", with_the_others)
 
 
 @pytest.mark.parametrize("failing", [(), (1,), (0, 1)])

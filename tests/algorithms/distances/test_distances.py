@@ -1,9 +1,13 @@
 """Tables and summaries of distances: one test body for every back end, and every plan on the CPU."""
 
+import math
 import signal
 import threading
 import tracemalloc
+from collections import Counter
+from collections.abc import Callable
 from concurrent.futures import ThreadPoolExecutor
+from typing import NamedTuple
 
 import numpy as np
 import pytest
@@ -12,12 +16,29 @@ from hypothesis import strategies as st
 from scipy.sparse import csgraph
 
 import hetbfs
-from hetbfs.algorithms.distances import cpu, grouping, planning, result
-from hetbfs.algorithms.distances.planning import Plan
+from hetbfs.algorithms.distances import adaptive, cpu, grouping, planning, result
+from hetbfs.algorithms.distances.planning import Plan, Planner
+from hetbfs.algorithms.distances.question import Question
 from hetbfs.runtime import limits, progress
 from tests.strategies import Case, cases, make_case
 
-PLANS = [Plan(True, 1), Plan(True, 3), Plan(False, 1), Plan(False, 3)]
+
+class Way(NamedTuple):
+    """How sources are searched, whatever the costs say."""
+
+    concurrency: int = 0  # of batches; 0 for none
+    short_work: int = 0
+    queue_limit: int = 1 << 30
+    loss: Callable = lambda batch: 0
+
+
+PLANS = [
+    pytest.param(Way(1), id="one batch"),
+    pytest.param(Way(3), id="three batches"),
+    pytest.param(Way(3, 40, loss=lambda batch: math.inf if batch.found % 5 == 4 else 0), id="abandoned"),
+    pytest.param(Way(), id="queue"),
+    pytest.param(Way(queue_limit=30), id="hybrid"),
+]
 
 
 def expected_table(matrix, sources, max_depth=None):
@@ -41,8 +62,17 @@ def assert_answers(engine, matrix, sources, targets, max_depth):
     assert_summarises(engine.distance_summary(sources), table)
 
 
-def force(patch, plan):
-    patch.setattr(planning, "choose", lambda *arguments: plan)
+def force(patch, way):
+    patch.setattr(planning, "_SHORT_SHARE", 0)
+    patch.setattr(planning, "_MIN_SHORT_WORK", way.short_work)
+    patch.setattr(adaptive, "_WORK_PER_TASK", 50)
+    patch.setattr(
+        Planner,
+        "plan",
+        lambda _, sample, count: way.concurrency and count and Plan(way.concurrency, sample, 0),
+    )
+    patch.setattr(Planner, "queue_limit", lambda _, threads: way.queue_limit)
+    patch.setattr(Planner, "loss", lambda _, plan, batch, count: way.loss(batch))
 
 
 def path(count):
@@ -56,11 +86,17 @@ def grid(side):
 
 
 @pytest.fixture
-def plans(monkeypatch):
-    """The plans that were chosen."""
-    chosen, choose = [], planning.choose
-    monkeypatch.setattr(planning, "choose", lambda *given: chosen.append(choose(*given)) or chosen[-1])
-    return chosen
+def effort(monkeypatch):
+    """Counts of the whole searches, of the levels of batches, and of the sources that batches finished."""
+    counts, whole, batch = Counter(), Question.search_whole, Question.search_batch
+
+    def search_batch(question, searches, check, rows):
+        batch(question, searches, lambda: counts.update(levels=1) or check(), rows)
+        counts.update(batched=len(rows))
+
+    monkeypatch.setattr(Question, "search_whole", lambda *given: counts.update(whole=1) or whole(*given))
+    monkeypatch.setattr(Question, "search_batch", search_batch)
+    return counts
 
 
 @settings(max_examples=15)
@@ -72,19 +108,19 @@ def test_any_query_matches_scipy(device, case, reverse, data):
     assert_answers(engine, case.matrix().T if reverse else case.matrix(), *query)
 
 
-@pytest.mark.parametrize("plan", PLANS, ids=str)
-@settings(max_examples=25)
+@pytest.mark.parametrize("plan", PLANS)
+@settings(max_examples=20)
 @given(
     case=cases(),
     reverse=st.booleans(),
     order=st.sampled_from(["auto", "none", "degree", "rcm"]),
     peel=st.sampled_from(["none", "trees"]),
-    count=st.sampled_from([1, 15, 16, 17, 33, 511, 512, 513, 1100]),
+    count=st.sampled_from([1, 16, 17, 18, 34, 512, 513, 514, 1100]),
     seed=st.integers(0, 1000),
 )
 def test_every_plan_matches_scipy(plan, case, reverse, order, peel, count, seed):
     random = np.random.default_rng(seed)
-    sources = random.integers(case.count, size=count if plan.shared else count % 12 + 1)
+    sources = random.integers(case.count, size=count if plan.concurrency else count % 40 + 1)
     engine = hetbfs.prepare(case.graph(), "cpu", threads=3, reverse=reverse, order=order, peel=peel)
     matrix = case.matrix().T if reverse else case.matrix()
     with pytest.MonkeyPatch.context() as patch:
@@ -94,18 +130,18 @@ def test_every_plan_matches_scipy(plan, case, reverse, order, peel, count, seed)
 
 
 @pytest.mark.parametrize(("shape", "directed"), [("hubs", False), ("uniform", True)])
-def test_graphs_wide_enough_for_threads_and_tiles(shape, directed, plans):
+def test_graphs_wide_enough_for_threads_and_tiles(shape, directed, effort):
     case = make_case(shape, 20_011, 6, directed, seed=3)
     engine, sources = hetbfs.prepare(case.graph(), "cpu", threads=3), case.src[:509]
     table = engine.distances(sources)
     np.testing.assert_array_equal(table[::13], expected_table(case.matrix(), sources[::13]))
     assert_summarises(engine.distance_summary(sources), table)
-    assert plans == [Plan(True, 1)] * 2
+    assert effort["batched"] > 800
 
 
 @pytest.mark.parametrize("count", [15, 16, 17, 255, 256, 257, pytest.param(66_000, marks=pytest.mark.slow)])
 def test_depths_that_need_more_planes(count, monkeypatch):
-    force(monkeypatch, Plan(True, 1))
+    force(monkeypatch, Way(1))
     sources = np.linspace(0, count - 1, 70).astype(int)
     table = hetbfs.prepare(path(count).graph(), "cpu").distances(sources)
     np.testing.assert_array_equal(table, abs(np.arange(count) - sources[:, None]))
@@ -115,21 +151,36 @@ def test_every_plan_gives_the_same_summary_to_the_bit(monkeypatch):
     case = make_case("forest", 200, 2, False, seed=4)
     engine, summaries = hetbfs.prepare(case.graph(), "cpu"), []
     for plan in PLANS:
-        force(monkeypatch, plan)
+        force(monkeypatch, *plan.values)
         summaries.append([column.tolist() for column in engine.distance_summary()])
     assert_summarises(engine.distance_summary(), expected_table(case.matrix(), np.arange(200)))
     assert all(summary == summaries[0] for summary in summaries)
 
 
-def test_the_plan_follows_the_graph(plans):
-    hubs = hetbfs.prepare(make_case("hubs", 3000, 5, False, seed=5).graph(), "cpu", threads=2)
-    roads = hetbfs.prepare(grid(250).graph(), "cpu", threads=2)
-    scattered = np.random.default_rng(5).integers(250 * 250, size=40)
-    hubs.distance_summary()
-    hubs.distance_summary(range(400))
-    roads.distances(scattered)
-    roads.distances(scattered, max_depth=2)
-    assert plans == [Plan(True, 2), Plan(True, 1), Plan(False, 2), Plan(True, 1)]
+def test_batches_are_used_where_they_share_much(effort):
+    hetbfs.prepare(make_case("hubs", 3000, 5, False, seed=5).graph(), "cpu", threads=2).distance_summary()
+    assert effort["batched"] > 2700
+
+
+def test_searches_that_reach_little_use_no_batch_and_no_whole_array(effort):
+    vertices = np.arange(30_000)
+    triangles = hetbfs.prepare(
+        hetbfs.Graph.from_edges(vertices, vertices // 3 * 3 + (vertices + 1) % 3), "cpu"
+    )
+    assert (triangles.distance_summary().depth_sum == 2).all()
+    line = hetbfs.prepare(path(30_000).graph(), "cpu")
+    assert line.distances(range(600), [0, 700]).max() == 700
+    assert line.distances(range(600), max_depth=50).max() == 50
+    assert not effort
+
+
+def test_a_batch_that_meets_a_long_path_is_abandoned(effort):
+    core, tail = make_case("hubs", 3000, 8, False, seed=5), np.arange(3000, 23_000)
+    case = Case(23_000, np.append(core.src, tail[:-1]), np.append(core.dst, tail[1:]), False)
+    sources = [*core.src[:30], *tail[::700]]
+    table = hetbfs.prepare(case.graph(), "cpu", order="none", peel="none").distances(sources)
+    np.testing.assert_array_equal(table, expected_table(case.matrix(), sources))
+    assert 0 < effort["levels"] < 500
 
 
 def test_a_deep_graph_s_batches_hold_nearby_sources():
@@ -152,13 +203,14 @@ def test_grouped_sources_keep_their_rows(directed):
     assert_answers(engine, case.matrix(), sources, sources[:50], 30)
 
 
-def test_a_batch_that_does_not_fit_gives_way_to_single_searches(plans, monkeypatch):
+def test_a_batch_that_does_not_fit_gives_way_to_single_searches(effort, monkeypatch):
     case = make_case("hubs", 60_000, 3, False, seed=6)
     engine, sources = hetbfs.prepare(case.graph(), "cpu"), case.src[:60]
     roomy = engine.distances(sources)
+    assert effort.pop("batched")
     monkeypatch.setattr(limits, "available_memory", lambda: 30_000_000)
     np.testing.assert_array_equal(engine.distances(sources), roomy)
-    assert [plan.shared for plan in plans] == [True, False]
+    assert not effort["batched"]
 
 
 def test_a_summary_stores_no_table():
@@ -229,7 +281,7 @@ def test_threads_share_an_engine(device):
         np.testing.assert_array_equal(table, expected[: len(table)])
 
 
-@pytest.mark.parametrize("plan", PLANS, ids=str)
+@pytest.mark.parametrize("plan", PLANS)
 def test_progress_counts_every_source(plan, monkeypatch):
     force(monkeypatch, plan)
     engine, steps = hetbfs.prepare(path(30).graph(), "cpu"), []
@@ -240,9 +292,9 @@ def test_progress_counts_every_source(plan, monkeypatch):
 
 
 @pytest.mark.skipif(not hasattr(signal, "pthread_kill"), reason="needs POSIX signals")
-@pytest.mark.parametrize("plan", PLANS, ids=str)
+@pytest.mark.parametrize("plan", PLANS)
 def test_ctrl_c_stops_every_thread(plan, monkeypatch):
-    engine, stored, store = hetbfs.prepare(grid(40).graph(), "cpu"), [], result.Totals._store
+    engine, stored, store = hetbfs.prepare(grid(40).graph(), "cpu"), [], result.Totals.take_totals
     once = threading.Lock()
 
     def interrupt(totals, rows, values):
@@ -252,7 +304,7 @@ def test_ctrl_c_stops_every_thread(plan, monkeypatch):
         store(totals, rows, values)
 
     force(monkeypatch, plan)
-    monkeypatch.setattr(result.Totals, "_store", interrupt)
+    monkeypatch.setattr(result.Totals, "take_totals", interrupt)
     previous = signal.signal(signal.SIGINT, signal.default_int_handler)
     try:
         with pytest.raises(KeyboardInterrupt):
@@ -268,12 +320,12 @@ def test_a_helper_s_error_is_raised(monkeypatch):
 
     def store(totals, rows, values):
         if threading.current_thread() is threading.main_thread():
-            assert failed.wait(300)
-        else:
+            assert rows.tolist() in ([], [0]) or failed.wait(300)  # the first is searched alone
+        elif len(rows):
             failed.set()
             raise MemoryError
 
-    force(monkeypatch, Plan(False, 2))
-    monkeypatch.setattr(result.Totals, "_store", store)
+    force(monkeypatch, Way())
+    monkeypatch.setattr(result.Totals, "take_totals", store)
     with pytest.raises(MemoryError):
-        hetbfs.prepare(path(9).graph(), "cpu").distance_summary()
+        hetbfs.prepare(path(9).graph(), "cpu", threads=2).distance_summary([0] * 99)

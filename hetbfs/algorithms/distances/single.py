@@ -1,0 +1,82 @@
+"""Searches from one source at a time: by a plain queue, or by the hybrid BFS if they reach much."""
+
+import numpy as np
+from numpy.typing import NDArray
+
+from hetbfs.algorithms.distances.question import Question
+from hetbfs.algorithms.distances.sharing import RowIndices
+from hetbfs.core.prepared import PreparedGraph
+from hetbfs.runtime.threads import Check
+from hetbfs_kernels.cpu.distances import queue
+from hetbfs_kernels.cpu.distances.queue import DEPTH, DEPTH_SUM, REACHED, WORK
+
+_WORK_PER_CALL = 1 << 20  # Ctrl-C is seen between calls
+_SOURCES_PER_CALL = 1 << 12
+
+
+class SingleSearcher:
+    """One thread's memory for a question."""
+
+    def __init__(self, prepared: PreparedGraph, question: Question) -> None:
+        layout, answer = prepared.layout, question.answer
+        self._question, self._layout = question, layout
+        self._columns, self._table = np.empty(0, np.uint32), np.empty((0, 0), np.int32)
+        wanted, num_wanted = np.empty(0, np.uint8), 0
+        if answer.table is not None:
+            self._columns, self._table = layout.old_to_new, answer.table
+        if answer.targets is not None:
+            self._columns, wanted = layout.old_to_new[answer.targets], np.zeros(layout.size + 1, np.uint8)
+            wanted[self._columns] = 1
+            num_wanted = int(np.count_nonzero(wanted[: layout.size]))
+        # Pages take memory only once a search writes to them.
+        scratch = np.zeros(layout.size + 1, np.int32), np.empty(layout.size, np.uint32)
+        rows = layout.outgoing
+        self._space = queue.Workspace(
+            rows.offsets, rows.neighbours, wanted, num_wanted, question.max_depth, *scratch
+        )
+        self._reaches_much = False  # whether the last search did
+
+    def _by_queue(self, rows: RowIndices, max_work: int) -> NDArray[np.int64]:
+        """Try some of the first rows, and return the kernel's totals for each that was tried."""
+        question, rows = self._question, rows[:_SOURCES_PER_CALL]
+        totals, harmonic_sums = np.zeros((len(rows), 4), np.int64), np.empty(len(rows))
+        results = queue.Results(totals, harmonic_sums, rows, self._columns, self._table)
+        tried = queue.search_each(self._space, question.vertices[rows], max_work, _WORK_PER_CALL, results)
+        done = np.flatnonzero(totals[:tried, REACHED])
+        reached, depth_sums, depths = totals[done][:, [REACHED, DEPTH_SUM, DEPTH]].T
+        question.answer.take_totals(rows[done], (reached, depth_sums, harmonic_sums[done], depths))
+        question.phase.advance(len(done))
+        return totals[:tried]
+
+    def fill_short(self, rows: RowIndices, max_work: int, check: Check) -> RowIndices:
+        """Fill the rows whose searches take at most `max_work`, and return the others."""
+        left = [rows[:0]]
+        while len(rows):
+            check()
+            totals = self._by_queue(rows, max_work)
+            left.append(rows[: len(totals)][totals[:, REACHED] == 0])
+            rows = rows[len(totals) :]
+        return np.concatenate(left)
+
+    def fill(self, rows: RowIndices, max_work: int, hybrid: PreparedGraph, check: Check) -> NDArray:
+        """Fill the rows, and return the sums of their totals.
+
+        A search that passes `max_work` is made again on `hybrid`, as are the next, until one reaches less.
+        """
+        sums, layout = np.zeros(4), self._layout
+        work_per_vertex = queue.VERTEX_WORK + layout.outgoing.num_arcs / layout.size
+        while len(rows):
+            long, tried = rows[:1], 1
+            if not self._reaches_much:
+                check()
+                totals = self._by_queue(rows, max_work)
+                long, tried = rows[: len(totals)][totals[:, REACHED] == 0], len(totals)
+                sums += totals.sum(axis=0)
+            for row in long.tolist():
+                check()
+                depths = self._question.search_whole(hybrid, row)
+                reached = np.count_nonzero(depths >= 0)
+                sums[[REACHED, DEPTH, WORK]] += reached, depths.max(), reached * work_per_vertex
+                self._reaches_much = bool(reached * work_per_vertex > max_work)
+            rows = rows[tried:]
+        return sums

@@ -1,0 +1,90 @@
+"""Top-down searches from one source after another, on one thread. Each costs only what it reaches."""
+
+from typing import NamedTuple
+
+import numpy as np
+from numpy.typing import NDArray
+
+from ..support.jit import helper, i64, kernel, u64
+
+VERTEX_WORK = 4  # work is counted in scanned arcs
+REACHED, DEPTH_SUM, DEPTH, WORK = range(4)
+
+
+class Workspace(NamedTuple):
+    """A graph, what to look for in it, and one thread's scratch."""
+
+    offsets: NDArray[np.int64]
+    neighbours: NDArray[np.uint32]
+    wanted: NDArray[np.uint8]  # by vertex: 1 for a target; empty if a search is to reach all that it can
+    num_wanted: int
+    max_depth: int
+    marks: NDArray[np.int32]  # by vertex, and one more that is never reached: 1 + depth; 0 between searches
+    queue: NDArray[np.uint32]
+
+
+class Results(NamedTuple):
+    totals: NDArray[np.int64]  # by source: REACHED (0 if given up), DEPTH_SUM, the greatest DEPTH, and WORK
+    harmonic_sums: NDArray[np.float64]  # by source
+    rows: NDArray[np.int64]  # by source: its row of `table`
+    columns: NDArray[np.uint32]  # by column of `table`: its vertex; empty if there is no table
+    table: NDArray[np.int32]
+
+
+@helper
+def _search(space: Workspace, max_work: int, results: Results, index: int) -> int:
+    """From queue[0]. Returns the length of the queue. A row that would pass `max_work` is not begun."""
+    offsets, neighbours, wanted, missing, max_depth, marks, queue = space
+    head, end, tail, depth, depth_sum, work, harmonic_sum = 0, 1, 1, 0, 0, 0, 0.0
+    marks[queue[0]] = 1
+    while head < end and depth < max_depth:
+        if len(wanted):
+            for slot in range(head, end):
+                missing -= wanted[queue[u64(slot)]]
+            if not missing:
+                break
+        while head < end:
+            vertex = queue[u64(head)]
+            first, stop = offsets[vertex], offsets[u64(vertex + 1)]
+            work += VERTEX_WORK + stop - first
+            if work > max_work:
+                return tail
+            for arc in range(first, stop):
+                neighbour = neighbours[u64(arc)]
+                if not marks[neighbour]:
+                    marks[neighbour], queue[u64(tail)] = depth + 2, neighbour
+                    tail += 1
+            head += 1
+        if tail > end:
+            depth += 1
+            depth_sum += depth * (tail - end)
+            harmonic_sum += (tail - end) / depth
+        end = tail
+    totals = results.totals[index]
+    totals[REACHED], totals[DEPTH_SUM], totals[DEPTH], totals[WORK] = tail, depth_sum, depth, work
+    results.harmonic_sums[index] = harmonic_sum
+    return tail
+
+
+@kernel
+def search_each(space: Workspace, sources: NDArray, max_work: int, budget: int, results: Results) -> int:
+    """Search from the sources in turn until `budget` work is done, and return how many were tried.
+
+    A search is given up at `max_work`. The totals must be zero at first.
+    """
+    marks, queue, columns, tried = space.marks, space.queue, results.columns, 0
+    while tried < len(sources) and budget > 0:
+        queue[0] = sources[tried]
+        queued = _search(space, max_work, results, tried)
+        if not results.totals[tried, REACHED]:
+            budget -= max_work
+        elif len(columns):
+            row = results.table[results.rows[tried]]
+            for column in range(len(columns)):
+                row[column] = marks[columns[column]] - 1
+            budget -= len(columns)
+        for slot in range(queued):
+            marks[queue[slot]] = 0
+        budget -= i64(results.totals[tried, WORK])
+        tried += 1
+    return tried
