@@ -8,22 +8,31 @@ from numpy.typing import NDArray
 from hetbfs.algorithms.bfs import query as bfs
 from hetbfs.algorithms.bfs.verify import Edges, Validator
 from hetbfs.algorithms.sssp.verify import WeightedEdges, WeightedValidator
+from hetbfs.api.budgeted import BudgetedEngine
 from hetbfs.api.engine import Engine
-from hetbfs.api.graph import as_graph
+from hetbfs.api.graph import Graph, as_graph
 from hetbfs.api.pickling import Request
 from hetbfs.api.result import Result, WeightedResult
 from hetbfs.api.wrapper import unwrap
 from hetbfs.core import samples
 from hetbfs.core.config import RunConfig
 from hetbfs.core.prepared import PreparedGraph
+from hetbfs.graph.graph import CSRGraph
 from hetbfs.layout import pipeline
-from hetbfs.runtime import arguments, progress
+from hetbfs.runtime import arguments, budget, progress
 from hetbfs.runtime.options import Options
 from hetbfs.runtime.threads import ThreadPool
 
 
 def prepare(
-    graph: Any, device: str = "auto", threads: int | None = None, *, reverse: bool = False, **tuning: Any
+    graph: Any,
+    device: str = "auto",
+    threads: int | None = None,
+    *,
+    reverse: bool = False,
+    memory: int | str | None = None,
+    scratch: Any = None,
+    **tuning: Any,
 ) -> Engine:
     """Pay once for a layout of the graph that makes each query fast.
 
@@ -32,13 +41,22 @@ def prepare(
         device: "auto", "cpu", "gpu" or "gpu:N". "all" shares jobs of many sources among the CPU and GPUs.
         threads: The number of CPU threads. By default, one for each usable core.
         reverse: Treat every arc as turned round, so that searches go against the arcs.
+        memory: A budget for the whole process's own memory, in bytes or as in "4G". Edges that do not fit
+            stay on a disk, and the engine's queries keep to the budget too.
+        scratch: The folder for the files that a budget needs. By default, the system's temporary folder.
         **tuning: `order`, `rcm_fraction`, `peel`, `schedule`, `method`, `alpha`, `beta` and
             `partition_factor`. They change the speed, and never a distance.
     """
     config = RunConfig.checked(device, threads, reverse, **tuning)
-    graph = as_graph(graph)
-    samples.precompile(graph, config)
-    return Engine(PreparedGraph.build(graph, config, bfs.ALGORITHM), Request(device, threads))
+    chosen, request = budget.Budget.checked(memory, scratch), Request(device, threads)
+    with budget.within(chosen):
+        loaded = as_graph(graph)
+        loaded.disposable |= not isinstance(graph, Graph | CSRGraph)
+        samples.precompile(loaded, config)
+        prepared = PreparedGraph.build(loaded, config, bfs.ALGORITHM)
+    if chosen is None and not prepared.layout.outgoing.mapped:
+        return Engine(prepared, request)
+    return BudgetedEngine(prepared, request, chosen)
 
 
 def reorder(graph: Any, order: str = "rcm", rcm_fraction: float = 1.0) -> NDArray[np.int32]:

@@ -5,7 +5,6 @@ import functools
 import gzip
 import lzma
 import os
-import shutil
 from collections.abc import Callable
 from pathlib import Path
 from typing import BinaryIO
@@ -13,9 +12,8 @@ from typing import BinaryIO
 import numpy as np
 
 from hetbfs.benchmark import generator
-from hetbfs.errors import CapacityError
 from hetbfs.graph.csr import Arcs
-from hetbfs.runtime import files, limits, progress
+from hetbfs.runtime import files, progress
 from hetbfs.runtime.threads import ThreadPool
 
 _BLOCK = 1 << 17
@@ -73,18 +71,17 @@ class EdgeFile:
                 phase.advance(step)
 
     def save(self, path: str | os.PathLike[str]) -> None:
-        with files.replacing(path) as temporary:
-            if temporary != Path(path):  # else a pipe or a device
-                self._require_disk(temporary.parent)
-            with temporary.open("wb") as output:
-                self.write(output)
+        to_disk = Path(path).is_file() or not Path(path).exists()  # else a pipe or a device
+        files.check_writable(path)
+        with (
+            files.replacing(path, self._size() if to_disk else 0) as temporary,
+            temporary.open("wb") as output,
+        ):
+            self.write(output)
 
-    def _require_disk(self, folder: Path) -> None:
-        if self._count > _BLOCK:
-            with progress.phase("Sizing the file"):
-                need, supply = len(self._block(0)) * self._count / _BLOCK, shutil.disk_usage(folder).free
-            if need > supply:
-                raise CapacityError(
-                    f"scale {self._scale} needs {limits.format_bytes(need)} of disk, "
-                    f"and {limits.format_bytes(supply)} is free"
-                )
+    def _size(self) -> int:
+        """An estimate from the first block, or 0 for a small file."""
+        if self._count <= _BLOCK:
+            return 0
+        with progress.phase("Sizing the file"):
+            return len(self._block(0)) * self._count // _BLOCK

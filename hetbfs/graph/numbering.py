@@ -7,12 +7,13 @@ import numpy as np
 from numpy.typing import NDArray
 
 from hetbfs.graph.ids import Ids
-from hetbfs.runtime import limits
+from hetbfs.runtime import limits, scratch
 from hetbfs.runtime.threads import ThreadPool
 from hetbfs_kernels.cpu.graph import numbering as kernels
 
 BLOCK = 1 << 20
 _MERGED_AT_ONCE = 16
+_SORTING_BYTES = 32  # for each value that `distinct` is given
 
 Lookup = Callable[[NDArray], NDArray[np.uint32]]
 
@@ -35,7 +36,7 @@ def distinct(blocks: Sequence[NDArray], dtype: type) -> NDArray:
 
 
 def _number_close(blocks: list[NDArray], low: int, high: int, pool: ThreadPool) -> tuple[Ids, Lookup]:
-    limits.require_memory(17 * (high - low), "numbering the vertices")
+    limits.require_memory(high - low, "numbering the vertices")
     present = np.zeros(high - low + 1, np.bool_)
 
     def shifted(block: NDArray) -> NDArray[np.intp]:
@@ -48,6 +49,7 @@ def _number_close(blocks: list[NDArray], low: int, high: int, pool: ThreadPool) 
     pool.map(mark, len(blocks))
     if present.all():
         return Ids(range(low, high + 1)), lambda block: shifted(block).astype(np.uint32)
+    limits.require_memory(4 * len(present) + 12 * int(np.count_nonzero(present)), "numbering the vertices")
     ids = np.flatnonzero(present)
     positions = np.empty(len(present), np.uint32)
     positions[ids] = np.arange(len(ids), dtype=np.uint32)
@@ -55,17 +57,27 @@ def _number_close(blocks: list[NDArray], low: int, high: int, pool: ThreadPool) 
     return Ids(ids), lambda block: positions.take(shifted(block))
 
 
-def _number_scattered(blocks: list[NDArray], dtype: type, pool: ThreadPool) -> tuple[Ids, Lookup]:
-    limits.require_memory(12 * sum(map(len, blocks)), "numbering the vertices")
+def _all_distinct(blocks: list[NDArray], dtype: type, pool: ThreadPool) -> NDArray:
+    """Merge in as many blocks at a time as memory allows."""
 
     def merged(parts: list[NDArray], step: int) -> list[NDArray]:
         return pool.sweep(lambda group: distinct(parts[group], dtype), len(parts), step)
 
-    parts = merged(blocks, 2)
-    while len(parts) > 1:
-        parts = merged(parts, _MERGED_AT_ONCE)
-    limits.require_vertices(len(parts[0]))
-    ids = parts[0].view(np.int64)
+    known, longest, done = list[NDArray](), max(map(len, blocks)), 0
+    while done < len(blocks):
+        limits.require_memory(_SORTING_BYTES * sum(map(len, known)), "numbering the vertices")
+        count = max(2, limits.how_many_fit(len(blocks), _SORTING_BYTES * longest))
+        known, done = known + merged(blocks[done : done + count], 2), done + count
+        while len(known) > 1:
+            known = merged(known, _MERGED_AT_ONCE)
+        limits.require_vertices(len(known[0]))
+    return known[0]
+
+
+def _number_scattered(blocks: list[NDArray], dtype: type, pool: ThreadPool) -> tuple[Ids, Lookup]:
+    values = _all_distinct(blocks, dtype, pool)
+    ids = values.view(np.int64)
+    limits.require_memory(16 * len(ids), "numbering the vertices")
     slots = np.full(1 << (2 * len(ids)).bit_length(), kernels.FREE, np.uint32)
     for begin in range(0, len(ids), BLOCK):
         kernels.insert_ids(ids, begin, min(begin + BLOCK, len(ids)), slots)
@@ -75,7 +87,7 @@ def _number_scattered(blocks: list[NDArray], dtype: type, pool: ThreadPool) -> t
         kernels.find_ids(block.astype(np.int64), ids, slots, positions)
         return positions
 
-    return Ids(parts[0]), lookup
+    return Ids(values), lookup
 
 
 def extremes(blocks: Sequence[NDArray]) -> tuple[int, int]:
@@ -90,12 +102,13 @@ def extremes(blocks: Sequence[NDArray]) -> tuple[int, int]:
 def number_integers(blocks: list[NDArray], pool: ThreadPool) -> Ids:
     """Replace each block by its positions. The ids must all fit in int64, or all in uint64."""
     low, high = extremes(blocks)
-    if high - low < 2 * sum(map(len, blocks)) + BLOCK and high < 2**63 - 1:
+    span = high - low
+    if span < 2 * sum(map(len, blocks)) + BLOCK and high < 2**63 - 1 and limits.how_many_fit(span, 5) == span:
         ids, lookup = _number_close(blocks, low, high, pool)
     else:
         ids, lookup = _number_scattered(blocks, np.int64 if high < 2**63 else np.uint64, pool)
     limits.require_vertices(len(ids))
-    pool.map(lambda index: blocks.__setitem__(index, lookup(blocks[index])), len(blocks))
+    pool.map(lambda index: blocks.__setitem__(index, scratch.keep(lookup(blocks[index]))), len(blocks))
     return ids
 
 

@@ -11,6 +11,8 @@ from collections.abc import Iterator
 from pathlib import Path
 from typing import NamedTuple
 
+from hetbfs.errors import CapacityError
+
 _SIZE = re.compile(r"\s*(\d{1,20}\.?\d{0,20}|\.\d{1,20})\s*(?:([kmgt])(i?))?b?\s*", re.IGNORECASE | re.ASCII)
 _IN_MEMORY = ("tmpfs", "ramfs", "devtmpfs")
 
@@ -31,6 +33,11 @@ class Budget(NamedTuple):
             raise NotADirectoryError(f"scratch must be a folder, and there is none at {scratch}")
         if not os.access(budget.scratch, os.W_OK):
             raise PermissionError(f"the scratch folder {budget.scratch} is read-only")
+        if budget.memory <= (used := own_memory()):
+            raise CapacityError(
+                f"memory={memory!r} is less than the {used / 1e6:,.0f} MB that this process already uses; "
+                "give a size such as '4G'"
+            )
         if _file_system(budget.scratch) in _IN_MEMORY:
             warnings.warn(
                 f"the scratch folder {budget.scratch} is itself in memory, so its files use memory "

@@ -2,30 +2,57 @@
 
 import contextlib
 import os
+import shutil
 import stat
 import sys
 from collections.abc import Iterator
 from pathlib import Path
 
+from hetbfs.errors import CapacityError
+from hetbfs.runtime.limits import format_bytes
+
 _unfinished: set[Path] = set()
 
 
 @contextlib.contextmanager
-def replacing(path: str | os.PathLike[str]) -> Iterator[Path]:
-    """Give a temporary path to write, and rename it to `path` if the block succeeds."""
+def _nameless_until_done(temporary: Path, mode: int) -> Iterator[Path]:
+    """Where the system allows, the file gets its name only once it is whole, so that a kill leaves none."""
+    try:
+        descriptor = os.open(temporary.parent, os.O_TMPFILE | os.O_RDWR, mode)  # type: ignore[attr-defined,unused-ignore]
+    except (AttributeError, OSError):
+        descriptor = None
+    try:
+        if descriptor is None or not (alias := Path(f"/proc/self/fd/{descriptor}")).exists():
+            temporary.touch(mode)
+            yield temporary
+        else:
+            yield alias
+            os.link(alias, temporary, src_dir_fd=descriptor)  # only with that does Python follow the alias
+    finally:
+        if descriptor is not None:
+            os.close(descriptor)
+
+
+@contextlib.contextmanager
+def replacing(path: str | os.PathLike[str], size: int = 0) -> Iterator[Path]:
+    """Give a temporary path for this process to write, and rename it to `path` if the block succeeds.
+
+    It refuses at once if the disk has no room for `size` bytes.
+    """
     final = Path(path)
     if final.exists() and not final.is_file() and not final.is_dir():
         yield final  # a pipe or a device must be written, not replaced
         return
     final = final.resolve()
     check_writable(path)
+    require_space(size, f"writing {path}", final.parent)
     # 40 characters are at most 160 bytes, which leaves room within the usual limit of 255.
     temporary = final.with_name(f".{final.name[:40]}.{os.urandom(4).hex()}.partial")
     try:
         _unfinished.add(temporary)
-        if final.exists():
-            temporary.touch(0o600)  # a private file's new contents are never open to others
-        yield temporary
+        # A private file's new contents are never open to others.
+        with _nameless_until_done(temporary, 0o600 if final.exists() else 0o666) as writable:
+            yield writable
         _keep_permissions(final, temporary)
         try:
             temporary.replace(final)
@@ -65,3 +92,12 @@ def check_writable(path: str | os.PathLike[str]) -> None:
         raise FileNotFoundError(f"cannot write {path}: there is no folder {final.parent}")
     if not os.access(folder, os.W_OK):
         raise PermissionError(f"cannot write {path}: the folder {final.parent} is read-only")
+
+
+def require_space(need: float, work: str, folder: Path) -> None:
+    """Refuse `work` before it starts if `need` more bytes do not fit in the folder."""
+    usage = shutil.disk_usage(folder) if need else None
+    if usage and usage.total and need > usage.free:  # some file systems give no figures
+        raise CapacityError(
+            f"{work} needs {format_bytes(need)} of disk in {folder}, and {format_bytes(usage.free)} is free"
+        )

@@ -10,59 +10,75 @@ import ctypes
 import errno
 import functools
 import mmap
-import shutil
+import os
 import sys
 import tempfile
 import threading
 import weakref
 from collections.abc import Iterable, Iterator
 from pathlib import Path
-from typing import Any
+from typing import Any, BinaryIO
 
 import numpy as np
 from numpy.typing import DTypeLike, NDArray
 
 from hetbfs.errors import CapacityError
-from hetbfs.runtime import budget, limits
+from hetbfs.runtime import budget, buffers, files, limits
+from hetbfs.runtime.threads import ProcessLock
 
 RELEASES = sys.platform == "linux"  # whether `release` gives anything back
 PROCESS_BYTES = 400_000_000  # Python, the compiler, and the buffers of tasks
 VERTEX_BYTES = 96  # the most that preparing or searching needs for a vertex, beside the rows
 _HUGE_PAGE = 1 << 21
-_DISK_MARGIN = 1 << 26
+_SMALLEST_KEPT, _KEPT_TOGETHER = 1 << 14, 1 << 30  # bytes
+
+
+class _ScratchFile(mmap.mmap):
+    """It lasts as long as any array that lies in it."""
+
+    folder: Path
+    file: BinaryIO
+    lock: threading.Lock
+    used: int  # the bytes that `keep` has handed out
+
+    @classmethod
+    def create(cls, size: int, folder: Path) -> "_ScratchFile":
+        with _full_disk_reported(folder), contextlib.ExitStack() as stack:
+            file = stack.enter_context(tempfile.TemporaryFile(buffering=0, prefix="hetbfs-", dir=folder))
+            file.truncate(size)
+            mapping = cls(file.fileno(), 0)
+            weakref.finalize(mapping, stack.pop_all().close)
+        mapping.folder, mapping.file, mapping.lock, mapping.used = folder, file, threading.Lock(), 0
+        return mapping
+
+    def write_at(self, offset: int, values: NDArray) -> None:
+        left = np.ascontiguousarray(values).view(np.uint8).data
+        with self.lock, _full_disk_reported(self.folder):
+            self.file.seek(offset)
+            while left:
+                left = left[self.file.write(left) :]
 
 
 class Store:
     """An array that threads fill, each its own parts, and that is then read as `values`."""
 
     def __init__(self, length: int, dtype: DTypeLike, spilled: bool) -> None:
-        in_force = budget.current()
-        self._folder = in_force.scratch if in_force and spilled and length else None
-        if self._folder is None:
-            self.values: NDArray = np.empty(length, dtype)
-            return
-        self._lock = threading.Lock()
-        with _full_disk_reported(self._folder):
-            self._file = tempfile.TemporaryFile(buffering=0, prefix="hetbfs-", dir=self._folder)  # noqa: SIM115
-            weakref.finalize(self, self._file.close)
-            self._file.truncate(length * np.dtype(dtype).itemsize)
-        self.values = np.frombuffer(mmap.mmap(self._file.fileno(), 0), dtype)
+        in_force, size = budget.current(), length * np.dtype(dtype).itemsize
+        self._file = _ScratchFile.create(size, in_force.scratch) if in_force and spilled and size else None
+        self.values: NDArray = (
+            np.empty(length, dtype) if self._file is None else np.frombuffer(self._file, dtype)
+        )
 
     def put(self, start: int, values: NDArray) -> None:
-        """`values` are contiguous, and of the store's type."""
-        if self._folder is None:
+        if self._file is None:
             self.values[start : start + len(values)] = values
-            return
-        left = values.view(np.uint8).data
-        with self._lock, _full_disk_reported(self._folder):
-            self._file.seek(start * values.itemsize)
-            while left:
-                left = left[self._file.write(left) :]
+        else:
+            self._file.write_at(start * self.values.itemsize, values.astype(self.values.dtype, copy=False))
 
     @contextlib.contextmanager
     def part(self, span: slice) -> Iterator[NDArray]:
         """Memory in which to make values[span]."""
-        if self._folder is None:
+        if self._file is None:
             yield self.values[span]
             return
         buffer = np.empty_like(self.values[span])
@@ -75,6 +91,30 @@ def parts(stores: Iterable[Store], span: slice) -> Iterator[list[NDArray]]:
     """The same part of each store."""
     with contextlib.ExitStack() as stack:
         yield [stack.enter_context(store.part(span)) for store in stores]
+
+
+_latest = weakref.WeakValueDictionary[tuple[int, Path], _ScratchFile]()  # by process and folder
+_keeping = ProcessLock()
+
+
+def keep(block: NDArray) -> NDArray:
+    """A block of numbers that will be wanted later. Under a budget, a copy of it in a scratch file."""
+    in_force = budget.current()
+    if in_force is None or block.nbytes < _SMALLEST_KEPT or is_mapped(block):
+        return block
+    size, key = block.nbytes + -block.nbytes % buffers.CACHE_LINE, (os.getpid(), in_force.scratch)
+    with _keeping():
+        file = _latest.get(key)
+        if file is None or file.used + size > len(file):
+            file = _latest[key] = _ScratchFile.create(max(size, _KEPT_TOGETHER), in_force.scratch)
+        offset, file.used = file.used, file.used + size
+    file.write_at(offset, block)
+    return np.frombuffer(file, block.dtype, len(block), offset)
+
+
+def require_room_to_keep(size: float, work: str) -> None:
+    """Refuse `work` if `keep` could not hold so many bytes."""
+    (require_disk if budget.current() else limits.require_memory)(size, work)
 
 
 @contextlib.contextmanager
@@ -101,6 +141,11 @@ def is_mapped(array: NDArray) -> bool:
     return isinstance(owner(array), mmap.mmap)
 
 
+def may_release(array: NDArray) -> bool:
+    """False for an array that lies in a file of the user's."""
+    return not is_mapped(array) or isinstance(owner(array), _ScratchFile)
+
+
 @functools.cache
 def _madvise() -> Any:
     return ctypes.CFUNCTYPE(ctypes.c_int, ctypes.c_void_p, ctypes.c_size_t, ctypes.c_int)(
@@ -122,15 +167,10 @@ def release(values: NDArray, since: int = 0) -> None:
         _madvise()(start, stop - start, mmap.MADV_REMOVE if is_mapped(values) else mmap.MADV_DONTNEED)
 
 
-def require_disk(need: float, work: str, folder: Path | None = None) -> None:
-    """Refuse `work` before it starts if `need` more bytes do not fit in the folder, by default scratch."""
-    if folder is None and (in_force := budget.current()):
-        folder = in_force.scratch
-    if folder is not None and need + _DISK_MARGIN > (free := shutil.disk_usage(folder).free):
-        raise CapacityError(
-            f"{work} needs {limits.format_bytes(need + _DISK_MARGIN)} of disk in {folder}, "
-            f"and {limits.format_bytes(free)} is free"
-        )
+def require_disk(need: float, work: str) -> None:
+    """Refuse `work` before it starts if `need` more bytes do not fit in the scratch folder."""
+    if in_force := budget.current():
+        files.require_space(need, work, in_force.scratch)
 
 
 def advice(memory: float, disk: float) -> str:

@@ -74,7 +74,10 @@ def _write(path: Path, ids: Ids, graph: dict[str, Any], arrays: dict[str, NDArra
         arrays["labels"] = np.frombuffer(json.dumps(ids.values.tolist(), default=_plain).encode(), np.uint8)
     version = _WEIGHTED if "outgoing.weights" in arrays else _UNWEIGHTED
     metadata = {"format": "hetbfs", "version": str(version), "graph": json.dumps(graph)}
-    with files.replacing(path) as temporary, temporary.open("wb") as file:
+    with (
+        files.replacing(path, sum(array.nbytes for array in arrays.values())) as temporary,
+        temporary.open("wb") as file,
+    ):
         tensors.write(file, metadata, arrays, ThreadPool())
 
 
@@ -144,7 +147,7 @@ def _read_layout(graph: dict[str, Any], arrays: dict[str, NDArray], pool: Thread
 
 
 def _read(source: Source, pool: ThreadPool, key: int, mapped: bool) -> Saved:
-    metadata, arrays = tensors.read(source, pool, mapped)
+    metadata, arrays = tensors.read(source, pool, mapped, cold=(".neighbours", ".weights"))
     if ("outgoing.weights" in arrays) != (int(metadata["version"]) == _WEIGHTED):
         raise ValueError("its weights do not fit its version")
     graph = json.loads(metadata["graph"])

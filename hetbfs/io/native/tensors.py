@@ -5,7 +5,6 @@ The safetensors library cannot align the arrays, neither as it writes nor as it 
 
 import hashlib
 import json
-import mmap
 import os
 import struct
 from typing import Any, BinaryIO
@@ -13,8 +12,9 @@ from typing import Any, BinaryIO
 import numpy as np
 from numpy.typing import NDArray
 
+from hetbfs.io.native import mapping
 from hetbfs.io.source import Source
-from hetbfs.runtime import buffers, limits, progress
+from hetbfs.runtime import budget, buffers, limits, progress, scratch
 from hetbfs.runtime.threads import ThreadPool
 from hetbfs_kernels.cpu.graph.checking import checksum
 
@@ -95,18 +95,29 @@ def _contents(source: Source, pool: ThreadPool, mapped: bool) -> NDArray[np.uint
         return data
     with source.path.open("rb") as file:
         size = os.fstat(file.fileno()).st_size
-        if not mapped and 2 * size < limits.available_memory():
+        if not mapped and (3 if budget.current() else 2) * size < limits.available_memory():
             if hasattr(os, "preadv"):
                 return _copied(file.fileno(), size, pool)
             # Windows, where a mapping would keep the graph from being saved to the same path.
             data = buffers.aligned_zeros(size, np.uint8)
             return data[: file.readinto(data.data)]
-        # Copy-on-write, so that the arrays count as writable and the file never changes.
-        return np.frombuffer(mmap.mmap(file.fileno(), 0, access=mmap.ACCESS_COPY), np.uint8)
+        return mapping.mapped(file, source.name)
 
 
-def read(source: Source, pool: ThreadPool, mapped: bool = False) -> tuple[dict[str, str], dict[str, NDArray]]:
-    """Raises ValueError, KeyError or TypeError if the file is not as `write` left it."""
+def _in_memory(array: NDArray, work: str) -> NDArray:
+    limits.require_memory(array.nbytes, work)
+    copy = buffers.aligned_zeros(len(array), array.dtype)
+    copy[:] = array
+    return copy
+
+
+def read(
+    source: Source, pool: ThreadPool, mapped: bool = False, cold: tuple[str, ...] = ()
+) -> tuple[dict[str, str], dict[str, NDArray]]:
+    """Raises ValueError, KeyError or TypeError if the file is not as `write` left it.
+
+    If memory is short, the arrays whose names end as one of `cold` stay in the file. If `mapped`, all do.
+    """
     data = _contents(source, pool, mapped)
     at = 8 + int.from_bytes(data[:8].tobytes(), "little")
     if at > min(len(data), _LONGEST_HEADER) or at % buffers.CACHE_LINE:
@@ -126,6 +137,8 @@ def read(source: Source, pool: ThreadPool, mapped: bool = False) -> tuple[dict[s
         if end > len(data):
             raise ValueError(f"it ends after {len(data):,} bytes, inside the array {name!r}")
         arrays[name], at = data[at:end].view(dtype), end
+        if not mapped and scratch.is_mapped(data) and not name.endswith(cold):
+            arrays[name] = _in_memory(arrays[name], f"opening {source.name}")
     if at != len(data):
         raise ValueError("bytes follow its end")
     if arrays.pop("checksum").tobytes() != _digest(header, list(arrays.values()), pool):
