@@ -5,6 +5,12 @@ from typing import NamedTuple
 import numpy as np
 import pytest
 
+from hetbfs.core import samples
+from hetbfs.core.config import RunConfig
+from hetbfs.core.prepared import PreparedGraph, algorithms
+from hetbfs.devices.selection import CPU
+from hetbfs.runtime.options import Options
+from hetbfs.runtime.threads import ThreadPool
 from hetbfs_kernels.cpu.graph.digest import digest_arcs
 from hetbfs_kernels.cpu.support import jit
 from hetbfs_kernels.cpu.support.intrinsics import fetch_add, lowest_bit, popcount, prefetch, view_as
@@ -66,6 +72,16 @@ def test_arithmetic_is_that_of_machine_code(mode):
         [2**24, 1],
         [6, 2**32 - 1, 2**32 - 2],
     ]
+
+
+@pytest.mark.parametrize("directed", [False, True])
+@pytest.mark.parametrize("algorithm", algorithms(), ids=lambda algorithm: algorithm.name)
+def test_every_algorithm_passes_its_verifier_when_interpreted(algorithm, directed):
+    with jit.mode("interpreted"):
+        graph = samples.sample_graph("mixed", directed, "float32")
+        prepared = PreparedGraph.build(graph, RunConfig(CPU, ThreadPool(2), Options(order="degree")))
+        samples.run_jobs([algorithm], samples.Sample(prepared, [299, 0], graph))
+        assert not any(map(is_compiled, jit.KERNELS.values()))
 
 
 def is_compiled(function):

@@ -195,11 +195,31 @@ class _Lowering(typed_passes.NativeLowering):
     lowering_class = property(lambda self: _Lower)
 
 
+class _Typing:
+    """numba's typing context, which would try every overload again for each operator in a kernel."""
+
+    def __init__(self, context: Any) -> None:
+        self._context = context
+        self._resolve = functools.cache(lambda *call: context.resolve_function_type(*call, {}))
+
+    def __getattr__(self, name: str) -> Any:
+        return getattr(self._context, name)
+
+    def resolve_function_type(self, function: Any, arguments: Any, keywords: Any) -> Any:
+        if keywords or not isinstance(function, types.BuiltinFunctionType | numba.types.Function):
+            return self._context.resolve_function_type(function, arguments, keywords)
+        return self._resolve(function, tuple(arguments))
+
+
+_TYPING = _Typing(CPUDispatcher.targetdescr.typing_context)
+
+
 @_overriding
 class _Pipeline(CompilerBase):
     def _compile_core(self) -> Any:
         """Run the passes that kernels need, without the timers and checks that numba puts around each."""
         state = self.state
+        state.typingctx = _TYPING
         library_class = _InlinedLibrary if state.flags.forceinline else _KernelLibrary
         state.library = library_class(state.targetctx.codegen(), state.func_id.func_qualname)
         state.library.enable_object_caching()
