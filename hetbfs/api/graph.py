@@ -10,6 +10,7 @@ from hetbfs.devices.cuda.inputs import on_host
 from hetbfs.graph import matrices
 from hetbfs.graph.graph import CSRGraph
 from hetbfs.io import loading, saving
+from hetbfs.io.contents import Choice
 
 
 class Graph(Wrapper[CSRGraph]):
@@ -51,7 +52,7 @@ class Graph(Wrapper[CSRGraph]):
             directed: False makes every arc an undirected edge.
             weights: Whether each entry's value is the weight of its arc.
         """
-        return cls(CSRGraph.from_scipy(on_host("matrix", matrix), directed, weights))
+        return cls(loading.from_scipy(on_host("matrix", matrix), directed, weights))
 
     @classmethod
     def from_networkx(cls, graph: Any, directed: bool | None = None, *, weights: Any = None) -> "Graph":
@@ -79,8 +80,12 @@ class Graph(Wrapper[CSRGraph]):
             path: The file to write. Its suffix chooses the format: an edge list, CSV, Parquet, GraphML or
                 Matrix Market, and otherwise a saved graph in hetbfs's own format.
             format: The name of a format, which overrides the suffix.
+
+        Warns:
+            GraphFormatWarning: `load` would not give the same ids from this file.
         """
         saving.save(self._inner, path, format)
+        loading.warn(saving.changed_ids(self._inner, path, format))
 
     @property
     def num_vertices(self) -> int:
@@ -106,6 +111,21 @@ class Graph(Wrapper[CSRGraph]):
     def ids(self) -> NDArray:
         """The id at each position, read-only. Integer ids ascend."""
         return self._inner.ids.array
+
+    @property
+    def read_as(self) -> dict[str, Any]:
+        """How the graph was read: its `format`, `columns` (the two ends), `weights` and `directed`.
+
+        `columns` and `weights` are headings or numbers from 1, or None. `weights` is True in a format that
+        has one place for them. `basis` is a dict that says of each of the four whether it was "given" by
+        you, "declared" by the file or "guessed", and `reasons` is one that says why.
+        """
+        given = {"format": None, "columns": None, "weights": self.weighted or None, "directed": self.directed}
+        chosen = self._inner.read_as or {key: Choice(value, "given") for key, value in given.items()}
+        return {key: choice.value for key, choice in chosen.items()} | {
+            "basis": {key: choice.basis for key, choice in chosen.items()},
+            "reasons": {key: choice.reason for key, choice in chosen.items() if choice.reason},
+        }
 
     def __contains__(self, vertex: object) -> bool:
         return self._inner.ids.find(vertex) is not None

@@ -85,11 +85,29 @@ def file_flags(args: argparse.Namespace) -> tuple[Any, Any, Any, Any, Any]:
     return args.format, args.directed, args.columns, args.delimiter, args.encoding
 
 
+def choices(loaded: "Loaded") -> dict[str, str]:
+    """What the reader chose, in words."""
+    format, columns, weights, directed = (
+        loaded.read_as[key].value for key in ("format", "columns", "weights", "directed")
+    )
+    found = {"format": format, "direction": "directed" if directed else "undirected"}
+    if columns is not None:
+        found["columns"] = "{!r} and {!r}".format(*columns)
+    if weights is not None and weights is not True:
+        found["weights from"] = repr(weights)
+    return found
+
+
 def note_assumptions(args: argparse.Namespace, loaded: "Loaded") -> None:
     for each in loaded.notes:
         note(each)
-    if args.directed is None and not loaded.declares_direction:
-        note("the file declares no direction, so it was read as undirected; --directed makes edges one-way")
+    chosen = choices(loaded)
+    parts = [f"{chosen.pop('direction')} {chosen.pop('format')}", *map(" ".join, chosen.items())]
+    assumed = loaded.read_as["directed"][:2] == (False, "guessed")
+    note(
+        f"read as {', '.join(parts)}"
+        + "; the file declares no direction, and --directed makes edges one-way" * assumed
+    )
 
 
 def load_graph(args: argparse.Namespace) -> "CSRGraph":

@@ -40,7 +40,7 @@ def execute(args: argparse.Namespace) -> None:
     if prepared:
         prepare(graph, "cpu", args.threads, reverse=args.reverse, **tuning).save(args.output)
     else:
-        for each in saving.save(graph, args.output, format):
+        for each in saving.save(graph, args.output, format) + saving.changed_ids(graph, args.output, format):
             common.note(each)
     if args.output != "-":
         kind = "a prepared, saved graph" if prepared else "a saved graph" if format == "hetbfs" else format

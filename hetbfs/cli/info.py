@@ -23,15 +23,16 @@ def execute(args: argparse.Namespace) -> None:
         common.check_output(args.plot, args)
         density.check_picture(args.plot)
     loaded = common.read_file(args)
-    common.note_assumptions(args, loaded)
+    for note in loaded.notes:
+        common.note(note)
     graph = loaded.graph
     count, degrees = graph.num_vertices, graph.outgoing.degrees()
-    rows = {
-        "format": loaded.format,
-        "direction": "directed" if graph.directed else "undirected",
-        "vertices": f"{count:,}",
-        "edges": f"{graph.num_edges:,}",
-    }
+    rows = common.choices(loaded)
+    grounds = ((key, choice) for key, choice in loaded.read_as.items() if choice.value is not None)
+    rows["grounds"] = "; ".join(
+        f"{key}: {basis}" + f" ({reason})" * bool(reason) for key, (_, basis, reason) in grounds
+    )
+    rows |= {"vertices": f"{count:,}", "edges": f"{graph.num_edges:,}"}
     if count:
         hub = graph.ids.at([int(degrees.argmax())])[0]
         rows["ids"] = graph.ids.outline()

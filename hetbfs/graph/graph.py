@@ -41,6 +41,7 @@ class CSRGraph:
         self.directed = directed
         self.stored_layout: Any = None  # the Layout that a saved file held, for `prepare` to reuse
         self.disposable = False  # whether nothing else holds the rows, so that a layout may take their room
+        self.read_as: dict[str, Any] = {}  # a reader's choices, if one made this graph
 
     @classmethod
     def from_layout(cls, layout: Any, ids: Ids) -> "CSRGraph":

@@ -10,6 +10,11 @@ from hetbfs.graph.csr import CSR, PADDING
 from hetbfs.runtime import limits
 from hetbfs.runtime.threads import ThreadPool
 
+REPEATS = (
+    "the matrix has repeated entries, of which the lightest counts; "
+    "SciPy adds them, and so will hetbfs after matrix.sum_duplicates()"
+)
+
 
 def is_sparse(value: object) -> bool:
     return columns.is_instance(value, "scipy.sparse", "spmatrix", "sparray")
@@ -69,6 +74,17 @@ def arc_blocks(matrix: Any, count: int) -> tuple[list[NDArray], NDArray]:
     checking.check_indices(tails, count)
     checking.check_indices(heads, count)
     return numbering.cut(tails, heads), values
+
+
+def has_repeats(matrix: Any, edges: int) -> bool:
+    """Whether two entries off the diagonal have one place. They were checked, and gave so many `edges`."""
+    if matrix.format not in ("coo", "csr", "csc") or matrix.nnz == edges:
+        return False
+    blocks = arc_blocks(matrix, matrix.shape[0])[0] or [np.empty(0, np.intp)] * 2
+    tails, heads = (np.concatenate(blocks[side::2]).astype(np.int64) for side in (0, 1))
+    keys = (tails << 32 | heads)[tails != heads]
+    keys.sort()
+    return bool((keys[1:] == keys[:-1]).any())
 
 
 def to_csr(rows: CSR) -> Any:

@@ -2,6 +2,7 @@
 
 import re
 from dataclasses import dataclass, field
+from typing import Any, NamedTuple
 
 from numpy.typing import NDArray
 
@@ -25,6 +26,14 @@ class Request:
     weights: bool | str = False  # True, or a column's or attribute's name
 
 
+class Choice(NamedTuple):
+    """One decision about how a graph was read."""
+
+    value: Any
+    basis: str  # "given", "declared" or "guessed"
+    reason: str = ""
+
+
 @dataclass
 class Contents:
     format: str
@@ -34,10 +43,15 @@ class Contents:
     mirrored: bool = False  # each entry stands for two arcs, even if the graph is read as directed
     notes: list[str] = field(default_factory=list)
     weights: list[NDArray] | None = None  # one array for each pair of blocks, if asked for and present
+    read_as: dict[str, Choice] = field(default_factory=dict)  # what the reader chose; `loading` adds the rest
+    doubt: str | None = None  # why the other direction is plausible, should the user give none
 
 
 class WrongFormat(Exception):
-    """A file that looked like a reader's format is not, and the next format should be tried."""
+    """A file that looked like a reader's format is not, and the next format should be tried.
+
+    Any argument is a note that this format was plausible.
+    """
 
 
 def counts(words: list[str]) -> list[int]:

@@ -1,16 +1,17 @@
 """Tell a file's format from its content, and hand it to that format's reader."""
 
-import contextlib
 import functools
 from collections.abc import Callable, Iterator
 
 from hetbfs.io import unsupported
-from hetbfs.io.contents import Contents, Request, WrongFormat
+from hetbfs.io.contents import Choice, Contents, Request, WrongFormat
 from hetbfs.io.formats import registry
 from hetbfs.io.formats.registry import Format
 from hetbfs.io.source import Source
 from hetbfs.io.text.reader import Text, wide_encoding
 from hetbfs.runtime.threads import ThreadPool
+
+_BY_BANNER = ("snap", "konect", "ldbc", "tntp", "dimacs", "pace")
 
 
 def _guesses(source: Source, request: Request, text: Callable[[], Text]) -> Iterator[Format]:
@@ -44,7 +45,16 @@ def read(
             raise source.error("this is neither text nor a binary format that is read; it may be damaged")
         return open_text(source, request.encoding, pool)
 
+    notes: list[str] = []
     for format in _named(source, request.format, text) if request.format else _guesses(source, request, text):
-        with contextlib.suppress(WrongFormat):
-            return format.load().read(source if format.kind in ("zip", "binary") else text(), request)
+        try:
+            contents = format.load().read(source if format.kind in ("zip", "binary") else text(), request)
+        except WrongFormat as passed:
+            notes += passed.args
+        else:
+            contents.notes += notes
+            basis = "given" if request.format else "guessed" if format.kind == "rows" else "declared"
+            basis = "declared" if basis == "guessed" and contents.format in _BY_BANNER else basis
+            contents.read_as["format"] = Choice(contents.format, basis)
+            return contents
     raise source.error(f"this is not in the {request.format} format")

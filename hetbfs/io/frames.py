@@ -1,7 +1,7 @@
-"""Tables whose columns have names and types (pandas, Arrow, Parquet), under the header rules of text."""
+"""Tables that come as whole columns: pandas, Arrow, Parquet, records."""
 
-import re
-from collections.abc import Callable, Sequence
+import itertools
+from collections.abc import Callable, Mapping, Sequence
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -10,12 +10,11 @@ from numpy.typing import NDArray
 from hetbfs.graph import columns, numbering
 from hetbfs.graph import weights as edge_weights
 from hetbfs.graph.ids import Ids
-from hetbfs.io import directions, sides
 from hetbfs.io.contents import Contents, Request
-from hetbfs.io.text import headers
+from hetbfs.io.tables import headings, rule, sides
+from hetbfs.io.tables.rule import Reading, Words
+from hetbfs.io.tables.sample import ROWS, Sample, hashed, sketch
 from hetbfs.runtime.threads import ThreadPool
-
-_NUMERIC = re.compile(r"u?int(?!erval)|float|double|halffloat|decimal", re.IGNORECASE)
 
 
 class Frame(NamedTuple):
@@ -24,64 +23,81 @@ class Frame(NamedTuple):
     types: list[str]  # as pandas or Arrow spells them
     fetch: Callable[[list[int]], list[Any]]  # the columns at these indices
     in_file: bool = False  # whether messages can offer the options of `load`
+    head: Callable[[], Sequence[Any]] | None = None  # every column's first rows, if that spares a fetch
 
 
-def is_numeric(kind: str) -> bool:
-    return bool(_NUMERIC.match(kind))
+def from_columns(table: Mapping[str, Any], format: str = "table", in_file: bool = False) -> Frame:
+    names = list(table)
+    return Frame(format, names, [""] * len(names), lambda at: [table[names[i]] for i in at], in_file)
 
 
-def _ends(frame: Frame, request: Request) -> tuple[int, int]:
-    names = frame.names
-    advice = (
-        "name two of them with --columns SOURCE,TARGET"
-        if frame.in_file
-        else "pass the two ends of the edges to Graph.from_edges"
-    )
-    if request.columns is not None:
-        pair: Any = [headers.find(names, column) for column in request.columns]
-    else:
-        numbers = headers.has_parent(names)  # pandas makes floats of a column with a missing parent
-        kinds = ["number" if numbers and is_numeric(kind) else kind for kind in frame.types]
-        pair = headers.guess(names, kinds) or (None, None)
-    if None in pair or max(pair) >= len(names) or pair[0] == pair[1]:
-        raise ValueError(f"the graph's table has the columns {headers.listed(names)}; {advice}")
-    if request.columns is None and (cause := headers.missing_end(names, pair)):
-        raise ValueError(f"{cause}; if not, {advice}")
-    return pair[0], pair[1]
+def from_arrow(table: Any, format: str = "table", in_file: bool = False) -> Frame:
+    types = list(map(str, table.schema.types))
+    return Frame(format, table.schema.names, types, lambda at: list(map(table.column, at)), in_file)
 
 
-def _values(column: Any) -> list:
+def _values(column: Any, count: int | None = None) -> list:
+    """As Python objects, with None for a missing one."""
     if hasattr(column, "to_pylist"):
-        return column.to_pylist()
+        return column[:count].to_pylist()
     if hasattr(column, "isna"):
-        return column.astype(object).where(column.notna(), None).tolist()
-    return list(column)
+        return column.iloc[:count].astype(object).where(column.iloc[:count].notna(), None).tolist()
+    return [None if each != each else each for each in itertools.islice(column, count)]
 
 
-def _with_roots(children: Any, parents: Any) -> tuple[Any, NDArray[np.bool_] | None]:
-    """Make a self loop of each row that has no parent."""
-    values = _values(parents)
-    roots = [value is None or value == "" or value != value for value in values]
-    if not any(roots):
-        return parents, None
-    exact = (
-        int(each) if isinstance(each, float) and each.is_integer() and abs(each) < 2**53 else each
-        for each in values
-    )
-    rows = zip(_values(children), exact, roots, strict=True)
-    return [child if root else parent for child, parent, root in rows], np.array(roots)
+def _cell(value: Any) -> str:
+    return "" if value is None else "{" if isinstance(value, list | dict) else str(value)
 
 
-def _directions(heading: str, column: Any) -> NDArray[np.uint8] | None:
-    vocabulary = directions.by_heading(heading) or {}
-    start = column.iloc[:200] if hasattr(column, "iloc") else column[:200]
-    if not directions.are_stated((str(each) for each in _values(start) if each is not None), vocabulary):
+def _sketch(column: Any) -> NDArray[np.uint64]:
+    values = np.asarray(column)
+    if values.dtype.kind == "f":
+        values = values[np.abs(values) < 2**63].astype(np.int64)
+    elif values.dtype.kind not in "iu":
+        values = np.array([hash(_cell(each)) for each in _values(column) if each not in (None, "")], np.int64)
+    return sketch([hashed(values)])
+
+
+def choose(frame: Frame, request: Request) -> Reading:
+    """Raises ValueError, which a file's reader turns into its own error."""
+    count = min(len(frame.names), 1000)
+    heads = frame.head()[:count] if frame.head else frame.fetch(list(range(count)))
+    cells = [
+        ["{"] * len(column[: ROWS + 1])  # converting these could import pandas
+        if kind.startswith(("timestamp", "duration", "time64", "binary"))
+        else list(map(_cell, _values(column, ROWS + 1)))
+        for column, kind in zip(heads, frame.types, strict=False)
+    ]
+    if count < 2 or len(set(map(len, cells))) > 1:
+        raise ValueError(f"the graph's table needs two columns of one length: {headings.listed(frame.names)}")
+    survey = None if len(cells[0]) <= ROWS else lambda at: list(map(_sketch, frame.fetch(at)))
+    reading = rule.choose(Sample(frame.names, cells, survey, frame.in_file), request)
+    if max(reading.ends) >= len(frame.names) or (request.weights and reading.weight is None):
+        what = "the ends that were asked for" if max(reading.ends) >= len(frame.names) else "the weights"
+        raise ValueError(f"none of the columns {headings.listed(frame.names)} holds {what}")
+    return reading
+
+
+def _loop_lone_rows(fetched: dict[int, Any], reading: Reading) -> NDArray[np.bool_] | None:
+    """Make a self loop of each row that is a vertex and no edge, and return which those are."""
+    if reading.lone is None:
         return None
-    words, codes = numbering.number_labels("" if each is None else str(each) for each in _values(column))
-    meanings = [directions.meaning(word, vocabulary) for word in words.values]  # type: ignore[arg-type]
-    if None in meanings:
-        raise ValueError(f"{words.values[meanings.index(None)]!r} in the column {heading!r} is no direction")
-    return np.array(meanings, np.uint8)[codes]
+    lone = [value in (None, "") or value != value for value in _values(fetched[reading.lone[0]])]
+    vertices = _values(fetched[reading.lone[1]]) if any(lone) else []
+    for end in reading.ends if vertices else ():
+        rows = zip(vertices, _values(fetched[end]), lone, strict=True)
+        values = (vertex if is_lone else own for vertex, own, is_lone in rows)
+        # pandas makes floats of a column with a missing value.
+        fetched[end] = [
+            int(v) if isinstance(v, float) and v.is_integer() and abs(v) < 2**53 else v for v in values
+        ]
+    return np.array(lone) if vertices else None
+
+
+def _words(column: Any, blocks: list[NDArray]) -> list[Words]:
+    words, codes = numbering.number_labels(map(_cell, _values(column)))
+    found = words.array.tolist()
+    return [Words(found, part, [None] * len(found)) for part in edge_weights.split_like(codes, blocks)]
 
 
 def _number(ends: list[Any], shown: Sequence[str], request: Request) -> tuple[Ids, list[NDArray]]:
@@ -97,41 +113,19 @@ def _number(ends: list[Any], shown: Sequence[str], request: Request) -> tuple[Id
     return sides.number_apart(blocks, lambda side, _: numbered[side][0]), blocks
 
 
-def _check_kinds(contents: Contents, frame: Frame, pair: tuple[int, int], request: Request) -> None:
-    if request.format is None and (doubt := sides.doubt(contents, [frame.names[index] for index in pair])):
-        advice = (
-            f"--format bipartite keeps them apart, and --format {frame.format} makes them one vertex"
-            if frame.in_file
-            else "give each column's ids a prefix to keep them apart, or pass both to Graph.from_edges"
-        )
-        if doubt[1] and request.columns is None:
-            raise ValueError(f"{doubt[0]}; {advice}")
-        contents.notes.append(f"{doubt[0]}; {advice}")
-
-
-def read(frame: Frame, request: Request) -> Contents:
-    """Raises ValueError or TypeError, which a file's reader turns into its own error."""
-    names, notes = frame.names, list[str]()
-    pair = _ends(frame, request)
-    stating = [i for i, name in enumerate(names) if i not in pair and directions.by_heading(name)]
-    weight = None
-    if request.weights:
-        numeric = [is_numeric(kind) and index not in stating for index, kind in enumerate(frame.types)]
-        weight = headers.weight_column(names, numeric, pair, request.weights, notes)
-    wanted = sorted({*pair, *stating, *([] if weight is None else [weight])})
-    fetched, roots = dict(zip(wanted, frame.fetch(wanted), strict=True)), None
-    if (parent := headers.parent_end(names, pair)) is not None:
-        fetched[parent], roots = _with_roots(fetched[sum(pair) - parent], fetched[parent])
-    ids, blocks = _number([fetched[i] for i in pair], [f"the column {names[i]!r}" for i in pair], request)
-    contents = Contents(frame.format, ids, blocks, headers.are_triples(names, pair) or None, notes=notes)
-    _check_kinds(contents, frame, pair, request)
-    if weight is not None:
-        values = edge_weights.column(fetched[weight])
-        contents.weights = edge_weights.split_like(
-            values if roots is None else np.where(roots, 0, values), blocks
-        )
-    for index in stating:
-        if (codes := _directions(names[index], fetched[index])) is not None:
-            directions.apply(contents, edge_weights.split_like(codes, blocks))
-            break
+def read(frame: Frame, request: Request, reading: Reading | None = None) -> Contents:
+    """Raises ValueError or TypeError. `reading` is what `choose` made of an earlier part of the table."""
+    reading = reading or choose(frame, request)
+    fetched = dict(zip(reading.needed, frame.fetch(reading.needed), strict=True))
+    lone, shown = _loop_lone_rows(fetched, reading), [f"the column {frame.names[i]!r}" for i in reading.ends]
+    contents = Contents(frame.format, *_number([fetched[index] for index in reading.ends], shown, request))
+    extras: dict[int, list] = {index: _words(fetched[index], contents.blocks) for index in reading.worded}
+    for index in reading.costs or ():
+        costs = np.array(_values(fetched[index]), np.float64)
+        extras[index] = edge_weights.split_like(costs, contents.blocks)
+    if reading.weight is not None:
+        values = edge_weights.column(fetched[reading.weight])
+        values = values if lone is None else edge_weights.column(np.where(lone, 0, values))
+        contents.weights = edge_weights.split_like(values, contents.blocks)
+    rule.finish(reading, contents, extras if contents.blocks else {index: [] for index in extras}, request)
     return contents

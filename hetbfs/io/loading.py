@@ -9,13 +9,13 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from hetbfs.errors import GraphFormatWarning
-from hetbfs.graph import csr, matrices
+from hetbfs.graph import both_ways, csr, matrices
 from hetbfs.graph.columns import is_instance
 from hetbfs.graph.csr import CSR
 from hetbfs.graph.graph import CSRGraph
 from hetbfs.graph.weights import WeightError
 from hetbfs.io import containers, detection, objects
-from hetbfs.io.contents import Contents, Request
+from hetbfs.io.contents import Choice, Contents, Request
 from hetbfs.io.formats import registry
 from hetbfs.io.native import saved
 from hetbfs.io.source import Source
@@ -28,8 +28,7 @@ class Loaded(NamedTuple):
     """A graph, with what the command line says about how it was read."""
 
     graph: CSRGraph
-    format: str
-    declares_direction: bool
+    read_as: dict[str, Choice]
     notes: list[str]
     name: str
 
@@ -84,9 +83,41 @@ def _checked_weights(weights: Any) -> bool | str:
     raise TypeError(f"weights must be True, or a column's or attribute's name, not {weights!r}")
 
 
-def _build(found: Contents, request: Request, pool: ThreadPool) -> CSRGraph:
-    one_way = bool(found.directed if request.directed is None else request.directed)
-    return CSRGraph.from_blocks(found.blocks, found.ids, one_way, pool, found.mirrored, found.weights)
+def read_as(found: Contents, request: Request) -> dict[str, Choice]:
+    """What a reader chose, completed. The direction is the user's, else the file's, else none."""
+    chosen = {"format": Choice(found.format, "declared"), "columns": Choice(None, "declared")}
+    chosen["weights"] = Choice(True, "declared") if found.weights is not None else Choice(None, "given")
+    chosen["directed"] = Choice(found.directed, "declared")
+    chosen |= found.read_as
+    if request.directed is not None:
+        chosen["directed"] = Choice(request.directed, "given")
+    elif found.directed is None:
+        chosen["directed"] = Choice(False, "guessed", "no direction is declared")
+    return chosen
+
+
+def _build(found: Contents, request: Request, pool: ThreadPool, in_file: bool) -> CSRGraph:
+    """Adds a note to `found` if the other direction is plausible too."""
+    chosen, doubt, ids = read_as(found, request), found.doubt, found.ids
+    one_way = chosen["directed"].value
+    graph = CSRGraph.from_blocks(found.blocks, ids, one_way, pool, found.mirrored, found.weights)
+    graph.read_as = chosen
+    if request.directed is not None:
+        return graph
+    if found.directed is None and found.weights is not None:
+        conflict = both_ways.find_conflict(found.blocks, found.weights, graph.outgoing, pool)
+        if conflict is not None:
+            tail, head = ids.at([conflict.tail, conflict.head])
+            doubt = (
+                f"some edges are listed both ways with different weights ({tail!r} to {head!r} has "
+                f"{conflict.there:.10g}, and back {conflict.back:.10g}), of which the lighter now counts"
+            )
+    if doubt is not None:
+        advice = "--directed or --undirected" if in_file else "directed= in Graph.from_edges or from_scipy"
+        found.notes.append(
+            f"read as {'directed' if one_way else 'undirected'}, but {doubt}; choose with {advice}"
+        )
+    return graph
 
 
 def _read_source(source: Source, request: Request, pool: ThreadPool) -> Loaded:
@@ -96,15 +127,22 @@ def _read_source(source: Source, request: Request, pool: ThreadPool) -> Loaded:
             raise source.error(
                 "this graph was saved without weights; convert its source again with --weights"
             )
-        return Loaded(graph, "hetbfs", True, [], source.name)
+        graph.read_as = saved_as(graph, request)
+        return Loaded(graph, graph.read_as, [], source.name)
     found = detection.read(source, request, pool)
     if request.weights and found.weights is None:
         raise source.error(f"weights were asked for, and this {found.format} file holds none")
     try:
-        graph = _build(found, request, pool)
+        graph = _build(found, request, pool, in_file=True)
     except WeightError as error:
         raise source.error(str(error)) from None
-    return Loaded(graph, found.format, found.directed is not None, found.notes, source.name)
+    return Loaded(graph, graph.read_as, found.notes, source.name)
+
+
+def saved_as(graph: CSRGraph, request: Request) -> dict[str, Choice]:
+    return read_as(
+        Contents("hetbfs", graph.ids, [], graph.directed, weights=[] if graph.weighted else None), request
+    )
 
 
 def checked_request(
@@ -139,7 +177,7 @@ def read_file(path: Any, *options: Any, **keywords: Any) -> Loaded:
     with progress.phase("Loading"):
         source = containers.open_source(path)
         loaded = _read_source(source, request, pool)
-    check_columns(request, source, loaded.format)
+    check_columns(request, source, loaded.read_as["format"].value)
     return loaded
 
 
@@ -159,6 +197,12 @@ def load(path: Any, *options: Any, **keywords: Any) -> CSRGraph:
     return loaded.graph
 
 
+def from_scipy(matrix: Any, directed: bool, weights: bool) -> CSRGraph:
+    graph = CSRGraph.from_scipy(matrix, directed, weights)
+    warn([matrices.REPEATS] * (graph.weighted and matrices.has_repeats(matrix, graph.num_edges)))
+    return graph
+
+
 def as_graph(value: Any, weights: bool | str = False) -> CSRGraph:
     """A CSRGraph from a path or from any object that holds a graph, with its `weights` if asked."""
     if isinstance(value, CSRGraph):
@@ -166,12 +210,13 @@ def as_graph(value: Any, weights: bool | str = False) -> CSRGraph:
     if isinstance(value, str | os.PathLike):
         return load(value, weights=weights)
     if matrices.is_sparse(value):
-        return CSRGraph.from_scipy(value, weights=bool(weights))
+        return from_scipy(value, True, bool(weights))
     if is_instance(value, "networkx", "Graph"):
         return CSRGraph.from_networkx(value, weights=weights)
     request = checked_request(weights=weights)
     found = objects.read(value, request)
     if weights and found.weights is None:
         raise ValueError("graph has no weights; give them as in Graph.from_edges(src, dst, weights=w)")
+    graph = _build(found, request, ThreadPool(), in_file=False)
     warn(found.notes)
-    return _build(found, request, ThreadPool())
+    return graph

@@ -11,7 +11,7 @@ from hetbfs.graph import weights as edge_weights
 from hetbfs.graph.columns import is_instance
 from hetbfs.io import dense, frames
 from hetbfs.io.contents import Contents, Request
-from hetbfs.io.text import headers
+from hetbfs.io.tables import headings
 from hetbfs.runtime.threads import ThreadPool
 
 
@@ -77,12 +77,8 @@ def _from_dict(lists: Mapping, request: Request) -> Contents:
     """{vertex: neighbours}, or {vertex: {neighbour: weight}}. Undirected if each edge is at both ends."""
     if wrong := [key for key, heads in lists.items() if not _is_column(heads)][:1]:
         raise TypeError(f"graph is a dict, but {wrong[0]!r} maps to no list of neighbours")
-    names = [key for key in itertools.islice(lists, 50) if isinstance(key, str)]
-    if len(names) == len(lists) and _holds_columns(lists):
-        kinds = [str(np.asarray(list(itertools.islice(column, 200))).dtype) for column in lists.values()]
-        return frames.read(
-            frames.Frame("table", names, kinds, lambda at: [lists[names[i]] for i in at]), request
-        )
+    if holds_columns(lists) and not isinstance(next(iter(lists.values())), Mapping):
+        return frames.read(frames.from_columns(lists), request)
     heads = [head for neighbours in lists.values() for head in neighbours]
     try:
         ids, positions = numbering.number_labels(itertools.chain(lists, heads))
@@ -100,15 +96,13 @@ def _from_dict(lists: Mapping, request: Request) -> Contents:
     return _with_weights(contents, values if weighted else None)
 
 
-def _holds_columns(lists: Mapping) -> bool:
+def holds_columns(lists: Mapping) -> bool:
     """As {"source": [...], "target": [...]} does. In a flow network those keys are vertices."""
-    if not headers.by_role(list(lists)) or len(set(map(len, lists.values()))) > 1:
+    if not all(isinstance(key, str) for key in lists) or len(set(map(len, lists.values()))) > 1:
         return False
-    first = next(iter(lists.values()))
     cells = (cell for column in lists.values() for cell in itertools.islice(column, 200))
-    return not isinstance(first, Mapping) and not any(
-        isinstance(cell, str) and cell in lists for cell in cells
-    )
+    named = any(strength > 4 for strength in headings.named_ends(list(lists)).values())
+    return named and not any(isinstance(cell, str) and cell in lists for cell in cells)
 
 
 def _refuse_pairs(lists: Mapping, heads: list) -> None:
@@ -120,40 +114,42 @@ def _refuse_pairs(lists: Mapping, heads: list) -> None:
         )
 
 
-def _as_matrix(frame: Any) -> Any:
+def _as_matrix(frame: Any, notes: list[str]) -> Any:
     """The data frame with its rows in the order of its columns, if it is an adjacency matrix."""
-    names, height = list(frame.columns), len(frame)
-    if len(names) == height + 1 > 2 and list(map(str, frame.iloc[:, 0])) == list(map(str, names[1:])):
+    names, height = list(map(str, frame.columns)), len(frame)
+    if len(names) == height + 1 > 2 and list(map(str, frame.iloc[:, 0])) == names[1:]:
         frame, names = frame.iloc[:, 1:].set_axis(names[1:]), names[1:]  # the labels were read as a column
-    kinds = list(map(str, frame.dtypes))
-    if len(names) != height or not all(frames.is_numeric(kind) or kind.startswith("bool") for kind in kinds):
+    if len(names) != height or not all(dtype.kind in "biuf" for dtype in frame.dtypes):
         return None
-    rows = list(map(str, frame.index))
-    unlabelled = list(frame.index) == list(range(height))
-    if not unlabelled and sorted(rows) == sorted(map(str, names)) and len(set(rows)) == height:
-        return (
-            frame.iloc[[rows.index(str(name)) for name in names]] if rows != list(map(str, names)) else frame
+    rows = {str(label): index for index, label in enumerate(frame.index)}
+    if len(rows) == height and set(rows) == set(names) and (height > 2 or list(rows) != ["0", "1"]):
+        return frame.iloc[[rows[name] for name in names]]
+    corner = frame.iloc[: dense.CORNER, : dense.CORNER].to_numpy(np.float64, na_value=np.nan).astype(str)
+    resemblance = None if headings.named_ends(names) else dense.resemblance(corner.tolist(), height)
+    if resemblance == "possible":
+        notes.append(
+            "each row was read as an edge, but the table is square; for a matrix, pass frame.to_numpy()"
         )
-    if height < 3 or headers.guess(list(map(str, names)), kinds) is not None:
-        return None
-    return (
-        frame if unlabelled and (names == list(range(height)) or frame.isin([0, 1]).all(axis=None)) else None
-    )
+    return frame if resemblance == "sure" else None
 
 
 def _from_pandas(frame: Any, request: Request) -> Contents:
-    if (matrix := _as_matrix(frame)) is not None:
-        dtype = (
-            None
-            if len(set(matrix.dtypes)) == 1 and isinstance(matrix.dtypes.iloc[0], np.dtype)
-            else np.float64
-        )
-        values = matrix.to_numpy() if dtype is None else matrix.to_numpy(dtype, na_value=np.nan)
+    notes, index = list[str](), frame.index
+    if (matrix := _as_matrix(frame, notes)) is not None:
+        plain = len(set(matrix.dtypes)) == 1 and isinstance(matrix.dtypes.iloc[0], np.dtype)
+        values = matrix.to_numpy() if plain else matrix.to_numpy(np.float64, na_value=np.nan)
         return dense.from_array("matrix", values, list(matrix.columns), bool(request.weights))
-    names, kinds = list(map(str, frame.columns)), list(map(str, frame.dtypes))
-    return frames.read(
-        frames.Frame("table", names, kinds, lambda at: [frame.iloc[:, i] for i in at]), request
+    names = list(map(str, frame.columns))
+    levels = [f"level_{at}" if name is None else str(name) for at, name in enumerate(index.names)]
+    indexed = any(0 in pair for pair in headings.named_ends(levels + names)) or len(names) < 2
+    if set(levels).isdisjoint(names) and (indexed or (len(levels) > 1 and not headings.named_ends(names))):
+        frame, names = frame.reset_index(), levels + names  # the ends may be in the index
+    types = list(map(str, frame.dtypes))
+    contents = frames.read(
+        frames.Frame("table", names, types, lambda at: [frame.iloc[:, i] for i in at]), request
     )
+    contents.notes += notes
+    return contents
 
 
 def _from_array(array: np.ndarray, request: Request) -> Contents | None:
@@ -200,9 +196,7 @@ def read(value: Any, request: Request) -> Contents:
     if is_instance(value, "pandas", "DataFrame"):
         return _from_pandas(value, request)
     if is_instance(value, "pyarrow", "Table", "RecordBatch"):
-        kinds = list(map(str, value.schema.types))
-        frame = frames.Frame("table", value.schema.names, kinds, lambda at: list(map(value.column, at)))
-        return frames.read(frame, request)
+        return frames.read(frames.from_arrow(value), request)
     if is_instance(value, "igraph", "Graph"):
         return _from_igraph(value, request)
     if is_instance(value, "rustworkx", "PyGraph", "PyDiGraph"):

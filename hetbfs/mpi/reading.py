@@ -17,7 +17,7 @@ from hetbfs.graph.csr import CSR, Arcs
 from hetbfs.graph.graph import CSRGraph
 from hetbfs.graph.ids import Ids
 from hetbfs.io import containers, detection, loading
-from hetbfs.io.contents import Contents, Request
+from hetbfs.io.contents import Choice, Contents, Request
 from hetbfs.io.formats import graph500
 from hetbfs.io.native import saved
 from hetbfs.io.source import Source
@@ -33,8 +33,7 @@ class LocalFile(NamedTuple):
     """As `loading.Loaded`."""
 
     graph: LocalEdges
-    format: str
-    declares_direction: bool
+    read_as: dict[str, Choice]
     notes: list[str]
 
 
@@ -79,7 +78,7 @@ def _read_saved(source: Source, request: Request, comm: Communicator, pool: Thre
     notes = (
         [] if source.path else [f"each rank unpacks all of {source.name}; unpack it first to spare memory"]
     )
-    return LocalFile(_of_rows(graph, request.directed, comm), "hetbfs", True, notes)
+    return LocalFile(_of_rows(graph, request.directed, comm), loading.saved_as(graph, request), notes)
 
 
 def _read_tuples(source: Source, request: Request, comm: Communicator, pool: ThreadPool) -> Contents:
@@ -154,6 +153,6 @@ def read_local_edges(path: Any, request: Request, comm: Communicator, pool: Thre
         directed = bool(found.directed if request.directed is None else request.directed)
         two_way = found.mirrored or not directed
         local = LocalEdges(found.ids, _edges(found.blocks, two_way), directed, two_way)
-        read = LocalFile(local, found.format, found.directed is not None, found.notes)
-    loading.check_columns(request, source, read.format)
+        read = LocalFile(local, loading.read_as(found, request), found.notes)
+    loading.check_columns(request, source, read.read_as["format"].value)
     return read

@@ -16,7 +16,7 @@ from hetbfs.graph.ids import Ids
 from hetbfs.io import dense, frames, objects
 from hetbfs.io.contents import Contents, Request, require_room
 from hetbfs.io.source import Source
-from hetbfs.io.text import headers
+from hetbfs.io.tables import headings
 from hetbfs.runtime.threads import ThreadPool
 
 Arrays = Mapping[str, NDArray]
@@ -38,7 +38,9 @@ def faults_reported(source: Source) -> Iterator[None]:
         raise source.error(f"the file is cut off or damaged ({str(error)[:200]})") from None
 
 
-def _entries(count: int, ends: tuple[NDArray, NDArray], values: NDArray | None, weighted: bool) -> Contents:
+def _entries(
+    count: int, ends: tuple[NDArray, NDArray], values: NDArray | None, weighted: bool, format: str = "sparse"
+) -> Contents:
     """Undirected if each entry has its mirror, with the same value where weights are asked for."""
     require_room(count, len(ends[0]))
     for indices in ends:
@@ -47,7 +49,7 @@ def _entries(count: int, ends: tuple[NDArray, NDArray], values: NDArray | None, 
     compared = np.zeros(len(ends[0]), np.uint8) if weights is None else weights
     if not len(ends[0]) == len(ends[1]) == len(compared):
         raise ValueError("the rows, columns and values of the entries differ in number")
-    return dense.from_entries("", Ids(range(count)), [(*ends, compared)], weights is not None)
+    return dense.from_entries(format, Ids(range(count)), [(*ends, compared)], weights is not None)
 
 
 def _sparse(arrays: Arrays, prefix: str, weighted: bool) -> Contents:
@@ -78,17 +80,11 @@ def _sparse(arrays: Arrays, prefix: str, weighted: bool) -> Contents:
     )
 
 
-def _table(table: Arrays, request: Request) -> Contents:
-    names = list(table)
-    kinds = [str(table[name].dtype) for name in names]
-    return frames.read(
-        frames.Frame("", names, kinds, lambda at: [table[names[i]] for i in at], True), request
-    )
-
-
 def from_array(array: NDArray, request: Request) -> Contents:
     if array.dtype.names:
-        return _table({name: array[name] for name in array.dtype.names}, request)
+        return frames.read(
+            frames.from_columns({name: array[name] for name in array.dtype.names}, "npy", True), request
+        )
     if (
         array.ndim != 2
         or not (2 in array.shape or array.shape[1] in (3, len(array)))
@@ -110,7 +106,7 @@ def _edge_index(arrays: Arrays, name: str, request: Request) -> Contents:
         arrays["num_nodes"].item() if "num_nodes" in arrays else len(arrays["x"]) if "x" in arrays else 0
     )
     return _entries(
-        max(count, int(declared)), (index[0], index[1]), _weights(arrays, request), bool(request.weights)
+        max(count, int(declared)), (index[0], index[1]), _weights(arrays, request), bool(request.weights), ""
     )
 
 
@@ -135,13 +131,14 @@ def from_arrays(arrays: Arrays, request: Request) -> Contents:
     chosen = [
         found for usual in ("", *_USUAL_NAMES) for name, found in named.items() if name.lower() == usual
     ]
-    if not chosen and not sparse and (request.columns or headers.by_role(list(arrays))):
-        return _table({name: array for name, array in arrays.items() if array.ndim == 1}, request)
+    if not chosen and not sparse and (request.columns or headings.by_role(list(arrays))):
+        table = {name: array for name, array in arrays.items() if array.ndim == 1}
+        return frames.read(frames.from_columns(table, "npz", True), request)
     chosen = chosen[:1] or sparse or [name for name in arrays if _is_candidate(arrays[name])]
     if len(chosen) != 1:
         cause = "cannot tell which" if chosen else "none"
         raise ValueError(
-            f"{cause} of the arrays {headers.listed(list(named))} is the graph; name it A or edge_index"
+            f"{cause} of the arrays {headings.listed(list(named))} is the graph; name it A or edge_index"
         )
     if chosen[0] in sparse:
         return _sparse(arrays, chosen[0], bool(request.weights))

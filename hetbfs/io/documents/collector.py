@@ -4,7 +4,7 @@ import math
 import re
 import reprlib
 from array import array
-from collections.abc import Callable, Hashable, Sequence
+from collections.abc import Callable, Hashable, Iterable, Mapping, Sequence
 from typing import Any
 
 import numpy as np
@@ -14,7 +14,8 @@ from hetbfs.graph import numbering
 from hetbfs.graph import weights as edge_weights
 from hetbfs.graph.ids import Ids
 from hetbfs.io import directions
-from hetbfs.io.contents import Contents, Request
+from hetbfs.io.contents import Choice, Contents, Request
+from hetbfs.io.tables import headings
 from hetbfs.io.text import names
 from hetbfs.io.text.reader import Text
 from hetbfs.runtime import limits
@@ -48,6 +49,8 @@ class Collector:
         self._text, self._error = text, error
         self._ends, self._directions, self._weights = array("I"), bytearray(), array("d")
         self._has_weights = False
+        self._attributes: dict[str, None] = {}
+        self._request = request
 
     def __len__(self) -> int:
         return len(self._directions)
@@ -84,6 +87,33 @@ class Collector:
             raise self._error(f"the weight {reprlib.repr(value)} is too large for float64")
         self._has_weights = True
 
+    def offer(self, attributes: Iterable[str]) -> None:
+        """Note what else the edges have, for the error if none has the weight."""
+        if self.wants_weights and not self._has_weights and len(self._attributes) < 100:
+            self._attributes |= dict.fromkeys(attributes)
+
+    def weight_keys(self, names: Mapping[str, str]) -> set[str]:
+        """Of attributes with these names, the keys of the weight's. Its case matters if some name has it."""
+        spell = str if self.weight_name in names.values() else str.casefold
+        return {key for key, name in names.items() if spell(name) == spell(self.weight_name)}
+
+    def named(self, names: Mapping[str, str | None], by_igraph: bool) -> list[str] | None:
+        """The `names` by code if --format names asks for them, or else a note if they may be meant."""
+        found = [names.get(str(own)) for own in self.codes]
+        usable = None not in found and len(set(found)) == len(found)
+        if self._request.format == "names":
+            if not usable:
+                raise self._text.error("--format names needs a 'name' of its own for every node")
+            return list(map(str, found))
+        differing = [(own, name) for own, name in zip(self.codes, found, strict=True) if own != name]
+        confusable = by_igraph or any(name in self.codes for _, name in differing)
+        if usable and differing and confusable and self._request.format is None:
+            self.notes.append(
+                f"the vertices are known by their ids, such as {differing[0][0]!r}, and not by their names, "
+                f"such as {differing[0][1]!r}; --format names takes the names"
+            )
+        return None
+
     def _numbered(self, labels: Sequence[Any] | range, spelt: bool) -> tuple[Ids, NDArray]:
         if isinstance(labels, range):
             return Ids(labels), np.asarray(self._ends, np.uint32)
@@ -117,6 +147,13 @@ class Collector:
             if default_weight is not None:
                 weights[np.isnan(weights)] = default_weight
             contents.weights = edge_weights.split_like(weights, blocks)
+            contents.read_as["weights"] = Choice(self.weight_name, "declared")
+        elif self.wants_weights and self._attributes:
+            likely = sorted(self._attributes, key=lambda name: not headings.measures(name))
+            raise self._text.error(
+                f"no edge has the attribute {self.weight_name!r}; to read the weights from one of "
+                f"{headings.listed(likely)}, name it, as in --weights NAME"
+            )
         stated = np.array(self._directions, np.uint8)
         if stated.any():
             stated[stated == directions.UNSTATED] = directions.FORWARD if directed else directions.BOTH

@@ -59,7 +59,7 @@ class XmlReader:
 
     def _keep(self, characters: str) -> None:
         if len(self._characters) > 1000:
-            raise self.error("a value is far too long for a weight")
+            raise self.error("a value is far too long for a weight or a name")
         self._characters.append(characters)
 
     def _start(self, name: str, attributes: Attributes) -> None:

@@ -13,6 +13,7 @@ from hetbfs.io.text.reader import PLAIN, Dialect, Fields, Text, split
 from hetbfs.io.text.table import sample_rows
 from hetbfs_kernels.cpu.io.fields import BLANKS, EMPTY, NUMBER, WORD
 
+_WIDER_THAN_A_TABLE = 20
 _LABEL = re.compile(r"[^\s:]+ ?:(\s|$)")
 _COLON = re.compile(rb"^([ \t]*+[^\s:]++ ?):(?=\s)", re.MULTILINE)
 
@@ -46,11 +47,14 @@ def recognises(text: Text) -> bool:
         return True
     rows = sample_rows(text, PLAIN)
     widths = [len(row.values) for row in rows]
-    if len(rows) < 3 or any(min(row.values) <= NUMBER for row in rows):
+    if not rows or any(min(row.values) <= NUMBER for row in rows):
         return False
-    uneven = len(widths[2:]) - widths[2:].count(usual(widths)) + (widths[0] > 3) + (widths[1] > 3)
+    hub = widths[0] > _WIDER_THAN_A_TABLE and widths.count(widths[0]) == 1
+    uneven = len(widths[2:]) - widths[2:].count(usual(widths)) + sum(width > 3 for width in widths[:2])
     distinct = len({row.values[0] for row in rows}) == len(rows)
-    return distinct and uneven > 1 and max(widths) > 2 and not set(widths) <= {2, 3}
+    return distinct and (
+        hub or (len(rows) > 2 and uneven > 1 and max(widths) > 2 and not set(widths) <= {2, 3})
+    )
 
 
 def _arcs(fields: Fields, punctuated: bool, dialect: Dialect) -> tuple[Fields, NDArray, NDArray]:

@@ -27,12 +27,9 @@ def read(source: Source, request: Request) -> Contents:
         else:
             table = pa.ipc.open_file(pa.py_buffer(data)).read_all()
         table.validate(full=True)
-        names, kinds = table.schema.names, list(map(str, table.schema.types))
     except (pa.ArrowException, OSError, ValueError, EOFError) as error:
         raise source.error(f"the Arrow file is cut off or damaged ({str(error).strip()[:200]})") from None
     try:
-        return frames.read(
-            frames.Frame("arrow", names, kinds, lambda at: list(map(table.column, at)), True), request
-        )
+        return frames.read(frames.from_arrow(table, "arrow", in_file=True), request)
     except (TypeError, ValueError, OverflowError, pa.ArrowException) as error:
         raise source.error(str(error)) from None

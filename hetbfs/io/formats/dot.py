@@ -5,7 +5,7 @@ import re
 
 from hetbfs.io.contents import Contents, Request, require_room
 from hetbfs.io.directions import UNSTATED
-from hetbfs.io.documents.collector import Collector
+from hetbfs.io.documents.collector import Collector, is_number
 from hetbfs.io.documents.scanner import Scanner
 from hetbfs.io.text.reader import Text
 
@@ -30,6 +30,7 @@ class _Parser:
         self._found = Collector(text, request, self._scanner.error)
         self._subgraphs: dict[str, Members] = {}
         self._token, self._operator = "", "--"
+        self._edges: dict[tuple[int, int], int] | None = None  # by their ends, in a strict graph with weights
         self._advance()
 
     def _advance(self) -> str:
@@ -83,6 +84,7 @@ class _Parser:
             while not self._accept("]"):
                 key = self._id()
                 value = self._id() if self._accept("=") else None
+                self._found.offer([key] * is_number(value or ""))
                 default = value if key == self._found.weight_name else default
                 self._accept(",", ";")
         return default
@@ -98,13 +100,16 @@ class _Parser:
                 return members
             name = self._id()
 
-    def _subgraph(self, depth: int, weight: str | None) -> Members:
+    def _subgraph(self, depth: int, weight: str | None, parent: Members) -> Members:
+        """Only what this opening names joins the parent, or reopening would take quadratic time."""
         members: Members = {}
         if self._accept("subgraph") and self._token != "{":
             members = self._subgraphs.setdefault(self._id(), members)
             if self._token != "{":
                 return members
-        members |= self._block(depth + 1, weight)
+        added = self._block(depth + 1, weight)
+        members |= added
+        parent |= added if depth else {}
         return members
 
     def _block(self, depth: int, weight: str | None) -> Members:
@@ -118,31 +123,41 @@ class _Parser:
             elif self._accept("node", "graph"):
                 self._weight(None)
             elif not self._accept(";"):
-                for end in self._statement(depth, weight):
-                    members |= end if depth else {}
+                self._statement(depth, weight, members)
         return members
 
-    def _statement(self, depth: int, weight: str | None) -> list[Members]:
+    def _statement(self, depth: int, default: str | None, parent: Members) -> None:
         ends: list[Members] = []
         while not ends or self._accept(self._operator):
             if self._token in ("subgraph", "{"):
-                ends.append(self._subgraph(depth, weight))
+                ends.append(self._subgraph(depth, default, parent))
                 continue
             name = self._id()
             if not ends and self._accept("="):
                 self._id()
-                return []
+                return
             ends.append(self._nodes(name))
-        weight = self._weight(weight)
+            parent |= ends[-1] if depth else {}
+        weight = self._weight(None)
         for tails, heads in itertools.pairwise(ends):
             require_room(0, 4 * len(tails) * len(heads))
             for tail, head in itertools.product(tails, heads):
-                self._found.join(tail, head, UNSTATED)
-                self._found.weigh(weight)
-        return ends
+                self._join(tail, head, weight, default)
+
+    def _join(self, tail: int, head: int, weight: str | None, default: str | None) -> None:
+        """A strict graph has one edge between two nodes, and a later statement sets its attributes."""
+        edge = count = len(self._found)
+        if self._edges is not None:
+            edge = self._edges.setdefault(
+                (tail, head) if self._operator == "->" or tail < head else (head, tail), count
+            )
+        if edge == count:
+            self._found.join(tail, head, UNSTATED)
+        self._found.weigh(default if weight is None and edge == count else weight, edge)
 
     def read(self) -> Contents:
-        self._accept("strict")
+        if self._accept("strict") and self._found.wants_weights:
+            self._edges = {}
         directed = self._token == "digraph"
         if not self._accept("graph", "digraph"):
             raise self._unexpected("graph or digraph")

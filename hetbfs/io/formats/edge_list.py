@@ -11,13 +11,14 @@ from numpy.typing import NDArray
 
 from hetbfs.graph.graph import CSRGraph
 from hetbfs.graph.ids import Ids
-from hetbfs.io import directions, edges_out, sides, tables_out
+from hetbfs.io import edges_out, tables_out
 from hetbfs.io.contents import Contents, Request, require_count, require_room
-from hetbfs.io.text import cells, edge_rows, hashtags, headers, names, size_line, weights
+from hetbfs.io.tables import headings, rule, sides
+from hetbfs.io.text import cells, edge_rows, hashtags, names, size_line, weights
 from hetbfs.io.text.declarations import Declared, declarations
 from hetbfs.io.text.edge_rows import NotPlainIntegers
-from hetbfs.io.text.reader import PLAIN, Text
-from hetbfs.io.text.table import Table, examine
+from hetbfs.io.text.reader import Text
+from hetbfs.io.text.table import Table, examine, faults_reported
 from hetbfs.runtime.threads import ThreadPool
 from hetbfs_kernels.cpu.io.fields import BLANKS
 
@@ -26,7 +27,7 @@ class _Edges(NamedTuple):
     blocks: list[NDArray]
     named: bool  # whether the blocks hold codes of names, not integer ids
     weights: list[weights.Parsed]
-    directions: list[NDArray[np.uint8]]
+    extras: dict[int, list]  # by column
     skipped: list[hashtags.Skipped]
 
 
@@ -39,7 +40,10 @@ def _scan(text: Text, table: Table, numeric: bool, named: bool) -> _Edges:
         [ends for part in parts for ends in (part.tails, part.heads)],
         named,
         [part.weights for part in parts if part.weights is not None],
-        [part.directions for part in parts if part.directions is not None],
+        {
+            i: [part.extras[i] for part in parts]
+            for i in (*table.reading.worded, *(table.reading.costs or ()))
+        },
         [row for rank in text.from_all([row for part in parts for row in part.skipped]) for row in rank],
     )
 
@@ -50,7 +54,9 @@ def _read_edges(text: Text, table: Table) -> _Edges:
         try:
             return _scan(text, table, True, False)
         except NotPlainIntegers:
-            table.notes.append("some ids have a sign, a leading zero or many digits, and are kept as written")
+            table.reading.notes.append(
+                "some ids have a sign, a leading zero or many digits, and are kept as written"
+            )
     return _scan(text, table, numeric, True)
 
 
@@ -59,18 +65,26 @@ def _read_below_sizes(text: Text, table: Table, declared: Declared, request: Req
     if uncounted and (sizes := size_line.suspect(text, table, request, declared.bipartite)):
         with contextlib.suppress(NotPlainIntegers):
             edges = _scan(text, dataclasses.replace(table, first_line=sizes.body_line), True, False)
-            if size_line.settle(text, sizes, edges.blocks, declared, table.notes):
+            if size_line.settle(text, sizes, edges.blocks, declared, table.reading.notes):
                 return edges
-            if table.weight is None and table.direction is None:  # spare a second pass
-                edges.blocks.extend(np.array([end], np.int64) for end in sizes.as_edge or ())
+            if sizes.as_edge and table.reading.weight is None and not edges.extras:  # spare a second pass
+                edges.blocks.extend(np.array([end], np.int64) for end in sizes.as_edge)
                 return edges
             del edges
     return _read_edges(text, table)
 
 
-def _check_first_row(text: Text, table: Table, blocks: list[NDArray], request: Request) -> None:
+def _check_first_row(text: Text, table: Table, edges: _Edges, request: Request) -> None:
     """Two names that never come again are likely to be a header that nothing else gave away."""
-    if table.header or text.count_edges(blocks) < 2 or not table.rows[0].starts_with_text:
+    row, blocks, guessed = table.rows[0], edges.blocks, not (request.columns or request.format)
+    if guessed and row.words == list(map(str, range(len(row.words)))) and table.dialect.delimiter == ord(","):
+        later = {word for each in table.rows[1:] for word in each.words[:2]}
+        if len(table.rows) > 2 and (len(row.words) > 2 or not later & {"0", "1", "2", "3"}):
+            table.reading.notes.append(
+                f"line {row.line} was read as an edge (--columns 1,2), but may be the header that pandas "
+                "gives to columns with no name (--columns 0,1)"
+            )
+    if not edges.named or text.count_edges(blocks) < 2 or not row.starts_with_text:
         return
     firsts = (
         (tails[0], heads[0]) for tails, heads in zip(blocks[::2], blocks[1::2], strict=True) if len(tails)
@@ -78,19 +92,19 @@ def _check_first_row(text: Text, table: Table, blocks: list[NDArray], request: R
     tail, head = next(filter(None, text.from_all(next(firsts, None))))
     if sum(text.from_all(sum(np.count_nonzero((block == tail) | (block == head)) for block in blocks))) > 2:
         return
-    row = table.rows[0]
-    pair = [row.words[column] for column in table.columns]
+    pair = [row.words[column] for column in table.reading.ends]
     if re.sub(r"\d", "", pair[0]) in {
         re.sub(r"\d", "", word) for each in table.rows[1:] for word in each.words
     }:
         return
     advice = f"if it is the header, give --columns {pair[0][:40]},{pair[1][:40]}"
-    if table.dialect.delimiter == BLANKS or request.columns or request.format or max(map(len, pair)) == 1:
-        table.notes.append(f"line {row.line} was read as an edge; {advice}")
+    if table.dialect.delimiter == BLANKS or not guessed or max(map(len, pair)) == 1:
+        table.reading.notes.append(f"line {row.line} was read as an edge; {advice}")
     else:
-        cause = f"cannot tell whether {headers.listed(pair)} is a header or an edge: {advice}"
+        cause = f"cannot tell whether {headings.listed(pair)} is a header or an edge: {advice}"
         raise text.error(
-            f"{cause}; if an edge, --columns {table.columns[0] + 1},{table.columns[1] + 1}", row.line
+            f"{cause}; if an edge, --columns {table.reading.ends[0] + 1},{table.reading.ends[1] + 1}",
+            row.line,
         )
 
 
@@ -123,7 +137,7 @@ def _number_listed(text: Text, blocks: list[NDArray], vertices: list[NDArray]) -
 def _number(text: Text, edges: _Edges, table: Table, declared: Declared, request: Request) -> Ids:
     def number_side(side: int, blocks: list[NDArray]) -> Ids:
         if edges.named:
-            return names.number_names(text, blocks, request, table.notes)
+            return names.number_names(text, blocks, request, table.reading.notes)
         return _number_side(text, blocks, declared.first_id, declared.sides[side] if declared.sides else None)
 
     if declared.bipartite:
@@ -131,18 +145,6 @@ def _number(text: Text, edges: _Edges, table: Table, declared: Declared, request
     if declared.vertices is not None and not edges.named:
         return _number_listed(text, edges.blocks, declared.vertices)
     return number_side(int(np.argmax(declared.sides or 0)), edges.blocks)
-
-
-def _check_kinds(text: Text, table: Table, contents: Contents, request: Request) -> None:
-    if len(table.header) <= max(table.columns):
-        return
-    if doubt := sides.doubt(contents, [table.header[column] for column in table.columns], text.from_all):
-        cause = (
-            f"{doubt[0]}; --format bipartite keeps them apart, and --format edgelist makes them one vertex"
-        )
-        if doubt[1] and request.columns is None:
-            raise text.error(cause)
-        table.notes.append(cause)
 
 
 def _skipped_above(text: Text, table: Table) -> list[hashtags.Skipped]:
@@ -169,7 +171,7 @@ def _read_table(text: Text, table: Table, declared: Declared, request: Request) 
     if found < declared.edges and request.format not in ("edgelist", "names"):
         advice = " (--format edgelist reads what is there)"
         require_count(text.source, "edges", declared.edges, found, declared.line, advice)
-    table.notes += map(hashtags.note, [*above, *edges.skipped][:1])
+    table.reading.notes += map(hashtags.note, [*above, *edges.skipped][:1])
     return edges, ids
 
 
@@ -181,25 +183,24 @@ def recognises(text: Text) -> bool:
 def read(text: Text, request: Request) -> Contents:
     declared = declarations(text, request)
     declared.bipartite |= request.format == "bipartite"
-    plain = declared.format == "edgelist"
-    table = examine(text, request, plain) if text.opening or plain else Table(PLAIN, [], 1)
-    if not plain and request.format != "names":  # their ids are integers: 007 is 7
+    table, plain = examine(text, request, declared), declared.format == "edgelist"
+    reading = table.reading
+    has_header_row = bool(table.rows) and table.header[:2] == text.opening[0].text.split()[:2]
+    if not (plain or has_header_row or request.format == "names"):  # their ids are integers: 007 is 7
         table.dialect = table.dialect._replace(padded_is_name=False)
     edges, ids = _read_table(text, table, declared, request)
     by_delimiter = {BLANKS: "edgelist", ord("\t"): "tsv"}.get(table.dialect.delimiter, "csv")
-    contents = Contents(by_delimiter if plain else declared.format, ids, edges.blocks, declared.directed)
-    if edges.named and not declared.bipartite and not table.hashtags_are_names:
-        _check_first_row(text, table, edges.blocks, request)
-    if request.format is None and not declared.bipartite:
-        _check_kinds(text, table, contents, request)
-    if request.weights and (table.weight is not None or not table.rows):
-        delimiter = chr(table.dialect.delimiter) if plain else None
-        contents.weights = weights.resolve(text, edges.weights, table.notes, delimiter)
-    if contents.directed is None and headers.are_triples(table.header, table.columns):
-        contents.directed = True
-    if table.direction is not None:
-        directions.apply(contents, edges.directions, text.from_all)
-    contents.notes = list(dict.fromkeys(table.notes))
+    format, delimiter = (by_delimiter, chr(table.dialect.delimiter)) if plain else (declared.format, None)
+    contents = Contents(format, ids, edges.blocks, declared.directed, notes=declared.notes)
+    if plain and not (table.header or declared.bipartite or table.hashtags_are_names):
+        _check_first_row(text, table, edges, request)
+    for index in reading.costs or ():
+        notes = reading.notes if request.weights else []
+        edges.extras[index] = weights.resolve(text, edges.extras[index], notes, delimiter)
+    if request.weights and (reading.weight is not None or not table.rows):
+        contents.weights = weights.resolve(text, edges.weights, reading.notes, delimiter)
+    with faults_reported(text):
+        rule.finish(reading, contents, edges.extras, request, text.from_all)
     return contents
 
 
@@ -218,13 +219,13 @@ def write(path: tables_out.Destination, graph: CSRGraph, name: str) -> list[str]
         notes.append(
             "names that a spreadsheet would run now start with an apostrophe; .el keeps them as they are"
         )
-    headings = ["source", "target", *["weight"] * graph.weighted]
+    titles = ["source", "target", *["weight"] * graph.weighted]
     if name == "csv":
-        tables_out.write_text(path, ",".join(headings) + "\n", batches, ",")
+        tables_out.write_text(path, ",".join(titles) + "\n", batches, ",")
         return notes + ["CSV records no direction: read it with --directed"] * graph.directed
     header = f"# {'Directed' if graph.directed else 'Undirected'} graph\n"
     header += f"# Nodes: {len(ids)} Edges: {graph.num_edges + len(loops)}\n"
     tables_out.write_text(
-        path, header + ("" if ids.are_integers else "\t".join(headings) + "\n"), batches, "\t"
+        path, header + ("" if ids.are_integers else "\t".join(titles) + "\n"), batches, "\t"
     )
     return notes

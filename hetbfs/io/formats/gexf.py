@@ -13,8 +13,11 @@ class _Reader(xml.XmlReader):
     def __init__(self, text: Text, request: Request) -> None:
         super().__init__(text, request)
         self.directed: bool | None = None
-        self._in_edge_attributes = False
+        self._in_edge_attributes, self._key = False, ""
+        self._titles: dict[str, str] = {}  # of the edges' attributes, by id
+        self._defaults: dict[str, str | None] = {}
         self._weight_keys = {self.found.weight_name}
+        self._default: str | None = None
         self._weight: str | None = None  # that an <attvalue> gave the open edge
 
     def _direction(self, word: str | None) -> int:
@@ -27,7 +30,7 @@ class _Reader(xml.XmlReader):
         if name == "edge":
             ends = self.required(attributes, name, "source"), self.required(attributes, name, "target")
             found.edge(*ends, self._direction(attributes.get("type")))
-            found.weigh(attributes.get(found.weight_name))
+            found.weigh(attributes.get(found.weight_name, self._default))
             self._weight = None
         elif name == "node":
             found.vertex(self.required(attributes, name, "id"))
@@ -40,10 +43,11 @@ class _Reader(xml.XmlReader):
             self.directed = self._direction(attributes.get("defaultedgetype")) == FORWARD
         elif name == "attributes":
             self._in_edge_attributes = attributes.get("class") == "edge"
-        elif name == "attribute":
-            title = attributes.get("title", "")
-            if self._in_edge_attributes and title.casefold() == found.weight_name.casefold():
-                self._weight_keys.add(attributes.get("id", ""))
+        elif name == "attribute" and self._in_edge_attributes:
+            self._key = attributes.get("id", "")
+            self._titles[self._key] = attributes.get("title", "")
+        elif name == "default" and self._in_edge_attributes and self._titles:
+            self.keep_text()
 
     def _weigh(self, attributes: xml.Attributes) -> None:
         if attributes.get("for", attributes.get("id")) in self._weight_keys:
@@ -53,7 +57,12 @@ class _Reader(xml.XmlReader):
             self.found.weigh(self._weight)
 
     def end(self, name: str) -> None:
-        pass
+        if name == "default" and self._in_edge_attributes and self._titles:
+            self._defaults[self._key] = self.kept_text() or None
+        elif name == "attributes" and self._in_edge_attributes:
+            self._weight_keys = self.found.weight_keys(self._titles) or self._weight_keys
+            self._default = next(filter(None, map(self._defaults.get, self._weight_keys)), None)
+            self.found.offer(self._titles.values())
 
 
 def recognises(text: Text) -> bool:

@@ -56,6 +56,7 @@ def _record(scanner: Scanner, depth: int) -> dict[str, str]:
 class _Graph:
     def __init__(self, scanner: Scanner, found: Collector, weight_keys: list[str]) -> None:
         self.labels: dict[str, str | None] = {}  # by id
+        self.names: dict[str, str | None] = {}
         self.directed: bool | None = None
         self._scanner, self._found, self._weight_keys = scanner, found, weight_keys
 
@@ -79,11 +80,13 @@ class _Graph:
             raise self._scanner.error(f"two nodes have the id {record['id'][:40]!r}")
         self._found.vertex(record["id"])
         self.labels[record["id"]] = record.get("label")
+        self.names[record["id"]] = record.get("name")
 
     def _edge(self, record: dict[str, str]) -> None:
         if "source" not in record or "target" not in record:
             raise self._scanner.error("an edge lacks its source or its target")
         self._found.edge(record["source"], record["target"])
+        self._found.offer(key for key in record if key not in ("source", "target"))
         if keys := [key for key in self._weight_keys if key in record]:
             self._weight_keys = keys[:1]  # the first edge settles it
             self._found.weigh(record[keys[0]])
@@ -112,6 +115,9 @@ def read(text: Text, request: Request) -> Contents:
         raise text.error(f"an edge ends at {unknown[0]!r}, which is the id of no node")
     labels = [graph.labels[str(name)] for name in found.codes]
     unique = None not in labels and len(set(labels)) == len(labels)
+    by_igraph = text.start.startswith('Creator "igraph')
+    if (not unique or request.format == "names") and (names := found.named(graph.names, by_igraph)):
+        return found.contents("gml", bool(graph.directed), names)
     if any(labels) and not unique:
         found.notes.append("some nodes lack a label or share one, so the vertices are named by their ids")
     return found.contents("gml", bool(graph.directed), labels if unique else None)

@@ -26,9 +26,12 @@ class _Reader(xml.XmlReader):
         self.outermost: int | None = None  # the direction that the outermost graph declares
         self._defaults: list[int] = []  # of each open graph
         self._edges: list[int] = []  # the index of each open edge
+        self._keys: dict[str, str] = {}  # the name of each, by its id
+        self._for_edges: dict[str, str | None] = {}  # the default of each key that edges have
         self._weight_keys: set[str] = set()
         self._default_weight: str | None = None
-        self._in_weight_key = self._in_weight = False
+        self._key = self._node = self._kept = ""  # the last of each, and what the text being kept is
+        self.names: dict[str, str | None] = {}  # of the nodes, by id
 
     def start(self, name: str, attributes: xml.Attributes) -> None:
         parent = self.path[-1] if self.path else ""
@@ -36,15 +39,26 @@ class _Reader(xml.XmlReader):
             self._start_edge(attributes)
         elif name == "data":
             if self._weight_keys and parent == "edge" and attributes.get("key") in self._weight_keys:
-                self._start_weight()
+                self._keep_as("weight")
+            elif parent == "node" and self._keys.get(attributes.get("key", "")) == "name":
+                self._keep_as("name")
         elif name == "node" and parent == "graph":
-            self.found.vertex(self.required(attributes, name, "id"))
+            self._node = self.required(attributes, name, "id")
+            self.found.vertex(self._node)
         elif name == "graph" and parent in ("graphml", "node", "edge") and "data" not in self.path:
             self._start_graph(attributes)
         elif name == "key":
-            self._start_key(attributes)
-        elif name == "default" and parent == "key" and self._in_weight_key:
-            self._start_weight()
+            self._key = attributes.get("id", "")
+            self._keys[self._key] = attributes.get("attr.name", self._key)
+            if attributes.get("for", "all") in ("edge", "all"):
+                self._for_edges[self._key] = None
+        elif (
+            name == "default"
+            and parent == "key"
+            and self._key in self._for_edges
+            and self.found.wants_weights
+        ):
+            self._keep_as("default")
         elif name in ("hyperedge", "locator") and parent == "graph":
             raise self.error(f"a <{name}> cannot be read: a graph has edges with two ends, all in its file")
         elif name in ("node", "edge") and "data" not in self.path:
@@ -58,6 +72,7 @@ class _Reader(xml.XmlReader):
             if self.outermost is not None:
                 raise self.error("the file holds a second graph; save each in a file of its own")
             self.outermost = default
+            self._choose_weight_keys()
         self._defaults.append(default or (self._defaults or [UNSTATED])[-1])
 
     def _start_edge(self, attributes: xml.Attributes) -> None:
@@ -76,25 +91,25 @@ class _Reader(xml.XmlReader):
             self._edges[len(self._defaults) - 1 :] = [len(found) - 1]
             found.weigh(attributes.get(found.weight_name, self._default_weight))
 
-    def _start_key(self, attributes: xml.Attributes) -> None:
-        name = attributes.get("attr.name", attributes.get("id", ""))
-        self._in_weight_key = (
-            self.found.wants_weights
-            and attributes.get("for", "all") in ("edge", "all")
-            and name.casefold() == self.found.weight_name.casefold()
-        )
-        if self._in_weight_key:
-            self._weight_keys.add(attributes.get("id", ""))
+    def _choose_weight_keys(self) -> None:
+        """Cytoscape declares the keys of its edges for nodes, so those count where no other fits."""
+        found, own = self.found, {key: self._keys[key] for key in self._for_edges}
+        if found.wants_weights:
+            self._weight_keys = found.weight_keys(own) or found.weight_keys(self._keys)
+            found.offer(own.values())
+            self._default_weight = next(filter(None, map(self._for_edges.get, self._weight_keys)), None)
 
-    def _start_weight(self) -> None:
-        self._in_weight = True
+    def _keep_as(self, what: str) -> None:
+        self._kept = what
         self.keep_text()
 
     def end(self, name: str) -> None:
-        if self._in_weight and name in ("data", "default"):
-            self._in_weight, value = False, self.kept_text() or None
-            if name == "default":
-                self._default_weight = value
+        if self._kept and name in ("data", "default"):
+            kept, self._kept, value = self._kept, "", self.kept_text() or None
+            if kept == "default":
+                self._for_edges[self._key] = value
+            elif kept == "name":
+                self.names[self._node] = value
             elif self._edges:
                 self.found.weigh(value, self._edges[min(len(self._defaults), len(self._edges)) - 1])
         elif name == "graph" and self._defaults and "data" not in self.path:
@@ -110,7 +125,8 @@ def read(text: Text, request: Request) -> Contents:
     reader.parse()
     if reader.outermost is None:
         raise text.error("the file holds no GraphML <graph>")
-    return reader.found.contents("graphml", {FORWARD: True, BOTH: False}.get(reader.outermost))
+    names = reader.found.named(reader.names, by_igraph='<key id="v_name"' in text.start)
+    return reader.found.contents("graphml", {FORWARD: True, BOTH: False}.get(reader.outermost), names)
 
 
 def _escaped_ids(graph: CSRGraph) -> list[str]:

@@ -1,28 +1,80 @@
 """JSON: node-link (NetworkX, D3), Cytoscape's elements, adjacency dicts, lists of edges, and JSON Lines."""
 
+import contextlib
+import dataclasses
+import itertools
 import json
 import re
 import reprlib
-from collections.abc import Hashable, Sequence
+from collections.abc import Hashable, Iterable, Iterator, Sequence
 from typing import Any
 
-from hetbfs.io import directions, objects
+from hetbfs.io import directions, frames, objects
 from hetbfs.io.contents import Contents, Request, WrongFormat
 from hetbfs.io.documents.collector import Collector, as_integers
 from hetbfs.io.documents.json_stream import JsonStream
-from hetbfs.io.text import headers
+from hetbfs.io.tables import headings
 from hetbfs.io.text.reader import Text
+from hetbfs.runtime import limits
 
 _SIGNATURE = re.compile(r'\x1e?(\{\s*["}]|\[\s*[\[{\]]|\[\s*(-?\d+|"[^"\n]*")\s*,)')
+_GEOJSON = re.compile(r'"type"\s*:\s*"Feature')
 _NODE_KEYS = ("id", "key", "name", "label", "index")
 _WRAPPERS = ("graph", "elements", "options")
-_MAX_WRAPPERS = 3
+_MAX_WRAPPERS, _MAX_COLUMNS = 3, 200
+_USUAL_KEYS = {"weight", "value", "id", "key", "label", "directed", "undirected", "attributes", "metadata"}
 
 
 def _fields(record: dict) -> dict:
-    """Cytoscape keeps them under "data", and others under "attributes"."""
-    inner = (record.get(key) for key in ("data", "attributes", "metadata"))
+    """Cytoscape keeps them under "data", GeoJSON and Neo4j under "properties", and others elsewhere."""
+    inner = (record.get(key) for key in ("data", "attributes", "metadata", "properties"))
     return next((each | record for each in inner if isinstance(each, dict)), record)
+
+
+def _is_table_row(record: Any) -> bool:
+    """Whether a record holds more than an edge's usual fields, so that the rule for tables must choose."""
+    if not isinstance(record, dict) or "data" in record or record.get("type") in ("node", "relationship"):
+        return False
+    keys = list(record)
+    ends = next(iter(headings.named_ends(keys)), ())
+    others = {key.lower() for index, key in enumerate(keys) if index not in ends}
+    return not others <= _USUAL_KEYS and not any(isinstance(record[keys[end]], list | dict) for end in ends)
+
+
+def _table(records: Iterable[Any], format: str, request: Request) -> Contents:
+    columns: dict[str, list] = {}
+    count = 0
+    for count, record in enumerate(records, 1):
+        if not isinstance(record, dict):
+            raise ValueError(f"{reprlib.repr(record)} is not an edge with a source and a target")
+        for key, value in _fields(record).items():
+            if not isinstance(value, list | dict) and (key in columns or len(columns) < _MAX_COLUMNS):
+                column = columns.setdefault(key, [])
+                column += [*[None] * (count - 1 - len(column)), value]
+        if not count % (1 << 16):
+            limits.require_memory(len(columns) << 23, "reading the rest of the JSON")
+    table = {key: column + [None] * (count - len(column)) for key, column in columns.items()}
+    return frames.read(frames.from_columns(table, format, in_file=True), request)
+
+
+def _lines(features: Iterable[Any], request: Request) -> Contents:
+    """GeoJSON's lines, whose properties name their ends. Its points are passed over."""
+    lines = (
+        feature.get("properties") or {}
+        for feature in features
+        if isinstance(feature, dict) and "Point" not in str(dict(feature.get("geometry") or {}).get("type"))
+    )
+    contents = _table(lines, "geojson", request)
+    ends = contents.read_as["columns"]
+    if ends.reason not in ("", "their headings"):
+        raise ValueError(
+            "the properties of the GeoJSON lines name no ends; if two do, give them as --columns"
+        )
+    if contents.directed is None and ends.value == ("u", "v"):  # OSMnx's
+        contents.directed = True
+    elif contents.directed is None:
+        contents.doubt = "a GeoJSON line runs from one end to the other"
+    return contents
 
 
 class _Reader:
@@ -35,6 +87,7 @@ class _Reader:
         self._is_graph = False  # until something shows that it is not lists of neighbours
         self._has_edge_list = self._has_other_lists = False
         self._adjacency: list[list] = []
+        self._whole: Contents | None = None  # if the file is a table
 
     def _id(self, value: Any) -> Hashable:
         if isinstance(value, dict):  # D3 puts the node in the place of its id
@@ -58,8 +111,8 @@ class _Reader:
     def _find_ends(self, fields: dict) -> Sequence[str]:
         if not self._ends or not all(end in fields for end in self._ends):
             keys, columns = list(fields), self._request.columns
-            pair: Any = [headers.find(keys, each) for each in columns] if columns else None
-            pair = pair or headers.by_role(keys) or headers.by_ending(keys) or [None]
+            pair: Any = [headings.find(keys, each) for each in columns] if columns else None
+            pair = pair or next(iter(headings.named_ends(keys)), [None])
             if None in pair or max(pair) >= len(keys) or (len(self._found) and self._ends):
                 return ()
             self._ends = [keys[index] for index in pair]
@@ -85,16 +138,21 @@ class _Reader:
         direction = (
             {True: directions.FORWARD, False: directions.BOTH}[one_way] if isinstance(one_way, bool) else 0
         )
+        direction = (
+            directions.FORWARD if fields.get("type") == "relationship" and ends[0] == "start" else direction
+        )
         found.edge(self._id(fields[ends[0]]), self._id(fields[ends[1]]), direction)
+        found.offer(key for key in fields if key not in ends)
         if self._request.weights is True and "weight" not in fields:
             found.weigh(fields.get("value"))  # D3's name for it
         else:
             found.weigh(fields.get(found.weight_name))
 
     def _element(self, element: Any) -> None:
-        """An item of a list that may mix Cytoscape's nodes and edges."""
+        """An item of a list that may mix nodes and edges, as Cytoscape's and Neo4j's do."""
         data = element.get("data") if isinstance(element, dict) else None
-        if isinstance(data, dict) and "id" in data and "source" not in data and "target" not in data:
+        is_node = isinstance(data, dict) and "id" in data and "source" not in data and "target" not in data
+        if is_node or (isinstance(element, dict) and element.get("type") == "node" and "id" in element):
             self._node(element)
         else:
             self._edge(element)
@@ -110,6 +168,8 @@ class _Reader:
                 self._has_edge_list = True
                 for edge in stream.items():
                     self._element(edge)
+            elif key == "features" and opening == "[" and _GEOJSON.search(self._text.start):
+                self._whole = _lines(stream.items(), self._request)
             elif key == "adjacency" and opening == "[":
                 self._adjacency, self._has_edge_list = list(stream.items()), True
             elif key in _WRAPPERS and opening == "{" and depth < _MAX_WRAPPERS:
@@ -161,18 +221,29 @@ class _Reader:
             found.notes.append('some ends of edges are not among the "nodes", and were added to them')
         return [*found.codes, *(names or ())]
 
+    def _records(self, records: Iterator[Any]) -> None:
+        first = list(itertools.islice(records, 1))
+        records = itertools.chain(first, records)
+        if first and _is_table_row(first[0]):
+            is_feature = first[0].get("type") == "Feature"
+            self._whole = (
+                _lines(records, self._request) if is_feature else _table(records, "json", self._request)
+            )
+        for element in records:
+            self._element(element)
+
     def read(self) -> Contents:
         stream = self._stream
         if _is_lines(self._text):
-            while stream.peek():
-                self._element(stream.value())
+            self._records(stream.value() for _ in iter(stream.peek, ""))
         elif stream.peek() == "[":
-            for element in stream.items():
-                self._element(element)
+            self._records(stream.items())
         else:
             self._object(0)
         if stream.peek():
             raise stream.error("more follows the end of the JSON; a file can hold one graph")
+        if self._whole is not None:
+            return self._whole
         if not self._is_graph and (self._has_other_lists or not self._has_edge_list):
             raise WrongFormat
         if self._adjacency:
@@ -194,7 +265,7 @@ def _is_lines(text: Text) -> bool:
         if isinstance(value, dict)
         else []
     )
-    return bool(rest.strip() or headers.by_role(plain))
+    return bool(rest.strip() or headings.by_role(plain))
 
 
 def _neighbour_lists(lists: dict) -> dict:
@@ -214,20 +285,17 @@ def _read_dict(text: Text, request: Request) -> Contents:
     stream = JsonStream(text)
     members = {key: stream.value() for key in stream.keys()} if stream.peek() == "{" else {}  # noqa: SIM118
     rows = members.values()
-    cells = (cell for row in rows if isinstance(row, list) for cell in row)
-    if (
-        not members
-        or not all(isinstance(row, list | dict) for row in rows)
-        or any(type(c) not in (int, str) for c in cells if not headers.by_role(list(members)))
-    ):
-        raise text.error(
-            'the JSON holds no graph: expected "nodes" and "edges", a list of edges, or lists of neighbours'
-        )
-    if headers.by_role(list(members)) and len(set(map(len, rows))) == 1:
-        columns = {key: list(row.values()) if isinstance(row, dict) else row for key, row in members.items()}
-        if not any(name in members for row in rows for name in row if isinstance(name, str)):
-            return objects.read(columns, request)
-    return objects.read(_neighbour_lists(members), request)
+    if members and all(isinstance(row, list | dict) for row in rows):
+        if objects.holds_columns(members):
+            table = {
+                key: list(row.values()) if isinstance(row, dict) else row for key, row in members.items()
+            }
+            return frames.read(frames.from_columns(table, "json", in_file=True), request)
+        if all(type(cell) in (int, str) for row in rows if isinstance(row, list) for cell in row):
+            return dataclasses.replace(objects.read(_neighbour_lists(members), request), format="json")
+    raise text.error(
+        'the JSON holds no graph: expected "nodes" and "edges", a list of edges, or lists of neighbours'
+    )
 
 
 def recognises(text: Text) -> bool:
@@ -236,14 +304,10 @@ def recognises(text: Text) -> bool:
 
 def read(text: Text, request: Request) -> Contents:
     try:
-        return _Reader(text, request).read()
-    except WrongFormat:
-        pass
+        with contextlib.suppress(WrongFormat):
+            return _Reader(text, request).read()
+        return _read_dict(text, request)
     except RecursionError:
         raise text.error("an id is nested too deeply") from None
-    try:
-        contents = _read_dict(text, request)
     except (TypeError, ValueError, OverflowError) as error:
         raise text.error(str(error)) from None
-    contents.format = "json"
-    return contents

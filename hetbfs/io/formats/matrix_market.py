@@ -159,11 +159,9 @@ def read(text: Text, request: Request) -> Contents:
 
 
 def write(path: tables_out.Destination, graph: CSRGraph, name: str) -> list[str]:
-    ids, count = graph.ids, graph.num_vertices
-    stored = graph.outgoing.weights
+    count, stored = graph.num_vertices, graph.outgoing.weights
     kind = "pattern" if stored is None else "integer" if stored.dtype.kind == "u" else "real"
     banner = f"%%MatrixMarket matrix coordinate {kind} {'general' if graph.directed else 'symmetric'}"
     batches = edges_out.batches(graph, lambda positions: tables_out.integers(positions + 1), lower=True)
     tables_out.write_text(path, f"{banner}\n{count} {count} {graph.num_edges}\n", batches, " ")
-    kept = not count or (ids.are_integers and ids.at([0, -1]) == [1, count])
-    return [] if kept else [f"Matrix Market has no ids: the vertices are now numbered 1 to {count:,}"]
+    return []

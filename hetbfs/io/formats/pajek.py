@@ -92,7 +92,9 @@ class _Network:
         tail = self._code(words[0])
         for word in words[1 : None if is_list else 2]:
             self._found.join(tail, self._code(word), direction)
-        if not is_list and len(words) > 2 and not words[2].isalpha():  # a word starts a drawing option
+        if (
+            not is_list and len(words) > 2 and (is_number(words[2]) or not words[2].isalpha())
+        ):  # else a drawing option
             self._found.weigh(words[2])
 
     def _entries(self, words: list[str]) -> None:

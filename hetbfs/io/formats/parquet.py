@@ -9,6 +9,7 @@ from hetbfs.graph.graph import CSRGraph
 from hetbfs.io import edges_out, frames, tables_out
 from hetbfs.io.contents import Contents, Request
 from hetbfs.io.source import Source
+from hetbfs.io.tables.sample import ROWS
 from hetbfs.runtime import limits, progress
 
 _DIRECTION_KEY = b"hetbfs.directed"
@@ -56,7 +57,9 @@ def read(source: Source, request: Request) -> Contents:
             file = pq.ParquetFile(where, page_checksum_verification=True)
             schema = file.schema_arrow
             fetch = functools.partial(_fetch, source, file)
-            frame = frames.Frame("parquet", schema.names, list(map(str, schema.types)), fetch, in_file=True)
+            head = next(file.iter_batches(ROWS + 1), None) or pa.RecordBatch.from_pylist([], schema)
+            types = list(map(str, schema.types))
+            frame = frames.Frame("parquet", schema.names, types, fetch, True, lambda: head.columns)
         try:
             contents = frames.read(frame, request)
         except (TypeError, ValueError, OverflowError, pa.ArrowException) as error:

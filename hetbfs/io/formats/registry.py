@@ -31,7 +31,7 @@ class Format(NamedTuple):
         return importlib.import_module(f"hetbfs.io.formats.{self.module}")
 
 
-_EDGE_LISTS = "edgelist csv tsv snap konect ldbc ncol names counted bipartite"
+_EDGE_LISTS = "edgelist csv tsv snap konect ldbc tntp ncol names counted bipartite"
 _WRITTEN_LISTS = {"edgelist": ".el .txt .edges .edgelist .tsv", "csv": ".csv"}
 
 # Within a kind, formats are tried in this order.
@@ -45,10 +45,10 @@ FORMATS = (
     Format("parquet", "binary", "parquet bipartite", table=True, writes={"parquet": ".parquet .pq"}),
     Format("gap", "binary", "sg", ".sg .wsg"),
     Format("graph500", "binary", "graph500"),
-    Format("graphml", "text", "graphml", writes={"graphml": ".graphml"}),
+    Format("graphml", "text", "graphml names", writes={"graphml": ".graphml"}),
     Format("gexf", "text", "gexf"),
-    Format("json_graphs", "text", "json", table=True),
-    Format("gml", "text", "gml"),
+    Format("json_graphs", "text", "json geojson", table=True),
+    Format("gml", "text", "gml names"),
     Format("dot", "text", "dot"),
     Format("pajek", "text", "pajek"),
     Format("matrix_market", "text", "mtx bipartite", ".mtx", writes={"mtx": ".mtx"}),

@@ -5,7 +5,7 @@ import re
 from hetbfs.io.contents import Contents, Request
 from hetbfs.io.documents.collector import Collector
 from hetbfs.io.documents.scanner import Lines, has_suffix
-from hetbfs.io.text import headers
+from hetbfs.io.tables import headings
 from hetbfs.io.text.reader import Text
 
 # Those that Cytoscape's manual lists, its default, and Pathway Commons'.
@@ -23,7 +23,7 @@ def _separator(text: Text) -> str:
 def recognises(text: Text) -> bool:
     rows = [re.split(_separator(text), line.text) for line in text.opening[:50]]
     types = [row[1] for row in rows if len(row) > 1]
-    if not types or any(len(row) == 2 for row in rows) or headers.by_role(rows[0]):
+    if not types or any(len(row) == 2 for row in rows) or headings.by_role(rows[0]):
         return False
     return has_suffix(text, ".sif") or all(map(_TYPES.fullmatch, types))
 

@@ -1,6 +1,5 @@
 """Excel and OpenDocument workbooks: the sheet that holds edges, read by the rules of any table."""
 
-import dataclasses
 import json
 import re
 import zipfile
@@ -10,7 +9,7 @@ from hetbfs.io.contents import Contents, Request
 from hetbfs.io.documents import child
 from hetbfs.io.formats import edge_list
 from hetbfs.io.source import Source
-from hetbfs.io.text import headers
+from hetbfs.io.tables import headings
 from hetbfs.runtime import limits
 from hetbfs.runtime.text import usual_spelling
 
@@ -37,9 +36,7 @@ def recognises(source: Source) -> bool:
 def _header_row(rows: Cells) -> int | None:
     """Where a header names the two ends of the edges."""
     candidates = (list(map(str, row)) for row in rows[:_TITLE_ROWS])
-    return next(
-        (at for at, row in enumerate(candidates) if headers.by_role(row) or headers.by_ending(row)), None
-    )
+    return next((at for at, row in enumerate(candidates) if headings.named_ends(row)), None)
 
 
 def _edge_sheet(source: Source, sheets: dict[str, Cells]) -> str:
@@ -50,7 +47,7 @@ def _edge_sheet(source: Source, sheets: dict[str, Cells]) -> str:
     if len(found) != 1:
         cause = "cannot tell which" if found else "none"
         raise source.error(
-            f"{cause} of the sheets {headers.listed(list(sheets))} holds the edges; name it Edges"
+            f"{cause} of the sheets {headings.listed(list(sheets))} holds the edges; name it Edges"
         )
     return found[0]
 
@@ -96,8 +93,6 @@ def read(source: Source, request: Request) -> Contents:
     sheets: dict[str, Cells] = json.loads(found)
     name = _edge_sheet(source, sheets)
     rows, titles = sheets[name], _header_row(sheets[name]) or 0
-    if (ends := headers.by_ending(list(map(str, rows[titles])))) and "Misc" in sheets and not request.columns:
-        request = dataclasses.replace(request, columns=(rows[titles][ends[0]], rows[titles][ends[1]]))
     contents = edge_list.read_rows(f"{source.name}, sheet {name!r}", [[]] * titles + rows[titles:], request)
     contents.format = "workbook"
     if contents.directed is None:

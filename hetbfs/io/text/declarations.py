@@ -1,7 +1,7 @@
-"""What the comments of SNAP and KONECT, or the side files of LDBC, say about an edge list."""
+"""What an edge list declares: in the comments of SNAP and KONECT, TNTP's metadata, or LDBC's side files."""
 
 import re
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 
 from numpy.typing import NDArray
 
@@ -9,6 +9,9 @@ from hetbfs.graph import numbering
 from hetbfs.io.contents import Request, counts
 from hetbfs.io.text.reader import Fields, Text, legacy_text
 from hetbfs_kernels.cpu.io.fields import NUMBER
+
+TNTP = re.compile(r"<NUMBER OF [A-Z]+>")
+_TNTP_COLUMNS = "init_node term_node capacity length free_flow_time b power speed toll link_type"
 
 
 @dataclass
@@ -21,6 +24,8 @@ class Declared:
     sides: tuple[int, int] | None = None  # how many vertices the first and the second column count
     first_id: int = 1
     vertices: list[NDArray] | None = None
+    header: list[str] = field(default_factory=list)
+    notes: list[str] = field(default_factory=list)
 
 
 def _from_comments(text: Text) -> Declared:
@@ -38,6 +43,29 @@ def _from_comments(text: Text) -> Declared:
     return declared
 
 
+def _from_tntp(text: Text) -> Declared:
+    """A road network: lines such as "<NUMBER OF LINKS> 76", then "~" and the headings, then an arc a line."""
+    tags = (re.match(r"<([A-Z ]+)>\s*([0-9]{1,30})", line.text) for line in text.opening)
+    found = {tag[1]: (int(tag[2]), line.number) for tag, line in zip(tags, text.opening, strict=True) if tag}
+    if "NUMBER OF LINKS" not in found:
+        raise text.error("this TNTP file has no <NUMBER OF LINKS>; the network is in the _net file")
+    declared = Declared("tntp", True, False, *found["NUMBER OF LINKS"], header=_TNTP_COLUMNS.split())
+    if "NUMBER OF NODES" in found:
+        declared.sides = (found["NUMBER OF NODES"][0],) * 2
+    for line in (
+        line.text.strip("~; \t") for line in text.opening if re.match(r"(?i)~\s*(init|tail|from)", line.text)
+    ):
+        names = re.split(r"\s*\t\s*|\s{2,}" if re.search(r"\t|  ", line) else " ", line)
+        if len(names) == len(text.opening[-1].text.rstrip(";").split()):
+            declared.header = declared.header[:2] + names[2:]
+    if (zones := found.get("FIRST THRU NODE", (1,))[0] - 1) > 0:
+        declared.notes.append(
+            f"paths may pass through the vertices 1 to {zones:,}, which <FIRST THRU NODE> reserves for the "
+            "ends of trips; to forbid that, remove the links that leave them"
+        )
+    return declared
+
+
 def _listed_vertices(fields: Fields) -> NDArray:
     fields = fields.filled()
     fields.refuse(fields.column(0) <= NUMBER, "expected a vertex's integer id")
@@ -45,6 +73,8 @@ def _listed_vertices(fields: Fields) -> NDArray:
 
 
 def declarations(text: Text, request: Request) -> Declared:
+    if text.opening and TNTP.match(text.opening[0].text):
+        return _from_tntp(text)
     declared, source = _from_comments(text), text.source
     stem, _, suffix = source.filename.rpartition(".")
     if suffix == "v" and request.format is None and (edge_file := source.sibling(f"{stem}.e")):

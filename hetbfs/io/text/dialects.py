@@ -11,7 +11,8 @@ from collections.abc import Callable
 
 from hetbfs.io import directions
 from hetbfs.io.contents import Request
-from hetbfs.io.text import headers
+from hetbfs.io.tables import headings
+from hetbfs.io.text.declarations import TNTP
 from hetbfs.io.text.reader import Dialect, Line, Text
 from hetbfs_kernels.cpu.io.fields import BLANKS
 
@@ -20,7 +21,8 @@ _QUOTED_OR_ATTRIBUTES = re.compile(r'(?<![^\s,;|])"[^"]*+(?:""[^"]*+)*+"|(?<= )\
 _TWO_NUMBERS = re.compile(r"[-+]?\d[\d.e+]*+\s++[-+]?\d[\d.e+]*+(\s++[^,;|]|$)")
 _SPACED_THOUSANDS = re.compile(r"-?[1-9]\d{0,2}( \d{3})+([.,]\d+)?")
 
-_COMMA_IN_WEIGHT = re.compile(r"[^\s,]+ [^\s,]+ \d+(,\d+)?")
+_COMMA_IN_WEIGHT = re.compile(r"[^\s,]+ +[^\s,]+( +[\d.]+(,\d+)?)+( [a-z]{1,3})?")
+_NOT_TNTP_FIELDS = re.compile(rb"^[ \t]*+([<~].*)?|;", re.MULTILINE)
 
 _RULE = r"(?=[^\n]*(?:---|===|-:?\|))[-+|=: \t]++"
 _FENCE = r"(?:```|~~~)[\w ]*+"
@@ -118,14 +120,11 @@ def _delimiter(opening: list[Line]) -> int:
         exact = has_text or has_index or _has_spaced_thousands(lines)
         exact = exact or (has_gap and len({len(line.split()) for line in lines}) > 1)
         return _TAB if "\t" in present and "\t" in lines[0] and exact else BLANKS
-    present = present or [char for char in "\t;,|" if headers.names_ends(lines[0].split(char))]
+    present = present or [char for char in "\t;,|" if headings.names_ends(lines[0].split(char))]
     if present == ["|"] and all(re.fullmatch(r"\S*[^\s|] +[^\s|]\S*( \S+)?", line) for line in lines):
         return BLANKS  # the bars lie inside names
-    if (
-        present == [","]
-        and any("," not in line for line in lines)
-        and all(map(_COMMA_IN_WEIGHT.fullmatch, lines[1:]))
-    ):
+    weighted = lines[len(lines) > 1 and "," not in lines[0] :]
+    if present == [","] and all(_COMMA_IN_WEIGHT.fullmatch(line[:1000]) for line in weighted):
         return BLANKS
 
     def evenness(char: str) -> int:
@@ -147,6 +146,9 @@ def _rewrite(text: Text) -> Callable[[bytes], bytes] | None:
 
 def choose(text: Text, request: Request) -> Dialect:
     dialect, opening = Dialect(_TAB, padded_is_name=True, points_may_group=True), text.opening
+    if opening and TNTP.match(opening[0].text):
+        tabbed = opening[-1].text.count("\t") > 3 and "\t\t" not in opening[-1].text  # a cell may be empty
+        return Dialect(_TAB if tabbed else BLANKS, rewrite=functools.partial(_NOT_TNTP_FIELDS.sub, b""))
     if request.delimiter == "::":
         return dialect._replace(rewrite=_with_tabs_for_colons)
     if opening and (rewrite := _rewrite(text)):

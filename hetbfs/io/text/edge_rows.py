@@ -8,11 +8,11 @@ from numpy.typing import NDArray
 
 from hetbfs.graph import numbering
 from hetbfs.graph.names import NameTable
-from hetbfs.io import directions
+from hetbfs.io.tables.rule import Words
 from hetbfs.io.text import hashtags, names, weights
-from hetbfs.io.text.reader import Fields, quoted
+from hetbfs.io.text.reader import Fields
 from hetbfs.io.text.table import Table
-from hetbfs_kernels.cpu.io.fields import EMPTY, NUMBER, WORD
+from hetbfs_kernels.cpu.io.fields import BLANKS, EMPTY, NUMBER, WORD
 
 _IF_NAMES = "(--format names reads every id as a name)"
 _NULLS = (b"NULL", b"null", b"\\N")
@@ -27,7 +27,7 @@ class Part(NamedTuple):
     tails: NDArray  # integer ids, or codes of names
     heads: NDArray
     weights: weights.Parsed | None
-    directions: NDArray[np.uint8] | None
+    extras: dict[int, Words | weights.Parsed]  # by column
     skipped: list[hashtags.Skipped]
 
 
@@ -35,7 +35,7 @@ class _Ends(NamedTuple):
     tails: NDArray[np.intp]  # the field of each row's tail
     heads: NDArray[np.intp]
     values: tuple[NDArray[np.int64], NDArray[np.int64]]  # of those fields
-    roots: NDArray[np.bool_] | None  # the rows with no parent, which were made self loops
+    roots: NDArray[np.bool_] | None  # the rows that are a lone vertex, which were made self loops
 
 
 def _without_headers(fields: Fields, table: Table) -> Fields:
@@ -60,8 +60,8 @@ def _without_headers(fields: Fields, table: Table) -> Fields:
     return fields.only(kept)
 
 
-def _roots(fields: Fields, column: int, numeric: bool) -> NDArray[np.bool_]:
-    """The rows of a hierarchy that have no parent."""
+def _missing(fields: Fields, column: int, numeric: bool) -> NDArray[np.bool_]:
+    """The rows that have no value in this column."""
     parents = fields.starts + np.minimum(column, fields.widths - 1)
     roots = (fields.widths <= column) | (fields.values[parents] == EMPTY)
     for null in _NULLS_AMONG_NUMBERS if numeric else _NULLS:
@@ -80,19 +80,25 @@ def _refuse_id(fields: Fields, index: int, cause: str) -> None:
 
 
 def _width_error(fields: Fields, row: int, table: Table, numeric: bool) -> Exception:
-    width, needed, values = fields.widths[row], max(table.columns) + 1, fields.values[fields.starts[row] :]
-    if numeric and WORD in values[: min(width, 2)] and table.columns == (0, 1):
+    width, needed, values = (
+        fields.widths[row],
+        max(table.reading.ends) + 1,
+        fields.values[fields.starts[row] :],
+    )
+    if numeric and WORD in values[: min(width, 2)] and table.reading.ends == (0, 1):
         return fields.error(row, "text among the numbers")
     if width < needed:
         advice = "; if each line is a vertex and its neighbours, give --format adjacency"
         advice = f" in {needed} fields" if needed > 2 else "" if table.header else advice
         return fields.error(row, f"expected two vertices{advice}")
-    if table.weight is not None and width <= table.weight:
+    if table.reading.weight is not None and width <= table.reading.weight and WORD not in values[2:width]:
         return fields.error(row, "the weight is missing")
     advice = (
         "--format edgelist reads two of them as an edge; "
         "--format adjacency and --format metis read lists of neighbours"
     )
+    if not numeric and table.dialect.delimiter == BLANKS:
+        advice = f"if names hold spaces, quote them or use another --delimiter; {advice}"
     if (
         table.widths
         and width > table.widths[1]
@@ -105,13 +111,13 @@ def _width_error(fields: Fields, row: int, table: Table, numeric: bool) -> Excep
 
 
 def _ends(fields: Fields, table: Table, numeric: bool) -> _Ends:
-    needed, roots = max(table.columns) + 1, None
+    needed, roots = max(table.reading.ends) + 1, None
     narrowest, widest = table.widths or (0, np.inf)
     uneven = fields.widths < max(narrowest, needed)
-    tails, heads = (fields.starts + column for column in table.columns)
-    if table.parent is not None:
-        child = sum(table.columns) - table.parent
-        roots = _roots(fields, table.parent, numeric) & (fields.widths > child)
+    tails, heads = (fields.starts + column for column in table.reading.ends)
+    if table.reading.lone is not None:
+        parent, child = table.reading.lone
+        roots = _missing(fields, parent, numeric) & (fields.widths > child)
         tails[roots] = heads[roots] = fields.starts[roots] + child
         uneven &= ~roots
     uneven |= fields.widths > widest
@@ -145,26 +151,27 @@ def _refuse_fractions(fields: Fields, chosen: NDArray) -> None:
         )
 
 
-def _directions(fields: Fields, column: int, vocabulary: directions.Vocabulary) -> NDArray[np.uint8]:
-    table, stated = NameTable(), fields.widths > column
-    chosen, found = fields.starts[stated] + column, np.zeros(len(fields), np.uint8)
-    codes = fields.encode(chosen, table)
-    meanings = [directions.meaning(word, vocabulary) for word in table.number([codes])]
-    if None in meanings:
-        index = chosen[(codes == meanings.index(None)).argmax()]
-        raise fields.error(fields.row_of(index), f"{quoted(fields.word(index))} is no direction")
-    found[stated] = np.array(meanings, np.uint8)[codes]
-    return found
+def _words(fields: Fields, column: int) -> Words:
+    table, rows = NameTable(), np.flatnonzero(fields.widths > column)
+    found, codes = fields.encode(fields.starts[rows] + column, table), np.zeros(len(fields), np.uint32)
+    words = table.number([found])
+    lines = fields.first_line + fields.lines[rows[np.unique(found, return_index=True)[1]]]
+    codes[rows], absent = found + (len(rows) < len(fields)), [""] * (len(rows) < len(fields))
+    return Words(absent + words, codes, [None] * len(absent) + lines.tolist())
 
 
-def _weights(fields: Fields, table: Table, column: int, roots: NDArray | None) -> weights.Parsed:
-    if table.attribute is not None:
-        return weights.parse(*_attribute_values(fields, column, table.attribute))
-    if roots is None:
-        return weights.parse_column(fields, column)
-    parsed = weights.parse_column(fields.only(~roots), column)
-    values, styles = np.zeros(len(fields), parsed.values.dtype), np.zeros(len(fields), np.uint8)
-    values[~roots], styles[~roots] = parsed.values, 0 if parsed.styles is None else parsed.styles
+def _numbers(fields: Fields, column: int, absent: NDArray | None, signed: bool) -> weights.Parsed:
+    """A column of weights, or of costs that may be negative. The `absent` rows get 0, or -1 if `signed`."""
+    present = fields if absent is None else fields.only(~absent)
+    parsed = (
+        weights.parse_numbers(present, present.starts + column, "cost")
+        if signed
+        else weights.parse_column(present, column)
+    )
+    if absent is None or present is fields:
+        return parsed
+    values, styles = np.full(len(fields), -float(signed)), np.zeros(len(fields), np.uint8)
+    values[~absent], styles[~absent] = parsed.values, 0 if parsed.styles is None else parsed.styles
     return weights.Parsed(values, styles, parsed.examples)
 
 
@@ -205,10 +212,12 @@ def read_part(fields: Fields, table: Table, numeric: bool, known: NameTable | No
         elif not table.verbatim:
             hashtags.refuse_spreadsheet_errors(fields, np.concatenate([tails, heads]))
         tails, heads = fields.encode(tails, known), fields.encode(heads, known)
-    return Part(
-        tails,
-        heads,
-        None if table.weight is None else _weights(fields, table, table.weight, roots),
-        None if table.direction is None else _directions(fields, *table.direction),
-        skipped,
-    )
+    reading, parsed = table.reading, None
+    extras: dict[int, Words | weights.Parsed] = {index: _words(fields, index) for index in reading.worded}
+    for index in reading.costs or ():
+        extras[index] = _numbers(fields, index, _missing(fields, index, True), True)
+    if reading.weight is not None and reading.attribute is not None:
+        parsed = weights.parse(*_attribute_values(fields, reading.weight, reading.attribute))
+    elif reading.weight is not None and reading.weight not in extras:
+        parsed = _numbers(fields, reading.weight, roots, False)
+    return Part(tails, heads, parsed, extras, skipped)

@@ -52,7 +52,7 @@ def refuse_spreadsheet_errors(fields: Fields, chosen: NDArray[np.intp]) -> None:
 
 
 def _have_edge_shape(fields: Fields, table: Table) -> NDArray[np.bool_]:
-    needed = max(table.columns) + 1
+    needed = max(table.reading.ends) + 1
     widths = [len(row.values) for row in table.rows] or [needed]
     shaped = (fields.widths >= max(needed, min(widths))) & (fields.widths <= max(*widths, len(table.header)))
     extras = [word for row in table.rows for word in row.words[needed:]]
@@ -75,7 +75,9 @@ def without_comments(fields: Fields, table: Table) -> tuple[Fields, list[Skipped
         return fields.only(shaped | ~marked), []
     refuse_spreadsheet_errors(fields, fields.starts[shaped])
     rows = np.flatnonzero(shaped)[:_KEPT_PER_CHUNK].tolist()
-    ends = ([fields.word(fields.starts[row] + column) for column in sorted(table.columns)] for row in rows)
+    ends = (
+        [fields.word(fields.starts[row] + column) for column in sorted(table.reading.ends)] for row in rows
+    )
     return fields.only(~marked), [
         Skipped(fields.line(row), *pair) for row, pair in zip(rows, ends, strict=True)
     ]
@@ -91,7 +93,7 @@ def first_edge(skipped: list[Skipped], ids: Ids, table: Table) -> int | None:
     for row in skipped:
         if sure or (row.tail[1:] not in names and (row.head in names or repeated)):
             if not sure:
-                table.notes.append(
+                table.reading.notes.append(
                     f"lines that start like line {row.line}, with {quoted(row.tail)}, were read as edges; "
                     f"a comment needs a space after its {row.tail[0]}"
                 )

@@ -49,7 +49,7 @@ def grouped_id(word: str) -> str:
     )
 
 
-def _are_plain(names: list[str]) -> bool:
+def are_plain(names: list[str]) -> bool:
     """Whether all are UTF-8 in the usual spelling, which is much faster to tell for many at once."""
     joined = "\0".join(["", *names, ""])
     if " \0" in joined or "\0 " in joined:
@@ -61,7 +61,7 @@ def number_names(text: Text, blocks: list[NDArray], request: Request, notes: lis
     """Replace each block of codes in `text.names` by its positions."""
     known = len(notes)
     names = written = text.number_strings(blocks)
-    if not all(_are_plain(written[at : at + _AT_ONCE]) for at in range(0, len(written), _AT_ONCE)):
+    if not all(are_plain(written[at : at + _AT_ONCE]) for at in range(0, len(written), _AT_ONCE)):
         written = decode(text, written, notes)
         names = written if request.format == "names" else list(map(usual_spelling, written))
     if request.format is None and all(map(_WHOLE.fullmatch, names)):

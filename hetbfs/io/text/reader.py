@@ -29,6 +29,7 @@ LONGEST_LINE = 64 << 20
 _BYTES_PER_ARC = 10  # of text that take as long to parse as an arc does to search
 _BYTES_PER_CHARACTER = 24  # of the arrays that split_fields may fill
 _OPENING_LINES = 200
+_FEWEST_ROWS = 5  # of a sample, however long they are
 _USUAL_OPENING_BYTES = 1 << 13
 _OPENING_BYTES = 1 << 16
 _CHECK_MEMORY_EVERY = 16
@@ -44,6 +45,10 @@ _EDGES = b" \t\n,;|"
 # Windows-1252's no-break space, among only delimiters and digits: there it cannot be part of a character.
 _LEGACY_SPACES = re.compile(rb"\xa0(?<![^%b\d]\xa0)\xa0*+(?=[%b\d])" % (_EDGES, _EDGES))
 _HASHTAG_EDGE = re.compile(r"#[^\s#,;|]++[\s,;|]++[^\s,;|]")
+# Only a quote at the start of a field opens one: that of 5" does not, nor one in a comment.
+_WHOLE_ROWS = re.compile(
+    rb'(?:[#%] [^\n]*+\n|(?:[^"\n]++|(?:(?<=[^ \t\n,;|])|(?<=\w ))"|"[^"]*+(?:""[^"]*+)*+")*+\n)*+'
+)
 _FILLED_LINE = re.compile(rb"[^ \t\n][^\n]*")
 
 
@@ -211,13 +216,10 @@ def _count(data: bytes, char: bytes) -> int:
 
 
 def _last_row_end(data: bytes, quotes_span_lines: bool) -> int:
-    """Where to cut: after the last line feed, or a little earlier if that lies inside quotes."""
-    end = cut = data.rfind(b"\n") + 1
-    if quotes_span_lines and b'"' in data and _count(data[:end], b'"') % 2:
-        for _ in range(1000):
-            cut, previous = data.rfind(b"\n", 0, max(cut - 1, 0)) + 1, cut
-            if data.count(b'"', cut, previous) % 2:
-                return cut or end
+    """Where to cut: after the last line feed that lies outside quotes. 0 if the first row goes on."""
+    end = data.rfind(b"\n") + 1
+    if quotes_span_lines and b'"' in data and _count(data[:end], b'"') % 2 and len(data) < LONGEST_LINE:
+        return next(_WHOLE_ROWS.finditer(data, 0, end)).end()
     return end
 
 
@@ -297,6 +299,13 @@ class Text:
                 if sum(map(len, waiting)) > LONGEST_LINE:
                     raise self.error(f"the line is longer than the limit of {LONGEST_LINE >> 20} MiB", line)
                 continue
+            if (
+                len(waiting) > 1
+                and b"\n" in waiting[0]
+                and b'"' not in piece
+                and sum(map(len, waiting)) < LONGEST_LINE
+            ):
+                continue  # a quoted field goes on
             data = b"".join(waiting)
             if line < first_line:
                 *skipped, data = data.split(b"\n", first_line - line)
@@ -307,7 +316,7 @@ class Text:
                 yield line, _without_invisibles(data)
                 line += _count(data, b"\n")
         if any(waiting):
-            yield line, b"".join(waiting)
+            yield line, _without_invisibles(b"".join(waiting))
 
     def lines(self) -> Iterator[Line]:
         """The lines that are not blank, one by one: for headers."""
@@ -325,7 +334,7 @@ class Text:
             if not line.text.startswith(("#", "%")):
                 rows.append(line)
                 size += len(line.text)
-                if len(rows) == _OPENING_LINES or size > _OPENING_BYTES:
+                if len(rows) == _OPENING_LINES or (size > _OPENING_BYTES and len(rows) >= _FEWEST_ROWS):
                     break
             elif len(comments) < _OPENING_LINES:
                 comments.append(line)
@@ -354,10 +363,11 @@ class Text:
             dialect = dialect._replace(comments_need_space=True)
         for _, chunk in self.chunks(first):
             data += chunk
-            if len(data) > _OPENING_BYTES:
+            if len(data) > _OPENING_BYTES and data.count(b"\n") >= _FEWEST_ROWS:
                 break
+        least = len(data) - len(data.split(b"\n", _FEWEST_ROWS)[-1]) - 1
         for size in (_USUAL_OPENING_BYTES, _OPENING_BYTES):  # the less to interpret, in a small job
-            start = data[: data.find(b"\n", size) + 1 or None]
+            start = data[: data.find(b"\n", max(size, least)) + 1 or None]
             rows = split(self.source, start, first, dialect, lenient=True).filled()
             if len(rows.starts) > _OPENING_LINES or len(start) == len(data):
                 break

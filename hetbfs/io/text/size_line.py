@@ -18,6 +18,7 @@ class Sizes(NamedTuple):
     sides: tuple[int, int]
     edges: int | None
     as_edge: tuple[int, int] | None  # if the line has the shape of the rows below
+    may_be_short: bool = False  # whether it may be an edge that lacks a field
 
 
 def suspect(text: Text, table: Table, request: Request, bipartite: bool) -> Sizes | None:
@@ -27,7 +28,7 @@ def suspect(text: Text, table: Table, request: Request, bipartite: bool) -> Size
     rows = table.rows
     first = (
         counts(rows[0].words)
-        if rows and not table.header and table.numeric and table.columns == (0, 1)
+        if rows and not table.header and table.numeric and table.reading.ends == (0, 1)
         else []
     )
     if len(first) == 1 and len(rows) > 1:
@@ -50,23 +51,23 @@ def suspect(text: Text, table: Table, request: Request, bipartite: bool) -> Size
     if min(rows[0].values) < 0:  # padded, or too long
         return None
     as_edge = (first[0], first[1]) if could_be_edge and request.format is None else None
-    return Sizes(rows[0].line, rows[0].line + 1, sides, count, as_edge)
+    return Sizes(
+        rows[0].line, rows[0].line + 1, sides, count, as_edge, len(first) == 2 and not request.format
+    )
 
 
 def settle(text: Text, sizes: Sizes, blocks: list[NDArray], declared: Declared, notes: list[str]) -> bool:
     """Whether the line holds counts that fit the edges below. They are then put in `declared`."""
     found, count = text.count_edges(blocks), max(sizes.sides)
-    if sizes.as_edge is None and sizes.edges is not None:
-        require_count(
-            text.source,
-            "edges",
-            sizes.edges,
-            found,
-            sizes.line,
-            " (--format edgelist reads that line as an edge)",
-        )
-    low, high = text.extremes(blocks) if sizes.edges in (found, None) else (-1, -1)
+    if sizes.as_edge is not None and sizes.edges not in (found, None):
+        return False
+    low, high = text.extremes(blocks)
     fits = low >= 0 and high <= count - (low == 0)
+    if sizes.as_edge is None and sizes.edges not in (found, None):
+        if not fits and sizes.may_be_short:
+            return False
+        advice = " (if that line is an edge, its weight is missing; --format edgelist reads it as one)"
+        require_count(text.source, "edges", sizes.edges or 0, found, sizes.line, advice)
     if sizes.as_edge is None and not fits:
         raise text.error(f"{count:,} vertices declared, but the ids run from {low} to {high}", sizes.line)
     if sizes.as_edge is not None:

@@ -17,6 +17,7 @@ from hetbfs_kernels.cpu.io.numbers import COMMA, NO_MARK, OTHER, POINT, UNCLEAR_
 _MAX_WIDTH = 40  # longer numbers are converted one by one
 _ZERO_AT_END = -1  # beside the styles: an UNCLEAR_POINT such as 1.230
 _LARGE_UNGROUPED = -2  # 1000 or more, with neither a point nor a comma
+_WITH_UNIT = re.compile(r"[\d.,]+ ?[^\d.,]{1,10}|[$€£] ?[\d.,]+")
 _SPECIAL = re.compile(r"[-+]?(inf|infinity|nan|(\d+\.?\d*|\.\d+)([ed][-+]?\d+)?)", re.ASCII)
 
 
@@ -58,7 +59,9 @@ def parse_numbers(fields: Fields, chosen: NDArray[np.intp], what: str) -> Parsed
     for index in np.flatnonzero(styles == OTHER).tolist():
         word = fields.word(chosen[index])
         if (value := _special(word)) is None or (math.isinf(value) and word[-1].isdigit()):
-            raise fields.error(fields.row_of(chosen[index]), f"the {what} {quoted(word)} is not a number")
+            advice = "; convert all to one unit, and leave it out" * bool(_WITH_UNIT.fullmatch(word[:100]))
+            cause = f"the {what} {quoted(word)} is not a number{advice}"
+            raise fields.error(fields.row_of(chosen[index]), cause)
         values[index] = value
     kinds = {style: styles == style for style in (NO_MARK, POINT, COMMA, UNCLEAR_POINT, UNCLEAR_COMMA)}
     kinds[_ZERO_AT_END] = kinds[UNCLEAR_POINT] & (text[ends - 1] == ord("0"))

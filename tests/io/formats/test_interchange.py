@@ -257,7 +257,7 @@ def test_weights_by_name_by_default_and_at_fault(load):
     }
     with pytest.raises(hetbfs.GraphFormatError, match="'2,5' is not a number"):
         load(content(key, EDGE, data("2,5")), weights="length")
-    with pytest.raises(hetbfs.GraphFormatError, match="holds none"):
+    with pytest.raises(hetbfs.GraphFormatError, match="one of 'length'"):
         load(content(key, EDGE, data("2.5")), weights=True)
     with pytest.raises(hetbfs.GraphFormatError, match="from 'b' to 'c' has a missing"):
         load("digraph { a -> b [weight=2]; b -> c }", weights=True)

@@ -7,7 +7,7 @@ from numpy.typing import NDArray
 
 from hetbfs.graph.ids import Ids
 from hetbfs.io.contents import Contents, require_room
-from hetbfs.io.text import headers
+from hetbfs.io.tables import headings
 
 
 def number_apart(blocks: list[NDArray], number: Callable[[int, list[NDArray]], Ids]) -> Ids:
@@ -21,12 +21,12 @@ def number_apart(blocks: list[NDArray], number: Callable[[int, list[NDArray]], I
 
 def doubt(
     contents: Contents,
-    headings: Sequence[str],
+    names: Sequence[str],
     from_all: Callable[[NDArray], list[NDArray]] = lambda own: [own],
 ) -> tuple[str, bool] | None:
     """If an id in both columns may stand for two things: a sentence on that, and whether it is sure."""
-    sure = headers.name_different_kinds(*headings)
-    if not sure and not (contents.ids.are_integers and headers.may_name_different_kinds(*headings)):
+    sure = headings.name_different_kinds(*names)
+    if not sure and not (contents.ids.are_integers and headings.may_name_different_kinds(*names)):
         return None
     seen = np.zeros((2, len(contents.ids)), np.bool_)
     for index, block in enumerate(contents.blocks):
@@ -35,7 +35,7 @@ def doubt(
     if not shared.any():
         return None
     (example,) = contents.ids.at([int(shared.argmax())])
-    first, second = (repr(heading[:40]) for heading in headings)
+    first, second = (repr(heading[:40]) for heading in names)
     verb = "name" if sure else "may name"
     return (
         f"the columns {first} and {second} {verb} different kinds of thing, and both hold {example!r}",
