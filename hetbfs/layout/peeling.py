@@ -29,7 +29,7 @@ def peel_trees(peel: str, outgoing: CSR, incoming: CSR) -> Forest:
     for start in range(0, len(leaves) + 1, _LEAVES_PER_CALL):
         some = leaves[start : start + _LEAVES_PER_CALL]
         count += kernels.peel(some, peel == "trees", graph, left, peeled[count:])
-    anchors = np.empty(len(outs), np.uint32)
+    anchors = outs.view(np.uint32)  # the counts are no longer needed
     kernels.find_anchors(peeled[:count], parents, anchors)
     members = peeled[:count][::-1].copy()
     return Forest(members, parents, anchors[members])
@@ -37,13 +37,19 @@ def peel_trees(peel: str, outgoing: CSR, incoming: CSR) -> Forest:
 
 def core_first(ordered: NDArray[np.uint32], forest: Forest) -> tuple[NDArray[np.uint32], NDArray[np.uint32]]:
     """Move the trees behind the core, grouped by anchor. Returns the positions and the tree starts."""
-    core = ordered[forest.parents[ordered] < 0]
-    numbers = np.empty(len(forest.parents), np.uint32)
+    in_core = forest.parents < 0  # a byte for each, which is cheaper to read at random
+    core = ordered[in_core[ordered]]
+    numbers = np.empty(len(in_core), np.uint32)
     numbers[core] = np.arange(len(core), dtype=np.uint32)
-    anchors = numbers[forest.anchors]
-    counts = np.concatenate([[len(core)], np.bincount(anchors, minlength=len(core))])
-    trees = forest.members[np.argsort(anchors, kind="stable")]
-    return np.concatenate([core, trees]), counts.cumsum(dtype=np.uint32)
+    keys = numbers[forest.anchors].astype(np.uint64) << 32  # sorting a key above its index beats argsort
+    del numbers, in_core
+    keys |= np.arange(len(keys), dtype=np.uint64)
+    keys.sort()
+    starts = np.zeros(len(core) + 1, np.uint32)
+    np.add.at(starts[1:], (keys >> 32).view(np.int64), np.uint32(1))
+    starts[0] = len(core)
+    trees = forest.members[(keys & 0xFFFFFFFF).view(np.int64)]
+    return np.concatenate([core, trees]), np.cumsum(starts, out=starts)
 
 
 def count_classes(outgoing: CSR, incoming: CSR) -> dict[str, int]:

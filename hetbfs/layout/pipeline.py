@@ -1,6 +1,7 @@
 """Run the stages that turn a CSRGraph into a Layout."""
 
-from typing import NamedTuple
+from collections.abc import Callable
+from typing import Any, NamedTuple
 
 import numpy as np
 from numpy.typing import NDArray
@@ -79,6 +80,14 @@ def _serves(stored: Layout, options: Options, reverse: bool) -> bool:
     )
 
 
+def _side_by_side(stages: list[Callable[[], Any]], vertices: int, pool: ThreadPool) -> list[Any]:
+    """Run independent stages that are mostly serial: at once, if they are long and memory is ample."""
+    long = vertices >= _BEYOND_THE_CACHE and pool.size >= len(stages)
+    if not (long and limits.how_many_fit(1, _NUMBERING_BYTES * vertices)):
+        return [stage() for stage in stages]
+    return pool.run(lambda worker: stages[worker](), len(stages))
+
+
 def _number(
     sides: tuple[CSR, CSR], graph: CSRGraph, options: Options, pool: ThreadPool
 ) -> tuple[_Choices, _Numbering]:
@@ -93,11 +102,15 @@ def _number(
     )
     if in_place:
         degrees += 1  # so that none is dropped as isolated
-    ordered = ordering.order_vertices(order, options.rcm_fraction, outgoing, graph.directed, degrees, pool)
-    if order == "degree":
-        ordered = hot.group_by_hot(ordered, degrees, incoming, pool)
-    del degrees
-    forest = None if choices.peel == "none" else peeling.peel_trees(choices.peel, outgoing, incoming)
+
+    def put_in_order() -> NDArray[np.uint32]:
+        ordered = ordering.order_vertices(order, options.rcm_fraction, outgoing, graph.directed, degrees, pool)
+        return hot.group_by_hot(ordered, degrees, incoming, pool) if order == "degree" else ordered
+
+    def find_trees() -> peeling.Forest | None:
+        return None if choices.peel == "none" else peeling.peel_trees(choices.peel, outgoing, incoming)
+
+    ordered, forest = _side_by_side([put_in_order, find_trees], graph.num_vertices, pool)
     if forest is None or not len(forest.members):
         return choices, _Numbering(ordered)
     new_to_old, tree_starts = peeling.core_first(ordered, forest)
