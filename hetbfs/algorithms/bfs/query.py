@@ -84,7 +84,7 @@ class Searcher:
         From then on a tree can be entered only from its anchor, so its parents are the default ones.
         """
         layout, deepest, steps = self.layout, 0, 0
-        for vertex in sources.tolist():
+        for vertex in sources[sources >= layout.core].tolist():
             height = 0
             while vertex >= layout.core:
                 if layout.directed or steps > _LONGEST_CLIMB:  # an arc out of a tree may be missing

@@ -24,11 +24,17 @@ def _numbered(parents: NDArray[np.uint32]) -> Components:
 
 
 def _by_position(by_vertex: Components, layout: Layout) -> Components:
-    firsts = np.full(by_vertex.number, layout.num_positions, np.uint32)
-    np.minimum.at(firsts, by_vertex.labels, layout.new_to_old)
-    parents = np.arange(layout.num_positions, dtype=np.uint32)
-    parents[layout.new_to_old] = firsts[by_vertex.labels]
-    return _numbered(parents)
+    numbers, labels, count = (
+        np.full(by_vertex.number, -1, np.int32),
+        np.empty(layout.num_positions, np.int32),
+        0,
+    )
+    for start in range(0, len(labels), _ROWS_PER_CALL):
+        part = slice(start, start + _ROWS_PER_CALL)
+        count = union_find.number_by_position(
+            by_vertex.labels, layout.old_to_new[part], numbers, labels[part], count
+        )
+    return Components(labels, count)
 
 
 class Labeller:

@@ -8,14 +8,17 @@ from typing import TypeVar
 import numpy as np
 from numpy.typing import NDArray
 
+from hetbfs.algorithms.bfs.policy import UNBOUNDED
 from hetbfs.algorithms.distances import grouping, planning
 from hetbfs.algorithms.distances.cpu import BATCH_SOURCES, Batch, Columns
 from hetbfs.algorithms.distances.planning import Plan, Sample
 from hetbfs.algorithms.distances.question import Question
+from hetbfs.algorithms.distances.result import Totals
 from hetbfs.algorithms.distances.sharing import RowIndices
 from hetbfs.algorithms.distances.single import SingleSearcher
 from hetbfs.core.prepared import PreparedGraph
 from hetbfs.errors import CapacityError
+from hetbfs.runtime import progress
 from hetbfs.runtime.threads import Check, ThreadPool
 from hetbfs_kernels.cpu.distances.queue import DEPTH, REACHED, WORK
 from hetbfs_kernels.cpu.support.jit import expect_searches
@@ -24,6 +27,7 @@ Value = TypeVar("Value")
 
 _SEARCHES_PER_BATCH = 64  # that take the interpreter as long as one batch
 _GROWTH, _LONGEST_RUN = 8, 16 * BATCH_SOURCES  # of the single searches between two looks at batches
+_LEAST_RUN_WORK = 1 << 16  # less would be lost in the cost of the call
 _WORK_PER_TASK = 1 << 18  # the least that repays waking a thread
 _TASKS_PER_THREAD = 8
 
@@ -54,11 +58,12 @@ class CpuJob:
             np.argsort(self._question.vertices[rows], kind="stable")
         ]  # neighbours in this order are alike
         if len(rows) > planning.TOO_FEW_TO_SHARE:
-            rows = self._fill_short(rows)
+            rows = self.fill_short(rows, self._planner.short_work)
         count, work, grouped = 1, 0.0, False
         while len(rows):
             sample, rows = self._fill_singly(rows[:count], work), rows[count:]
-            count, work = min(_GROWTH * count, _LONGEST_RUN), sample.work
+            work = sample.work + 1
+            count = min(max(_GROWTH * count, int(_LEAST_RUN_WORK / work)), _LONGEST_RUN)
             if plan := self._planner.plan(sample, len(rows)):
                 if not grouped:
                     question, grouped = self._question, True
@@ -98,8 +103,8 @@ class CpuJob:
 
         return both
 
-    def _fill_short(self, rows: RowIndices) -> RowIndices:
-        limit = self._planner.short_work
+    def fill_short(self, rows: RowIndices, limit: int) -> RowIndices:
+        """Fill the rows whose searches take at most `limit` work, and return the others."""
 
         def fill(
             searcher: SingleSearcher, graph: PreparedGraph, part: RowIndices, check: Check
@@ -152,3 +157,12 @@ class CpuJob:
                 raise _Abandoned
 
         self._question.search_batch(batch, watch, rows)
+
+
+def short_eccentricities(prepared: PreparedGraph, sources: NDArray[np.uint32]) -> NDArray[np.int32]:
+    """By hops, from positions that have an edge; -1 for any that would take more than a very short search."""
+    totals, vertices = Totals(len(sources)), prepared.layout.old_to_new[sources]
+    with progress.phase("Searching near each vertex", len(sources)) as phase:
+        job = CpuJob(prepared, Question(sources, vertices, UNBOUNDED, totals, phase), 0)
+        totals.summary.eccentricity[job.fill_short(np.arange(len(sources)), planning.MIN_SHORT_WORK)] = -1
+    return totals.summary.eccentricity

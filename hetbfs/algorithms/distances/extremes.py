@@ -9,13 +9,16 @@ from numpy.typing import NDArray
 
 from hetbfs.algorithms.bfs import query as bfs
 from hetbfs.algorithms.components.query import components
-from hetbfs.algorithms.distances import query
+from hetbfs.algorithms.distances import adaptive, query
 from hetbfs.algorithms.sssp import query as sssp
 from hetbfs.core.prepared import PreparedGraph
 from hetbfs.graph.weights import distance_type, required
 from hetbfs.runtime import arguments
 
 _SEARCHES_PER_ROUND = {False: 64, True: 2}  # by `weighted`: so many in a batch cost as much as one round
+_ROUND_OVERHEAD = 100_000  # what a round costs in a graph of any size, as vertices searched
+_SMALL_COMPONENT = 32
+_ACYCLIC_ROUNDS = 3  # are enough to find a path through a whole component
 _TRIAL_ROUNDS = 16  # bounding is given up once so many in a row have not paid
 
 
@@ -41,6 +44,20 @@ def _first_bounds(prepared: PreparedGraph, weighted: bool) -> tuple[NDArray[np.f
     return hops * step * (1 + rounding), rounding
 
 
+def _settle_short(prepared: PreparedGraph, lower: NDArray, upper: NDArray) -> None:
+    """By hops. Bounds say little of a vertex that reaches little, and its own search costs less."""
+    likely = (upper > 0) & ((upper < _SMALL_COMPONENT) | prepared.layout.directed)
+    if len(sources := np.flatnonzero(likely).astype(np.uint32)):
+        found = adaptive.short_eccentricities(prepared, sources)
+        lower[sources[found >= 0]] = upper[sources[found >= 0]] = found[found >= 0]
+
+
+def _on_cycles(prepared: PreparedGraph, chosen: NDArray[np.bool_]) -> int:
+    """How many of the chosen share a strong component. No pivot gives any other an upper bound."""
+    labels = components(prepared, "strong").labels
+    return int(np.count_nonzero(np.bincount(labels)[labels[chosen]] > 1))
+
+
 def extreme_eccentricity(
     prepared: PreparedGraph, largest: bool, ties: bool, weighted: bool
 ) -> tuple[float, NDArray[np.int64]]:
@@ -49,11 +66,16 @@ def extreme_eccentricity(
     degrees = np.append(forward.layout.outgoing.degrees(), 0)[forward.layout.old_to_new]
     upper, rounding = _first_bounds(forward, weighted)
     lower, counts, cost = np.zeros(len(upper)), list[int](), _SEARCHES_PER_ROUND[weighted]
+    if not weighted:
+        _settle_short(forward, lower, upper)
+        cost += _ROUND_OVERHEAD // max(len(upper), _SMALL_COMPONENT)
     while True:
         gain = upper - lower.max() if largest else upper.min() - lower
         is_candidate, rounds = (gain >= 0 if ties else gain > 0) & (lower < upper), len(counts)
         counts.append(int(np.count_nonzero(is_candidate)))
         stalled = rounds >= _TRIAL_ROUNDS and counts[-1 - _TRIAL_ROUNDS] - counts[-1] < _TRIAL_ROUNDS * cost
+        if rounds == _ACYCLIC_ROUNDS and forward.layout.directed:
+            stalled = _on_cycles(forward, is_candidate) <= cost
         if counts[-1] <= rounds * cost or stalled:
             break
         # Central vertices lower the upper bounds and far ones raise the lower, so they take turns.

@@ -19,11 +19,13 @@ _HYBRID_CALL, _HYBRID_POSITION = 60_000, 6
 _HYBRID_ARC = {"deep": 2.0, "skewed": 0.2, "flat": 0.5, "unknown": 1.0}
 _BATCH_CALL, _BATCH_VERTEX = 100_000, 20
 _BATCH_LEVEL, _BATCH_LEVEL_VERTEX = 18_000, 0.05
+_BATCH_COLUMN_PLANE = 12
+_PROMISE = 2  # batches are tried if at best they would be so many times faster
 _LEAST_SCANS = 3  # sources arrive at a vertex at so many depths, and a batch scans it for each
 _GRACE = 1 / 8  # of the single searches' cost: how far a batch may fall behind them
 
 TOO_FEW_TO_SHARE = 4
-_SHORT_SHARE, _MIN_SHORT_WORK = 1 / 4096, 256  # a short search costs little beside its part of any batch
+_SHORT_SHARE, MIN_SHORT_WORK = 1 / 4096, 256  # a short search costs little beside its part of any batch
 _MAX_QUEUE_WORK = 1 << 26  # Ctrl-C is seen between searches
 _SEARCHER_BYTES_PER_VERTEX = 56
 # Beyond either of these, threads work on one batch together: that bounds memory, and the wait for Ctrl-C.
@@ -46,6 +48,7 @@ class Plan(NamedTuple):
     # How many run at once, each with its own memory and one thread. If 1, it has all the threads.
     concurrency: int
     sample: Sample
+    set_up: float  # the cost of clearing one batch's memory
     least_cost: float  # of one batch
 
 
@@ -67,14 +70,13 @@ class Planner:
         )
         arcs = layout.outgoing.num_arcs
         self.whole_work = VERTEX_WORK * layout.size + arcs
-        self.short_work = max(int(_SHORT_SHARE * self.whole_work), _MIN_SHORT_WORK)
+        self.short_work = max(int(_SHORT_SHARE * self.whole_work), MIN_SHORT_WORK)
         self._unit = _SPARSE_WORK if arcs <= _SPARSE_DEGREE * layout.size else _WORK[layout.kind]
         self._hybrid = (
             _HYBRID_CALL + _HYBRID_POSITION * layout.num_positions + _HYBRID_ARC[layout.kind] * arcs
         )
         # Levels take turns at the GIL.
         self._level = _BATCH_LEVEL * threads**0.5 + _BATCH_LEVEL_VERTEX * layout.size
-        self._set_up = _BATCH_CALL + _BATCH_VERTEX * layout.size
 
     def queue_limit(self, threads: int) -> int:
         """The work past which a search is left to the hybrid BFS, on so many threads."""
@@ -93,14 +95,16 @@ class Planner:
         if count < TOO_FEW_TO_SHARE or self._layout.incoming is None:
             return None
         number, scans = -(-count // BATCH_SOURCES), min(_LEAST_SCANS, sample.depth)
-        least = self._set_up + (sample.depth + 2) * self._level + scans * self._unit * sample.work
-        size = 2 * SET_BYTES * self._layout.size
-        if self._num_columns is not None:
-            planes = max(4, 2 * int(2 * sample.depth + 1).bit_length())
-            size += planes * SET_BYTES * min(self._num_columns, self._layout.size)
-        if number * least >= count * sample.cost or not limits.how_many_fit(1, size, self._reserved):
+        size, planes = self._layout.size, int(2 * sample.depth + 1).bit_length()
+        columns = min(self._num_columns or 0, size)
+        set_up = _BATCH_CALL + _BATCH_VERTEX * size + _BATCH_COLUMN_PLANE * planes * columns
+        least = set_up + (sample.depth + 2) * self._level + scans * self._unit * sample.work
+        nbytes = SET_BYTES * (2 * size + max(4, 2 * planes) * columns)
+        if _PROMISE * number * least >= count * sample.cost or not limits.how_many_fit(
+            1, nbytes, self._reserved
+        ):
             return None
-        return Plan(self._batch_concurrency(number, size), sample, least)
+        return Plan(self._batch_concurrency(number, nbytes), sample, set_up, least)
 
     def _batch_concurrency(self, number: int, size: int) -> int:
         """One batch per thread needs no barrier after each level, but needs enough batches."""
@@ -117,7 +121,7 @@ class Planner:
         theirs = plan.sample.cost * batch.found / plan.sample.reached
         if self._num_columns not in (None, self._layout.num_positions):  # they stop at the last target
             theirs = min(theirs, plan.sample.cost * count)
-        return self._set_up + batch.depth * self._level + self._unit * batch.work - theirs
+        return plan.set_up + batch.depth * self._level + self._unit * batch.work - theirs
 
     def tolerated_loss(self, plan: Plan, count: int) -> float:
         """A batch pays for much before it finds anything."""

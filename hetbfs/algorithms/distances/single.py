@@ -20,14 +20,13 @@ class SingleSearcher:
     def __init__(self, prepared: PreparedGraph, question: Question) -> None:
         layout, answer = prepared.layout, question.answer
         self._question, self._layout = question, layout
-        self._columns, self._table = np.empty(0, np.uint32), np.empty((0, 0), np.int32)
-        wanted, num_wanted = np.empty(0, np.uint8), 0
-        if answer.table is not None:
-            self._columns, self._table = layout.old_to_new, answer.table
+        table = np.empty((0, 0), np.int32) if answer.table is None else answer.table
+        targets, wanted, num_wanted = np.empty(0, np.uint32), np.empty(0, np.uint8), 0
         if answer.targets is not None:
-            self._columns, wanted = layout.old_to_new[answer.targets], np.zeros(layout.size + 1, np.uint8)
-            wanted[self._columns] = 1
+            targets, wanted = layout.old_to_new[answer.targets], np.zeros(layout.size + 1, np.uint8)
+            wanted[targets] = 1
             num_wanted = int(np.count_nonzero(wanted[: layout.size]))
+        self._output = table, targets, layout.new_to_old
         # Pages take memory only once a search writes to them.
         scratch = np.zeros(layout.size + 1, np.int32), np.empty(layout.size, np.uint32)
         rows = layout.outgoing
@@ -40,7 +39,7 @@ class SingleSearcher:
         """Try some of the first rows, and return the kernel's totals for each that was tried."""
         question, rows = self._question, rows[:_SOURCES_PER_CALL]
         totals, harmonic_sums = np.zeros((len(rows), 4), np.int64), np.empty(len(rows))
-        results = queue.Results(totals, harmonic_sums, rows, self._columns, self._table)
+        results = queue.Results(totals, harmonic_sums, rows, *self._output)
         tried = queue.search_each(self._space, question.vertices[rows], max_work, _WORK_PER_CALL, results)
         done = np.flatnonzero(totals[:tried, REACHED])
         reached, depth_sums, depths = totals[done][:, [REACHED, DEPTH_SUM, DEPTH]].T

@@ -138,3 +138,23 @@ def number_trees(parents: NDArray, rows: tuple[int, int], count: int) -> int:
         parents[u64(vertex)] = parents[u64(parent)]
         count += parent == vertex
     return count
+
+
+@kernel
+def number_by_position(
+    by_vertex: NDArray, vertices: NDArray, numbers: NDArray, out: NDArray, count: int
+) -> int:
+    """Number the components again, in the order of `vertices`. A vertex past `by_vertex` is alone in one.
+
+    `numbers` holds the new number of each old one, and -1 at first. `count` have been numbered so far.
+    """
+    for position in range(len(vertices)):
+        vertex, number = vertices[position], count
+        if vertex < len(by_vertex):
+            old = u64(by_vertex[vertex])
+            if numbers[old] < 0:
+                numbers[old] = count
+            number = i64(numbers[old])
+        out[position] = number
+        count += number == count
+    return count

@@ -27,8 +27,9 @@ class Results(NamedTuple):
     totals: NDArray[np.int64]  # by source: REACHED (0 if given up), DEPTH_SUM, the greatest DEPTH, and WORK
     harmonic_sums: NDArray[np.float64]  # by source
     rows: NDArray[np.int64]  # by source: its row of `table`
-    columns: NDArray[np.uint32]  # by column of `table`: its vertex; empty if there is no table
-    table: NDArray[np.int32]
+    table: NDArray[np.int32]  # empty if only totals are wanted
+    targets: NDArray[np.uint32]  # by column: its vertex; empty if the columns are positions
+    new_to_old: NDArray[np.uint32]  # by vertex: its position
 
 
 @helper
@@ -66,23 +67,34 @@ def _search(space: Workspace, max_work: int, results: Results, index: int) -> in
     return tail
 
 
+@helper
+def _write_row(space: Workspace, reached: int, results: Results, row: NDArray) -> None:
+    marks, targets = space.marks, results.targets
+    if len(targets):
+        for column in range(len(targets)):
+            row[column] = marks[targets[column]] - 1
+    else:
+        for column in range(len(row)):
+            row[column] = -1
+        for vertex in space.queue[:reached]:
+            row[results.new_to_old[vertex]] = marks[vertex] - 1
+
+
 @kernel
 def search_each(space: Workspace, sources: NDArray, max_work: int, budget: int, results: Results) -> int:
     """Search from the sources in turn until `budget` work is done, and return how many were tried.
 
     A search is given up at `max_work`. The totals must be zero at first.
     """
-    marks, queue, columns, tried = space.marks, space.queue, results.columns, 0
+    marks, queue, width, tried = space.marks, space.queue, results.table.shape[1], 0
     while tried < len(sources) and budget > 0:
         queue[0] = sources[tried]
         queued = _search(space, max_work, results, tried)
         if not results.totals[tried, REACHED]:
             budget -= max_work
-        elif len(columns):
-            row = results.table[results.rows[tried]]
-            for column in range(len(columns)):
-                row[column] = marks[columns[column]] - 1
-            budget -= len(columns)
+        elif width:
+            _write_row(space, queued, results, results.table[results.rows[tried]])
+            budget -= width
         for slot in range(queued):
             marks[queue[slot]] = 0
         budget -= i64(results.totals[tried, WORK])

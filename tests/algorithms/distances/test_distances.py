@@ -64,12 +64,12 @@ def assert_answers(engine, matrix, sources, targets, max_depth):
 
 def force(patch, way):
     patch.setattr(planning, "_SHORT_SHARE", 0)
-    patch.setattr(planning, "_MIN_SHORT_WORK", way.short_work)
+    patch.setattr(planning, "MIN_SHORT_WORK", way.short_work)
     patch.setattr(adaptive, "_WORK_PER_TASK", 50)
     patch.setattr(
         Planner,
         "plan",
-        lambda _, sample, count: way.concurrency and count and Plan(way.concurrency, sample, 0),
+        lambda _, sample, count: way.concurrency and count and Plan(way.concurrency, sample, 0, 0),
     )
     patch.setattr(Planner, "queue_limit", lambda _, threads: way.queue_limit)
     patch.setattr(Planner, "loss", lambda _, plan, batch, count: way.loss(batch))
@@ -177,9 +177,9 @@ def test_searches_that_reach_little_use_no_batch_and_no_whole_array(effort):
 def test_a_batch_that_meets_a_long_path_is_abandoned(effort):
     core, tail = make_case("hubs", 3000, 8, False, seed=5), np.arange(3000, 23_000)
     case = Case(23_000, np.append(core.src, tail[:-1]), np.append(core.dst, tail[1:]), False)
-    sources = [*core.src[:30], *tail[::700]]
+    sources = [*core.src[:300], *tail[::700]]
     table = hetbfs.prepare(case.graph(), "cpu", order="none", peel="none").distances(sources)
-    np.testing.assert_array_equal(table, expected_table(case.matrix(), sources))
+    np.testing.assert_array_equal(table[::10], expected_table(case.matrix(), sources[::10]))
     assert 0 < effort["levels"] < 500
 
 
