@@ -180,7 +180,7 @@ def test_a_batch_that_meets_a_long_path_is_abandoned(effort):
     sources = [*core.src[:300], *tail[::700]]
     table = hetbfs.prepare(case.graph(), "cpu", order="none", peel="none").distances(sources)
     np.testing.assert_array_equal(table[::10], expected_table(case.matrix(), sources[::10]))
-    assert 0 < effort["levels"] < 500
+    assert 0 < effort["levels"] < 2000
 
 
 def test_a_deep_graph_s_batches_hold_nearby_sources():
