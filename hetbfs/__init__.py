@@ -36,6 +36,8 @@ if TYPE_CHECKING:
     from hetbfs.api.result import Result, WeightedResult
     from hetbfs.benchmark.generator import kronecker
     from hetbfs.benchmark.harness import run
+    from hetbfs.benchmark.sweeping import sweep
+    from hetbfs.energy.job import measure
     from hetbfs.energy.meter import Meter
     from hetbfs.report.comparison import compare
     from hetbfs.report.report import Report
@@ -65,11 +67,13 @@ _HOMES = {
     "kronecker": "benchmark.generator",
     "load": "api.graph",
     "pair_distances": "api.queries",
+    "measure": "energy.job",
     "prepare": "api.functions",
     "reorder": "api.functions",
     "run": "benchmark.harness",
     "shortest_path": "api.queries",
     "sssp": "api.queries",
+    "sweep": "benchmark.sweeping",
     "validate": "api.functions",
     "within": "api.queries",
 }
@@ -100,12 +104,14 @@ __all__ = [
     "distances",
     "kronecker",
     "load",
+    "measure",
     "pair_distances",
     "prepare",
     "reorder",
     "run",
     "shortest_path",
     "sssp",
+    "sweep",
     "validate",
     "within",
 ]

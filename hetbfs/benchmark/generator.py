@@ -64,8 +64,8 @@ def _fill(
     fill(states, jump, scale, scramble_keys(max(scale, MAX_SCALE)), draws, (tails, heads, weights))
 
 
-def _empty_tuples(scale: int, count: int) -> Arcs:
-    dtype: Any = np.uint32 if scale <= MAX_SCALE else np.uint64
+def _empty_tuples(scale: int, count: int, wide: bool = False) -> Arcs:
+    dtype: Any = np.uint64 if wide or scale > MAX_SCALE else np.uint32
     return np.empty(count, dtype), np.empty(count, dtype)
 
 
@@ -76,10 +76,12 @@ def edge_block(scale: int, start: int, stop: int) -> Arcs:
     return tails, heads
 
 
-def tuple_range(scale: int, start: int, stop: int, pool: ThreadPool, weighted: bool) -> Tuples:
+def tuple_range(
+    scale: int, start: int, stop: int, pool: ThreadPool, weighted: bool, wide: bool = False
+) -> Tuples:
     """Tuples start..stop-1, made by a pool. The weights are empty unless `weighted`."""
     weights = np.empty(weighted * (stop - start), np.float32)
-    tails, heads = _empty_tuples(scale, stop - start)
+    tails, heads = _empty_tuples(scale, stop - start, wide)
     with progress.phase("Generating the edges", stop - start) as phase:
 
         def task(part: slice) -> None:

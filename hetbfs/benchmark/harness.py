@@ -1,28 +1,29 @@
 """The Graph500 protocol, written once for every kernel and edge source."""
 
 import contextlib
-import datetime
+import dataclasses
 import time
-from collections.abc import Iterator
-from dataclasses import asdict
+from collections.abc import Callable, Iterator
 from typing import Any
 
-from hetbfs.benchmark import machine, statistics
+from hetbfs.benchmark import reporting
 from hetbfs.benchmark.generator import DEFAULT_EDGEFACTOR
 from hetbfs.benchmark.kernels import KERNELS, Kernel, timed_search
-from hetbfs.benchmark.roots import Roots, check_roots
+from hetbfs.benchmark.reporting import Repeat
+from hetbfs.benchmark.roots import check_roots
 from hetbfs.benchmark.workloads import PreparedWorkload, Verifier, Workload, WorkloadFactory
-from hetbfs.core.config import RunConfig
-from hetbfs.energy.loop import Outcome, Work, measure_energy
+from hetbfs.energy.contention import CoreTimes, others_share
+from hetbfs.energy.loop import Work, measure_energy
 from hetbfs.energy.meter import DEFAULT_SECONDS, Meter
 from hetbfs.energy.metering import Metering
 from hetbfs.errors import ValidationError
-from hetbfs.report.green import green_section
 from hetbfs.report.report import Report
-from hetbfs.report.schema import kernel_keys
 from hetbfs.runtime import arguments, progress
 
 DEFAULT_SCALE = 20
+_ENERGY_KEYWORDS = ("energy", "energy_seconds", "power_command", "watts", "power_scope")
+
+Factories = Callable[[Kernel], WorkloadFactory]
 
 
 def run(
@@ -35,6 +36,8 @@ def run(
     device: str = "auto",
     threads: int | None = None,
     validate: bool = True,
+    repeats: int = 1,
+    vertex_bits: int = 32,
     energy: str | Meter | None = "auto",
     energy_seconds: float = DEFAULT_SECONDS,
     power_command: str | None = None,
@@ -55,6 +58,9 @@ def run(
         device: As for `prepare`.
         threads: The number of CPU threads.
         validate: Check every search against the input edges.
+        repeats: How many times to time all the roots and meter them. Two or more give 95% intervals.
+        vertex_bits: The width of the generated tuples and of the parents that each search writes, 32 or 64.
+            Graph500 asks for at least 48.
         energy: A meter's name, a `Meter`, "auto" to look for one, or None. A meter that fails costs the
             energy figure alone.
         energy_seconds: How long to repeat the searches under the meter.
@@ -68,55 +74,112 @@ def run(
     Raises:
         ValidationError: A search was wrong. There is then no report.
     """
-    with _factory(comm, grid, KERNELS[arguments.choice("kernel", kernel, tuple(KERNELS))]) as factory:
-        config = factory.config(device, threads, **tuning)
-        roots, validate = check_roots(roots), arguments.flag("validate", validate)
-        metering = Metering.checked(energy, energy_seconds, power_command, watts, power_scope)
-        if graph is None:
-            workload = factory.kronecker(DEFAULT_SCALE if scale is None else scale, edgefactor)
-        elif scale is not None or edgefactor != DEFAULT_EDGEFACTOR:
-            raise ValueError(
-                "scale and edgefactor describe a generated graph: give them or a graph, not both"
-            )
-        else:
-            workload = factory.graph(graph, config)
-        return measure(workload, config, roots, validate, metering)
+    keywords = {name: value for name, value in locals().items() if name in _DEFAULTS} | tuning
+    with factories(comm, grid) as factory_of:
+        planned = Run(factory_of, graph, keywords)
+        planned.prepare(planned.open_workload())
+        while not planned.is_finished:
+            planned.repeat()
+        return planned.report()
+
+
+_DEFAULTS = {
+    name: value for name, value in (run.__kwdefaults__ or {}).items() if name not in ("comm", "grid")
+}
 
 
 @contextlib.contextmanager
-def _factory(comm: Any, grid: Any, kernel: Kernel) -> Iterator[WorkloadFactory]:
+def factories(comm: Any, grid: Any) -> Iterator[Factories]:
+    """For this process alone, or for the ranks of `comm`."""
     if comm is None:
         if grid is not None:
             raise ValueError("grid arranges the ranks of an MPI job: give comm too")
-        yield WorkloadFactory(kernel)
+        yield WorkloadFactory
         return
-    if kernel.name != "bfs":
-        raise ValueError(f"kernel={kernel.name!r} does not run over MPI: leave out comm, or use kernel='bfs'")
     from hetbfs.benchmark.mpi_workloads import ClusterWorkloadFactory
     from hetbfs.mpi.cluster import joined
 
     with joined(comm, grid) as cluster:
-        yield ClusterWorkloadFactory(cluster)
+        yield lambda kernel: ClusterWorkloadFactory(kernel, cluster)
 
 
-def measure(
-    workload: Workload, config: RunConfig, roots: Roots, validate: bool, metering: Metering
-) -> Report:
-    """One run. The same workload and `roots` in another setting give the same graph and the same roots."""
-    built = workload.build(config, roots)
-    searches = _search_all(built, built.verifier(validate), validate)
-    nedge = sum(each["nedge"] for each in searches)
-    metered = measure_energy(
-        metering, Work(built.search, built.roots, nedge, built.info().get("pci_bus_id")), built.peers
-    )
-    options = {**asdict(config.options), "device": config.device.name, "reverse": config.reverse}
-    return _report(built, searches, {**options, "roots": len(searches), "validate": validate}, metered)
+class Run:
+    """One configuration on one graph, and its repeats so far. Making it checks the keywords of `run`."""
+
+    def __init__(self, factory_of: Factories, graph: Any, keywords: dict[str, Any]) -> None:
+        given = _DEFAULTS | keywords
+        self.kernel = KERNELS[arguments.choice("kernel", given["kernel"], tuple(KERNELS))]
+        self._factory, self._graph = factory_of(self.kernel), graph
+        tuning = {name: value for name, value in keywords.items() if name not in _DEFAULTS}
+        config = self._factory.config(given["device"], given["threads"], **tuning)
+        if (bits := arguments.integer("vertex_bits", given["vertex_bits"], 1)) not in (32, 64):
+            raise ValueError(f"vertex_bits must be 32 or 64, not {bits}")
+        self.config = dataclasses.replace(config, vertex_bits=bits)
+        self._roots, self._validate = (
+            check_roots(given["roots"]),
+            arguments.flag("validate", given["validate"]),
+        )
+        self.metering = Metering.checked(*(given[name] for name in _ENERGY_KEYWORDS))
+        self.wanted_repeats = arguments.integer("repeats", given["repeats"], 1)
+        self._size = DEFAULT_SCALE if given["scale"] is None else given["scale"], given["edgefactor"]
+        if graph is None:
+            self.open_workload()  # which checks the size
+        elif given["scale"] is not None or given["edgefactor"] != DEFAULT_EDGEFACTOR:
+            raise ValueError(
+                "scale and edgefactor describe a generated graph: give them or a graph, not both"
+            )
+        self.repeats: list[Repeat] = []
+        self._setup: dict[str, Any] = {}
+        self._ready: tuple[PreparedWorkload, Verifier] | None = None
+
+    @property
+    def workload_key(self) -> tuple:
+        """Equal for runs that can share one workload."""
+        return self.kernel.name, id(self._graph), *self._size
+
+    @property
+    def is_finished(self) -> bool:
+        return len(self.repeats) == self.wanted_repeats
+
+    def open_workload(self) -> Workload:
+        if self._graph is None:
+            return self._factory.kronecker(*self._size)
+        return self._factory.graph(self._graph, self.config)
+
+    def prepare(self, workload: Workload) -> None:
+        """Build the workload in this configuration, and make the untimed first search."""
+        built = workload.build(self.config, self._roots)
+        verifier = built.verifier(self._validate)
+        with progress.phase("Warming up (slow only the first time)"):
+            built.warm_up()
+            _search(built, built.roots[-1], verifier, self._validate)
+        self._ready = built, verifier
+
+    def release(self) -> None:
+        """Free what `prepare` built. The repeats stay."""
+        self._ready = None
+
+    def repeat(self) -> None:
+        """Time and validate the search from each root, and then run the energy loop."""
+        assert self._ready is not None
+        (built, verifier), before = self._ready, CoreTimes.now()
+        searches = _search_all(built, verifier, self._validate)
+        nedge = sum(each["nedge"] for each in searches)
+        work = Work(built.search, built.roots, nedge, built.info().get("pci_bus_id"))
+        metered = measure_energy(self.metering, work, built.peers)
+        share = others_share(built.peers.gather(CoreTimes.now().since(before)))
+        if not self._setup:
+            asked = {"validate": self._validate, "energy_seconds": self.metering.seconds}
+            self._setup = reporting.describe_setup(built, self.config, asked)
+            self._setup["sampled_roots"] = isinstance(self._roots, int)
+        self.repeats.append(Repeat(searches, metered, share))
+
+    def report(self) -> Report:
+        """Of the repeats so far."""
+        return reporting.report(self._setup, self.repeats)
 
 
 def _search_all(built: PreparedWorkload, verifier: Verifier, validate: bool) -> list[dict[str, Any]]:
-    with progress.phase("Warming up (slow only the first time)"):
-        built.warm_up()
-        _search(built, built.roots[-1], verifier, validate)
     searches = []
     with progress.phase("Searching", len(built.roots), timed=True) as phase:
         for root in built.roots:
@@ -141,32 +204,3 @@ def _search(built: PreparedWorkload, root: Any, verifier: Verifier, validate: bo
         "reached": int(result.num_reached),
         "validate_time": time.perf_counter() - started if validate else None,
     }
-
-
-def _report(
-    built: PreparedWorkload, searches: list[dict[str, Any]], options: dict[str, Any], metered: Outcome
-) -> Report:
-    info, figures = built.info(), statistics.summarise(searches)
-    data = {
-        **kernel_keys(built.kernel.name),
-        "created": datetime.datetime.now(datetime.UTC).isoformat(timespec="seconds"),
-        "device": info["device"],
-        "device_name": info["device_name"],
-        "threads": info["threads"],
-        "ranks": built.ranks,
-        "machine": machine.describe_machine(),
-        "versions": machine.describe_versions(),
-        "graph": built.graph,
-        "options": options,
-        "engine": info,
-        "vertex_bits": info.get("vertex_bits", 32),
-        "generation_time": built.generation_time,
-        "construction_time": built.construction_time,
-        "validated": options["validate"],
-        "harmonic_mean_teps": figures["teps"]["harmonic_mean"],
-        "statistics": figures,
-        "energy": metered.energy,
-        "no_energy_reason": metered.reason,
-        "searches": searches,
-    }
-    return Report({**data, "green_graph500": green_section(data)})

@@ -38,7 +38,15 @@ class Kernel(NamedTuple):
     def search_of(self, prepared: PreparedGraph) -> Search:
         """All of the public call, so that nothing that a user pays for is outside the timer."""
         method = getattr(Engine(prepared), self.name)
+        if self.weighted and prepared.config.vertex_bits == 64:
+            return lambda root: _with_wide_parents(unwrap(method(root)))
         return lambda root: unwrap(method(root))
+
+
+def _with_wide_parents(result: WeightedSearchResult) -> WeightedSearchResult:
+    """BFS writes wide parents itself. Beside a search by weight, one more pass costs little."""
+    result.parents = result.parents.astype("int64")
+    return result
 
 
 def timed_search(search: Search, root: Any) -> tuple[Any, float]:

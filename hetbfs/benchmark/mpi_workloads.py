@@ -13,7 +13,7 @@ from hetbfs.algorithms.bfs.result import SearchResult
 from hetbfs.algorithms.bfs.verify import Edges
 from hetbfs.api.graph import as_graph
 from hetbfs.benchmark import generator
-from hetbfs.benchmark.kernels import BFS
+from hetbfs.benchmark.kernels import BFS, Kernel
 from hetbfs.benchmark.roots import Eligible, Roots, choose_roots, root_positions
 from hetbfs.benchmark.workloads import (
     KroneckerWorkload,
@@ -35,6 +35,7 @@ from hetbfs.mpi.partition import LocalEdges
 from hetbfs.mpi.reading import local_edges_of
 from hetbfs.mpi.searcher import GridSearcher
 from hetbfs.mpi.verify import GridValidator
+from hetbfs.runtime.threads import ThreadPool
 
 _BYTES_PER_TUPLE = 22  # at the peak, which holds two copies of its arcs
 _BYTES_PER_WIDE_TUPLE = 30
@@ -100,13 +101,17 @@ class DistributedKronecker(KroneckerWorkload):
         comm.require_same("scale, edgefactor and roots", (self._scale, self._edgefactor, roots))
         if isinstance(roots, list):
             root_positions(roots, ids)
-        per_tuple = _BYTES_PER_TUPLE if self._scale <= generator.MAX_SCALE else _BYTES_PER_WIDE_TUPLE
+        wide = config.vertex_bits == 64
+        per_tuple = _BYTES_PER_WIDE_TUPLE if wide or self._scale > generator.MAX_SCALE else _BYTES_PER_TUPLE
         cluster.require_room(len(ids), per_tuple * self._tuples, f"scale {self._scale}")
-        cluster.warm_up(len(ids))
-        cluster.in_turn(lambda: generator.edge_block(self._scale, 0, 1))
+        cluster.warm_up(len(ids), config.vertex_bits)
+        generate = functools.partial(
+            generator.tuple_range, self._scale, pool=config.pool, weighted=False, wide=wide
+        )
+        cluster.in_turn(lambda: (generator.edge_block(self._scale, 0, 1), generate(0, 1)))
 
         started = time.perf_counter()
-        tuples = generator.edge_range(self._scale, self._part.start, self._part.stop, config.pool)
+        tuples = generate(self._part.start, self._part.stop)[:2]
         comm.barrier()
         generated = time.perf_counter()
         count = 1 + max(comm.gather(max(int(ends.max(initial=0)) for ends in tuples)))
@@ -137,6 +142,9 @@ class DistributedGraph:
     def __init__(self, local: LocalEdges, origin: object, cluster: Cluster) -> None:
         self._local, self._name, self._cluster = local, graph_name(origin), cluster
 
+    def share(self, pool: ThreadPool) -> None:
+        """The edges are kept anyway."""
+
     def _fingerprint(self, searcher: GridSearcher, config: RunConfig) -> str:
         block = searcher.block
         rows = block.incoming if config.reverse else block.outgoing
@@ -151,7 +159,7 @@ class DistributedGraph:
         if isinstance(roots, list):
             root_positions(roots, ids)
         cluster.require_room(len(ids), 0, self._name)
-        cluster.warm_up(len(ids))
+        cluster.warm_up(len(ids), config.vertex_bits)
         searcher = cluster.prepare(cluster.distribute(self._local, config), config)
         identity = {"name": self._name, "fingerprint": self._fingerprint(searcher, config)}
         generated = dict.fromkeys(("scale", "edgefactor", "num_tuples"))
@@ -167,8 +175,12 @@ class DistributedGraph:
 
 
 class ClusterWorkloadFactory(WorkloadFactory):
-    def __init__(self, cluster: Cluster) -> None:
-        super().__init__(BFS)
+    def __init__(self, kernel: Kernel, cluster: Cluster) -> None:
+        if kernel is not BFS:
+            raise ValueError(
+                f"kernel={kernel.name!r} does not run over MPI: leave out comm, or use kernel='bfs'"
+            )
+        super().__init__(kernel)
         self._cluster = cluster
 
     def config(self, device: str, threads: int | None, **tuning: Any) -> RunConfig:

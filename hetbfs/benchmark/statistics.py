@@ -1,10 +1,14 @@
-"""The specification's statistics. Its quartiles are not NumPy's."""
+"""The specification's statistics, whose quartiles are not NumPy's, and confidence intervals."""
 
+import math
 import statistics
 from collections.abc import Sequence
 from typing import Any
 
 from hetbfs.report.schema import QUARTILES
+
+_FIRST_T_VALUES = (12.706, 4.303, 3.182, 2.776, 2.571)
+_WIDEST_FACTOR = 1e6
 
 
 def _quartiles(values: Sequence[float]) -> list[float]:
@@ -42,3 +46,24 @@ def summarise(searches: Sequence[dict[str, Any]]) -> dict[str, Any]:
         "teps": describe_teps(times, nedges),
         "validate": None if None in checks else describe(checks),
     }
+
+
+def student_t(freedom: int) -> float:
+    """The 97.5th percentile of Student's t distribution; past the table, by Fisher's expansion."""
+    if freedom <= len(_FIRST_T_VALUES):
+        return _FIRST_T_VALUES[freedom - 1]
+    z = statistics.NormalDist().inv_cdf(0.975)
+    terms = (
+        z,
+        (z**3 + z) / 4,
+        (5 * z**5 + 16 * z**3 + 3 * z) / 96,
+        (3 * z**7 + 19 * z**5 + 17 * z**3 - 15 * z) / 384,
+    )
+    return sum(term / freedom**power for power, term in enumerate(terms))
+
+
+def interval(centre: float, repeats: Sequence[float]) -> list[float]:
+    """The 95% interval of a rate. It is taken on logarithms, so it is the same for the rate's inverse."""
+    error = statistics.stdev(map(math.log, repeats)) / math.sqrt(len(repeats))
+    factor = math.exp(min(student_t(len(repeats) - 1) * error, math.log(_WIDEST_FACTOR)))
+    return [centre / factor, centre * factor]

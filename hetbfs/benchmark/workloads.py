@@ -60,10 +60,13 @@ class PreparedWorkload(NamedTuple):
 
 
 class Workload(Protocol):
-    """A kernel and an edge source. It holds nothing large, so that it can be run in many configurations."""
+    """A kernel and an edge source. It can be run in many configurations."""
 
     def build(self, config: RunConfig, roots: Roots) -> PreparedWorkload:
         """Refuse what cannot work, then make the graph and time its construction."""
+
+    def share(self, pool: ThreadPool) -> None:
+        """Several configurations will follow: keep what they can share, and build it on `pool`."""
 
 
 def _prepare(kernel: Kernel, graph: CSRGraph, config: RunConfig) -> PreparedGraph:
@@ -116,8 +119,14 @@ def _counts(graph: CSRGraph) -> dict[str, Any]:
     return {"num_vertices": graph.num_vertices, "num_edges": graph.num_edges, "directed": graph.directed}
 
 
+class _Generated(NamedTuple):
+    graph: CSRGraph
+    generation_time: float
+    seconds: float  # of building it from the tuples
+
+
 class KroneckerWorkload:
-    """The tuples, the CSRGraph and the layout are each about as large: never are all three held."""
+    """The tuples, the CSRGraph and the layout are each about as large: all three are held only if shared."""
 
     largest_scale = _LARGEST_SCALE
 
@@ -125,58 +134,76 @@ class KroneckerWorkload:
         self._kernel = kernel
         self._tuples = generator.count_tuples(scale, edgefactor, self.largest_scale)
         self._scale, self._edgefactor = int(scale), int(edgefactor)
+        self._shared_pool: ThreadPool | None = None
+        self._kept: dict[object, Any] = {}
 
-    def peak_bytes(self) -> int:
+    def share(self, pool: ThreadPool) -> None:
+        if limits.available_memory() >= 2 * self.peak_bytes(64):
+            self._shared_pool = pool
+
+    def _once(self, key: object, make: Callable[[], Any]) -> Any:
+        if self._shared_pool is None:
+            return make()
+        return self._kept[key] if key in self._kept else self._kept.setdefault(key, make())
+
+    def peak_bytes(self, vertex_bits: int = 32) -> int:
         """Two copies of the edges; or nearly three, where so many repeat that the rows are packed anew."""
+        wider = vertex_bits // 4 - 8  # bytes a tuple
         if self._kernel.weighted:  # the layout, its sorted rows, and the tuples to validate against
-            return 46 * self._tuples + (144 << self._scale)
+            return (46 + wider) * self._tuples + (144 << self._scale)
         many_repeats = self._edgefactor >= 2 ** (self._scale / 2 - 5)
-        return (23 if many_repeats else 16) * self._tuples + (48 << self._scale)
+        return ((23 if many_repeats else 16) + wider) * self._tuples + (48 << self._scale)
 
-    def _generate(self, pool: ThreadPool) -> tuple[NDArray, ...]:
+    def _generate(self, pool: ThreadPool, wide: bool = False) -> tuple[NDArray, ...]:
         """The tails, the heads and any weights."""
-        tuples = generator.tuple_range(self._scale, 0, self._tuples, pool, weighted=self._kernel.weighted)
+        tuples = generator.tuple_range(self._scale, 0, self._tuples, pool, self._kernel.weighted, wide)
         return tuples[: 2 + self._kernel.weighted]
 
-    def require_memory(self) -> None:
+    def require_memory(self, vertex_bits: int = 32) -> None:
         """Refuse a scale that does not fit, and name the largest that would."""
         try:
-            limits.require_memory(self.peak_bytes(), f"scale {self._scale}")
+            limits.require_memory(self.peak_bytes(vertex_bits), f"scale {self._scale}")
         except CapacityError as error:
             room = limits.available_memory() - _COMPILER_BYTES
             for scale in range(self._scale - 1, 0, -1):
-                if type(self)(self._kernel, scale, self._edgefactor).peak_bytes() <= room:
+                if type(self)(self._kernel, scale, self._edgefactor).peak_bytes(vertex_bits) <= room:
                     raise CapacityError(f"{error}; scale {scale} would fit") from None
             raise
 
-    def build(self, config: RunConfig, roots: Roots) -> PreparedWorkload:
-        kernel, ids, pool = self._kernel, Ids(range(1 << self._scale)), config.pool
-        if isinstance(roots, list):
-            root_positions(roots, ids)
-        self.require_memory()
+    def _graph(self, config: RunConfig) -> _Generated:
+        pool, wide = self._shared_pool or config.pool, config.vertex_bits == 64
         with compile_ahead():
-            shapes = ("star", "ring") if self._scale < _SKEWED_SCALE else ("star",)
-            precompile(kernel, config, shapes, False, "float32" if kernel.weighted else None)
+            generator.tuple_range(self._scale, 0, 1, pool, self._kernel.weighted, wide)
             generator.edge_block(self._scale, 0, 1)
-            on_gpu = None if kernel.weighted else cuda.open_generator(config, self._scale)
-        self.require_memory()  # again, less what compiling took
+            on_gpu = None if self._kernel.weighted or wide else cuda.open_generator(config, self._scale)
+        self.require_memory(config.vertex_bits)  # again, less what compiling took
 
         started = time.perf_counter()
-        tails, heads, *weights = on_gpu.edge_range(0, self._tuples) if on_gpu else self._generate(pool)
+        tails, heads, *weights = on_gpu.edge_range(0, self._tuples) if on_gpu else self._generate(pool, wide)
         generated = time.perf_counter()
         count = 1 + int(max(pool.sweep(lambda part: max(tails[part].max(), heads[part].max()), len(tails))))
         graph = CSRGraph.from_positions(tails, heads, Ids(range(count)), False, pool, *weights)
-        graph_seconds = time.perf_counter() - generated
-        tails = heads = np.empty(0, np.uint32)
-        weights.clear()
+        return _Generated(graph, generated - started, time.perf_counter() - generated)
+
+    def build(self, config: RunConfig, roots: Roots) -> PreparedWorkload:
+        kernel, ids = self._kernel, Ids(range(1 << self._scale))
+        if isinstance(roots, list):
+            root_positions(roots, ids)
+        if not self._kept:
+            self.require_memory(config.vertex_bits)
+        shapes = ("star", "ring") if self._scale < _SKEWED_SCALE else ("star",)
+        precompile(kernel, config, shapes, False, "float32" if kernel.weighted else None)
+        graph, generation_time, seconds = self._once(config.vertex_bits, lambda: self._graph(config))
 
         chosen = choose_roots(roots, ids, graph.outgoing.degrees() > 0)
         preparing = time.perf_counter()
         prepared = _prepare(kernel, graph, config)
-        construction_time = graph_seconds + time.perf_counter() - preparing
+        seconds += time.perf_counter() - preparing
         verifier, described = functools.partial(self._verifier, prepared), self.describe() | _counts(graph)
+        if self._shared_pool is not None:
+            described["built_once_on_threads"] = self._shared_pool.size
         return PreparedWorkload(
-            *_calls(kernel, prepared), verifier, chosen, described, generated - started, construction_time
+            *_calls(kernel, prepared), verifier, chosen, described, generation_time, seconds
         )
 
     def describe(self) -> dict[str, Any]:
@@ -192,9 +219,8 @@ class KroneckerWorkload:
         kernel, ids, pool = self._kernel, prepared.ids, prepared.config.pool
         if validate:
             on_gpu = functools.partial(cuda.kronecker_tuples, self._scale, self._tuples)
-            return _validating(
-                kernel, prepared, lambda: kernel.edges.of_tuples(*self._generate(pool)), on_gpu
-            )
+            tuples = functools.partial(self._once, "tuples", lambda: self._generate(pool))
+            return _validating(kernel, prepared, lambda: kernel.edges.of_tuples(*tuples()), on_gpu)
         leaving = np.zeros(len(ids), np.int64)
         with progress.phase("Counting the edges"):
             pool.sweep(
@@ -232,6 +258,9 @@ class GraphWorkload:
     def __init__(self, kernel: Kernel, graph: CSRGraph, origin: object = None) -> None:
         self._kernel, self._graph = kernel, graph
         self._name = graph_name(origin)
+
+    def share(self, pool: ThreadPool) -> None:
+        """The graph is kept anyway."""
 
     def _leaving(self, config: RunConfig) -> NDArray[np.int32]:
         graph = self._graph

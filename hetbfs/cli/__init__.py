@@ -25,7 +25,8 @@ _COMMANDS = {
     "info": "describe a graph file",
     "convert": "write a graph file in another format",
     "generate": "write a Graph500 Kronecker graph",
-    "tune": "find the fastest tuning flags for a graph",
+    "tune": "find the fastest or the most efficient tuning flags for a graph",
+    "measure": "measure the energy of any command, with the meters of `run`",
     "devices": "list the devices and power meters of this machine",
     "compare": "lay saved reports side by side",
     "compile": "compile the CPU kernels into the cache, so that no later run has to",
@@ -57,7 +58,7 @@ def main(argv: Sequence[str] | None = None) -> int:
     try:
         args = _parser().parse_args(argv)
         with interrupts.enforced(), mpi.job(args):
-            args.execute(args)
+            status = args.execute(args)
         sys.stdout.flush()
     except hetbfs.ValidationError as error:
         note(f"validation failed: {error}")
@@ -76,4 +77,4 @@ def main(argv: Sequence[str] | None = None) -> int:
     except KeyboardInterrupt:
         note("interrupted")
         return interrupts.EXIT_STATUS
-    return 0
+    return status or 0

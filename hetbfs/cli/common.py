@@ -141,13 +141,33 @@ def check_output(output: str, args: argparse.Namespace) -> None:
             raise ValueError(f"{output} is the file being read; give the output another name")
 
 
-def add_tuning_flags(parser: argparse.ArgumentParser, only: Collection[str] | None = None) -> None:
+def list_flag(kind: type | tuple[str, ...]) -> dict[str, Any]:
+    """The keywords of `add_argument` for a flag that takes one value of a type or choice, or several."""
+    one = f"one of {', '.join(kind)}" if isinstance(kind, tuple) else "a number"
+
+    def values(listed: str) -> list[Any]:
+        words = [word.strip() for word in listed.split(",")]
+        try:
+            return list(
+                dict.fromkeys(kind[kind.index(w)] if isinstance(kind, tuple) else kind(w) for w in words)
+            )
+        except ValueError:
+            raise argparse.ArgumentTypeError(f"give {one}, or a list with commas, not {listed!r}") from None
+
+    return {"type": values} | ({"metavar": f"{{{','.join(kind)}}}"} if isinstance(kind, tuple) else {})
+
+
+def add_tuning_flags(
+    parser: argparse.ArgumentParser, only: Collection[str] | None = None, lists: bool = False
+) -> None:
     group = parser.add_argument_group("tuning (never changes a depth)")
     for option in fields(Options):
         if only is not None and option.name not in only:
             continue
         kind = option.metadata["kind"]
         accepts: dict[str, Any] = {"choices": kind} if isinstance(kind, tuple) else {"type": kind}
+        if lists:
+            accepts = list_flag(kind)
         default = "chosen from the graph" if option.default is None else option.default
         meaning = f"{option.metadata['meaning']} (default: {default})"
         group.add_argument(f"--{option.name.replace('_', '-')}", help=meaning, **accepts)

@@ -36,6 +36,7 @@ def _lines(check: "Check") -> list[str]:
     else:
         idle, busy = check.watts
         doubt = "; no higher under load" * (busy <= idle * (1 + 1e-6))
+        doubt = "; still changing, so raise --seconds" if check.still_changing else doubt
         lines = [f"{title}: idle {figure(idle)} W, busy {figure(busy)} W{doubt}"]
     return lines + [f"    {name}: idle {idle}, busy {busy}" for name, (idle, busy) in check.raw.items()]
 

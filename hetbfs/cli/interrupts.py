@@ -13,14 +13,22 @@ from hetbfs.runtime import files
 EXIT_STATUS = 128 + signal.SIGINT
 _GRACE_SECONDS = 1.0
 _CLEAR_BAR_AND_SHOW_CURSOR = "\r\x1b[2K\x1b[?25h"
+_handled = threading.Event()
+
+
+def handled() -> None:
+    """Ctrl-C has been caught, and saving may take longer than the grace. A second Ctrl-C still ends it."""
+    _handled.set()
 
 
 def _watch(signals: socket.socket, pressed: threading.Event, ended: threading.Event) -> None:
-    while (number := signals.recv(1)) != bytes([signal.SIGINT]):
-        if not number:
-            return
-    pressed.set()
-    if not ended.wait(_GRACE_SECONDS):
+    while number := signals.recv(1):
+        if number != bytes([signal.SIGINT]):
+            continue
+        pressed.set()
+        if ended.wait(_GRACE_SECONDS) or _handled.is_set():
+            _handled.clear()
+            continue
         try:
             files.discard_unfinished()
             os.write(2, f"{_CLEAR_BAR_AND_SHOW_CURSOR * sys.stderr.isatty()}hetbfs: interrupted\n".encode())

@@ -23,7 +23,7 @@ if TYPE_CHECKING:
 _WAIT_SECONDS, _BAD_INPUT = 5.0, 2
 COMMANDS = ("run", "bfs")
 NO_SSSP = "shortest paths by weight do not run over MPI: leave out --mpi, and start one process"
-_FILES_WRITTEN = ("output", "html", "csv", "markdown")
+_FILES_WRITTEN = ("output", "html", "csv", "markdown", "charts")
 
 
 def _grid(text: str) -> tuple[int, int]:
@@ -108,16 +108,10 @@ def _read(args: argparse.Namespace, config: "RunConfig") -> "LocalEdges":
     return read.graph
 
 
-def workload(args: argparse.Namespace, config: "RunConfig") -> "Workload":
-    from hetbfs.benchmark.harness import DEFAULT_EDGEFACTOR, DEFAULT_SCALE
-    from hetbfs.benchmark.mpi_workloads import DistributedGraph, DistributedKronecker
+def file_workload(args: argparse.Namespace, config: "RunConfig") -> "Workload":
+    from hetbfs.benchmark.mpi_workloads import DistributedGraph
 
-    if args.file is not None:
-        return DistributedGraph(_read(args, config), args.file, args.cluster)
-    scale = DEFAULT_SCALE if args.scale is None else args.scale
-    return DistributedKronecker(
-        scale, DEFAULT_EDGEFACTOR if args.edgefactor is None else args.edgefactor, args.cluster
-    )
+    return DistributedGraph(_read(args, config), args.file, args.cluster)
 
 
 def search(args: argparse.Namespace) -> tuple[Any, "SearchResult", Any]:

@@ -3,6 +3,8 @@
 from dataclasses import dataclass
 from typing import Any
 
+import numpy as np
+
 from hetbfs.devices.cuda.device import CudaDevice
 from hetbfs.devices.selection import Device
 from hetbfs.errors import DeviceUnavailableError
@@ -24,6 +26,11 @@ class RunConfig:
     pool: ThreadPool  # for every phase: generation and validation too
     options: Options
     reverse: bool = False
+    vertex_bits: int = 32  # of the parents that a search writes; only the benchmark asks for 64
+
+    @property
+    def parent_dtype(self) -> type[np.signedinteger]:
+        return np.int64 if self.vertex_bits == 64 else np.int32
 
     @classmethod
     def checked(

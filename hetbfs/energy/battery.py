@@ -7,6 +7,9 @@ from hetbfs.energy import sysfs
 from hetbfs.energy.meter import SYSTEM, WHOLE_SYSTEM, BuiltinMeter, Meter, MeterError
 
 _GRANT = "sudo chmod a+r /sys/class/power_supply/*/*_now"
+_MIN_WATTS, _MAX_WATTS = 0.05, 1000.0  # of a laptop that is switched on
+# Faulty firmware gives -1 or 0 in 16 bits. The ACPI driver mends that for currents, and not for power.
+_NO_READING = frozenset({0xFFFF * 1000, 0x10000 * 1000})
 
 
 def _files(battery: Path) -> list[Path]:
@@ -18,15 +21,19 @@ def _files(battery: Path) -> list[Path]:
 class BatteryMeter(BuiltinMeter):
     scope, covers = SYSTEM, WHOLE_SYSTEM
     period = 1.0  # the ACPI driver caches a reading for this long
-    lag_seconds = 10.0  # a gauge may report a moving average, which would start from idle
 
     def __init__(self, batteries: list[Path], chargers: list[Path]) -> None:
         self.name = f"battery {', '.join(battery.name for battery in batteries)}"
         self._batteries, self._chargers = batteries, chargers
-        if self.read() == 0:
+        if self._watts() == 0:
             raise MeterError("it reads zero; if the charger was just unplugged, try again shortly")
 
     def read(self) -> float:
+        if not _MIN_WATTS <= (watts := self._watts()) <= _MAX_WATTS:
+            raise MeterError(f"it read {watts:g} W, which cannot be a laptop's")
+        return watts
+
+    def _watts(self) -> float:
         states = {battery: sysfs.text(battery / "status") for battery in self._batteries}
         discharging = [battery for battery, state in states.items() if state == "Discharging"]
         # A battery can discharge beside a weak charger, and then shows only a part of the power.
@@ -35,6 +42,8 @@ class BatteryMeter(BuiltinMeter):
             raise MeterError("the machine is not running on its battery alone: unplug the charger")
         values = {path: sysfs.number(path, _GRANT) for battery in discharging for path in _files(battery)}
         self.raw = {sysfs.short_name(path): value for path, value in values.items()}
+        if not _NO_READING.isdisjoint(values.values()):
+            raise MeterError("it gave the value by which firmware says that it has no reading")
         # Some drivers give a discharge as negative.
         return sum(abs(math.prod(values[path] / 1e6 for path in _files(each))) for each in discharging)
 

@@ -9,12 +9,15 @@ from hetbfs.energy.meter import SYSTEM, UNSTATED, WHOLE_SYSTEM, MeterError
 from hetbfs.energy.process import ProcessMeter
 
 _IPMI_LINE = re.compile(r"Instantaneous power reading\s*:([^\r\n]*)")
+_IPMI_INACTIVE = re.compile(r"Power reading state is:\s*deactivated")  # a number is printed all the same
 _READING = re.compile(r"([+-]?(?:\d+[.,]?\d*|\.\d+)(?:[eE][+-]?\d+)?)\s*(mW|[kK][Ww]|[Ww]|(?i:watts?))?")
 _SCALES = {"mw": 1e-3, "kw": 1e3}
 
 
 def parse_watts(output: str) -> float:
     """One number with an optional unit, or what `ipmitool dcmi power reading` prints."""
+    if _IPMI_INACTIVE.search(output):
+        raise MeterError("the controller says that its power reading is deactivated")
     if line := _IPMI_LINE.search(output):
         output = line[1]
     output = output.strip().strip('"')

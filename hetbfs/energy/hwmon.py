@@ -21,11 +21,13 @@ from hetbfs.energy.meter import (
     BuiltinMeter,
     Meter,
     MeterError,
+    refuse_no_reading,
 )
 from hetbfs.energy.rails import Rail, find_rails
 
 _MODULE = "module"  # processor, memory and GPU together
 _MAX_AVERAGE_MS = 2000
+_PROCESSOR_RAIL = re.compile("CPU|[Ss]ocket")
 
 
 class RailSet(NamedTuple):
@@ -78,7 +80,14 @@ class HwmonMeter(BuiltinMeter):
     def read(self) -> float:
         values = {path: sysfs.number(path, rail.grant) for rail in self._rails for path in rail.files}
         self.raw = {self._raw_names[path]: value for path, value in values.items()}
-        return sum(rail.scale * math.prod(values[path] for path in rail.files) for rail in self._rails)
+        readings = {rail: rail.scale * math.prod(values[path] for path in rail.files) for rail in self._rails}
+        if self.unit == WATTS:
+            for watts in readings.values():
+                refuse_no_reading(watts)
+        self.processor_reads_zero = any(
+            reading <= 0 and _PROCESSOR_RAIL.search(rail.label) for rail, reading in readings.items()
+        )
+        return sum(readings.values())
 
 
 def _refuse_long_average(path: Path) -> None:

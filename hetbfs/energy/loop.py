@@ -1,21 +1,23 @@
 """The energy loop: the searches repeated back to back while meters are read.
 
-    rest, idle | lead-in | window | lead-out
+    pulse | rest, idle | lead-in | window | lead-out
 
-TEPS and watts both come from the window, which holds whole passes over the roots. Searches also run on
-either side of it, so that a meter which lags, or answers seldom, still shows the load at both its ends.
+TEPS and watts both come from the window, which holds whole passes over the roots. The lead-in lasts until
+power is steady. The pulse of searches before the rest shows how quickly the meter follows the load.
 """
 
+import bisect
 import itertools
+import math
 import time
 from collections import Counter
 from collections.abc import Callable, Sequence
 from contextlib import AbstractContextManager
 from typing import Any, NamedTuple
 
-from hetbfs.energy import figures
+from hetbfs.energy import figures, steadiness
 from hetbfs.energy.declared import DeclaredMeter
-from hetbfs.energy.meter import BuiltinMeter, Meter, MeterError
+from hetbfs.energy.meter import DEFAULT_SECONDS, Meter, MeterError
 from hetbfs.energy.metering import Metering
 from hetbfs.energy.nvml import Sharing, find_sharing
 from hetbfs.energy.sampling import Sampler, sampling
@@ -23,6 +25,9 @@ from hetbfs.runtime import progress
 
 _SETTLING_FRACTION, _MAX_SETTLING_SECONDS = 0.1, 5.0
 _MIN_PERIOD = 0.01
+_PATIENCE_SECONDS = 70.0  # the longest wait for steady power
+_CHECKS_PER_WINDOW = 20
+_WINDOW_FACTORS = (1, 2, 4)  # a longer window averages noise away
 
 
 class Peers(NamedTuple):
@@ -46,16 +51,39 @@ class Outcome(NamedTuple):
 
 
 class Schedule(NamedTuple):
-    """The seconds of each stage."""
+    """In seconds."""
 
-    rest: float
-    idle: float
-    lead_in: float
-    window: float
+    before: steadiness.Stages
+    lead_in: float  # at the least
+    window: float  # at the least
+    patience: float = 0.0  # how much longer the searches may go on, for steady power
 
-    def allowing_for(self, meters: Sequence[Meter]) -> "Schedule":
-        lags = [meter.lag_seconds for meter in meters if isinstance(meter, BuiltinMeter)]
-        return Schedule(self.rest, self.idle, max([self.lead_in, *lags]), self.window)
+    @classmethod
+    def for_window(cls, seconds: float) -> "Schedule":
+        """Whoever asks for less than the default window wants a short run, and is not kept waiting."""
+        settling = min(seconds * _SETTLING_FRACTION, _MAX_SETTLING_SECONDS)
+        patience = _PATIENCE_SECONDS if seconds >= DEFAULT_SECONDS else 2 * seconds
+        before = steadiness.Stages(settling, settling, 2 * settling)
+        return cls(before, settling, seconds, patience * (seconds >= steadiness.SHORT_WINDOW))
+
+    @property
+    def least_seconds(self) -> float:
+        return sum(self.before) + self.lead_in + self.window
+
+
+class Mark(NamedTuple):
+    """The end of a pass over the roots."""
+
+    time: float
+    searches: int
+
+
+class Span(NamedTuple):
+    """A window, and why its power is not steady if it is not."""
+
+    first: Mark
+    last: Mark
+    doubt: str | None
 
 
 class EnergyLoop:
@@ -66,12 +94,17 @@ class EnergyLoop:
     ) -> None:
         self._work, self._samplers, self._peers, self._phase = work, samplers, peers, phase
         self._strict = strict
-        self._began = time.perf_counter()
+        self._began = self._read_at = self.load_start = time.perf_counter()
+        self._searches = 0
 
     def _continues(self, until: float, await_readings: bool) -> bool:
         """The same answer, or the same error, in every process."""
         now = time.perf_counter()
         self._phase.done = now - self._began
+        if await_readings and now >= until > self._read_at:
+            self._read_at = until
+            for sampler in self._samplers:
+                sampler.wake()
         unread = await_readings and not all(
             sampler.has_reached(until) or sampler.failure for sampler in self._samplers
         )
@@ -90,30 +123,79 @@ class EnergyLoop:
             time.sleep(max(_MIN_PERIOD, min(seconds, _MAX_SETTLING_SECONDS) / 20))
         return until
 
-    def _search_for(self, seconds: float) -> None:
-        until, roots = time.perf_counter() + seconds, itertools.cycle(self._work.roots)
+    def search_for(self, seconds: float) -> None:
+        """Search for `seconds`, and on until every meter has been read."""
+        until, roots = time.perf_counter() + seconds, self._work.roots
         self._phase.advance(0)
         while self._continues(until, await_readings=True):
-            self._work.search(next(roots))
+            self._work.search(roots[self._searches % len(roots)])
+            self._searches += 1
+
+    def _passes_until(self, until: float) -> Mark:
+        search, roots = self._work.search, self._work.roots
+        while True:
+            for root in (remaining := roots[self._searches % len(roots) :]):
+                search(root)
+            self._searches += len(remaining)
+            end = time.perf_counter()
+            if not self._continues(until, await_readings=False):
+                return Mark(end, self._searches)
 
     def idle(self, schedule: Schedule) -> tuple[float, float]:
         """Rest, then stay idle. Returns the start and end of the idle stage."""
-        self._sleep(schedule.rest)
-        return time.perf_counter(), self._sleep(schedule.idle)
+        self._sleep(schedule.before.rest)
+        return time.perf_counter(), self._sleep(schedule.before.idle)
 
-    def busy(self, schedule: Schedule) -> tuple[float, float, int]:
-        """Lead-in, window and lead-out. Returns the window's start and end, and the passes made in it."""
-        search, roots = self._work.search, self._work.roots
-        self._search_for(schedule.lead_in)
-        start = time.perf_counter()
-        for passes in itertools.count(1):  # noqa: B007
-            for root in roots:
-                search(root)
-            end = time.perf_counter()
-            if not self._continues(start + schedule.window, await_readings=False):
-                break
-        self._search_for(0)
-        return start, end, passes
+    def busy(self, schedule: Schedule) -> Span:
+        """Lead-in, window and lead-out. The window slides on, pass by pass, until its power is steady."""
+        self.load_start = time.perf_counter()
+        self.search_for(schedule.lead_in)
+        self._searches, marks = 0, [Mark(time.perf_counter(), 0)]
+        first_end, step = marks[0].time + schedule.window, schedule.window / _CHECKS_PER_WINDOW
+        while self._continues(first_end, await_readings=False):
+            marks.append(self._passes_until(min(marks[-1].time + step, first_end)))
+        while True:
+            if self._may_end(self._best_span(marks, schedule), marks, schedule):
+                self.search_for(0)  # the lead-out, which gives the window's last reading
+                if self._may_end(span := self._best_span(marks, schedule), marks, schedule):
+                    return self._await_fall(span, marks, schedule)
+            self._phase.label = "Waiting for steady power"
+            self._phase.advance(0)
+            marks.append(self._passes_until(marks[-1].time + step))
+
+    def readings(self, samplers: Sequence[Sampler], schedule: Schedule) -> steadiness.Readings:
+        meters = [figures.Series.of(sampler, self.load_start) for sampler in samplers]
+        return steadiness.Readings(meters, schedule.before)
+
+    def _best_span(self, marks: list[Mark], schedule: Schedule) -> Span:
+        """The shortest window up to the last mark that is steady on every node; or else the first tried."""
+        times, end = [mark.time - self.load_start for mark in marks], marks[-1].time - self.load_start
+        starts = [
+            bisect.bisect_right(times, end - factor * schedule.window) - 1 for factor in _WINDOW_FACTORS
+        ]
+        starts = self._peers.gather([max(starts[0], 0), *(index for index in starts[1:] if index >= 0)])[0]
+        doubts: list[str | None] = [None] * len(starts)
+        if self._strict and self._samplers and schedule.before.idle:
+            readings = self.readings(self._samplers, schedule)
+            doubts = [readings.doubt(times[index], end) for index in starts]
+        spans = [
+            Span(marks[index], marks[-1], next(filter(None, everyones), None))
+            for index, *everyones in zip(starts, *self._peers.gather(doubts), strict=True)
+        ]
+        return next((span for span in spans if span.doubt is None), spans[0])
+
+    def _may_end(self, span: Span, marks: list[Mark], schedule: Schedule) -> bool:
+        limit = steadiness.SLOWEST_RESPONSE if span.doubt == steadiness.NO_RISE else math.inf
+        waited = span.first.time - marks[0].time
+        return span.doubt is None or self._peers.gather(waited >= min(schedule.patience, limit))[0]
+
+    def _await_fall(self, span: Span, marks: list[Mark], schedule: Schedule) -> Span:
+        """A meter that refreshes seldom can miss the rest. It is not stuck if it falls after the load."""
+        until = time.perf_counter() + steadiness.SLOWEST_RESPONSE * (schedule.patience == _PATIENCE_SECONDS)
+        while span.doubt == steadiness.NO_RISE and self._continues(until, await_readings=False):
+            self._sleep(1)
+            span = self._best_span(marks, schedule)
+        return span
 
 
 def _raise_first(failures: Sequence[str | None]) -> None:
@@ -149,23 +231,37 @@ def _sharing(gpus: Counter[str]) -> list[Sharing]:
     return [find_sharing(gpu, own_processes) for gpu, own_processes in gpus.items()]
 
 
+def _window(span: Span, idle: tuple[float, float], load_start: float, work: Work) -> figures.Window:
+    start, searches = span.first.time, span.last.searches - span.first.searches
+    return figures.Window(
+        seconds=span.last.time - start,
+        searches=searches,
+        nedge=searches // len(work.roots) * work.nedge,
+        load_start=load_start - start,
+        idle=(idle[0] - start, idle[1] - start),
+        idle_is_known=True,
+        doubt=span.doubt,
+    )
+
+
 def _measure(metering: Metering, work: Work, peers: Peers) -> dict[str, Any]:
     gpus, seconds = _gpus_to_read(work, peers), metering.seconds
     meters, sharing = _open(metering, list(gpus), peers), _sharing(gpus)
     declared = isinstance(metering.source, DeclaredMeter)
-    settling = 0.0 if declared else min(seconds * _SETTLING_FRACTION, _MAX_SETTLING_SECONDS)
-    schedule = Schedule(settling, 2 * settling, settling, seconds).allowing_for(meters)
+    schedule = Schedule(steadiness.Stages(0, 0, 0), 0, seconds) if declared else Schedule.for_window(seconds)
     with (
-        progress.phase(f"Measuring energy for {seconds:g} s", sum(schedule), timed=True) as phase,
+        progress.phase(f"Measuring energy for {seconds:g} s", schedule.least_seconds, timed=True) as phase,
         sampling_for(meters, schedule) as samplers,
     ):
         loop = EnergyLoop(work, samplers, peers, phase)
+        loop.search_for(schedule.before.pulse)
         idle = loop.idle(schedule)
-        start, end, passes = loop.busy(schedule)
-    window = figures.Window(
-        end - start, (idle[0] - start, idle[1] - start), passes * len(work.roots), passes * work.nedge
-    )
-    series = [figures.Series.of(sampler, start) for sampler in samplers]
+        span = loop.busy(schedule)
+    window = _window(span, idle, loop.load_start, work)
+    if samplers and not declared:
+        known = loop.readings(samplers, schedule).shows_idle(-window.load_start, window.seconds)
+        window = window._replace(idle_is_known=known)
+    series = [figures.Series.of(sampler, span.first.time) for sampler in samplers]
     windows, nodes, sharings = zip(*peers.gather((window, series, sharing + _sharing(gpus))), strict=True)
     sharing = list(itertools.chain(*sharings))
     return figures.energy_section(windows[0], list(filter(None, nodes)), declared) | {

@@ -11,6 +11,8 @@ from hetbfs.energy.command import CommandMeter
 from hetbfs.energy.declared import DeclaredMeter
 from hetbfs.energy.meter import (
     DEFAULT_SECONDS,
+    MAX_WATTS,
+    MIN_WATTS,
     NO_METER,
     SCOPES,
     SYSTEM,
@@ -21,7 +23,6 @@ from hetbfs.energy.meter import (
 )
 from hetbfs.energy.nvml import NvmlMeter
 from hetbfs.energy.registry import CHOICES, CHOICES_TEXT, HOST_METERS
-from hetbfs.energy.sampling import MAX_WATTS, MIN_WATTS
 from hetbfs.runtime import arguments
 
 MAX_SECONDS = 86_400

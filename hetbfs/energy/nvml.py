@@ -75,3 +75,36 @@ def find_sharing(pci_bus_id: str, own_processes: int) -> Sharing:
             with contextlib.suppress(nvml.NVMLError):  # under MIG they need privileges
                 processes |= {process.pid for process in query(handle)}
     return Sharing(mig, max(0, len(processes) - own_processes))
+
+
+def read_settings(pci_bus_id: str) -> dict[str, float]:
+    """The GPU's power limit and clocks, as far as NVML will tell."""
+    try:
+        nvml = _initialised()
+    except MeterError:
+        return {}
+    queries: dict[str, Callable[[Any], float]] = {
+        "gpu_power_limit_watts": lambda gpu: nvml.nvmlDeviceGetEnforcedPowerLimit(gpu) / 1e3,
+        "gpu_max_sm_mhz": lambda gpu: nvml.nvmlDeviceGetMaxClockInfo(gpu, nvml.NVML_CLOCK_SM),
+        "gpu_max_memory_mhz": lambda gpu: nvml.nvmlDeviceGetMaxClockInfo(gpu, nvml.NVML_CLOCK_MEM),
+        "gpu_sm_mhz": lambda gpu: nvml.nvmlDeviceGetClockInfo(gpu, nvml.NVML_CLOCK_SM),
+        "gpu_memory_mhz": lambda gpu: nvml.nvmlDeviceGetClockInfo(gpu, nvml.NVML_CLOCK_MEM),
+    }
+    settings = {}
+    for name, query in queries.items():
+        with contextlib.suppress(nvml.NVMLError):
+            settings[name] = query(nvml.nvmlDeviceGetHandleByPciBusId(pci_bus_id))
+    return settings
+
+
+def metered_gpus() -> list[str]:
+    """The PCI bus id of each GPU that has a meter. Raises MeterError if none has."""
+    nvml, found = _initialised(), []
+    with contextlib.suppress(nvml.NVMLError):
+        for index in range(nvml.nvmlDeviceGetCount()):
+            with contextlib.suppress(nvml.NVMLError, MeterError):
+                NvmlMeter(bus_id := nvml.nvmlDeviceGetPciInfo(nvml.nvmlDeviceGetHandleByIndex(index)).busId)
+                found.append(bus_id)
+    if not found:
+        raise MeterError("NVML lists no GPU with a meter")
+    return found

@@ -47,6 +47,7 @@ class PowermetricsMeter(ProcessMeter):
         if self._total not in lines:
             raise MeterError(f"it printed no {self._total!r}")
         self.raw = {name: f"{value} mW" for name, value in lines.items()}
+        self.processor_reads_zero = lines.get("CPU Power") == 0
         return lines[self._total] / 1e3
 
 

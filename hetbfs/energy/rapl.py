@@ -24,6 +24,7 @@ class RaplMeter(BuiltinMeter):
 
     unit = JOULES
     period = 0.5  # a counter misses nothing between readings, and a server has many of them
+    shortest_job = 0.05  # the counter moves about every millisecond
 
     def __init__(self, zone: Path, domain: str, covers: str) -> None:
         self.name, self.covers = f"rapl {domain}", covers
@@ -75,7 +76,8 @@ def find_rapl() -> list[Meter]:
         if all(memories.values()):  # some sockets' memory must not pass for all of it
             meters += [RaplMeter(zone, f"{_name(package)} dram", "memory") for zone in memories[package]]
     if not meters:
-        meters += [RaplMeter(zone, "psys", "platform") for zone in zones if _name(zone) == "psys"][:1]
+        platforms = [zone for zone in zones if re.fullmatch(r"psys(-\d+)?", _name(zone))]
+        meters += [RaplMeter(zone, "psys", "platform") for zone in platforms[:1]]
     if not meters:
         raise MeterError(
             "no counters in /sys/class/powercap; they need Linux on Intel or AMD, "

@@ -7,9 +7,16 @@ import threading
 import time
 from collections.abc import Iterator, Sequence
 
-from hetbfs.energy.meter import TIMEOUT_SECONDS, WATTS, BuiltinMeter, Meter, MeterError
+from hetbfs.energy.meter import (
+    TIMEOUT_SECONDS,
+    WATTS,
+    BuiltinMeter,
+    Meter,
+    MeterError,
+    check_watts,
+    refuse_no_reading,
+)
 
-MIN_WATTS, MAX_WATTS = 1e-3, 1e8  # outside these, a reading is no computer's
 _MAX_UNCHANGED_SECONDS = 2.5  # for which a counter may keep one value
 
 
@@ -19,9 +26,11 @@ class Sampler:
     def __init__(self, meter: Meter, period: float) -> None:
         self.meter, self.period = meter, period
         self.samples: list[tuple[float, float]] = []  # perf_counter's time, joules
+        self.zero_processor_times: list[float] = []
         self._error: str | None = None
         self._read_started = math.inf  # when the reading now awaited began
         self._last = 0.0
+        self._wake = threading.Event()
 
     def start(self, stop: threading.Event) -> None:
         threading.Thread(target=self._poll, args=(stop,), name="hetbfs-meter", daemon=True).start()
@@ -30,7 +39,12 @@ class Sampler:
         while not stop.is_set() and self._error is None:
             began = time.perf_counter()
             self.sample()
-            stop.wait(max(self.period - (time.perf_counter() - began), self.period / 2))
+            self._wake.wait(max(self.period - (time.perf_counter() - began), self.period / 2))
+            self._wake.clear()
+
+    def wake(self) -> None:
+        """Do not wait for the end of the period."""
+        self._wake.set()
 
     def sample(self) -> None:
         try:
@@ -47,7 +61,10 @@ class Sampler:
             raise MeterError(f"it read {value!r:.60}, not a finite number")
         value = float(value)
         if self.meter.unit == WATTS:
+            refuse_no_reading(value)
             check_watts(value)
+        if isinstance(self.meter, BuiltinMeter) and self.meter.processor_reads_zero:
+            self.zero_processor_times.append(now)
         if not self.samples:
             self.samples.append((now, 0.0))
         elif gained := self._gained(now, value):
@@ -75,11 +92,6 @@ class Sampler:
         return bool(self.samples) and self.samples[-1][0] >= moment
 
 
-def check_watts(watts: float) -> None:
-    if not MIN_WATTS <= watts <= MAX_WATTS:
-        raise MeterError("it read zero" if watts == 0 else f"it read {watts:g} W, which cannot be right")
-
-
 @contextlib.contextmanager
 def sampling(meters: Sequence[Meter], longest_period: float = math.inf) -> Iterator[list[Sampler]]:
     stop = threading.Event()
@@ -90,6 +102,7 @@ def sampling(meters: Sequence[Meter], longest_period: float = math.inf) -> Itera
         yield samplers
     finally:
         stop.set()
-        for meter in meters:
-            if isinstance(meter, BuiltinMeter):
-                meter.interrupt()
+        for sampler in samplers:
+            sampler.wake()
+            if isinstance(sampler.meter, BuiltinMeter):
+                sampler.meter.interrupt()

@@ -4,7 +4,7 @@ import contextlib
 from collections.abc import Callable, Iterator, Mapping
 from typing import NamedTuple
 
-from hetbfs.energy import hwmon
+from hetbfs.energy import hwmon, steadiness
 from hetbfs.energy.figures import Series
 from hetbfs.energy.loop import EnergyLoop, Peers, Schedule, Work, sampling_for
 from hetbfs.energy.meter import BuiltinMeter, Meter, MeterError
@@ -59,6 +59,7 @@ class Check(NamedTuple):
     failure: str | None
     watts: tuple[float, float] | None  # idle and busy; None after a failure
     raw: dict[str, tuple[object, object]]  # by name, the last raw reading of each stage
+    still_changing: bool  # under load
 
 
 def _raw(meters: list[Meter]) -> list[Mapping[str, object]]:
@@ -69,21 +70,23 @@ def check_meters(
     meters: list[Meter], work: Work, seconds: float, announce: Callable[[str], None]
 ) -> list[Check]:
     """Stay idle for `seconds`, then search for as long. `announce` is told when each begins."""
-    schedule = Schedule(seconds / 4, seconds, seconds / 4, seconds).allowing_for(meters)
+    schedule = Schedule(steadiness.Stages(seconds / 4, seconds / 4, seconds), seconds / 4, seconds)
     with (
-        progress.phase("Checking the meters", sum(schedule)) as phase,
+        progress.phase("Checking the meters", schedule.least_seconds) as phase,
         sampling_for(meters, schedule) as samplers,
     ):
         loop = EnergyLoop(work, samplers, Peers(), phase, strict=False)
-        announce(f"idle for {schedule.rest + schedule.idle:g} s")
+        loop.search_for(schedule.before.pulse)
+        announce(f"idle for {schedule.before.rest + schedule.before.idle:g} s")
         idle, idle_raw = loop.idle(schedule), _raw(meters)
         announce(f"busy for {schedule.lead_in + schedule.window:g} s")
-        busy, busy_raw = loop.busy(schedule)[:2], _raw(meters)
+        span, busy_raw = loop.busy(schedule), _raw(meters)
         failures = [sampler.failure for sampler in samplers]  # before the readings under way are interrupted
-    checks = []
+    checks, busy = [], (span.first.time, span.last.time)
     for sampler, failure, before, after in zip(samplers, failures, idle_raw, busy_raw, strict=True):
         series = None if failure else Series.of(sampler, 0)
         watts = (series.watts(idle).item(), series.watts(busy).item()) if series else None
         raw = {name: (before.get(name, ""), value) for name, value in after.items()}
-        checks.append(Check(sampler.meter, failure, watts, raw))
+        doubt = series and loop.readings([sampler], schedule).doubt(*(t - loop.load_start for t in busy))
+        checks.append(Check(sampler.meter, failure, watts, raw, doubt == steadiness.CHANGING))
     return checks

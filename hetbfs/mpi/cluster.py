@@ -1,6 +1,7 @@
 """Cluster: the ranks of one job, with their devices, their memory, their compilation and their failures."""
 
 import contextlib
+import dataclasses
 import functools
 import io
 import sys
@@ -82,10 +83,10 @@ class Cluster:
             limits.require_memory(need, f"{work}, on a node with {ranks} of the {size} ranks,")
         require_local_numbers(-(-vertices // size), self.grid.shape)
 
-    def distribute(self, local: LocalEdges, config: RunConfig, wide: bool = False) -> Distributed:
+    def distribute(self, local: LocalEdges, config: RunConfig) -> Distributed:
         """The first half of construction, after which `local` may be freed."""
         with progress.phase("Sending the edges to their ranks"):
-            partition = Partition(len(local.ids), self.grid, wide)
+            partition = Partition(len(local.ids), self.grid, config.vertex_bits == 64)
             return construction.distribute(local, config.reverse, partition, config.pool)
 
     def prepare(self, graph: Distributed, config: RunConfig) -> GridSearcher:
@@ -104,8 +105,9 @@ class Cluster:
         self.in_turn(lambda: loading.read_file(io.BytesIO(b"0 1\n"), threads=1))
         return read_local_edges(path, request, self.comm, ThreadPool(request.threads))
 
-    def warm_up(self, vertices: int) -> None:
-        self.in_turn(lambda: _load_kernels(vertices >= WIDE_FROM))
+    def warm_up(self, vertices: int, vertex_bits: int = 32) -> None:
+        self.comm.require_same("vertex_bits", vertex_bits)
+        self.in_turn(lambda: _load_kernels(64 if vertices >= WIDE_FROM else vertex_bits))
 
     def in_turn(self, compile_kernels: Callable[[], object]) -> None:
         """Rank 0 goes first, then a rank on each node: the rest then load what those have cached."""
@@ -119,9 +121,9 @@ class Cluster:
 
 
 @functools.cache
-def _load_kernels(wide: bool) -> None:
+def _load_kernels(vertex_bits: int) -> None:
     """Build, search and validate a small graph on this rank alone."""
-    config = RunConfig.checked("cpu", 1)
+    config = dataclasses.replace(RunConfig.checked("cpu", 1), vertex_bits=vertex_bits)
     with (
         contextlib.closing(Communicator.alone()) as alone,
         contextlib.closing(Grid(alone, checked_shape(None, 1))) as grid,
@@ -129,7 +131,7 @@ def _load_kernels(wide: bool) -> None:
         tails, heads = np.random.default_rng(0).integers(64, size=(2, 128), dtype=np.uint32)
         local = LocalEdges(Ids(range(64)), Edges.of_tuples(tails, heads, two_way=True), False, True)
         cluster = Cluster(grid, alone)
-        searcher = cluster.prepare(cluster.distribute(local, config, wide), config)
+        searcher = cluster.prepare(cluster.distribute(local, config), config)
         searcher.backend.warm_up()
         GridValidator(local.ids, local.edges, searcher.partition, config.pool).check(
             searcher.bfs(int(tails[0]))

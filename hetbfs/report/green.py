@@ -8,20 +8,25 @@ from typing import Any
 from hetbfs.report.schema import kernel_of
 
 
+def _power_is_the_loads(energy: dict[str, Any] | None) -> bool | None:
+    if energy is None or energy["unsteady"]:
+        return False
+    return None if energy["declared"] else True
+
+
 def _conditions(data: dict[str, Any]) -> dict[str, bool | None]:
     """None where only the submitter can tell."""
     energy = data["energy"]
     return {
         **({} if kernel_of(data) == "bfs" else {"the BFS kernel": False}),
         "the Kronecker graph, with edgefactor 16": data["graph"]["edgefactor"] == 16,
-        "64 roots": len(data["searches"]) == 64,
+        "64 roots, sampled at random": len(data["searches"]) == 64 and data["sampled_roots"],
         "every search validated": data["validated"],
         "vertex numbers of 48 bits": data["vertex_bits"] >= 48,
         "power of the whole system, idle included": energy is not None and energy["scope"] == "system",
-        "power measured while reaching the reported TEPS": (
-            energy is not None and (None if energy["declared"] else True)
-        ),
+        "power measured while reaching the reported TEPS": _power_is_the_loads(energy),
         "a meter and a test environment that the rules accept": energy is not None and None,
+        "any frequency scaling or other power saving reported": None,
         "as fast as the last entry of the year's Graph500 list": None,
     }
 

@@ -7,8 +7,8 @@ import os
 from pathlib import Path
 from typing import Any
 
-from hetbfs.report import text
-from hetbfs.report.schema import ReportError, check_report, kernel_of
+from hetbfs.report import reference, text
+from hetbfs.report.schema import ReportError, check_report, interval_of, kernel_of
 from hetbfs.runtime import files
 
 _LARGEST_FILE = 1 << 28
@@ -51,6 +51,16 @@ class Report:
         energy = self._data["energy"]
         return None if energy is None else energy["mteps_per_watt"]
 
+    @property
+    def gteps_interval(self) -> tuple[float, float] | None:
+        """The 95% confidence interval of `gteps`, or None for one repeat."""
+        return interval_of(self._data, "gteps")
+
+    @property
+    def mteps_per_watt_interval(self) -> tuple[float, float] | None:
+        """The 95% confidence interval of `mteps_per_watt`, or None for one repeat or no energy."""
+        return interval_of(self._data, "mteps_per_watt")
+
     def to_dict(self) -> dict[str, Any]:
         """A copy of all that the report holds, as `save` writes it."""
         return copy.deepcopy(self._data)
@@ -65,7 +75,7 @@ class Report:
 
     def graph500(self) -> str:
         """The lines that the Graph500 reference code prints, without those that this run has no value for."""
-        return text.reference_lines(self._data)
+        return reference.lines(self._data)
 
     def save(self, path: str | os.PathLike[str]) -> None:
         """Write the report as JSON, with the version of its format.
@@ -75,6 +85,16 @@ class Report:
         """
         with files.replacing(path) as temporary:
             temporary.write_text(self.to_json() + "\n", "utf-8")
+
+    def save_submission(self, folder: str | os.PathLike[str]) -> None:
+        """Write the files of a Green Graph500 entry, with a checklist of the list's conditions.
+
+        Args:
+            folder: Where to write them. It is made if it does not exist.
+        """
+        from hetbfs.report import submission
+
+        submission.write(self, Path(folder))
 
     @classmethod
     def load(cls, path: str | os.PathLike[str]) -> "Report":
@@ -101,4 +121,7 @@ class Report:
     def __repr__(self) -> str:
         data = self._data
         kernel = "" if kernel_of(data) == "bfs" else f" of {kernel_of(data).upper()}"
-        return f"<Report: {self.gteps:.3g} GTEPS{kernel} on {data['device']!r}, {data['graph']['name']!r}>"
+        where = (
+            f"{data['device']!r}, {data['graph']['name']!r}{'' if data['validated'] else ', not validated'}"
+        )
+        return f"<Report: {self.gteps:.3g} GTEPS{kernel} on {where}>"

@@ -6,8 +6,7 @@ from typing import Any, NamedTuple
 from hetbfs.energy.meter import SCOPES
 from hetbfs.errors import HetbfsError
 
-# Version 2 is for kernels other than BFS, which a reader of version 1 would rank as BFS.
-FORMAT_VERSION = 2
+FORMAT_VERSION = 3
 KERNELS = ("bfs", "sssp")
 QUARTILES = ("min", "firstquartile", "median", "thirdquartile", "max")
 MPI_PHASES = ("compute", "communication", "barrier", "allreduce")
@@ -37,6 +36,10 @@ class OrEmpty(NamedTuple):
     shape: list[Any]
 
 
+def is_scalar(value: Any) -> bool:
+    return type(value) in (str, bool) or NUMBER.holds(value)
+
+
 TEXT = Kind("text", lambda value: isinstance(value, str))
 FLAG = Kind("true or false", lambda value: isinstance(value, bool))
 AMOUNT = Kind("a number, 0 or more", lambda value: type(value) in (int, float) and 0 <= value < _LARGEST)
@@ -45,6 +48,16 @@ NUMBER = Kind("a number", lambda value: type(value) in (int, float) and abs(valu
 SCOPE = Kind(" or ".join(map(repr, SCOPES)), lambda value: value in SCOPES)
 KERNEL = Kind(" or ".join(map(repr, KERNELS)), lambda value: value in KERNELS)
 COUNT = Kind("a whole number, 0 or more", lambda value: type(value) is int and AMOUNT.holds(value))
+INTERVAL = Kind(
+    "two numbers above 0, in rising order",
+    lambda value: (
+        type(value) is list and len(value) == 2 and all(map(POSITIVE.holds, value)) and value[0] <= value[1]
+    ),
+)
+SETTINGS = Kind(
+    "an object of numbers, flags and text",
+    lambda value: type(value) is dict and all(map(is_scalar, value.values())),
+)
 ID = Kind("an integer or text", lambda value: type(value) in (int, str))
 
 # A dict stands for an object with at least those keys, and a list for one or more items of that shape.
@@ -68,6 +81,7 @@ _GRAPH = {
     "num_vertices": COUNT,
     "num_edges": COUNT,
     "directed": FLAG,
+    "built_once_on_threads": IfPresent(COUNT),
 }
 _ENERGY = {
     "meter": TEXT,
@@ -79,6 +93,8 @@ _ENERGY = {
     "parts": [{"meter": TEXT, "covers": TEXT, "node": COUNT, "watts": POSITIVE}],
     "idle_watts": Nullable(AMOUNT),
     "readings": Nullable(COUNT),
+    "lead_in_seconds": IfPresent(Nullable(AMOUNT)),
+    "unsteady": IfPresent(Nullable(TEXT)),
     "mig": IfPresent(FLAG),
     "other_gpu_processes": IfPresent(COUNT),
     "trace": Nullable([{"time": NUMBER, "watts": AMOUNT}]),
@@ -96,11 +112,17 @@ _REPORT = {
     "threads": COUNT,
     "ranks": COUNT,
     "machine": {"processor": TEXT, "architecture": TEXT, "system": TEXT, "cores": COUNT},
+    "settings": IfPresent(SETTINGS),
     "versions": {"hetbfs": TEXT},
     "graph": _GRAPH,
     "options": {},
     "engine": {},
     "vertex_bits": COUNT,
+    "internal_vertex_bits": IfPresent(COUNT),
+    "sampled_roots": IfPresent(FLAG),
+    "other_processes_share": IfPresent(Nullable(AMOUNT)),
+    "repeats": IfPresent([{"harmonic_mean_teps": POSITIVE, "energy": Nullable(_ENERGY)}]),
+    "intervals": IfPresent({"gteps": INTERVAL, "mteps_per_watt": Nullable(INTERVAL)}),
     "generation_time": Nullable(AMOUNT),
     "construction_time": AMOUNT,
     "validated": FLAG,
@@ -140,8 +162,21 @@ def _check(value: Any, shape: Any, place: str) -> None:
                 raise ReportError(f"{place}.{key} is missing")
 
 
-def kernel_keys(kernel: str) -> dict[str, Any]:
-    return {"format_version": 1 if kernel == "bfs" else 2, "kernel": kernel}
+def least_version(data: dict[str, Any]) -> int:
+    """The oldest format whose readers take these contents rightly.
+
+    A reader of 1 would rank any kernel as BFS. One of 2 would take the means of repeats for single searches,
+    rank them with no regard to their intervals, and show unsteady power as sound.
+    """
+    if "repeats" in data or (data["energy"] or {}).get("unsteady"):
+        return 3
+    return 1 if kernel_of(data) == "bfs" else 2
+
+
+def interval_of(data: dict[str, Any], figure: str) -> tuple[float, float] | None:
+    """The 95% interval of "gteps" or "mteps_per_watt", which only repeats give."""
+    bounds = data.get("intervals", {}).get(figure)
+    return bounds and (bounds[0], bounds[1])
 
 
 def kernel_of(data: dict[str, Any]) -> str:

@@ -4,12 +4,13 @@ import html
 import io
 import re
 import shutil
-from collections.abc import Iterable, Iterator, Sequence
+import textwrap
+from collections.abc import Callable, Iterable, Iterator, Sequence
 from typing import NamedTuple
 
 from hetbfs.report import published
-from hetbfs.report.ranking import Entry, Group, Ranking, Run
-from hetbfs.report.text import figure
+from hetbfs.report.ranking import Entry, Group, Ranking, Run, finding
+from hetbfs.report.text import figure, span
 from hetbfs.runtime.text import printable
 
 _TEXT_COLUMNS = ("Run", "Device", "Meter", "Machine", "Tuning", "Source")
@@ -19,6 +20,7 @@ _ABSENT = "-"
 class Table(NamedTuple):
     title: str
     rows: list[dict[str, str]]  # by column heading
+    finding: str | None = None  # what a ranking shows
 
     @property
     def columns(self) -> list[tuple[str, bool]]:
@@ -26,8 +28,15 @@ class Table(NamedTuple):
         return [(heading, heading not in _TEXT_COLUMNS) for heading in self.rows[0]]
 
 
-def _lead(entry: Entry, unit: str) -> dict[str, str]:
-    return {"Rank": str(entry.rank or _ABSENT), "Run": entry.run.name, unit: figure(entry.value)}
+def _ranked(title: str, ranking: Ranking, details: Callable[[Run], dict[str, str]]) -> Table:
+    def row(entry: Entry) -> dict[str, str]:
+        cells = {"Rank": str(entry.rank or _ABSENT), "Run": entry.run.label}
+        cells[ranking.measure.unit] = figure(entry.value)
+        if any(each.interval for each in ranking.entries):
+            cells["95% interval"] = span(entry.interval) if entry.interval else _ABSENT
+        return cells | details(entry.run)
+
+    return Table(f"{title} ({ranking.title})", [row(entry) for entry in ranking.entries], finding(ranking))
 
 
 def _threads(run: Run) -> str:
@@ -38,23 +47,23 @@ def _threads(run: Run) -> str:
 
 
 def speed_table(ranking: Ranking) -> Table:
-    def row(entry: Entry) -> dict[str, str]:
-        data = entry.run.data
+    def details(run: Run) -> dict[str, str]:
+        data = run.data
         teps = {key: figure(data["statistics"]["teps"][key] / 1e9) for key in ("min", "median", "max")}
-        return _lead(entry, "GTEPS") | {
+        return {
             "Median": teps["median"],
             "Range": f"{teps['min']} to {teps['max']}",
-            "Threads": _threads(entry.run),
+            "Threads": _threads(run),
             "Device": data["device_name"],
         }
 
-    return Table(f"Speed ({ranking.title})", [row(entry) for entry in ranking.entries])
+    return _ranked("Speed", ranking, details)
 
 
 def efficiency_table(ranking: Ranking) -> Table:
-    def row(entry: Entry) -> dict[str, str]:
-        energy = entry.run.energy
-        return _lead(entry, "MTEPS/W") | {
+    def details(run: Run) -> dict[str, str]:
+        energy = run.energy
+        return {
             "Watts": figure(energy["watts"]),
             "Idle": _ABSENT if energy["idle_watts"] is None else figure(energy["idle_watts"]),
             "J a search": figure(energy["joules_per_search"]),
@@ -62,12 +71,13 @@ def efficiency_table(ranking: Ranking) -> Table:
             "Meter": energy["meter"],
         }
 
-    return Table(f"Energy ({ranking.title})", [row(entry) for entry in ranking.entries])
+    return _ranked("Energy", ranking, details)
 
 
 def published_table() -> Table:
     def row(result: published.Published) -> dict[str, str]:
-        figures = {"GTEPS": f"{result.gteps:g}", "MTEPS/W": f"{result.mteps_per_watt:.2f}"}
+        known = {"Scale": result.scale, "GTEPS": result.gteps, "MTEPS/W": result.mteps_per_watt}
+        figures = {heading: _ABSENT if value is None else f"{value:,g}" for heading, value in known.items()}
         return {"Machine": result.machine, **figures, "Source": result.source}
 
     return Table(f"For scale ({published.CAVEAT})", [row(result) for result in published.RESULTS])
@@ -89,7 +99,8 @@ def _drawn(table: Table) -> str:
         grid.add_row(*(rich.text.Text(printable(cell)) for cell in row.values()))
     drawing, width = io.StringIO(), max(80, shutil.get_terminal_size((200, 0)).columns)
     rich.console.Console(file=drawing, width=width, color_system=None, force_jupyter=False).print(grid)
-    return "\n".join([printable(table.title), *map(str.rstrip, drawing.getvalue().splitlines())])
+    lines = map(str.rstrip, drawing.getvalue().splitlines())
+    return "\n".join([printable(table.title), *lines, *textwrap.wrap(printable(table.finding or ""), width)])
 
 
 def terminal(groups: Sequence[Group], notes: Sequence[str]) -> str:
@@ -111,10 +122,16 @@ def _markdown_section(title: str, tables: Sequence[Table]) -> Iterator[str]:
         head = [line(table.rows[0]), line("--:" if numeric else "---" for _, numeric in table.columns)]
         yield f"### {_escaped(table.title)}"
         yield "\n".join(head + [line(map(_escaped, row.values())) for row in table.rows])
+        if table.finding:
+            yield _escaped(table.finding)
+
+
+def markdown_list(items: Iterable[str]) -> str:
+    return "\n".join(f"- {_escaped(item)}" for item in items)
 
 
 def markdown(groups: Sequence[Group], notes: Sequence[str]) -> str:
     blocks = [block for group in groups for block in _markdown_section(group.title, _tables(group))]
     if notes:
-        blocks += ["## Notes", "\n".join(f"- {_escaped(note)}" for note in notes)]
+        blocks += ["## Notes", markdown_list(notes)]
     return "\n\n".join([*blocks, *_markdown_section(published.TITLE, [published_table()])]) + "\n"

@@ -1,4 +1,4 @@
-"""A report as text: a summary for people, and the lines of the Graph500 reference code."""
+"""A report as text: the summary, and the phrases that other forms share."""
 
 import itertools
 import math
@@ -6,15 +6,19 @@ from statistics import fmean
 from typing import Any
 
 from hetbfs.energy.meter import GPU, SYSTEM, WHOLE_SYSTEM
-from hetbfs.report.schema import MPI_PHASES, QUARTILES, kernel_of
+from hetbfs.energy.steadiness import NO_RISE, SHORT_WINDOW, TOO_SHORT
+from hetbfs.report.schema import MPI_PHASES, interval_of, kernel_of
 from hetbfs.runtime.limits import format_bytes
 from hetbfs.runtime.text import printable
 
 _TINY_COMPONENT = 0.01  # of the most edges that any root reaches
-_SHORT_WINDOW = 3.0  # seconds; many meters refresh only once a second
+_WIDE_RATIO = 1.25  # between the energy loop's rate and the headline
+_LARGE_SHARE = 0.15  # of the cores
 _HOW_TO_METER = (
     "`hetbfs devices` lists the meters, and how to enable each; or use --power-command CMD or --watts W"
 )
+
+VERDICTS = {"met": True, "not met": False, "to check": None}  # of a condition
 
 Line = tuple[str, str]
 
@@ -28,6 +32,10 @@ def figure(value: float) -> str:
 
 def duration(seconds: float) -> str:
     return f"{figure(seconds)} s" if seconds >= 1 else f"{figure(seconds * 1e3)} ms"
+
+
+def span(bounds: tuple[float, float]) -> str:
+    return " to ".join(map(figure, bounds))
 
 
 def counted(count: int, noun: str) -> str:
@@ -64,9 +72,37 @@ def _setup(data: dict[str, Any]) -> list[Line]:
         ("Graph", describe_graph(data["graph"])),
         ("Device", f"{data['device']} ({data['device_name']}), {_workers(data)}"),
     ]
+    if data["vertex_bits"] > 32:
+        lines.append(("Vertex numbers", describe_widths(data)))
     if data["generation_time"] is not None:
         lines.append(("Generation", duration(data["generation_time"])))
-    return [*lines, ("Construction", duration(data["construction_time"]))]
+    shared = data["graph"].get("built_once_on_threads")
+    how = f", with the graph built once for several runs, on {counted(shared, 'thread')}" if shared else ""
+    return [*lines, ("Construction", duration(data["construction_time"]) + how)]
+
+
+def describe_widths(data: dict[str, Any]) -> str:
+    inside = data.get("internal_vertex_bits", data["vertex_bits"])
+    return f"{data['vertex_bits']} bits in the tuples and the parents, {inside} bits inside the search"
+
+
+def describe_value(value: Any) -> str:
+    """Of an option or a setting."""
+    if isinstance(value, bool):
+        return "on" if value else "off"
+    return "auto" if value is None else f"{value:.10g}" if isinstance(value, float) else str(value)
+
+
+def describe_settings(data: dict[str, Any]) -> dict[str, str]:
+    return {name.replace("_", " "): describe_value(value) for name, value in data.get("settings", {}).items()}
+
+
+def _interval(data: dict[str, Any], name: str, unit: str) -> list[Line]:
+    if (bounds := interval_of(data, name)) is None:
+        return []
+    return [
+        ("95% interval", f"{span(bounds)} {unit}, from {counted(len(data.get('repeats', ())), 'repeat')}")
+    ]
 
 
 def _between_ranks(searches: list[dict[str, Any]]) -> list[Line]:
@@ -92,6 +128,7 @@ def _outcome(data: dict[str, Any]) -> list[Line]:
         *lines,
         ("Validation", passed if data["validated"] else "skipped, so this is not a Graph500 result"),
         ("Result", f"{harmonic} GTEPS (harmonic mean; median {median})"),
+        *_interval(data, "gteps", "GTEPS"),
     ]
 
 
@@ -106,41 +143,69 @@ def origin(energy: dict[str, Any]) -> str:
     return "declared, not measured" if energy["declared"] else "measured"
 
 
-def energy_doubts(energy: dict[str, Any] | None) -> list[str]:
-    """Reasons to distrust a measured figure."""
+def scope_of(energy: dict[str, Any]) -> str:
+    seen = " + ".join(coverage(energy))
+    return seen if energy["scope"] == SYSTEM else f"components only: {seen}"
+
+
+def why_no_energy(data: dict[str, Any]) -> str:
+    return f"not measured: {data['no_energy_reason'] or 'switched off'}"
+
+
+def unsteady(energy: dict[str, Any]) -> str | None:
+    """Why the power may not be the load's. The first reports do not say, so it is inferred for them."""
+    if "unsteady" in energy or energy["declared"]:
+        return energy.get("unsteady")
+    if energy["seconds"] < SHORT_WINDOW:
+        return TOO_SHORT
+    return NO_RISE if (energy["idle_watts"] or 0) >= energy["watts"] * (1 - 1e-6) else None
+
+
+def _energy_doubts(energy: dict[str, Any] | None) -> list[str]:
     if energy is None or energy["declared"]:
         return []
-    short, gpu_alone = energy["seconds"] < _SHORT_WINDOW, coverage(energy) == [GPU]
-    flat = (energy["idle_watts"] or 0) >= energy["watts"] * (1 - 1e-6)
+    gpu_alone = coverage(energy) == [GPU]
     mig, others = energy.get("mig"), energy.get("other_gpu_processes")
     # Earlier releases wrote this on a Jetson Thor.
     one_rail = any(
         (part["meter"], part["covers"]) == ("hwmon VIN_SYS_5V0", "module") for part in energy["parts"]
     )
-    doubts = {
+    found = {
         "the GPU is partitioned (MIG), and the watts are the whole GPU's, other tenants' too": mig,
         "other processes were using the GPU, and the watts include theirs": others,
         "one rail was taken for the whole module, so MTEPS/W is far too high: run again": one_rail,
-        "the energy loop was too short for most meters to follow: raise --energy-seconds": short,
         "the host's power is left out, which flatters the GPU: see `hetbfs devices`": gpu_alone,
-        "power was no higher under load than at rest: the meter may be stuck, or the machine busy": flat,
     }
-    return [doubt for doubt, holds in doubts.items() if holds]
+    return [*filter(None, [unsteady(energy)]), *(doubt for doubt, holds in found.items() if holds)]
+
+
+def doubts(data: dict[str, Any]) -> list[str]:
+    """Reasons to distrust a run's figures."""
+    headline = data["statistics"]["teps"]["harmonic_mean"]
+    ratio = data["energy"]["teps"] / headline if data["energy"] else 1
+    differs = "the energy loop ran much {} than the timed searches, so MTEPS/W is not GTEPS over watts"
+    found = {
+        "the roots were chosen, not sampled, so this is not a Graph500 result": (
+            not data.get("sampled_roots", True)
+        ),
+        "other processes took a large share of the cores while this run was timed": (
+            (data.get("other_processes_share") or 0) > _LARGE_SHARE
+        ),
+        differs.format("slower"): ratio < 1 / _WIDE_RATIO,
+        differs.format("faster"): ratio > _WIDE_RATIO,
+    }
+    return _energy_doubts(data["energy"]) + [doubt for doubt, holds in found.items() if holds]
 
 
 def _energy(data: dict[str, Any]) -> list[Line]:
-    energy, reason = data["energy"], data["no_energy_reason"]
-    if energy is None:
-        return [
-            ("Energy", f"not measured: {reason or 'switched off'}"),
-            *[("", _HOW_TO_METER)] * bool(reason),
-        ]
-    seen = " + ".join(coverage(energy))
-    scope = seen if energy["scope"] == SYSTEM else f"components only: {seen}"
+    if (energy := data["energy"]) is None:
+        return [("Energy", why_no_energy(data)), *[("", _HOW_TO_METER)] * bool(data["no_energy_reason"])]
+    marks = f"{origin(energy)}; {scope_of(energy)}" + "; doubtful, see the note" * bool(unsteady(energy))
     idle = "" if energy["idle_watts"] is None else f" (idle {figure(energy['idle_watts'])} W)"
     searches = f"{energy['searches']:,} in {duration(energy['seconds'])}"
     lines = [
-        ("Energy", f"{figure(energy['mteps_per_watt'])} MTEPS/W ({origin(energy)}; {scope})"),
+        ("Energy", f"{figure(energy['mteps_per_watt'])} MTEPS/W ({marks})"),
+        *_interval(data, "mteps_per_watt", "MTEPS/W"),
         ("Power", f"{figure(energy['watts'])} W{idle}, {figure(energy['joules_per_search'])} J a search"),
         ("Energy loop", f"{figure(energy['teps'] / 1e9)} GTEPS; searches: {searches}"),
     ]
@@ -161,8 +226,8 @@ def _green(data: dict[str, Any]) -> list[Line]:
     units = {"gteps": "GTEPS", "watts": "W", "mteps_per_watt": "MTEPS/W"}
     rates = ", ".join(f"{figure(green[key])} {unit}" for key, unit in units.items())
     lines = [("", ""), ("Green Graph500", f"{size}{machine}, {rates}")]
-    for label, met in (("  met", True), ("  not met", False), ("  to check", None)):
-        lines += [(label, each["condition"]) for each in green["conditions"] if each["met"] is met]
+    for label, met in VERDICTS.items():
+        lines += [(f"  {label}", each["condition"]) for each in green["conditions"] if each["met"] is met]
     return lines
 
 
@@ -172,48 +237,20 @@ def tiny_roots(data: dict[str, Any]) -> int:
     return sum(nedge < floor for nedge in nedges)
 
 
-def _notes(data: dict[str, Any]) -> list[Line]:
-    notes = []
+def notes(data: dict[str, Any]) -> list[str]:
+    found = []
     if tiny := tiny_roots(data):
-        notes.append(f"{counted(tiny, 'root')} in a tiny component lowered the harmonic mean: see the median")
+        found.append(f"{counted(tiny, 'root')} in a tiny component lowered the harmonic mean: see the median")
     if isinstance(binding := data["engine"].get("binding_note"), str):
-        notes.append(binding)
+        found.append(binding)
     if data["graph"]["scale"] is not None and data["vertex_bits"] < 48:
-        notes.append(f"vertex numbers have {data['vertex_bits']} bits; the specification asks for 48")
-    return [("Note", note) for note in notes + energy_doubts(data["energy"])]
+        found.append(
+            f"vertex numbers have {data['vertex_bits']} bits; for the specification's 48: --vertex-bits 64"
+        )
+    return found + doubts(data)
 
 
 def summary(data: dict[str, Any]) -> str:
-    lines = _setup(data) + _outcome(data) + _energy(data) + _notes(data) + _green(data)
+    noted = [("Note", note) for note in notes(data)]
+    lines = _setup(data) + _outcome(data) + _energy(data) + noted + _green(data)
     return "\n".join(f"{label:<16}{printable(value)}".rstrip() for label, value in lines)
-
-
-def _reference_line(label: str, value: float | None, spec: str = "g") -> str:
-    mark = "!" if label.endswith("harmonic_mean_TEPS") else ""
-    return f"{label + ':':<29}{mark:<3}{math.nan if value is None else value:{spec}}"
-
-
-def reference_lines(data: dict[str, Any]) -> str:
-    """A figure that the run does not have, such as a file's SCALE, is left out."""
-    graph, figures = data["graph"], data["statistics"]
-    head = {
-        "SCALE": graph["scale"],
-        "edgefactor": graph["edgefactor"],
-        "NBFS": len(data["searches"]),
-        "graph_generation": data["generation_time"],
-        "num_mpi_processes": data["ranks"],
-        "construction_time": data["construction_time"],
-    }
-    lines = [
-        _reference_line(label, value, "d" if isinstance(value, int) else "g")
-        for label, value in head.items()
-        if value is not None
-    ]
-    for name in ("time", "nedge", "TEPS", "validate"):
-        prefix, spec = ("", ".11g") if name == "nedge" else (f"{kernel_of(data):<5}", "g")
-        moments = ("harmonic_mean", "harmonic_stddev") if name == "TEPS" else ("mean", "stddev")
-        if values := figures[name.lower()]:
-            lines += [
-                _reference_line(f"{prefix}{key}_{name}", values[key], spec) for key in QUARTILES + moments
-            ]
-    return "\n".join(lines)

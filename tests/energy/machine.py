@@ -4,7 +4,9 @@ import errno
 from pathlib import Path
 
 from hetbfs import Engine
-from hetbfs.energy import loop, rapl, sampling
+from hetbfs.benchmark import kernels
+from hetbfs.energy import job, loop, rapl, sampling
+from hetbfs.energy.contention import CoreTimes
 
 RAPL_RANGE = 262_143_328_850
 
@@ -24,7 +26,7 @@ class Machine:
     def __init__(self, root: Path, monkeypatch):
         self.root, self.now, self.searches = root, 0.0, 0
         self.hwmon, self._monkeypatch = root / "class/hwmon", monkeypatch
-        self.load = 0.2
+        self.load, self.load_changes = 0.2, []  # pairs of a time and the load from then on
         self.work = 0.0  # the load's integral: a sensor's joules for each of its watts
         self.sensors, self._due = [], {}
         search = Engine.bfs
@@ -36,7 +38,9 @@ class Machine:
         monkeypatch.setenv("HETBFS_SYSFS", str(root))
         monkeypatch.setattr(Engine, "bfs", searching)
         monkeypatch.setattr(sampling.Sampler, "start", lambda sampler, stop: self._watch(sampler, stop))
-        for module in (loop, rapl, sampling):
+        monkeypatch.setattr(sampling.Sampler, "wake", lambda sampler: self._wake(sampler))
+        monkeypatch.setattr(CoreTimes, "now", lambda: CoreTimes("host", {}, 0))
+        for module in (job, kernels, loop, rapl, sampling):
             monkeypatch.setattr(module, "time", self)
 
     def perf_counter(self):
@@ -51,12 +55,20 @@ class Machine:
         self.searches += 1
         self._pass(self.SEARCH_SECONDS, 1)
 
+    def work_for(self, seconds):
+        self._pass(seconds, 1)
+
+    def _wake(self, sampler):
+        self._due[sampler] = self.now, self._due[sampler][1]
+
     def _watch(self, sampler, stop):
         self._due[sampler] = self.now, stop
 
     def _pass(self, seconds, load):
+        if not self.load_changes or load != self.load:
+            self.load_changes.append((self.now, load))
         end, self.load = self.now + seconds, load
-        assert end < 1000, "the loop does not end"
+        assert end < 5000, "the loop does not end"
         while True:
             waiting = {sampler: due for sampler, (due, stop) in self._due.items() if not stop.is_set()}
             moment = min([end, *waiting.values()])

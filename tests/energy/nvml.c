@@ -33,6 +33,39 @@ int nvmlDeviceGetHandleByPciBusId_v2(const char *id, GPU **GPU) {
     return NOT_FOUND;
 }
 
+int nvmlDeviceGetCount_v2(unsigned *count) {
+    *count = 3;
+    return SUCCESS;
+}
+
+typedef struct {
+    char busIdLegacy[16];
+    unsigned domain, bus, device, pciDeviceId, pciSubSystemId;
+    char busId[32];
+} PciInfo;
+
+int nvmlDeviceGetPciInfo_v3(GPU *GPU, PciInfo *info) {
+    sprintf(info->busId, "00000000:%02X:00.0", GPU->bus);
+    return SUCCESS;
+}
+
+int nvmlDeviceGetEnforcedPowerLimit(GPU *GPU, unsigned *milliwatts) {
+    *milliwatts = 300000;
+    return GPU->has_counter ? SUCCESS : NOT_SUPPORTED;
+}
+
+static const unsigned MHZ[] = {1000, 1380, 877}; /* by nvmlClockType_t: graphics, SM, memory */
+
+int nvmlDeviceGetClockInfo(GPU *GPU, int type, unsigned *mhz) {
+    *mhz = MHZ[type];
+    return SUCCESS;
+}
+
+int nvmlDeviceGetMaxClockInfo(GPU *GPU, int type, unsigned *mhz) {
+    *mhz = MHZ[type] + 150;
+    return SUCCESS;
+}
+
 int nvmlDeviceGetName(GPU *GPU, char *name, unsigned length) {
     strncpy(name, GPU->name, length);
     return SUCCESS;

@@ -50,7 +50,7 @@ def test_a_laptop_on_its_charger_gives_no_figure(machine, run, supply, status, c
 
 def test_plugging_in_midway_costs_the_figure(machine, run, supply):
     machine.gauge(supply("BAT0") / "power_now", 24e6)
-    machine.sensors.append((supply("AC", "Mains") / "online", lambda: machine.now > 18))
+    machine.sensors.append((supply("AC", "Mains") / "online", lambda: machine.now > 10))
     assert "unplug the charger" in reason(run())
 
 
@@ -64,3 +64,9 @@ def test_a_gauge_that_averages_over_eight_seconds(machine, run, supply):
 
     machine.sensors.append((supply("BAT0", power_now=1) / "power_now", moving_average))
     assert parts(run()) == {"battery BAT0": 24}
+
+
+@pytest.mark.parametrize(("microwatts", "cause"), [(65535000, "no reading"), (-1000, "0.001 W"), (0, "zero")])
+def test_what_faulty_firmware_gives_is_no_reading(machine, run, supply, microwatts, cause):
+    supply("BAT0", power_now=microwatts)
+    assert cause in reason(run(energy="battery"))

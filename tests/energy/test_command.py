@@ -48,6 +48,7 @@ def test_readings_as_meters_print_them(tmp_path, output, watts):
         ("echo 230 V", "not one number"),
         ("echo 5 MW", "not one number"),
         ("echo 41; echo 42", "not one number"),
+        (f"echo '{IPMI.replace('activated', 'deactivated')}'", "deactivated"),
         ("echo nan", "not one number"),
         ("echo 1,200", "ambiguous"),
         ("echo 42; echo no route >&2; exit 7", "exit status 7: no route"),

@@ -112,3 +112,17 @@ def test_an_earlier_releases_report_from_a_thor_opens_with_a_warning(machine, ru
     (tmp_path / "old.json").write_text(json.dumps(old))
     assert "far too high" in str(hetbfs.compare([tmp_path / "old.json", new]))
     assert "far too high" not in new.summary()
+
+
+def test_acpis_value_for_no_reading(machine, run):
+    """drivers/hwmon/acpi_power_meter.c passed it on until UNKNOWN_POWER was added there."""
+    write(machine.hwmon / "hwmon0/device", name="power_meter", power1_average=0xFFFFFFFF * 1000)
+    assert "it has no reading" in reason(run(energy="hwmon"))
+    assert reason(run()) == "no meter is readable"
+
+
+def test_a_processors_rail_cannot_be_zero_under_load_and_a_gpus_can(machine, run):
+    boards.ina3221(machine, "hwmon1", [("VDD_GPU_SOC", 0), ("VDD_CPU_CV", 9), ("VIN_SYS_5V0", 6)])
+    assert measured(run())[0] == 15
+    boards.ina3221(machine, "hwmon1", [("VDD_GPU_SOC", 4), ("VDD_CPU_CV", 0), ("VIN_SYS_5V0", 6)])
+    assert "processor read zero watts under load" in reason(run())

@@ -35,7 +35,7 @@ def test_teps_and_watts_come_from_one_window_of_whole_passes(machine, run, unit)
     first, *_, last = energy["trace"]
     assert first["time"] < -2 and 9.5 < last["time"] < seconds
     assert (first["watts"], last["watts"]) == pytest.approx((16, 80))
-    assert "Note" not in report.summary()
+    assert energy["unsteady"] is None
 
 
 def test_a_meter_that_lags_or_moves_in_steps_still_gives_the_loads_power(machine, run):
@@ -88,6 +88,8 @@ def test_with_no_meter_nothing_is_estimated_and_no_time_is_spent(machine, run):
         ("W", lambda: 0, "it read zero"),
         ("W", lambda: -3, "-3 W"),
         ("W", lambda: 4e9, "cannot be right"),
+        ("W", lambda: 65535, "no reading"),
+        ("W", lambda: 4294967.295, "no reading"),
         ("W", lambda: math.nan, "not a finite number"),
         ("W", lambda: "50", "not a finite number"),
         ("W", lambda: None, "not a finite number"),
@@ -105,7 +107,7 @@ def test_a_failing_meter_costs_the_energy_alone(machine, run, unit, fault, cause
 
 
 def test_a_counter_that_stops_near_the_end_does_not_pass_for_low_power(machine, run):
-    assert "stands still" in reason(run(energy=meter(lambda: 50 * min(machine.now, 13.5), unit="J")))
+    assert "stands still" in reason(run(energy=meter(lambda: 50 * min(machine.now, 14.5), unit="J")))
 
 
 def test_a_meter_that_hangs(run, monkeypatch):
@@ -118,13 +120,10 @@ def test_a_meter_that_hangs(run, monkeypatch):
 
 
 def test_a_users_meter_may_use_any_other_name(machine, run):
-    names = dict.fromkeys(["interrupt", "_interrupt", "raw", "lag_seconds", "includes_gpu"], "the user's")
+    names = dict.fromkeys(
+        ["interrupt", "_interrupt", "raw", "processor_reads_zero", "includes_gpu"], "the user's"
+    )
     assert run(energy=meter(lambda: 50, **names)).to_dict()["energy"]["watts"] == pytest.approx(50)
-
-
-def test_doubtful_figures_are_noted(machine, run):
-    summary = run(energy=meter(lambda: 50), energy_seconds=1).summary()
-    assert "too short" in summary and "may be stuck" in summary
 
 
 def test_the_green_graph500_section(machine):
@@ -137,7 +136,7 @@ def test_the_green_graph500_section(machine):
     assert len(conditions(report, True)) == 5
     assert "not met       vertex numbers of 48 bits" in report.summary()
     report = hetbfs.run(scale=8, edgefactor=4, roots=3, validate=False, energy=meter(lambda: 9))
-    assert conditions(report, True) == ["power measured while reaching the reported TEPS"]
+    assert conditions(report, True) == []
 
 
 def together(readers):

@@ -149,3 +149,17 @@ def test_devices_shows_each_gpus_meter(capsys, library):
     assert "meter nvml, gpu:0: readable: Volta (GPU)" in out
     assert "gpu:0 is partitioned (MIG)" in out and "gpu:1 is partitioned" not in out
     assert "meter nvml, gpu:2: unreadable: NVML answers 'Not Supported'" in out
+
+
+def test_a_gpus_clocks_and_power_limit_are_recorded(run):
+    clocks = {"gpu_sm_mhz": 1380, "gpu_memory_mhz": 877, "gpu_max_sm_mhz": 1530, "gpu_max_memory_mhz": 1027}
+    assert run("gpu:0", energy=None).to_dict()["settings"] == clocks | {"gpu_power_limit_watts": 300}
+    assert run("gpu:1", energy=None).to_dict()["settings"] == clocks
+
+
+def test_measure_reads_every_gpu_that_has_a_meter(machine):
+    machine.zone("intel-rapl:0", "package-0", 60)
+    for energy, watts in [("auto", 460), ("nvml", 400), ("rapl", 60)]:
+        with hetbfs.measure(energy) as used:
+            machine.work_for(30)
+        assert used.watts == pytest.approx(watts, rel=0.01)

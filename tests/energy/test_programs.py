@@ -71,8 +71,9 @@ def install(tmp_path, monkeypatch):
     return install
 
 
-def test_a_raspberry_pi_5(install, machine, run):
-    install("vcgencmd", f"[ \"$*\" = pmic_read_adc ] && echo '{PMIC}'")
+@pytest.mark.parametrize("rail", ["0V8_SW", "0V8_SYS"])
+def test_a_raspberry_pi_5(install, machine, run, rail):
+    install("vcgencmd", f"[ \"$*\" = pmic_read_adc ] && echo '{PMIC.replace('0V8_SW', rail)}'")
     report = run(energy_seconds=1)
     assert parts(report) == {"vcgencmd PMIC": 10.800}
     assert "components only: board rails, without USB or HATs" in report.summary()
@@ -122,3 +123,9 @@ def test_powermetrics_with_no_known_total(install, run, monkeypatch):
     monkeypatch.setattr(os, "geteuid", lambda: 0)
     install("powermetrics", "echo 'CPU Power: 947 mW'")
     assert "needs Apple silicon" in reason(run(energy="powermetrics"))
+
+
+def test_powermetrics_with_no_processor_power(install, machine, run, monkeypatch):
+    monkeypatch.setattr(os, "geteuid", lambda: 0)
+    install("powermetrics", f"echo '{LATER_MACOS.replace('4100', '0').replace('4125', '25')}'")
+    assert "processor read zero watts under load" in reason(run(energy_seconds=0.25))

@@ -9,7 +9,7 @@ import pytest
 from markdown_it import MarkdownIt
 
 import hetbfs
-from hetbfs.benchmark import generator, harness
+from hetbfs.benchmark import generator
 from hetbfs.cli import main
 from hetbfs.core.prepared import PreparedGraph
 from hetbfs.report import charts
@@ -28,6 +28,8 @@ def report(gteps=1.0, watts=None, covers=("whole system",), declared=False, grap
     data["energy"] = watts and data["energy"] | {
         "watts": watts,
         "seconds": 10,
+        "teps": data["statistics"]["teps"]["harmonic_mean"],
+        "joules_per_search": watts / gteps / 1e3,
         "mteps_per_watt": gteps * 1e3 / watts,
         "scope": "system" if covers == ("whole system",) else "components",
         "declared": declared,
@@ -154,13 +156,14 @@ def test_the_page_is_self_contained_and_has_every_chart():
     page = Page(source)
     assert page.links and all(link.startswith("#") for link in page.links)
     assert not re.search(r"@import|url\((?!#)", source)
-    captions = [caption.split(":")[0] for caption in re.findall("<figcaption>(.*?)</figcaption><svg", source)]
+    captions = [caption.split(",")[0] for caption in re.findall("<figcaption>(.*?)</figcaption><svg", source)]
     assert captions == [
-        *["GTEPS by device", "Spread over roots, with quartiles"],
-        *["MTEPS/W by device", "Power over time", "MTEPS/W from declared watts by device", "b", "a"],
+        *["MTEPS/W", "Power over time", "MTEPS/W from declared watts", "GTEPS", "Spread over roots"],
+        *["Time by level and direction"] * 2,
     ]
     assert page.texts.count("1.25") == page.texts.count("125") == 2  # in a table and on a bar
-    assert page.texts.index("Published results") < page.texts.index("326.48")
+    others = page.texts[page.texts.index("Published results") :]
+    assert {"326.48", "22,302"} < set(others) and "other programs, not run here" in "".join(others)
 
 
 def test_time_by_level_is_a_mean_that_keeps_all_the_time():
@@ -260,14 +263,3 @@ def test_a_terminal_that_lacks_a_names_letters(tmp_path, monkeypatch):
 def test_several_settings_print_one_json_list(capsys):
     assert main(["run", "--scale", "6", "--threads", "2, 1,2", "--report", "json"]) == 0
     assert [data["threads"] for data in json.loads(capsys.readouterr().out)] == [2, 1]
-
-
-def test_a_setting_that_fails_leaves_the_earlier_reports(tmp_path, monkeypatch):
-    def measure(workload, setting, *others, measure=harness.measure):
-        if setting.pool.size == 2:
-            raise hetbfs.CapacityError("no room")
-        return measure(workload, setting, *others)
-
-    monkeypatch.setattr(harness, "measure", measure)
-    assert main(["run", "--scale", "6", "--threads", "1,2", "--output", str(tmp_path / "r.json")]) == 2
-    assert [path.name for path in tmp_path.iterdir()] == ["r-1.json"]

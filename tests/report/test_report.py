@@ -38,17 +38,22 @@ def test_a_report_saved_by_another_program(tmp_path, encoding):
     assert hetbfs.Report.load(tmp_path / "r.json").to_dict() == saved()
 
 
-def test_the_saved_report_has_the_keys_of_a_new_one():
+def test_version_3_loads_and_has_the_keys_of_a_new_report():
     def keys(value):
         if isinstance(value, list):
             return keys(value[0])
-        return (
-            {key: keys(value[key]) for key in value if key != "engine"} if isinstance(value, dict) else None
-        )
+        own = ("engine", "settings", "options", "memory")
+        return {key: keys(value[key]) for key in value if key not in own} if isinstance(value, dict) else None
 
-    new = hetbfs.run(scale=6, watts=50, energy_seconds=0.01).to_dict()
-    del new["energy"]["mig"], new["energy"]["other_gpu_processes"]  # optional, so the version stands
-    assert keys(new) == keys(saved(kernel="bfs"))
+    stored = hetbfs.Report.load(SAVED.with_name("report-v3.json"))
+    assert stored.gteps_interval[0] < stored.gteps < stored.gteps_interval[1]
+    new = hetbfs.run(scale=6, roots=2, repeats=2, watts=50, energy_seconds=0.01)
+    assert keys(new.to_dict()) == keys(stored.to_dict())
+
+
+@pytest.mark.parametrize(("keywords", "version"), [({}, 1), ({"repeats": 2}, 3)])
+def test_the_version_is_the_oldest_whose_readers_would_not_misread_it(keywords, version):
+    assert hetbfs.run(scale=6, roots=2, **keywords).to_dict()["format_version"] == version
 
 
 def test_the_references_lines():
@@ -83,7 +88,7 @@ def test_the_summary_keeps_names_as_text_and_owns_up():
         (SAVED.read_text()[:500], "damaged"),
         ("[" * 100_000, "damaged"),
         ("[1]", "not a hetbfs report"),
-        (json.dumps(saved(format_version=3)), "newer"),
+        (json.dumps(saved(format_version=4)), "newer"),
         (json.dumps(saved(format_version=2)), "kernel is missing"),
         (json.dumps(saved(kernel="pagerank")), "kernel must be"),
         (json.dumps(saved(format_version=True)), "format_version"),
@@ -96,6 +101,8 @@ def test_the_summary_keeps_names_as_text_and_owns_up():
         (json.dumps(saved(energy=saved()["energy"] | {"joules": 0})), "energy.joules"),
         (json.dumps(saved(energy=saved()["energy"] | {"scope": "wall"})), "energy.scope"),
         (json.dumps(saved(energy=saved()["energy"] | {"watts": 2**64})), "energy.watts"),
+        (json.dumps(saved(intervals={"gteps": [2, 1]})), "intervals.gteps"),
+        (json.dumps(saved(settings={"boost": []})), "settings"),
         (json.dumps(saved(graph=None)), "graph"),
     ],
     ids=lambda value: value if len(value) < 40 else "",

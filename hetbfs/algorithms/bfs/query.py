@@ -114,7 +114,9 @@ def _with_isolated(tree: Tree, trace: AnyTrace, positions: NDArray[np.uint32]) -
 
 
 def _open_cpu(prepared: PreparedGraph) -> Searcher:
-    backend = CpuBackend(prepared.layout, prepared.config.options, prepared.pool)
+    backend = CpuBackend(
+        prepared.layout, prepared.config.options, prepared.pool, prepared.config.parent_dtype
+    )
     prepared.notes.update(backend.notes)
     return Searcher(prepared, backend)
 

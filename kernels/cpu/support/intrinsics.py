@@ -96,8 +96,11 @@ def _(typing: Any, array: Any, index: Any, old: Any, new: Any) -> Any:
 
 @intrinsic
 def copy_items(source: Any, target: Any) -> None:
-    """Fill `target` from `source` by memcpy, which unlike a loop need not read what it overwrites."""
-    target[:] = source[: len(target)]
+    """Fill `target` from `source` by memcpy, which unlike a loop need not read what it overwrites.
+
+    A wider `target` is filled by a loop.
+    """
+    as_numpy(target)[:] = as_numpy(source)[: len(target)]
 
 
 @copy_items.lowering
@@ -107,7 +110,12 @@ def _(typing: Any, source: Any, target: Any) -> Any:
             context.make_array(kind)(context, builder, arg)
             for kind, arg in zip(signature.args, args, strict=True)
         ]
-        llvm.cgutils.raw_memcpy(builder, views[1].data, views[0].data, views[1].nitems, views[1].itemsize)
+        if source.dtype.bitwidth == target.dtype.bitwidth:
+            llvm.cgutils.raw_memcpy(builder, views[1].data, views[0].data, views[1].nitems, views[1].itemsize)
+        else:
+            with llvm.cgutils.for_range(builder, views[1].nitems) as loop:
+                read, written = (builder.gep(view.data, [loop.index]) for view in views)
+                builder.store(context.cast(builder, builder.load(read), source.dtype, target.dtype), written)
         return context.get_dummy_value()
 
     return llvm.none(source, target), emit

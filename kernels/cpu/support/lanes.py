@@ -159,6 +159,8 @@ def stream_lanes(ids: Any, start: int, out: Any) -> None:
 def _(typing: Any, ids: Any, start: Any, out: Any) -> Any:
     def emit(context: Any, builder: Any, signature: Any, args: Any) -> Any:
         vector = llvm.load(context, builder, ids, args[0], args[1])
+        if out.dtype.bitwidth > ids.dtype.bitwidth:
+            vector = builder.sext(vector, type(vector.type)(context.get_value_type(out.dtype), LANES))
         pointer = llvm.address(context, builder, out, args[2], args[1], span=LANES)
         store = builder.store(vector, builder.bitcast(pointer, vector.type.as_pointer()), align=64)
         store.set_metadata("nontemporal", builder.module.add_metadata([llvm.I32(1)]))

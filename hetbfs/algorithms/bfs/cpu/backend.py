@@ -44,11 +44,16 @@ _LARGEST_COPY = 1 << 17  # bytes; a longer history is handed to the result rathe
 
 
 class CpuBackend:
-    def __init__(self, layout: Layout, options: Options, pool: ThreadPool) -> None:
+    def __init__(
+        self, layout: Layout, options: Options, pool: ThreadPool, parent_dtype: type = np.int32
+    ) -> None:
         self.notes: dict[str, float] = {"numa_nodes": 1 + max(pool.nodes)}
         self._layout, self._pool, self._spin_pool = layout, pool, SpinPool(pool)
-        self._outputs = buffers.BufferPool(layout.num_positions, np.int32)
-        self._find_depths = functools.partial(find_depths, layout, pool, self._outputs)
+        narrow = buffers.BufferPool(layout.num_positions, np.int32)
+        self._outputs = (
+            narrow if parent_dtype is np.int32 else buffers.BufferPool(layout.num_positions, np.int64)
+        )
+        self._find_depths = functools.partial(find_depths, layout, pool, narrow)
         self._has_trees, self._searches = layout.core < layout.size, 0
         self._bind(run_levels)
         self._frontiers = workspace.FrontierPool(layout.size)
