@@ -73,7 +73,6 @@ def address_of(context: Any, builder: Any, kernel: Any, signature: tuple) -> Any
     """For an intrinsic: the address of a function that is compiled apart, and returns nothing."""
     job = Job(kernel, signature)
     context.active_code_library.needs.append(job)
-    scheduler.expect(job)
     symbol, module = _address_cell(job)[0], builder.module
     return builder.load(module.globals.get(symbol) or llvm.ir.GlobalVariable(module, llvm.I64, symbol))
 

@@ -38,7 +38,6 @@ usable_cores: Callable[[], int] = lambda: 1  # noqa: E731
 announce: Callable[[], contextlib.AbstractContextManager] = contextlib.nullcontext
 
 _deferred_interrupts: list[Callable[[], Any]] = []
-_offers: list[Callable[[Job], None]] = []  # of the build under way
 
 
 def check_interrupt() -> None:
@@ -91,7 +90,7 @@ def _most_workers() -> int:
 
 
 @contextlib.contextmanager
-def _worker(pending: queue.PriorityQueue, returned: set[Job]) -> Iterator[None]:
+def _worker(pending: queue.LifoQueue, returned: set[Job]) -> Iterator[None]:
     """A process that is given jobs by a thread of this one. They go to `returned`, compiled or not."""
     process: Any = subprocess.Popen(
         [sys.executable, "-c", _WORKER, *map(str, sys.path)],
@@ -104,7 +103,7 @@ def _worker(pending: queue.PriorityQueue, returned: set[Job]) -> Iterator[None]:
     def feed() -> None:
         with contextlib.suppress(OSError, ValueError, pickle.PicklingError, AttributeError):
             alive = process.stdout.read(1)
-            while alive and (job := pending.get()[-1]):
+            while alive and (job := pending.get()):
                 try:
                     process.stdin.write(pickle.dumps(job))
                     process.stdin.flush()
@@ -116,7 +115,7 @@ def _worker(pending: queue.PriorityQueue, returned: set[Job]) -> Iterator[None]:
     try:
         yield
     finally:
-        pending.put((0, 0, False))
+        pending.put(None)
         process.kill()
         with contextlib.suppress(OSError), process:
             pass
@@ -124,38 +123,26 @@ def _worker(pending: queue.PriorityQueue, returned: set[Job]) -> Iterator[None]:
 
 def _build(jobs: list[Job]) -> None:
     """Compile here and in workers. Jobs with the most arrays take longest, so they go first."""
-    pending: queue.PriorityQueue = queue.PriorityQueue()
-    offered, returned, workers, most = set[Job](), set[Job](), list[None](), _most_workers()
-
-    def offer(job: Job) -> None:
-        if job not in offered:
-            offered.add(job)
-            pending.put((-len(str(job.signature)), len(offered), job))
-            if len(workers) < min(most, pending.qsize() - 1):
-                with contextlib.suppress(OSError):
-                    workers.append(stack.enter_context(_worker(pending, returned)))
-
-    with contextlib.ExitStack() as stack:
-        _offers.append(offer)
-        stack.callback(_offers.pop)
+    pending: queue.LifoQueue = queue.LifoQueue()
+    offered, returned, started, most = set[Job](), set[Job](), 0, _most_workers()
+    with contextlib.ExitStack() as workers:
         while missing := _missing(jobs):
             check_interrupt()
-            for job in missing:
-                offer(job)
+            for job in sorted(set(missing) - offered, key=lambda job: len(str(job.signature))):
+                pending.put(job)
+            offered.update(missing)
+            while started < min(most, pending.qsize() - 1):
+                started += 1
+                with contextlib.suppress(OSError):
+                    workers.enter_context(_worker(pending, returned))
             try:
-                own = pending.get_nowait()[-1]
+                own = pending.get_nowait()
             except queue.Empty:
                 own = next((job for job in missing if job in returned), None)
             if own:
                 own.kernel.compiled.build(own.signature)
             else:
                 time.sleep(_POLL_SECONDS)
-
-
-def expect(job: Job) -> None:
-    """The code that is being compiled will need this job, which a worker can begin meanwhile."""
-    for offer in _offers[-1:]:
-        offer(job)
 
 
 def complete(jobs: list[Job], cached_only: bool = False) -> bool:
