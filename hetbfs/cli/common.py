@@ -31,7 +31,9 @@ def show(text: str) -> None:
 
 def add_file_argument(parser: argparse.ArgumentParser, metavar: str = "FILE") -> None:
     parser.add_argument(
-        "file", metavar=metavar, help="a graph file, plain or compressed; - is standard input"
+        "file",
+        metavar=metavar,
+        help="a graph file, plain or compressed, or a folder or quoted glob of parts; - is standard input",
     )
     add_file_flags(parser)
 
@@ -139,6 +141,16 @@ def check_output(output: str, args: argparse.Namespace) -> None:
         files.check_writable(output)
         if Path(output).is_file() and Path(args.file).is_file() and Path(output).samefile(args.file):
             raise ValueError(f"{output} is the file being read; give the output another name")
+
+
+def add_memory_flags(parser: argparse.ArgumentParser) -> None:
+    group = parser.add_argument_group("graphs larger than memory")
+    group.add_argument(
+        "--memory", metavar="SIZE", help="a budget such as 4G; edges that do not fit stay on a disk"
+    )
+    group.add_argument(
+        "--scratch", metavar="DIR", help="where they go (default: the system's temporary folder)"
+    )
 
 
 def list_flag(kind: type | tuple[str, ...]) -> dict[str, Any]:

@@ -1,9 +1,11 @@
 """hetbfs convert"""
 
 import argparse
+from pathlib import Path
 
 from hetbfs.cli import common
 from hetbfs.io.formats.registry import WRITTEN
+from hetbfs.runtime import budget, files
 from hetbfs.runtime.options import Options
 
 
@@ -23,6 +25,7 @@ def configure(parser: argparse.ArgumentParser) -> None:
     )
     parser.add_argument("--reverse", action="store_true", help="prepare for searches against the arcs")
     parser.add_argument("--threads", type=int, metavar="N", help="(default: all cores)")
+    common.add_memory_flags(parser)
     common.add_tuning_flags(parser, ("order", "rcm_fraction", "peel"))
 
 
@@ -36,12 +39,18 @@ def execute(args: argparse.Namespace) -> None:
     if prepared and format != "hetbfs":
         raise ValueError(f"only a saved graph (.hetbfs) can keep a prepared layout, not {format}")
     common.check_output(args.output, args)
-    graph = common.load_graph(args)
-    if prepared:
-        prepare(graph, "cpu", args.threads, reverse=args.reverse, **tuning).save(args.output)
-    else:
-        for each in saving.save(graph, args.output, format) + saving.changed_ids(graph, args.output, format):
-            common.note(each)
+    with budget.within(budget.Budget.checked(args.memory, args.scratch)):
+        graph = common.load_graph(args)
+        if prepared:
+            size = 8 * graph.num_edges + 8 * graph.num_vertices  # a little less than the file will have
+            files.require_space(size, f"writing {args.output}", Path(args.output).resolve().parent)
+            graph.disposable = True
+            prepare(graph, "cpu", args.threads, reverse=args.reverse, **tuning).save(args.output)
+        else:
+            for each in saving.save(graph, args.output, format) + saving.changed_ids(
+                graph, args.output, format
+            ):
+                common.note(each)
     if args.output != "-":
         kind = "a prepared, saved graph" if prepared else "a saved graph" if format == "hetbfs" else format
         common.print_rows({"wrote": f"{args.output} ({kind})", "graph": common.describe(graph)})

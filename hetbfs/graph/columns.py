@@ -10,7 +10,7 @@ from numpy.typing import NDArray
 from hetbfs.graph import numbering
 from hetbfs.graph.ids import Ids
 from hetbfs.graph.names import NameTable
-from hetbfs.runtime import limits
+from hetbfs.runtime import limits, scratch
 from hetbfs.runtime.threads import ThreadPool
 
 
@@ -139,11 +139,11 @@ def number_columns(
                 f"but hold {low if low < 0 else high}"
             )
         return Ids(range(num_vertices)), blocks
-    limits.require_memory(8 * len(tails), f"numbering the ends of {len(tails):,} edges")
+    scratch.require_room(8 * len(tails), 8 * len(tails), f"numbering the ends of {len(tails):,} edges")
     if integers and (low >= 0 or high < 2**63):
         return numbering.number_integers(blocks, pool), blocks
     if not blocks or isinstance(tails, np.ndarray) or isinstance(heads, np.ndarray):
         return _number_objects(tails, heads)
     table = NameTable()
-    encoded = pool.map(lambda index: _encoded(blocks[index], table), len(blocks))
+    encoded = pool.map(lambda index: scratch.keep(_encoded(blocks[index], table)), len(blocks))
     return Ids(np.array(table.number(encoded), object)), encoded

@@ -14,7 +14,10 @@ from hetbfs.io.contents import Contents, Request
 from hetbfs.io.tables import headings, rule, sides
 from hetbfs.io.tables.rule import Reading, Words
 from hetbfs.io.tables.sample import ROWS, Sample, hashed, sketch
+from hetbfs.runtime import limits
 from hetbfs.runtime.threads import ThreadPool
+
+_OBJECT_BYTES = 64  # for each row of a column that is read as Python objects
 
 
 class Frame(NamedTuple):
@@ -50,6 +53,9 @@ def _cell(value: Any) -> str:
 
 
 def _sketch(column: Any) -> NDArray[np.uint64]:
+    if len(column) > (step := numbering.BLOCK):  # so that a long column needs little memory
+        rows = getattr(column, "iloc", column)
+        return sketch(_sketch(rows[start : start + step]) for start in range(0, len(column), step))
     values = np.asarray(column)
     if values.dtype.kind == "f":
         values = values[np.abs(values) < 2**63].astype(np.int64)
@@ -117,6 +123,10 @@ def read(frame: Frame, request: Request, reading: Reading | None = None) -> Cont
     """Raises ValueError or TypeError. `reading` is what `choose` made of an earlier part of the table."""
     reading = reading or choose(frame, request)
     fetched = dict(zip(reading.needed, frame.fetch(reading.needed), strict=True))
+    if reading.lone or reading.worded or reading.costs:
+        limits.require_memory(
+            _OBJECT_BYTES * len(fetched[reading.ends[0]]), "reading this table's other columns"
+        )
     lone, shown = _loop_lone_rows(fetched, reading), [f"the column {frame.names[i]!r}" for i in reading.ends]
     contents = Contents(frame.format, *_number([fetched[index] for index in reading.ends], shown, request))
     extras: dict[int, list] = {index: _words(fetched[index], contents.blocks) for index in reading.worded}

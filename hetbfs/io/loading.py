@@ -14,12 +14,12 @@ from hetbfs.graph.columns import is_instance
 from hetbfs.graph.csr import CSR
 from hetbfs.graph.graph import CSRGraph
 from hetbfs.graph.weights import WeightError
-from hetbfs.io import containers, detection, objects
+from hetbfs.io import batches, detection, objects, parts
 from hetbfs.io.contents import Choice, Contents, Request
 from hetbfs.io.formats import registry
 from hetbfs.io.native import saved
 from hetbfs.io.source import Source
-from hetbfs.runtime import arguments, progress
+from hetbfs.runtime import arguments, budget, progress
 from hetbfs.runtime.text import printable
 from hetbfs.runtime.threads import ThreadPool
 
@@ -120,6 +120,18 @@ def _build(found: Contents, request: Request, pool: ThreadPool, in_file: bool) -
     return graph
 
 
+def _refuse_weights_under_budget(request: Request) -> None:
+    if request.weights and budget.current():
+        raise ValueError("weights cannot be read within a memory budget; leave out --memory or the weights")
+
+
+def _read_stream(stream: Any, request: Request, pool: ThreadPool) -> Loaded:
+    _refuse_weights_under_budget(request)
+    found = batches.read_stream(stream, request)
+    graph = _build(found, request, pool, in_file=False)
+    return Loaded(graph, graph.read_as, found.notes, "the table")
+
+
 def _read_source(source: Source, request: Request, pool: ThreadPool) -> Loaded:
     if request.format == "hetbfs" or (request.format is None and saved.recognises(source)):
         graph = from_saved(saved.read(source, pool), request.directed, pool)
@@ -129,7 +141,9 @@ def _read_source(source: Source, request: Request, pool: ThreadPool) -> Loaded:
             )
         graph.read_as = saved_as(graph, request)
         return Loaded(graph, graph.read_as, [], source.name)
+    _refuse_weights_under_budget(request)
     found = detection.read(source, request, pool)
+    parts.check_joined(source, found, request)
     if request.weights and found.weights is None:
         raise source.error(f"weights were asked for, and this {found.format} file holds none")
     try:
@@ -175,7 +189,9 @@ def read_file(path: Any, *options: Any, **keywords: Any) -> Loaded:
     request = checked_request(*options, **keywords)
     pool = ThreadPool(request.threads)
     with progress.phase("Loading"):
-        source = containers.open_source(path)
+        if batches.is_stream(path):
+            return _read_stream(path, request, pool)
+        source = parts.open_source(path)
         loaded = _read_source(source, request, pool)
     check_columns(request, source, loaded.read_as["format"].value)
     return loaded
@@ -207,7 +223,11 @@ def as_graph(value: Any, weights: bool | str = False) -> CSRGraph:
     """A CSRGraph from a path or from any object that holds a graph, with its `weights` if asked."""
     if isinstance(value, CSRGraph):
         return value
-    if isinstance(value, str | os.PathLike):
+    is_table = is_instance(value, "pandas", "DataFrame") or is_instance(
+        value, "pyarrow", "Table", "RecordBatch"
+    )
+    streams = batches.is_stream(value) and not is_table
+    if isinstance(value, str | os.PathLike) or parts.is_list_of_paths(value) or streams:
         return load(value, weights=weights)
     if matrices.is_sparse(value):
         return from_scipy(value, True, bool(weights))

@@ -29,6 +29,7 @@ class Source:
     path: Path | None = None  # if the bytes are a whole file on disk
     sibling: Callable[[str], "Source | None"] = lambda filename: None
     likely_size: Callable[[], float] = lambda: 0  # where `size` is None: by the ratio of the pass under way
+    parts: tuple["Source", ...] = ()  # if the bytes are those of several files
 
     def error(self, cause: str, line: int | None = None) -> GraphFormatError:
         return GraphFormatError(self.name, None if line is None else int(line), printable(cause))

@@ -104,7 +104,9 @@ def _number(
         degrees += 1  # so that none is dropped as isolated
 
     def put_in_order() -> NDArray[np.uint32]:
-        ordered = ordering.order_vertices(order, options.rcm_fraction, outgoing, graph.directed, degrees, pool)
+        ordered = ordering.order_vertices(
+            order, options.rcm_fraction, outgoing, graph.directed, degrees, pool
+        )
         return hot.group_by_hot(ordered, degrees, incoming, pool) if order == "degree" else ordered
 
     def find_trees() -> peeling.Forest | None:

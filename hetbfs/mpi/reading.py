@@ -16,7 +16,7 @@ from hetbfs.graph import checking
 from hetbfs.graph.csr import CSR, Arcs
 from hetbfs.graph.graph import CSRGraph
 from hetbfs.graph.ids import Ids
-from hetbfs.io import containers, detection, loading
+from hetbfs.io import detection, loading, parts
 from hetbfs.io.contents import Choice, Contents, Request
 from hetbfs.io.formats import graph500
 from hetbfs.io.native import saved
@@ -119,6 +119,7 @@ def _read_contents(source: Source, request: Request, comm: Communicator, pool: T
         return _read_tuples(source, request, comm, pool)
     text = functools.cache(lambda: DistributedText(source, request.encoding, pool, comm))
     found = detection.read(source, request, pool, lambda *_: text())
+    parts.check_joined(source, found, request)
     if not text().was_shared:
         part = comm.part(len(found.blocks) // 2)
         found.blocks = [block.copy() for block in found.blocks[2 * part.start : 2 * part.stop]]
@@ -131,7 +132,7 @@ def _open(path: Any, comm: Communicator) -> Source:
         on_disk = Path(os.path.expanduser(path))  # noqa: PTH111
         if path == "-" or (on_disk.exists() and not on_disk.is_file() and not on_disk.is_dir()):
             raise ValueError("with MPI the graph must be a file that every rank can open, not a pipe")
-        source = containers.open_source(path)
+        source = parts.open_source(path)
         identity = source.size, hash(tuple(source.start))
     comm.require_same(f"the size and first bytes of {source.name}", identity)
     return source

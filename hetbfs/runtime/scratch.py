@@ -112,9 +112,17 @@ def keep(block: NDArray) -> NDArray:
     return np.frombuffer(file, block.dtype, len(block), offset)
 
 
-def require_room_to_keep(size: float, work: str) -> None:
-    """Refuse `work` if `keep` could not hold so many bytes."""
-    (require_disk if budget.current() else limits.require_memory)(size, work)
+def require_room(memory: float, disk: float, work: str, vertices: int | None = None) -> None:
+    """Refuse `work` unless it has so much more `memory` or, under a budget, `disk` in its place."""
+    if budget.current():
+        return require_disk(disk, work)
+    try:
+        limits.require_memory(memory, work)
+    except CapacityError as error:
+        least = (
+            0.8 * limits.available_memory() if vertices is None else PROCESS_BYTES + VERTEX_BYTES * vertices
+        )
+        raise CapacityError(f"{error}{advice(least, disk)}") from None
 
 
 @contextlib.contextmanager
@@ -177,8 +185,10 @@ def advice(memory: float, disk: float) -> str:
     """What to add to the refusal of a job that has no budget, if a budget of `memory` would help."""
     if memory > limits.available_memory() + budget.own_memory():
         return ""
-    size, room = f"{-(-memory // 10**8) / 10:g}G", limits.format_bytes(disk)
-    return f"; --memory {size} (in Python, memory='{size}') would do, with {room} of disk"
+    return (
+        f"; --memory {-(-memory // 10**8) / 10:g}G would do, with {limits.format_bytes(disk)} of disk "
+        "(`hetbfs run` and `hetbfs convert --prepare` take it; in Python it is memory=)"
+    )
 
 
 def spills(size: float, vertices: int, work: str, consumed: Iterable[NDArray] = ()) -> bool:
@@ -189,14 +199,8 @@ def spills(size: float, vertices: int, work: str, consumed: Iterable[NDArray] = 
     reused = [0.0, 0.0]  # of memory, and of disk
     for array in consumed if RELEASES else ():
         reused[is_mapped(array)] += 0.9 * array.nbytes
-    if budget.current() is None:
-        try:
-            limits.require_memory(size - reused[0], work)
-        except CapacityError as error:
-            hint = advice(PROCESS_BYTES + VERTEX_BYTES * vertices, 2 * size)
-            raise CapacityError(f"{error}{hint}") from None
+    in_memory = size - reused[0] + VERTEX_BYTES * vertices + PROCESS_BYTES / 2
+    if budget.current() and in_memory <= limits.available_memory():
         return False
-    if size - reused[0] + VERTEX_BYTES * vertices + PROCESS_BYTES / 2 <= limits.available_memory():
-        return False
-    require_disk(size - reused[1], work)
-    return True
+    require_room(size - reused[0], size - reused[1] if budget.current() else 2 * size, work, vertices)
+    return budget.current() is not None

@@ -19,6 +19,7 @@ from hetbfs.io.text.declarations import Declared, declarations
 from hetbfs.io.text.edge_rows import NotPlainIntegers
 from hetbfs.io.text.reader import Text
 from hetbfs.io.text.table import Table, examine, faults_reported
+from hetbfs.runtime import scratch
 from hetbfs.runtime.threads import ThreadPool
 from hetbfs_kernels.cpu.io.fields import BLANKS
 
@@ -115,7 +116,7 @@ def _number_side(text: Text, blocks: list[NDArray], first: int, count: int | Non
         low, high = text.extremes(blocks)
         if low > high or first <= low <= high < first + count:
             for index, block in enumerate(blocks):
-                blocks[index] = (block - first).astype(np.uint32, copy=False)
+                blocks[index] = scratch.keep((block - first).astype(np.uint32, copy=False))
             return Ids(range(first, first + count))
     return text.number_integers(blocks)
 

@@ -5,7 +5,7 @@ import numpy as np
 from hetbfs.graph import numbering
 from hetbfs.io.contents import Contents, Request
 from hetbfs.io.source import PIECE, Source
-from hetbfs.runtime import limits, progress
+from hetbfs.runtime import progress, scratch
 from hetbfs.runtime.threads import ThreadPool
 
 _EDGE = np.dtype([("low", "<u4", 2), ("high", "<u2", 2)])
@@ -20,19 +20,19 @@ def recognises(source: Source) -> bool:
 
 
 def read(source: Source, request: Request) -> Contents:
-    limits.require_memory(4 / 3 * (source.size or 0), f"reading {source.name}")
+    scratch.require_room(4 / 3 * (source.size or 0), 1.6 * (source.size or 0), f"reading {source.name}")
     blocks = []
     with progress.phase("Reading", source.size) as phase:
         for piece in source.pieces(_EDGE.itemsize * PIECE):
             if len(piece) % _EDGE.itemsize:
                 raise source.error("the file ends inside an edge of 12 bytes; it may be cut off")
             edges = np.frombuffer(piece, _EDGE)
-            if edges["high"].any():
-                blocks += list(np.ascontiguousarray((edges["high"].astype(np.int64) << 32 | edges["low"]).T))
-            else:
-                blocks += [edges["low"][:, side].copy() for side in (0, 1)]
+            ends = (
+                edges["high"].astype(np.int64) << 32 | edges["low"] if edges["high"].any() else edges["low"]
+            )
+            blocks += [scratch.keep(ends[:, side].copy()) for side in (0, 1)]
             phase.advance(len(piece))
-            limits.require_memory(phase.done * 2 / 3, f"going on with {source.name}")
+            scratch.require_room(phase.done * 2 / 3, phase.done * 2 / 3, f"going on with {source.name}")
     if not blocks:
         raise source.error("the file holds no edges")
     return Contents("graph500", numbering.number_integers(blocks, ThreadPool(request.threads)), blocks, False)

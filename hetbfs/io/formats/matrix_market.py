@@ -21,6 +21,7 @@ from hetbfs.io.contents import (
 )
 from hetbfs.io.text import weights
 from hetbfs.io.text.reader import Fields, Line, Text, quoted
+from hetbfs.runtime import scratch
 
 _BANNER = re.compile(r"%+\s*MatrixMarket", re.IGNORECASE)
 _SYMMETRIES = ("symmetric", "skew-symmetric", "hermitian")
@@ -123,7 +124,11 @@ def _read_entries(text: Text, words: set[str], request: Request, line: int, size
         _is_weighted(text, words, request),
         list[str](),
     )
-    require_room(rows + columns * two_sided, min(entries, text.source.size or 0))
+    require_room(rows + columns * two_sided)
+    possible = min(entries, text.source.size or 0)
+    scratch.require_room(
+        12 * possible, 19 * possible, f"a graph of {entries:,} edges", rows + columns * two_sided
+    )
 
     def entries_of(fields: Fields) -> weights.Edges:
         fields = fields.filled()

@@ -10,6 +10,7 @@ from hetbfs.graph import numbering
 from hetbfs.graph.ids import Ids
 from hetbfs.io.contents import Request
 from hetbfs.io.text.reader import Text
+from hetbfs.runtime import scratch
 from hetbfs.runtime.text import usual_spelling
 
 INTEGER = re.compile(r"0|-?[1-9][0-9]{0,400}")
@@ -76,5 +77,7 @@ def number_names(text: Text, blocks: list[NDArray], request: Request, notes: lis
         return Ids(np.array(names, object))
     if len(ids) < len(names) and names != written:
         notes.append("names that differ only in spaces or in how accents are stored were taken for one")
-    text.pool.map(lambda index: blocks.__setitem__(index, positions.take(blocks[index])), len(blocks))
+    text.pool.map(
+        lambda index: blocks.__setitem__(index, scratch.keep(positions.take(blocks[index]))), len(blocks)
+    )
     return ids

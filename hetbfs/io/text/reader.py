@@ -17,7 +17,7 @@ from hetbfs.graph import numbering
 from hetbfs.graph.ids import Ids
 from hetbfs.graph.names import NameTable
 from hetbfs.io.source import PIECE, Source
-from hetbfs.runtime import limits, progress
+from hetbfs.runtime import limits, progress, scratch
 from hetbfs.runtime.threads import ThreadPool
 from hetbfs_kernels.cpu.io import fields as kernels
 from hetbfs_kernels.cpu.io.fields import BLANKS, NUMBER, FieldArrays, Syntax
@@ -241,6 +241,14 @@ def _without_invisibles(data: bytes) -> bytes:
     return re.sub(b"(?:%b)+" % b"|".join(_INVISIBLES), spaced, data)
 
 
+def _kept(outcome: Any) -> Any:
+    """The same, with its columns of numbers in scratch files if there is a memory budget."""
+    if isinstance(outcome, tuple):
+        return getattr(outcome, "_make", tuple)(map(_kept, outcome))
+    is_column = isinstance(outcome, np.ndarray) and outcome.ndim == 1 and outcome.dtype.kind in "iu"
+    return scratch.keep(outcome) if is_column else outcome
+
+
 def _nbytes(outcome: Any) -> int:
     return sum(map(_nbytes, outcome)) if isinstance(outcome, tuple) else getattr(outcome, "nbytes", 0)
 
@@ -392,7 +400,7 @@ class Text:
                             return
                         if index % _CHECK_MEMORY_EVERY == _CHECK_MEMORY_EVERY - 1:
                             self._require_room(phase.done, sum(kept))
-                    outcomes[index] = action(split(self.source, chunk[1], chunk[0], dialect))
+                    outcomes[index] = _kept(action(split(self.source, chunk[1], chunk[0], dialect)))
                     phase.advance(len(chunk[1]))
                     kept[worker] += _nbytes(outcomes[index])
             except Exception as error:
@@ -440,5 +448,7 @@ class Text:
     def _require_room(self, done: float, kept: int) -> None:
         """Foresee the whole file's edges from those `kept` so far. CSR take at least half as much again."""
         whole = kept * max(1, self._likely_size() / max(done, 1))
-        scratch = (2 * _CHECK_MEMORY_EVERY + _BYTES_PER_CHARACTER * self.pool.size) * PIECE
-        limits.require_memory(1.5 * whole - kept + scratch, f"reading the rest of {self.source.name}")
+        buffers = (2 * _CHECK_MEMORY_EVERY + _BYTES_PER_CHARACTER * self.pool.size) * PIECE
+        scratch.require_room(
+            1.5 * whole - kept + buffers, 2.4 * whole - kept, f"reading the rest of {self.source.name}"
+        )
