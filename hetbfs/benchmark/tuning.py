@@ -1,6 +1,7 @@
-"""Search for the alpha, beta and partition factor that suit a graph and a machine."""
+"""Search for the options that suit a graph and a machine: the fastest, or those with most MTEPS/W."""
 
 import dataclasses
+from collections.abc import Iterator
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -9,17 +10,23 @@ from hetbfs.algorithms.bfs import query as bfs
 from hetbfs.benchmark.generator import DEFAULT_EDGEFACTOR, kronecker
 from hetbfs.benchmark.kernels import BFS, timed_search
 from hetbfs.benchmark.roots import choose_roots
-from hetbfs.benchmark.workloads import KroneckerWorkload
+from hetbfs.benchmark.workloads import GraphWorkload, KroneckerWorkload
 from hetbfs.core.config import RunConfig
 from hetbfs.core.prepared import PreparedGraph
+from hetbfs.energy.loop import Work, measure_energy
+from hetbfs.energy.meter import MeterError
+from hetbfs.energy.metering import Metering
 from hetbfs.graph.graph import CSRGraph
 from hetbfs.runtime import arguments, progress
+from hetbfs.runtime.threads import ThreadPool
 
 _GRID: dict[str, tuple[float, ...]] = {
     "alpha": (2, 4, 8, 16, 32, 64, 128, 256, 512),
     "beta": (2, 8, 32, 128),
     "partition_factor": (1, 4, 16, 64),
 }
+# These change the power as well as the speed, so they are tried under the meter.
+_METERED = {"order": ("degree", "rcm", "none"), "peel": ("trees", "leaves", "none")}
 _BENCHMARK_ROOTS = 64
 _ROUNDS = 2
 _NOISE = 0.03  # a smaller gain than this does not displace the current value
@@ -29,6 +36,13 @@ class Trial(NamedTuple):
     name: str
     seconds: dict[float, float]  # the mean search time, by value
     chosen: float
+
+
+class MeteredTrial(NamedTuple):
+    name: str
+    energies: dict[Any, dict[str, Any]]  # a report's `energy`, by value
+    chosen: Any
+    config: RunConfig  # with this and the earlier choices
 
 
 def kronecker_graph(scale: int) -> CSRGraph:
@@ -88,3 +102,47 @@ def tune(graph: CSRGraph, config: RunConfig, roots: int) -> list[Trial]:
         engine = variants[values.index(best)]
         trials.append(Trial(name, seconds, best))
     return trials
+
+
+def thread_counts(most: int) -> list[int]:
+    """The powers of two, and all and half of the cores: half is one thread a core under SMT."""
+    return sorted({most, max(most // 2, 1), *(2**power for power in range(most.bit_length()))})
+
+
+def _with(config: RunConfig, name: str, value: Any) -> RunConfig:
+    if name == "threads":
+        return dataclasses.replace(config, pool=ThreadPool(value))
+    return dataclasses.replace(config, options=dataclasses.replace(config.options, **{name: value}))
+
+
+def _metered(graph: CSRGraph, config: RunConfig, roots: list[Any], metering: Metering) -> tuple[dict, dict]:
+    """A report's `energy`, and what `prepare` chose."""
+    built = GraphWorkload(BFS, graph).build(config, roots)
+    built.warm_up()
+    count, info = built.verifier(False), built.info()
+    nedge = sum(count(built.search(root)) for root in roots)
+    outcome = measure_energy(metering, Work(built.search, roots, nedge, info.get("pci_bus_id")), built.peers)
+    if outcome.energy is None:
+        raise MeterError(f"tuning for energy needs a meter: {outcome.reason or 'it was switched off'}")
+    return outcome.energy, info
+
+
+def tune_energy(
+    graph: CSRGraph, config: RunConfig, roots: int, metering: Metering, threads: list[int]
+) -> Iterator[MeteredTrial]:
+    """The threads, and then the layout, one parameter at a time. One that the setting fixes is left alone."""
+    chosen_roots = tuning_roots(graph, arguments.integer("roots", roots, 1))
+    with progress.phase("Trying the defaults"):
+        energy, info = _metered(graph, config, chosen_roots, metering)
+    free = {name: values for name, values in _METERED.items() if getattr(config.options, name) == "auto"}
+    grid: dict[str, Any] = {"threads": threads, **free} if info["device"] == "cpu" else free
+    for name, values in grid.items():
+        tried = {info[name]: (energy, info)}
+        for value in (value for value in values if value != info[name]):
+            with progress.phase(f"Trying {name} {value}"):
+                tried[value] = _metered(graph, _with(config, name, value), chosen_roots, metering)
+        scores = {value: each["mteps_per_watt"] for value, (each, _) in tried.items()}
+        scores[info[name]] *= 1 + _NOISE
+        best = max(scores, key=scores.__getitem__)
+        config, (energy, info) = _with(config, name, best), tried[best]
+        yield MeteredTrial(name, {value: each for value, (each, _) in tried.items()}, best, config)

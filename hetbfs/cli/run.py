@@ -89,6 +89,10 @@ def _add_energy_flags(parser: argparse.ArgumentParser) -> None:
     group.add_argument(
         "--watts", type=float, metavar="W", help="power that you read yourself; labelled as declared"
     )
+    add_window_flag(group)
+
+
+def add_window_flag(group: Any) -> None:
     group.add_argument(
         "--energy-seconds",
         type=float,

@@ -9,6 +9,7 @@ from hetbfs.report.schema import is_scalar, kernel_of
 Axes = dict[str, Any]  # an axis that does not apply to a run is absent; None is "auto"
 
 OBSERVED = ("gpu_sm_mhz", "gpu_memory_mhz")  # settings that move by themselves, and so label no run
+GRAPH, HARDWARE = ("kernel", "file", "scale", "edgefactor"), ("processor", "gpu")
 _WORKERS = ("device", "ranks", "threads")
 _NOT_TUNING = ("device", "validate")
 
@@ -52,7 +53,7 @@ def _differing(reports: Sequence[dict[str, Any]]) -> list[str]:
 def phrase(name: str, value: Any) -> str:
     if name == "kernel":
         return value.upper()
-    if name in ("device", "file", "gpu", "processor"):
+    if name in ("device", "file", *HARDWARE):
         return value
     if name in ("ranks", "threads"):
         return text.counted(value, name.removesuffix("s"))
@@ -66,11 +67,9 @@ def differences(reports: Sequence[dict[str, Any]], ignored: Collection[str] = ()
     return [", ".join(phrase(name, axes[name]) for name in names if name in axes) for axes in runs]
 
 
-def default_names(reports: Sequence[dict[str, Any]]) -> list[str]:
+def default_names(reports: Sequence[dict[str, Any]], ignored: Collection[str] = ()) -> list[str]:
     """The differences; or the device and threads, if no more than those differs."""
-    if any(differences(reports, _WORKERS)):
-        return [
-            label or text.describe_setting(data)
-            for label, data in zip(differences(reports), reports, strict=True)
-        ]
-    return [text.describe_setting(data) for data in reports]
+    settings = [text.describe_setting(data) for data in reports]
+    if not any(differences(reports, [*ignored, *_WORKERS])):
+        return settings
+    return [label or setting for label, setting in zip(differences(reports, ignored), settings, strict=True)]

@@ -92,7 +92,7 @@ def _legend(axes: Any, labelled: Sequence[tuple[Any, str]]) -> None:
     """Below the plot, which keeps its size."""
     labels = [_short(label) for _, label in labelled]
     if any(labels):
-        columns = max(1, min(3, _LONGEST_LABEL // (max(map(len, labels)) + 8)))
+        columns = max(1, min(3, _LONGEST_LABEL // (max(map(len, labels)) + 6)))
         axes.figure.set_figheight(_PLOT_HEIGHT + _LEGEND_ROW_HEIGHT * (1 + (len(labels) - 1) // columns))
         handles = [handle for handle, _ in labelled]
         legend = axes.figure.legend(handles, [" "] * len(labels), loc="outside lower left", ncols=columns)

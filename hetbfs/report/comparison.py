@@ -36,7 +36,9 @@ class Comparison:
     def notes(self) -> list[str]:
         """What keeps runs apart, or makes a ranking less than fair."""
         noted = [
-            remark if len(runs) == len(self._runs) else f"{remark} ({ranking.names(runs)})"
+            remark
+            if len(runs) == len(self._runs)
+            else f"{remark} ({ranking.abridged([run.name for run in runs])})"
             for remark, runs in self._notes
         ]
         return self._remarks + noted
@@ -152,18 +154,20 @@ def _file_names(sources: list[Source]) -> Iterator[str | None]:
 
 def named_runs(reports: list[dict[str, Any]], names: Sequence[str | None] = ()) -> list[Run]:
     """A run with no name is named for what sets it apart. One with a name is labelled with that too."""
-    names = names or [None] * len(reports)
-    defaults = axes.default_names(reports)
-    chosen = text.distinct(
-        [default if name is None else name for name, default in zip(names, defaults, strict=True)]
-    )
-    differences = axes.differences(
-        reports, ignored=("processor", "gpu")
-    )  # the tables have a column for those
-    return [
-        Run(each, data, "" if name is None else difference)
-        for each, data, name, difference in zip(chosen, reports, names, differences, strict=True)
+    given = names or [None] * len(reports)
+    wanted = [
+        own if name is None else name for name, own in zip(given, axes.default_names(reports), strict=True)
     ]
+    differences = axes.differences(reports, ignored=axes.HARDWARE)  # the tables have a column for it
+    on_one_graph = axes.default_names(reports, ignored=axes.GRAPH)
+    runs = []
+    for index, name in enumerate(text.distinct(wanted)):
+        if given[index] is None:
+            title, label = name, on_one_graph[index] if name == wanted[index] else name
+        else:
+            title = label = f"{name} ({differences[index]})" if differences[index] else name
+        runs.append(Run(name, reports[index], title, label))
+    return runs
 
 
 def compare(reports: Iterable[Source] | Mapping[str, Source]) -> Comparison:

@@ -10,7 +10,7 @@ from hetbfs.report.ranking import Group, Run, finding
 from hetbfs.report.study import Chart
 from hetbfs.runtime.text import printable
 
-_MOST_UNFOLDED = 6  # runs, or notes
+_MOST_UNFOLDED = 6  # runs
 
 
 def _tag(name: str, content: str, attributes: str = "") -> str:
@@ -58,8 +58,7 @@ def _findings(groups: Sequence[Group]) -> Iterator[str]:
 
 
 def _notes(notes: Sequence[str]) -> str:
-    listed = f'<ul class="notes">{"".join(_tag("li", f"Note: {note}") for note in notes)}</ul>'
-    return _folded(text.counted(len(notes), "note"), [listed], len(notes) <= _MOST_UNFOLDED)
+    return f'<ul class="notes">{"".join(_tag("li", f"Note: {note}") for note in notes)}</ul>'
 
 
 def _group(group: Group, is_open: bool) -> Iterator[str]:
@@ -112,7 +111,7 @@ def _sections(groups: Sequence[Group], notes: Sequence[str]) -> Iterator[str]:
     for group in groups:
         yield from _group(group, len(runs) <= _MOST_UNFOLDED)
     yield _tag("h2", "The runs")
-    yield from (_folded(run.label, _details(run), len(runs) == 1) for run in runs)
+    yield from (_folded(run.title, _details(run), len(runs) == 1) for run in runs)
     others = tables.published_table()
     yield from (_tag("h2", published.TITLE), _tag("h3", others.title), _table(others))
 

@@ -10,6 +10,7 @@ from hetbfs.energy.meter import GPU, SYSTEM, UNSTATED
 from hetbfs.report import text
 from hetbfs.report.schema import interval_of, kernel_of
 
+_MOST_ALIKE = 2  # more notes than this with one remark become one
 _MOST_NAMES = 5  # in one note; the CSV has each run's own notes
 
 
@@ -17,11 +18,8 @@ _MOST_NAMES = 5  # in one note; the CSV has each run's own notes
 class Run:
     name: str
     data: dict[str, Any]
-    differences: str = ""  # from the other runs, unless the name says them
-
-    @property
-    def label(self) -> str:
-        return f"{self.name} ({self.differences})" if self.differences else self.name
+    title: str  # the name, with what sets the run apart from the others
+    label: str  # the same among the runs on its graph
 
     @property
     def energy(self) -> dict[str, Any]:
@@ -214,7 +212,12 @@ def notes(groups: Sequence[Group]) -> list[Note]:
     found = [Note("different graphs are ranked apart", runs)] if count_graphs(groups) > 1 else []
     if len({run.kernel for run in runs}) > 1:
         found.append(Note("BFS and SSSP are ranked apart", runs))
-    found += [note for group in groups for note in _group_notes(group)]
+    by_remark: dict[str, list[Note]] = {}
+    for note in (note for group in groups for note in _group_notes(group)):
+        by_remark.setdefault(note.remark, []).append(note)
+    for remark, alike in by_remark.items():
+        everyone = list(dict.fromkeys(run for note in alike for run in note.runs))
+        found += alike if len(alike) <= _MOST_ALIKE else [Note(remark, everyone)]
     concerned: dict[str, list[Run]] = {}
     for run in runs:
         for remark in _remarks(run):
@@ -225,7 +228,7 @@ def notes(groups: Sequence[Group]) -> list[Note]:
 def _lead(best: Entry, other: Entry) -> str:
     ratio = best.value / other.value
     amount = f"{text.figure(ratio)} times" if ratio >= 2 else f"{(ratio - 1) * 100:.1f}% more than"
-    return f"{amount} {other.run.label}"
+    return f'{amount} "{other.run.label}"'
 
 
 def finding(ranking: Ranking) -> str | None:
@@ -234,10 +237,12 @@ def finding(ranking: Ranking) -> str | None:
         return None
     (best, *others), measure = ranking.ranked, ranking.measure
     interval = f" (95% interval {text.span(best.interval)})" if best.interval else ""
-    sentences = [f"{measure.best}: {best.run.label}, at {text.figure(best.value)} {measure.unit}{interval}."]
+    sentences = [
+        f'{measure.best}: "{best.run.label}", at {text.figure(best.value)} {measure.unit}{interval}.'
+    ]
     tied, beaten = ([each for each in others if best.beats(each) is wanted] for wanted in (False, True))
     if tied:
-        sentences.append(f"It is tied with {names([each.run for each in tied])}.")
+        sentences.append(f"It is tied with {abridged([each.run.label for each in tied])}.")
     if beaten:
         last = [f"{_lead(best, beaten[-1])}, the last"] * (len(beaten) > 1)
         sentences.append(f"That is {', and '.join([_lead(best, beaten[0]), *last])}.")
@@ -248,7 +253,6 @@ def finding(ranking: Ranking) -> str | None:
     return " ".join(sentences)
 
 
-def names(runs: Sequence[Run]) -> str:
-    shown = runs if len(runs) <= _MOST_NAMES else runs[: _MOST_NAMES - 1]
-    more = [f"and {len(runs) - len(shown)} more"] * (len(shown) < len(runs))
-    return "; ".join([*(run.name for run in shown), *more])
+def abridged(names: Sequence[str]) -> str:
+    shown = names if len(names) <= _MOST_NAMES else names[: _MOST_NAMES - 1]
+    return "; ".join([*shown, *[f"and {len(names) - len(shown)} more"] * (len(shown) < len(names))])

@@ -32,10 +32,11 @@ def _labels(ranking: Ranking) -> list[str]:
     runs = ranking.runs
     several = len({run.data["device_name"] for run in runs}) > 1
     devices = [run.data["device_name"] for run in runs]
-    return [
+    labels = [
         run.label + f": {device}" * (several and device not in run.label) + _marks([run], ranking.measure)
         for run, device in zip(runs, devices, strict=True)
     ]
+    return text.distinct(labels)
 
 
 def bars(ranking: Ranking) -> Chart:

@@ -244,9 +244,8 @@ def notes(data: dict[str, Any]) -> list[str]:
     if isinstance(binding := data["engine"].get("binding_note"), str):
         found.append(binding)
     if data["graph"]["scale"] is not None and data["vertex_bits"] < 48:
-        found.append(
-            f"vertex numbers have {data['vertex_bits']} bits; for the specification's 48: --vertex-bits 64"
-        )
+        bits = data["vertex_bits"]
+        found.append(f"vertex numbers have {bits} bits; the specification asks for 48 (--vertex-bits 64)")
     return found + doubts(data)
 
 
