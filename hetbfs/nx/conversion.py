@@ -13,10 +13,7 @@ if TYPE_CHECKING:
     from hetbfs.nx.snapshot import Snapshot
 
 HOPS: Any = object()  # in place of an attribute's name, which may be any hashable
-UNUSABLE = (
-    "hetbfs takes one weight an edge (finite, not negative, and an int or a 64-bit float), "
-    "and an undirected edge that looks the same from both ends"
-)
+BAD_WEIGHTS = "hetbfs takes one weight an edge: finite, not negative, and an int or a 64-bit float"
 
 _CLASSES = nx.Graph, nx.DiGraph, nx.MultiGraph, nx.MultiDiGraph
 _READERS = "__getitem__ __iter__ __contains__ adj succ pred neighbors successors predecessors adjacency"
@@ -138,7 +135,7 @@ class Converted:
                 conversions[weight].refresh()
             self._used[weight] = conversions[weight], conversions[weight].version
         if (found := self._used[weight][1].snapshot) is None:
-            raise NotImplementedError(UNUSABLE)
+            raise NotImplementedError(BAD_WEIGHTS)
         return found
 
     def has_changed(self) -> bool:

@@ -15,7 +15,7 @@ from typing import TYPE_CHECKING, Any
 import networkx as nx
 
 from hetbfs.nx import probes
-from hetbfs.nx.conversion import HOPS, UNUSABLE, Cached, Tally, cached_for, checks_weights, is_view
+from hetbfs.nx.conversion import BAD_WEIGHTS, HOPS, Cached, Tally, cached_for, checks_weights, is_view
 from hetbfs.nx.info import FUNCTIONS
 from hetbfs.nx.probes import UNLIMITED, Probe
 
@@ -78,7 +78,7 @@ def should_run(name: str, given: dict[str, Any]) -> bool | str:
     cached = cached_for(graph)
     conversion = cached.conversions.get(weight)
     if conversion is not None and conversion.is_refused:
-        return UNUSABLE
+        return BAD_WEIGHTS
     if count >= _MANY:
         runs = _many_repay(name, given, count, sources, converted=conversion is not None)
     elif conversion is None:

@@ -9,7 +9,7 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
-from hetbfs.nx.conversion import HOPS, is_view
+from hetbfs.nx.conversion import HOPS, UseNetworkX, is_view
 from hetbfs.nx.snapshot import EXACT_SUMS, Edges, Snapshot, WeightedSnapshot
 
 _INTEGERS = {int, bool, np.int64}
@@ -63,7 +63,7 @@ class _Version:
     def snapshot(self) -> Snapshot | None:
         edges = self.edges
         if self.values is None:
-            return None if self.both_ends and not _is_symmetric(edges) else Snapshot(edges)
+            return Snapshot(edges)
         kinds = set(map(type, self.values))
         weights = _as_floats(self.values, kinds, len(edges.nodes))
         if weights is None or (self.both_ends and not _is_symmetric(edges, weights)):
@@ -79,6 +79,8 @@ class Conversion:
         self.mean_degree = len(edges.heads) / len(edges.nodes)
         # An undirected view can show an edge from one end alone, or with another weight from each.
         both_ends = is_view(graph) and not edges.directed
+        if both_ends and not _is_symmetric(edges):
+            raise UseNetworkX
         if not (edges.directed or both_ends):
             once = edges.tails <= edges.heads
             edges = edges._replace(tails=edges.tails[once], heads=edges.heads[once])

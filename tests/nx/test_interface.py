@@ -64,18 +64,16 @@ def test_what_is_not_a_plain_graph_is_declined(priority):
 @pytest.mark.parametrize(
     "function", [nx.all_pairs_shortest_path, nx.all_pairs_dijkstra, nx.connected_components]
 )
-def test_a_view_that_hides_an_edge_from_one_end_is_declined_at_once(function):
+def test_a_view_that_hides_an_edge_from_one_end_is_left_to_networkx(function):
     view = nx.subgraph_view(nx.path_graph(3), filter_edge=lambda *ends: ends != (0, 1))
-    with pytest.raises(NotImplementedError):
-        function(view, backend="hetbfs")
+    assert list(function(view, backend="hetbfs")) == list(function(view, backend="networkx"))
 
 
-def test_a_view_that_hides_a_parallel_edge_from_one_end_is_declined_by_weight():
+def test_a_view_that_hides_a_parallel_edge_from_one_end_is_left_to_networkx():
     graph = nx.MultiGraph([(0, 1, {"weight": 1}), (0, 1, {"weight": 5})])
     view = nx.subgraph_view(graph, filter_edge=lambda *edge: edge != (0, 1, 0))
-    assert nx.has_path(view, 0, 1, backend="hetbfs")
-    with pytest.raises(NotImplementedError):
-        nx.dijkstra_path_length(view, 0, 1, backend="hetbfs")
+    lengths = [nx.dijkstra_path_length(view, *ends, backend="hetbfs") for ends in ((0, 1), (1, 0))]
+    assert lengths == [5, 1]
 
 
 @pytest.mark.parametrize(("version", "runs"), [("3.4.2", False), ("3.5", True), ("3.10rc0.dev0", True)])
