@@ -6,6 +6,8 @@ from numpy.typing import NDArray
 from hetbfs.graph.csr import CSR
 from hetbfs.runtime import buffers
 from hetbfs.runtime.threads import ThreadPool
+from hetbfs_kernels.cpu.bfs.state import WINDOW_FIELDS
+from hetbfs_kernels.cpu.layout.ell import fill_windows
 from hetbfs_kernels.cpu.layout.ordering import best_neighbour_ranks, hottest_neighbours
 
 _LIGHT = 128
@@ -44,18 +46,10 @@ def group_by_best(
     return np.concatenate([heavy, light[np.argsort(~degrees[light].astype(np.uint8), kind="stable")]])
 
 
-def hot_windows(hot: NDArray[np.uint32]) -> NDArray[np.uint64]:
-    """For each word of vertices whose hot neighbours all lie in one word: its index and their bits.
-
-    Other words have no bits.
-    """
-    words = hot.reshape(-1, 64)
-    windows = np.zeros((len(words), 2), np.uint64)
-    if not len(words):
-        return windows
-    windows[:, 0] = words.min(axis=1) >> 6
-    narrow = np.flatnonzero(words.max(axis=1) >> 6 == windows[:, 0])
-    windows[narrow, 1] = np.bitwise_or.reduce(np.uint64(1) << (words[narrow] & 63), axis=1)
+def hot_windows(hot: NDArray[np.uint32], pool: ThreadPool) -> NDArray[np.uint64]:
+    """For each word of vertices, what lets one word of `visited` answer for all its hot neighbours."""
+    windows = np.zeros((len(hot) // 64, WINDOW_FIELDS), np.uint64)
+    pool.sweep(lambda part: fill_windows(hot[64 * part.start :], windows[part]), len(windows), 1 << 13)
     return windows
 
 

@@ -19,7 +19,7 @@ from hetbfs_kernels.cpu.bfs import depths, parents, state
 from hetbfs_kernels.cpu.bfs.bottom_up import PullLevel, bottom_up
 from hetbfs_kernels.cpu.bfs.frontier import merge_level
 from hetbfs_kernels.cpu.bfs.state import BITMAPS, DENSE, EDGES, HEAD, SIZE, TAIL, VISITS, Output
-from hetbfs_kernels.cpu.bfs.top_down import Discovered, WideLevel, top_down
+from hetbfs_kernels.cpu.bfs.top_down import WHOLE, Discovered, WideLevel, top_down
 from hetbfs_kernels.cpu.mpi import steps as kernels
 
 _NOTHING = np.empty(0, np.uint32)
@@ -54,7 +54,9 @@ class CpuSteps:
         self._column_numbers = block.column_numbers.view(np.uint32 if dtype == np.int32 else dtype)
         self._plan = schedule.chosen(options, self._incoming[self._own_piece].offsets, pool)
         self._partitions = workspace.new_partitions(self._plan)
-        self._workspace = workspace.new_workspace(self._plan, columns // 64, block.outgoing.num_arcs)
+        self._workspace = workspace.new_workspace(
+            self._plan, columns // 64, block.outgoing.num_arcs, pool.size
+        )
 
         self._frontiers = workspace.FrontierPool(piece - 1)
         self._outputs = buffers.BufferPool(len(own.default_parents), dtype)
@@ -97,7 +99,7 @@ class CpuSteps:
         empty = self._frontier._replace(
             counts=np.ones(state.COUNTS, np.int64), bitmaps=np.zeros((1, 0), np.uint64)
         )
-        kernels.list_rows(empty, self._block.degree_offsets)
+        kernels.list_rows(empty, self._block.degree_offsets, self._spin_pool.mailboxes)
         kernels.write_claims(claims, _NOTHING, self._parents)
         self.pull_for(self._own_piece, self._frontier.visited[:1], 0)
         if self._pool.size > 1:
@@ -113,7 +115,7 @@ class CpuSteps:
     def frontier_rows(self) -> NDArray[np.uint32]:
         frontier = self._frontier
         if frontier.counts[DENSE]:
-            kernels.list_rows(frontier, self._block.degree_offsets)
+            kernels.list_rows(frontier, self._block.degree_offsets, self._spin_pool.mailboxes)
         return frontier.queue[frontier.counts[HEAD] : frontier.counts[TAIL]]
 
     def visited(self) -> NDArray[np.uint64]:
@@ -141,7 +143,7 @@ class CpuSteps:
     def _push_together(self, rows: NDArray[np.uint32], pieces: int, workers: int, found: Discovered) -> int:
         space, level = (
             self._workspace,
-            WideLevel(rows, pieces, found.seen, found.seen, found.floor, found.limit),
+            WideLevel(rows, pieces, WHOLE, found.seen, found.floor, found.limit, workers),
         )
         space.work_counters[0], output = 0, Output(self._claimants, _NOTHING, _NOTHING)
         self._spin_pool.run(top_down, workers, self._outgoing, level, space, output)
@@ -215,7 +217,7 @@ class CpuSteps:
         self._spin_pool.run(
             merge_level, 1, len(found), frontier.visited, found, no_marks, self._outgoing.word_degrees, totals
         )
-        kernels.end_dense_level(frontier, totals, offsets)
+        kernels.end_dense_level(frontier, totals, offsets, self._spin_pool.mailboxes)
         return self._frontier_size()
 
     def finish(self, limit: int, orphans: NDArray) -> OwnTree:
@@ -228,7 +230,11 @@ class CpuSteps:
             out.fill(-1)
             out[slots] = reached
         else:
-            kernels.clear_rows(frontier.visited, limit, own.new_to_old, out)
+            unreached, total = (
+                parents.Unreached(frontier.visited, limit, own.new_to_old, _NOTHING),
+                np.zeros(1, np.int64),
+            )
+            self._spin_pool.run(parents.clear_unreached, 1, unreached, len(frontier.visited), out, total)
         out[own.new_to_old[orphans[::2]]] = -1
         self._log_level()
         levels = self._levels

@@ -36,7 +36,7 @@ class Call(NamedTuple):
 class Trace(NamedTuple):
     sizes: list[int]  # the vertices that the steps found at each depth; skipped trees are not among them
     calls: list[Call]
-    skipped_trees: bool
+    inexact: bool  # whether `sizes` may differ from the numbers of vertices at each depth
     exhausted: bool  # False if a depth limit or the target stopped the search
 
 
@@ -48,7 +48,7 @@ class AnyTrace(Protocol):
     @property
     def calls(self) -> list[Call]: ...
     @property
-    def skipped_trees(self) -> bool: ...
+    def inexact(self) -> bool: ...
     @property
     def exhausted(self) -> bool: ...
 

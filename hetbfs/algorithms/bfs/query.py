@@ -109,7 +109,7 @@ def _with_isolated(tree: Tree, trace: AnyTrace, positions: NDArray[np.uint32]) -
         tree.device_arrays.assign("depths", positions, np.zeros_like(positions))
     sizes = [sum(trace.sizes[:1]) + len(positions), *trace.sizes[1:]]
     return tree._replace(depths=depths, num_reached=tree.num_reached + len(positions)), Trace(
-        sizes, trace.calls, trace.skipped_trees, trace.exhausted
+        sizes, trace.calls, trace.inexact, trace.exhausted
     )
 
 

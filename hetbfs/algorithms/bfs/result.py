@@ -75,7 +75,7 @@ class SearchResult:
     @property
     def levels(self) -> list[Level]:
         """One Level for each depth, from 0."""
-        sizes = np.bincount(self.depths + 1)[1:].tolist() if self.trace.skipped_trees else self.trace.sizes
+        sizes = np.bincount(self.depths + 1)[1:].tolist() if self.trace.inexact else self.trace.sizes
         directions = [call.direction for call in self.trace.calls for _ in range(call.levels)] or [TOP_DOWN]
         return [Level(directions[min(depth, len(directions) - 1)], size) for depth, size in enumerate(sizes)]
 

@@ -4,6 +4,8 @@ As in top_down.py, rows are packed end to end and probed together. But visits ar
 vertex: neighbours here share words of a bitmap, so each visit to one would wait for the store before it.
 """
 
+from typing import NamedTuple
+
 import numpy as np
 from numpy.typing import NDArray
 
@@ -11,7 +13,7 @@ from ..support.bitmaps import low_bits
 from ..support.intrinsics import lowest_bit, prefetch, view_as
 from ..support.jit import helper, u64
 from ..support.lanes import LANES, copy_four, copy_lanes, fill_four, fill_lanes, probe_flags
-from .state import TAIL, Frontier, OutEdges
+from .state import OutEdges
 from .top_down import PIECE_EDGES
 
 ELL_WIDTH = 4
@@ -22,26 +24,35 @@ _ELL_ROWS = 256  # packed at a time
 _PACKED_ARCS, _ROWS_AHEAD = 240, 48
 
 
+class Flagged(NamedTuple):
+    """Where a deep step marks and lists the vertices below `limit` that it reaches."""
+
+    flags: NDArray[np.uint8]
+    vertices: NDArray[np.uint32]
+    parents: NDArray[np.uint32]  # beside `vertices`
+    limit: int
+
+
 @helper
-def _follow(batch: NDArray, count: int, frontier: Frontier, edges: OutEdges, limit: int) -> None:
-    """Visit along the packed arcs, and prefetch the row of each vertex that is queued."""
-    heads, tails, flags, filled = batch[_HEADS], batch[_TAILS], frontier.flags, frontier.counts[TAIL]
+def _follow(batch: NDArray, count: int, edges: OutEdges, found: Flagged, filled: int) -> int:
+    """Visit along the packed arcs, and prefetch each new vertex's row. Returns how many are listed then."""
+    heads, tails, flags = batch[_HEADS], batch[_TAILS], found.flags
     rows, shift = (edges.ell_rows, 2) if len(edges.ell_rows) else (view_as(edges.offsets, np.uint32), 1)
     for first in range(0, count, 64):
         fresh = u64(0)
         for lane in range(0, 64, LANES):
             if first + lane < count:
-                fresh |= probe_flags(flags, heads, first + lane, limit) << u64(lane)
+                fresh |= probe_flags(flags, heads, first + lane, found.limit) << u64(lane)
         fresh &= low_bits(count - first)
         while fresh:
             arc = u64(first + lowest_bit(fresh))
             head = heads[arc]
             prefetch(rows, head << shift)
-            frontier.queue[u64(filled)], frontier.queue_parents[u64(filled)] = head, tails[arc]
+            found.vertices[u64(filled)], found.parents[u64(filled)] = head, tails[arc]
             filled += 1 - flags[head]
             flags[head] = 1
             fresh &= fresh - u64(1)
-    frontier.counts[TAIL] = filled
+    return filled
 
 
 @helper
@@ -69,7 +80,7 @@ def _prefetch_row(edges: OutEdges, vertex: int) -> None:
 
 
 @helper
-def _expand_rows(vertices: NDArray, edges: OutEdges, batch: NDArray, frontier: Frontier, limit: int) -> None:
+def _expand_rows(vertices: NDArray, edges: OutEdges, batch: NDArray, found: Flagged, filled: int) -> int:
     offsets, neighbours, heads, tails = edges.offsets, edges.neighbours, batch[_HEADS], batch[_TAILS]
     index = arc = end = vertex = 0
     last = len(vertices) - 1
@@ -88,12 +99,13 @@ def _expand_rows(vertices: NDArray, edges: OutEdges, batch: NDArray, frontier: F
             fill_lanes(vertex, tails, count)
             count += min(end - arc, LANES)
             arc += LANES
-        _follow(batch, count, frontier, edges, limit)
+        filled = _follow(batch, count, edges, found, filled)
+    return filled
 
 
 @helper
-def expand_deep(vertices: NDArray, edges: OutEdges, batch: NDArray, frontier: Frontier, limit: int) -> None:
-    """Queue the neighbours below `limit` that are not flagged, and move counts[TAIL] on."""
+def expand_deep(vertices: NDArray, edges: OutEdges, batch: NDArray, found: Flagged, filled: int) -> int:
+    """List from `filled` on the neighbours that are not flagged. Returns where the list ends."""
     first = 0
     while first < len(vertices):
         if len(edges.ell_rows):
@@ -101,9 +113,10 @@ def expand_deep(vertices: NDArray, edges: OutEdges, batch: NDArray, frontier: Fr
             while first < len(vertices) and overflowed <= PIECE_EDGES - _ELL_ROWS:
                 some = vertices[first : first + _ELL_ROWS]
                 overflowed = _pack_ell_rows(some, edges.ell_rows, batch, overflowed)
-                _follow(batch, ELL_WIDTH * len(some), frontier, edges, limit)
+                filled = _follow(batch, ELL_WIDTH * len(some), edges, found, filled)
                 first += _ELL_ROWS
             left = batch[_OVERFLOWED, :overflowed]
         else:
             left, first = vertices, len(vertices)
-        _expand_rows(left, edges, batch, frontier, limit)
+        filled = _expand_rows(left, edges, batch, found, filled)
+    return filled

@@ -1,10 +1,12 @@
 """Work out depths after a search, from the queue and the bitmaps that it left."""
 
+import numpy as np
 from numpy.typing import NDArray
 
-from ..support.intrinsics import prefetch
+from ..support.intrinsics import prefetch, view_as
 from ..support.jit import kernel, u64
 from ..support.lanes import LANES, fill_where
+from ..support.wide import every_lane, look_up_bytes, stream, write
 from .state import LOG_DENSE, LOG_SIZE
 
 _AHEAD = 64
@@ -47,5 +49,21 @@ def depths_by_position(depths: NDArray, vertices: NDArray, out: NDArray) -> None
         for position in range(line, line + LANES):
             prefetch(depths, vertices[u64(position + _AHEAD)])
             out[u64(position)] = depths[vertices[u64(position)]]
+    for position in range(whole_lines, len(out)):
+        out[position] = depths[vertices[position]]
+
+
+@kernel
+def byte_depths_by_position(depths: NDArray, vertices: NDArray, out: NDArray, streamed: bool) -> None:
+    """The same for int8 depths, which end in 3 of padding. A `streamed` output starts a cache line."""
+    unsigned, sign = view_as(depths, np.uint8), every_lane(128)
+    whole_lines = len(out) // LANES * LANES
+    for line in range(0, whole_lines, LANES):
+        prefetch(vertices, line + 16 * _AHEAD)
+        values = (look_up_bytes(unsigned, vertices, line) ^ sign) - sign
+        if streamed:
+            stream(out, line, values)
+        else:
+            write(out, line, values)
     for position in range(whole_lines, len(out)):
         out[position] = depths[vertices[position]]

@@ -4,7 +4,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from ..support.bitmaps import append_bits, get_bit, visit
-from ..support.intrinsics import fetch_add, popcount, view_as
+from ..support.intrinsics import copy_items, fetch_add, popcount, view_as
 from ..support.jit import helper, u64
 from ..support.parallel import parallel_kernel
 from .state import (
@@ -15,6 +15,12 @@ from .state import (
     EDGES,
     FLAGGED,
     HEAD,
+    LOG_DENSE,
+    LOG_NANOSECONDS,
+    LOG_PULLED,
+    LOG_SIZE,
+    LOGGED,
+    PULLED,
     SIZE,
     TAIL,
     VISITED_EDGES,
@@ -51,12 +57,23 @@ def advance(counts: NDArray, size: int, edges: int) -> None:
 
 
 @helper
+def log_frontier(counts: NDArray, log: NDArray, pull: bool) -> None:
+    row = log[counts[LOGGED]]
+    row[LOG_SIZE], row[LOG_DENSE] = counts[SIZE], counts[DENSE]
+    row[LOG_PULLED], row[LOG_NANOSECONDS] = pull, -1
+    counts[LOGGED] += 1
+    counts[PULLED] = pull
+
+
+@helper
 def start_frontier(frontier: Frontier, sources: NDArray, offsets: NDArray) -> None:
-    """Forget the last search, and make the distinct `sources` level 0 and their own parents."""
+    """Forget the last search, and make the distinct `sources` level 0 and their own parents.
+
+    The visited bitmap must be clear.
+    """
     counts = frontier.counts
     for index in range(COUNTS):
         counts[index] = 0
-    clear(frontier.visited)
     for index in range(len(sources)):
         visit(sources[index], sources[index], frontier.visited, frontier.queue, frontier.queue_parents, index)
     counts[TAIL], counts[DEPTH] = len(sources), -1
@@ -88,16 +105,41 @@ def is_visited(frontier: Frontier, vertex: int) -> bool:
 
 
 @helper
-def list_frontier(frontier: Frontier, offsets: NDArray) -> None:
+def count_bits(words: NDArray) -> int:
+    count = 0
+    for word in range(len(words)):
+        count += popcount(words[word])
+    return count
+
+
+@parallel_kernel
+def copy_words(worker: int, stretch: int, source: NDArray, target: NDArray) -> None:
+    """Copy a worker's `stretch` of words, or clear it if the source is empty."""
+    some = target[worker * stretch : (worker + 1) * stretch]
+    if len(source):
+        copy_items(source[worker * stretch :], some)
+    else:
+        clear(some)
+
+
+@parallel_kernel
+def _list_words(worker: int, stretch: int, bitmap: NDArray, frontier: Frontier, offsets: NDArray) -> None:
+    first, words = worker * stretch, bitmap[worker * stretch : (worker + 1) * stretch]
+    head = tail = fetch_add(frontier.counts, TAIL, count_bits(words))
+    for word in range(len(words)):
+        tail = append_bits(words[word], (first + word) << 6, frontier.queue, tail)
+    fetch_add(frontier.counts, EDGES, out_edges(frontier.queue[head:tail], offsets))
+
+
+@helper
+def list_frontier(frontier: Frontier, offsets: NDArray, mailboxes: NDArray, workers: int) -> None:
     """Move a dense frontier to the queue. All parents found so far must be in the output."""
     counts = frontier.counts
     counts[BITMAPS] -= 1
-    bitmap, head = frontier.bitmaps[counts[BITMAPS]], counts[TAIL]
-    tail = head
-    for word in range(len(bitmap)):
-        tail = append_bits(bitmap[word], word << 6, frontier.queue, tail)
-    counts[HEAD], counts[TAIL], counts[WRITTEN], counts[DENSE] = head, tail, tail, 0
-    counts[EDGES] = out_edges(frontier.queue[head:tail], offsets)
+    counts[HEAD], counts[EDGES], counts[DENSE] = counts[TAIL], 0, 0
+    bitmap = frontier.bitmaps[counts[BITMAPS]]
+    _list_words(mailboxes, workers, len(bitmap) // workers + 1, bitmap, frontier, offsets)
+    counts[WRITTEN] = counts[TAIL]
 
 
 @helper

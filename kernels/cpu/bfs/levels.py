@@ -1,7 +1,7 @@
 """The level loop of a search on the CPU.
 
-A step is one wide level, or a run of narrow ones that one worker takes through the queue. The parents of
-queued vertices are written later, by a second worker if there is one.
+A step is one wide level, a run of narrow ones that one worker takes through the queue, or a stretch of a
+deep search. The parents of queued vertices are written later, many at a time.
 """
 
 from typing import Any, NamedTuple
@@ -13,23 +13,25 @@ from ..support.jit import helper, kernel
 from ..support.parallel import choose_workers, parallel_kernel, should_wake
 from . import direction
 from .bottom_up import PullLevel, bottom_up
-from .deep import expand_deep
 from .direction import HYBRID, Counters, Rule
 from .frontier import (
     accept_bitmap,
     advance,
     clear,
+    copy_words,
+    count_bits,
     is_visited,
     list_frontier,
+    log_frontier,
     merge_level,
     out_edges,
     should_list,
     start_frontier,
     use_flags,
 )
-from .parents import clear_unreached, reset_parents, write_parents, write_trees
+from .parents import Unreached, clear_unreached, reset_parents, write_parents, write_trees
 from .slimsell import start_distances, tropical_product
-from .split import push_from
+from .split import push_from, pushed_fraction
 from .state import (
     BITMAPS,
     DENSE,
@@ -37,15 +39,14 @@ from .state import (
     EDGES,
     FLAGGED,
     HEAD,
-    LOG_DENSE,
     LOG_NANOSECONDS,
-    LOG_PULLED,
-    LOG_SIZE,
     LOGGED,
     OPENED,
+    PAIRED,
     PULLED,
     REACHED,
     SIZE,
+    STALLED,
     TAIL,
     VISITED_EDGES,
     VISITS,
@@ -55,15 +56,17 @@ from .state import (
     Search,
     SellChunks,
 )
-from .top_down import Discovered, WideLevel, cut_pieces, expand_few, expand_whole, top_down
+from .stretch import Stretch, Tally, deep_stretch
+from .top_down import Discovered, WideLevel, cut_pieces, expand_few, expand_whole, private_marks, top_down
 
 FINISHED, PAUSED, NEEDS_THREADS = range(3)
-_END, _NARROW, _PUSH, _PULL = range(4)
+_END, _NARROW, _DEEP, _PUSH, _PULL = range(5)
 # From this depth on, a search is deep if it grows no faster than a ball of so many dimensions.
 _DEEP_FROM, _DIMENSIONS = 8, 4
-_SMALL_SEARCH = 32  # a search is small until it has reached 1 in this many vertices
+# A deep search is taken to reach most vertices once it has reached 1 in so many; with a bound, in fewer.
+_SMALL_SEARCH, _BOUNDED_SEARCH = 32, 2
 _POSITIONS_PER_ARC = 8  # resetting this many parents costs what one arc does
-_ARCS_PER_PARENT = 2
+_PAIRED_WORK = 1 << 16  # a stretch of deep levels, in arcs
 
 Query = Any  # hetbfs.algorithms.bfs.protocol.Query
 should_pull = helper(direction.should_pull)
@@ -75,7 +78,6 @@ class Step(NamedTuple):
     kind: int
     limit: int  # vertices from here on are left alone
     level: Counters
-    deep: bool  # whether the levels grow slowly, and have far to go
 
 
 @helper
@@ -83,6 +85,11 @@ def _looks_deep(counts: NDArray, limit: int) -> bool:
     size, visits, depth = counts[SIZE], counts[VISITS], counts[DEPTH]
     under_way = depth >= _DEEP_FROM and visits * 256 > limit and (limit - visits) * 8 > limit
     return counts[FLAGGED] != 0 or (under_way and size * depth <= _DIMENSIONS * visits)
+
+
+@helper
+def _serial_edges(search: Search, deep: bool) -> int:
+    return max(search.thresholds.serial_edges, search.thresholds.deep_serial_edges * deep)
 
 
 @helper
@@ -97,64 +104,83 @@ def _choose_step(search: Search, query: Query, rule: Rule) -> Step:
         kind = _END
     elif should_pull(rule, counts[PULLED] != 0, level):
         kind = _PULL
-    elif level.edges > max(thresholds.serial_edges, thresholds.deep_serial_edges * deep):
+    elif level.edges > _serial_edges(search, deep):
         kind = _PUSH
+    elif counts[FLAGGED] or (deep and level.edges > thresholds.scalar_edges):
+        kind = _DEEP
     else:
         kind = _NARROW
-    return Step(kind, limit, level, deep)
+    return Step(kind, limit, level)
 
 
 @helper
-def _log_frontier(counts: NDArray, log: NDArray, pull: bool) -> None:
-    row = log[counts[LOGGED]]
-    row[LOG_SIZE], row[LOG_DENSE], row[LOG_PULLED], row[LOG_NANOSECONDS] = (
-        counts[SIZE],
-        counts[DENSE],
-        pull,
-        -1,
-    )
-    counts[LOGGED] += 1
-    counts[PULLED] = pull
+def _bitmap_workers(search: Search, passes: int) -> int:
+    """How many workers should share so many passes over a bitmap."""
+    words = len(search.frontier.visited) * passes
+    return min(len(search.mailboxes), 1 + words // search.thresholds.words_per_thread)
 
 
 @helper
-def _narrow_level(search: Search, query: Query, limit: int) -> None:
-    frontier, edges, batch = search.frontier, search.outgoing, search.workspace.batches[0]
-    counts, queue, tail = frontier.counts, frontier.queue, frontier.counts[TAIL]
-    vertices, counts[HEAD] = queue[counts[HEAD] : tail], tail
-    if counts[FLAGGED]:
-        ell_rows = edges.ell_rows if limit == query.core else edges.ell_rows[:0]  # they leave out the trees
-        usable = OutEdges(edges.offsets, edges.neighbours, ell_rows, edges.word_degrees)
-        expand_deep(vertices, usable, batch, frontier, limit)
-        size = counts[TAIL] - tail
-        advance(counts, size, size * len(edges.neighbours) // len(edges.offsets))  # the degrees are even
-        return
-    found = Discovered(frontier.visited, queue, frontier.queue_parents, search.numbering.new_to_old, 0, limit)
-    if counts[EDGES] <= search.thresholds.scalar_edges:
-        counts[TAIL] = expand_few(vertices, edges, found, tail)
-    else:
-        counts[TAIL] = expand_whole(vertices, edges, batch, found, tail)
-    advance(counts, counts[TAIL] - tail, out_edges(queue[tail : counts[TAIL]], edges.offsets))
+def _copy_bitmap(search: Search, source: NDArray, target: NDArray) -> None:
+    workers = _bitmap_workers(search, 1)
+    copy_words(search.mailboxes, workers, len(target) // workers + 1, source, target)
 
 
 @parallel_kernel
-def _narrow_levels(
-    worker: int, search: Search, query: Query, rule: Rule, behind: tuple, output: Output
-) -> None:
-    """Worker 0 runs levels while they stay narrow. Worker 1 writes the parents of queue[behind]."""
-    frontier, counts, (begin, end) = search.frontier, search.frontier.counts, behind
-    if worker:
-        write_parents(frontier.queue[begin:end], frontier.queue_parents[begin:end], output, False)
-        return
-    stop, step = counts[TAIL] + search.thresholds.queue_stretch, _choose_step(search, query, rule)
-    while True:
-        if step.deep and step.level.edges > search.thresholds.scalar_edges:
-            use_flags(frontier, True)
-        _log_frontier(counts, search.log, False)
-        _narrow_level(search, query, step.limit)
+def _narrow_levels(worker: int, search: Search, query: Query, rule: Rule) -> None:
+    """One worker runs levels through the queue, while they stay narrow."""
+    frontier, edges, batch = search.frontier, search.outgoing, search.workspace.batches[0]
+    counts, queue, step = frontier.counts, frontier.queue, _choose_step(search, query, rule)
+    stop = counts[VISITED_EDGES] + search.thresholds.work_per_call
+    while step.kind == _NARROW and counts[VISITED_EDGES] < stop and counts[LOGGED] < len(search.log) - 1:
+        log_frontier(counts, search.log, False)
+        tail, places = counts[TAIL], search.numbering.new_to_old
+        found = Discovered(
+            frontier.visited, queue[tail:], frontier.queue_parents[tail:], places, 0, step.limit
+        )
+        if counts[EDGES] <= search.thresholds.scalar_edges:
+            size = expand_few(queue[counts[HEAD] : tail], edges, found)
+        else:
+            size = expand_whole(queue[counts[HEAD] : tail], edges, batch, found)
+        counts[HEAD], counts[TAIL] = tail, tail + size
+        advance(counts, size, out_edges(queue[tail : tail + size], edges.offsets))
         step = _choose_step(search, query, rule)
-        if step.kind != _NARROW or counts[TAIL] > stop or counts[LOGGED] >= len(search.log) - 1:
-            return
+
+
+@helper
+def _may_pair(search: Search, step: Step) -> bool:
+    wide_enough = step.kind == _DEEP and step.level.size >= search.thresholds.paired_vertices
+    return wide_enough and search.workspace.pair_queues.size > 0 and not search.frontier.counts[STALLED]
+
+
+@helper
+def _deep_levels(search: Search, query: Query, step: Step, open_from: int, output: Output) -> None:
+    """If the output is not open yet, stop once `open_from` vertices are visited."""
+    counts, edges, thresholds = search.frontier.counts, search.outgoing, search.thresholds
+    levels = min(len(search.log) - 1 - counts[LOGGED], query.max_depth - counts[DEPTH])
+    if counts[DEPTH] < query.core_only_from:
+        levels = min(levels, query.core_only_from - counts[DEPTH])
+    vertices, workers, out = thresholds.queue_stretch, 1, output.parents
+    if not counts[OPENED]:
+        vertices, out = min(vertices, open_from - counts[VISITS]), out[:0]
+    elif _may_pair(search, step):
+        workers = min(2, choose_workers(search.mailboxes, _PAIRED_WORK))
+    widest = _serial_edges(search, True) * len(edges.offsets) // len(edges.neighbours)
+    plan = Stretch(counts[HEAD], counts[TAIL], levels, vertices, widest, query.target, step.limit, workers)
+    ell_rows = edges.ell_rows if step.limit == query.core else edges.ell_rows[:0]  # they leave out the trees
+    clear(search.workspace.work_counters)
+    deep_stretch(
+        search.mailboxes,
+        workers,
+        plan,
+        OutEdges(edges.offsets, edges.neighbours, ell_rows, edges.word_degrees),
+        search.frontier,
+        search.workspace,
+        Tally(search.log, thresholds),
+        Output(out, output.row_positions, output.positions),
+    )
+    if counts[OPENED]:
+        counts[WRITTEN] = counts[TAIL]
 
 
 @helper
@@ -163,7 +189,7 @@ def _wide_level(search: Search, sell: SellChunks | None, split: int, limit: int,
     frontier, workspace, mailboxes = search.frontier, search.workspace, search.mailboxes
     counts, visited, counters = frontier.counts, frontier.visited, workspace.work_counters
     found, pushers = frontier.bitmaps[counts[BITMAPS]], 0
-    clear(found)
+    _copy_bitmap(search, visited, found)
     if counts[PULLED]:
         workers = choose_workers(mailboxes, 2 * (limit - counts[VISITS]) + len(visited))
         level = PullLevel(visited, visited, found, split, limit, workers)
@@ -176,19 +202,14 @@ def _wide_level(search: Search, sell: SellChunks | None, split: int, limit: int,
             )
     if split < limit:
         queued, edges = frontier.queue[counts[HEAD] : counts[TAIL]], search.outgoing
-        pieces, arcs = cut_pieces(queued, edges.offsets, workspace.piece_starts)
-        pushers, counters[0] = choose_workers(mailboxes, arcs // 4 if split else arcs), 0
-        top_down(
-            mailboxes,
-            pushers,
-            edges,
-            WideLevel(queued, pieces, visited, found, split, limit),
-            workspace,
-            output,
-        )
-    workers = min(len(mailboxes), 1 + len(visited) * (1 + pushers) // search.thresholds.words_per_thread)
-    counters[0] = counters[1] = 0
-    stretch, marks = len(visited) // workers + 1, workspace.marks[:pushers]
+        fraction = pushed_fraction(search.incoming.offsets, split)
+        pieces, arcs = cut_pieces(queued, edges.offsets, fraction, workspace.piece_starts)
+        pushers, counters[0] = choose_workers(mailboxes, arcs), 0
+        wide = WideLevel(queued, pieces, fraction, found, split, limit, pushers)
+        top_down(mailboxes, pushers, edges, wide, workspace, output)
+    marks = workspace.marks[: private_marks(workspace, pushers)]
+    workers, counters[0], counters[1] = _bitmap_workers(search, 2 + len(marks)), 0, 0
+    stretch = len(visited) // workers + 1
     merge_level(mailboxes, workers, stretch, visited, found, marks, search.outgoing.word_degrees, counters)
     accept_bitmap(counts, counters)
 
@@ -203,6 +224,7 @@ def _open_output(search: Search, from_defaults: bool, out: NDArray) -> None:
 
 @helper
 def _start(search: Search, sell: SellChunks | None, sources: NDArray) -> None:
+    _copy_bitmap(search, search.frontier.visited[:0], search.frontier.visited)
     start_frontier(search.frontier, sources, search.outgoing.offsets)
     for partition in range(len(search.whole_spans)):
         for side in range(2):
@@ -212,18 +234,10 @@ def _start(search: Search, sell: SellChunks | None, sources: NDArray) -> None:
 
 
 @helper
-def _parents_to_overlap(search: Search, step: Step, rule: Rule) -> int:
-    """How many queued vertices' parents a second worker should write during the step."""
-    counts = search.frontier.counts
-    behind, large = counts[TAIL] - counts[WRITTEN], counts[TAIL] * _SMALL_SEARCH > rule.vertices
-    return behind if step.kind == _NARROW and large and 2 * behind > search.thresholds.queue_stretch else 0
-
-
-@helper
-def _parallel_work(step: Step) -> int:
+def _parallel_work(search: Search, step: Step) -> int:
     if step.kind == _PULL:
         return max(step.level.edges, 2 * step.level.unvisited)
-    return step.level.edges if step.kind == _PUSH else 0
+    return step.level.edges if step.kind == _PUSH else _PAIRED_WORK * _may_pair(search, step)
 
 
 @helper
@@ -240,25 +254,31 @@ def _split(search: Search, step: Step, rule: Rule) -> int:
 def _settle_frontier(search: Search, step: Step, split: int, output: Output) -> None:
     """Put the frontier, the visited set and the parents in the form that the step needs."""
     frontier, counts = search.frontier, search.frontier.counts
-    if step.kind != _NARROW:
-        use_flags(frontier, False)
+    use_flags(frontier, step.kind == _DEEP)
+    if counts[OPENED] and step.kind != _NARROW:
         pending = slice(counts[WRITTEN], counts[TAIL])
         write_parents(frontier.queue[pending], frontier.queue_parents[pending], output, False)
         counts[WRITTEN] = counts[TAIL]
     if should_list(frontier) or (counts[DENSE] != 0 and step.kind != _END and split < step.limit):
-        list_frontier(frontier, search.outgoing.offsets)
+        list_frontier(frontier, search.outgoing.offsets, search.mailboxes, _bitmap_workers(search, 2))
 
 
 @helper
 def _finish(search: Search, limit: int, vertices: int, from_defaults: bool, out: NDArray) -> None:
     """Complete the parents, and count the vertices reached."""
     frontier, numbering, counts = search.frontier, search.numbering, search.frontier.counts
-    _log_frontier(counts, search.log, False)
+    log_frontier(counts, search.log, False)
     if from_defaults:
         trees = numbering.tree_starts if limit < vertices else numbering.tree_starts[:0]
-        counts[REACHED] = vertices - clear_unreached(
-            frontier.visited, limit, numbering.new_to_old, trees, out
+        unreached = Unreached(frontier.visited, limit, numbering.new_to_old, trees)
+        workers, total = _bitmap_workers(search, 1), search.workspace.work_counters
+        total[0] = 0
+        clear_unreached(
+            search.mailboxes, workers, unreached, len(frontier.visited) // workers + 1, out, total
         )
+        counts[REACHED] = vertices - total[0]
+    elif counts[PAIRED]:
+        counts[REACHED] = count_bits(frontier.visited)
 
 
 @kernel
@@ -275,11 +295,13 @@ def run_levels(
         _start(search, sell, query.sources)
     counts[LOGGED] = 0
     pause_at, clock = counts[VISITED_EDGES] + search.thresholds.work_per_call, nanoseconds()
+    bounded = query.target >= 0 or query.max_depth <= rule.vertices
+    open_from = rule.vertices // (_BOUNDED_SEARCH if bounded else _SMALL_SEARCH)
     while True:
         step = _choose_step(search, query, rule)
-        ended, overlap = step.kind == _END, _parents_to_overlap(search, step, rule)
-        opens = not counts[OPENED] and (step.kind != _NARROW or overlap > 0)
-        work = max(_parallel_work(step), _ARCS_PER_PARENT * overlap, len(out) // _POSITIONS_PER_ARC * opens)
+        ended, stays_small = step.kind == _END, step.kind == _DEEP and counts[VISITS] < open_from
+        opens = not counts[OPENED] and step.kind != _NARROW and not stays_small
+        work = max(_parallel_work(search, step), len(out) // _POSITIONS_PER_ARC * opens)
         if should_wake(mailboxes, work):
             return NEEDS_THREADS
         if not ended and (counts[LOGGED] >= len(search.log) - 1 or counts[VISITED_EDGES] > pause_at):
@@ -298,11 +320,11 @@ def run_levels(
             return FINISHED
 
         if step.kind == _NARROW:
-            behind = counts[WRITTEN], counts[WRITTEN] + overlap
-            counts[WRITTEN] += overlap
-            _narrow_levels(mailboxes, 1 + (overlap > 0), search, query, rule, behind, output)
+            _narrow_levels(mailboxes, 1, search, query, rule)
+        elif step.kind == _DEEP:
+            _deep_levels(search, query, step, open_from, output)
         else:
-            _log_frontier(counts, search.log, step.kind == _PULL)
+            log_frontier(counts, search.log, step.kind == _PULL)
             _wide_level(search, sell, split, step.limit, output)
             pause_at -= max(step.level.unvisited_edges, step.level.unvisited) * (step.kind == _PULL)
         before, clock = clock, nanoseconds()

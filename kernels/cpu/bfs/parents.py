@@ -4,6 +4,8 @@ The output starts as a copy of the default parents, so most vertices need no wri
 that stays small starts from -1 instead, and writes only what it reached.
 """
 
+from typing import NamedTuple
+
 from numpy.typing import NDArray
 
 from ..support.bitmaps import low_bits
@@ -16,7 +18,16 @@ from .state import Numbering, Output
 CACHED_ITEMS = 1 << 17  # an array of so many vertices stays in the cache, and needs no prefetching
 _AHEAD = 48
 _PIECE = 1 << 15
-_STREAMED_ITEMS = 1 << 23  # an output of so many would only push the graph out of the cache
+STREAMED_ITEMS = 1 << 22  # an output of so many would only push the graph out of the cache
+
+
+class Unreached(NamedTuple):
+    """The vertices below `limit` that are not visited, and their trees if those are given."""
+
+    visited: NDArray
+    limit: int
+    positions: NDArray
+    tree_starts: NDArray
 
 
 @helper
@@ -55,8 +66,9 @@ def reset_parents(worker: int, work_counters: NDArray, defaults: NDArray, out: N
         if first >= len(out):
             return
         piece = out[first : first + _PIECE]
-        if len(defaults) >= _STREAMED_ITEMS and len(piece) == _PIECE:
+        if len(defaults) >= STREAMED_ITEMS and len(piece) == _PIECE:
             for line in range(first, first + _PIECE, LANES):
+                prefetch(defaults, line + 32 * LANES)
                 stream_lanes(defaults, line, out)
         elif len(defaults):
             copy_items(defaults[first : first + _PIECE], piece)
@@ -79,14 +91,13 @@ def write_trees(queue: NDArray, numbering: Numbering, out: NDArray) -> int:
     return count
 
 
-@helper
-def clear_unreached(
-    visited: NDArray, limit: int, positions: NDArray, tree_starts: NDArray, out: NDArray
-) -> int:
-    """Write -1 for each unvisited vertex below `limit`, and for its trees if those are given. Count them."""
+@parallel_kernel
+def clear_unreached(worker: int, unreached: Unreached, stretch: int, out: NDArray, total: NDArray) -> None:
+    """Write -1 for the unreached vertices in a worker's `stretch` of words. Adds their number to total[0]."""
+    visited, limit, positions, tree_starts = unreached
     count = 0
-    for word in range((limit + 63) >> 6):
-        unvisited = ~visited[word] & low_bits(limit - (word << 6))
+    for word in range(worker * stretch, min((worker + 1) * stretch, (limit + 63) >> 6)):
+        unvisited = ~visited[u64(word)] & low_bits(limit - (word << 6))
         while unvisited:
             vertex = (word << 6) + lowest_bit(unvisited)
             unvisited &= unvisited - u64(1)
@@ -96,4 +107,4 @@ def clear_unreached(
                 for member in range(tree_starts[u64(vertex)], tree_starts[u64(vertex + 1)]):
                     out[positions[member]] = -1
                     count += 1
-    return count
+    fetch_add(total, 0, count)

@@ -8,11 +8,13 @@ from numpy.typing import NDArray
 
 from ..support.jit import helper
 from .direction import Counters
+from .top_down import WHOLE
 
 VERTEX, DEGREE, EDGES_AFTER = range(3)  # the columns of Search.degree_steps
 # Costs, in pushed edges: scanning one row bottom-up, and opening one frontier row top-down.
 _PULL_ROW_COST = 3.5
 _PUSH_ROW_COST = 16.0
+_MISSED_ROW_COST = 5.5  # a row that none of its first 8 neighbours reaches
 
 
 @helper
@@ -25,6 +27,14 @@ def push_from(degree_steps: NDArray, level: Counters, limit: int) -> int:
         step = degree_steps[index]
         if step[DEGREE] * share <= _PULL_ROW_COST:
             pushing = level.size * _PUSH_ROW_COST + share * step[EDGES_AFTER]
-            pulling = (level.unvisited - step[VERTEX]) * _PULL_ROW_COST * (1 - share) * (1 - share)
+            miss_two = (1 - share) * (1 - share)
+            miss_four = miss_two * miss_two
+            pulling = (level.unvisited - step[VERTEX]) * miss_four * miss_four * _MISSED_ROW_COST
             return step[VERTEX] if pushing < pulling else limit
     return limit
+
+
+@helper
+def pushed_fraction(in_offsets: NDArray, split: int) -> int:
+    """Of all arcs, in parts of WHOLE: those that lead to a vertex from `split` on."""
+    return WHOLE - in_offsets[split] * WHOLE // (in_offsets[len(in_offsets) - 1] + 1)

@@ -24,9 +24,11 @@ from numpy.typing import NDArray
     PULLED,  # 1 if the last level was bottom-up
     WRITTEN,  # the queue's parents before this index are in the output
     OPENED,  # 1 once the output has been reset
+    PAIRED,  # 1 once two workers have shared a deep level, which may queue and count a vertex twice
+    STALLED,  # 1 once one of them has kept the other waiting, so that they do not pair again
     LOGGED,  # the rows of Search.log in use
     REACHED,  # once finished: the vertices reached, peeled ones too
-) = range(COUNTS := 15)
+) = range(COUNTS := 17)
 # Columns of Search.log, which has a row for each level.
 (
     LOG_SIZE,
@@ -34,6 +36,18 @@ from numpy.typing import NDArray
     LOG_PULLED,  # 1 if the search went on from it bottom-up
     LOG_NANOSECONDS,  # on the last level of a step: the step's time. Otherwise -1
 ) = range(LOG_COLUMNS := 4)
+# Columns of InEdges.windows.
+(
+    WINDOW_WORD,  # the one word that holds all the hot neighbours
+    WINDOW_BITS,  # their bits there, or 0 if there is no such word
+    WINDOW_RUNS,  # if they also ascend: the rows whose hot neighbour differs from the one before. Otherwise 0
+) = range(WINDOW_FIELDS := 3)
+# Columns of InEdges.blocks.
+(
+    BLOCK_START,  # its first cell
+    BLOCK_COLUMNS,
+    BLOCK_PAIRS,  # this many pairs of its first columns share their cells, with 16 bits each
+) = range(BLOCK_FIELDS := 3)
 
 
 class OutEdges(NamedTuple):
@@ -52,9 +66,10 @@ class InEdges(NamedTuple):
     neighbours: NDArray[np.uint32]
     nonempty: NDArray[np.uint64]  # a bitmap of the rows that have an in-edge
     hot: NDArray[np.uint32]  # by row: its likeliest parent
-    windows: NDArray[np.uint64]  # by word: the one word that holds its hot neighbours, and their bits or 0
-    column_starts: NDArray[np.int64]  # word w has the columns in range(*column_starts[w:w + 2])
-    ell_columns: NDArray[np.uint32]  # columns of 64 rows: each row's next neighbours after the hot one
+    windows: NDArray[np.uint64]  # by word of rows: where their hot neighbours are; see WINDOW_WORD
+    blocks: NDArray[np.int64]  # by block of rows: where and how its ELL columns are stored; see BLOCK_START
+    cells: NDArray[np.uint32]  # the columns: each row's first neighbours other than the hot one, which pads
+    long_rows: NDArray[np.uint64]  # a bitmap of the rows that have further neighbours
 
 
 class SellChunks(NamedTuple):
@@ -89,7 +104,7 @@ class Frontier(NamedTuple):
     counts: NDArray[np.int64]  # indexed by the constants above
     visited: NDArray[np.uint64]  # a bitmap
     flags: NDArray[np.uint8]  # the same with a byte for each bit, in the narrow levels of a deep search
-    queue: NDArray[np.uint32]  # has a place for each vertex, and one to spare
+    queue: NDArray[np.uint32]  # has a place for each vertex, or two if workers may pair, and one to spare
     queue_parents: NDArray[np.uint32]  # beside the queue, from counts[WRITTEN] on
     bitmaps: NDArray[np.uint64]  # a row for each dense level, in order, and one for the level being found
 
@@ -107,9 +122,10 @@ class Workspace(NamedTuple):
     """What the workers of one step use."""
 
     work_counters: NDArray[np.int64]  # atomic, a cache line apart: how much of the work has been taken
-    marks: NDArray[np.uint64]  # by worker: a bitmap of what it has seen in a top-down step
-    batches: NDArray[np.uint32]  # by worker: four lists of vertices
+    marks: NDArray[np.uint64]  # by worker, if they are few: what it has seen in a top-down step
+    batches: NDArray[np.uint32]  # by worker: five lists of vertices
     piece_starts: NDArray[np.uint32]  # pairs: a top-down piece's index in the frontier, and arcs to skip
+    pair_queues: NDArray[np.uint32]  # for each of two workers in a deep search: a queue, and its parents
 
 
 class Thresholds(NamedTuple):
@@ -118,9 +134,11 @@ class Thresholds(NamedTuple):
     scalar_edges: int  # a frontier of at most this many out-edges is pushed an arc at a time
     serial_edges: int  # and of at most this many, through the queue by one worker
     deep_serial_edges: int  # the same in a deep search
-    queue_stretch: int  # vertices that the queue gains before their parents are written
+    queue_stretch: int  # vertices that a deep search queues before it writes their parents
+    paired_vertices: int  # a deep level of so many is shared by two workers
+    patience: int  # nanoseconds for which one of those spins for the other
     work_per_call: int  # arcs searched before returning to Python, which then sees Ctrl-C
-    words_per_thread: int  # the least that repays merging bitmaps in parallel
+    words_per_thread: int  # the least that repays a parallel pass over a bitmap
 
 
 class Search(NamedTuple):

@@ -10,11 +10,18 @@ import numpy as np
 from numpy.typing import NDArray
 
 from ..bfs.direction import Counters
-from ..bfs.frontier import accept_bitmap, advance, list_frontier, out_edges, should_list, start_frontier
-from ..bfs.parents import clear_unreached
+from ..bfs.frontier import (
+    accept_bitmap,
+    advance,
+    clear,
+    list_frontier,
+    out_edges,
+    should_list,
+    start_frontier,
+)
 from ..bfs.split import push_from
 from ..bfs.state import BITMAPS, DENSE, HEAD, TAIL, Frontier, OutEdges
-from ..bfs.top_down import Discovered, cut_pieces, expand_whole
+from ..bfs.top_down import WHOLE, Discovered, cut_pieces, expand_whole
 from ..support.bitmaps import append_bits, get_bit, low_bits, set_bit
 from ..support.intrinsics import fetch_add, lowest_bit, popcount, prefetch
 from ..support.jit import helper, i64, kernel, u64
@@ -34,39 +41,35 @@ class Pulled(NamedTuple):
 
 @kernel
 def start(frontier: Frontier, sources: NDArray, offsets: NDArray) -> None:
+    clear(frontier.visited)
     start_frontier(frontier, sources, offsets)
 
 
 @kernel
-def list_rows(frontier: Frontier, offsets: NDArray) -> None:
-    list_frontier(frontier, offsets)
+def list_rows(frontier: Frontier, offsets: NDArray, mailboxes: NDArray) -> None:
+    list_frontier(frontier, offsets, mailboxes, 1)
 
 
 @kernel
-def end_dense_level(frontier: Frontier, totals: NDArray, offsets: NDArray) -> None:
+def end_dense_level(frontier: Frontier, totals: NDArray, offsets: NDArray, mailboxes: NDArray) -> None:
     accept_bitmap(frontier.counts, totals)
     if should_list(frontier):
-        list_frontier(frontier, offsets)
+        list_frontier(frontier, offsets, mailboxes, 1)
 
 
 @kernel
 def cut_arcs(rows: NDArray, offsets: NDArray, piece_starts: NDArray) -> tuple[int, int]:
-    return cut_pieces(rows, offsets, piece_starts)
+    return cut_pieces(rows, offsets, WHOLE, piece_starts)
 
 
 @kernel
 def push_alone(rows: NDArray, edges: OutEdges, batch: NDArray, found: Discovered) -> int:
-    return expand_whole(rows, edges, batch, found, 0)
+    return expand_whole(rows, edges, batch, found)
 
 
 @kernel
 def choose_split(degree_steps: NDArray, level: Counters, limit: int) -> int:
     return push_from(degree_steps, level, limit)
-
-
-@kernel
-def clear_rows(visited: NDArray, limit: int, slots: NDArray, out: NDArray) -> None:
-    clear_unreached(visited, limit, slots, slots[:0], out)
 
 
 @kernel

@@ -77,6 +77,23 @@ def _(typing: Any, array: Any, index: Any, amount: Any) -> Any:
 
 
 @intrinsic
+def fetch_or(array: Any, index: int, bits: Any) -> Any:
+    """As `fetch_add`, for setting bits."""
+    old = array[index]
+    array[index] = old | bits
+    return old
+
+
+@fetch_or.lowering
+def _(typing: Any, array: Any, index: Any, bits: Any) -> Any:
+    def emit(context: Any, builder: Any, signature: Any, args: Any) -> Any:
+        pointer = llvm.address(context, builder, array, args[0], args[1], span=1)
+        return builder.atomic_rmw("or", pointer, args[2], "monotonic")
+
+    return array.dtype(array, llvm.int64, array.dtype), emit
+
+
+@intrinsic
 def compare_and_swap(array: Any, index: int, old: Any, new: Any) -> bool:
     """Atomically set array[index] to `new` if it is `old`, and say if it was. It orders no other access."""
     swapped = array[index] == old

@@ -147,26 +147,94 @@ def _copier(lanes: int) -> Any:
 
 
 @intrinsic
-def stream_lanes(ids: Any, start: int, out: Any) -> None:
-    """Copy LANES items to the same place in `out`, which starts a cache line, without caching them.
+def stream_lanes(items: Any, start: int, out: Any) -> None:
+    """Copy LANES signed items to the same place in `out`, which starts a cache line, without caching them.
 
-    Other threads may not see them until this one's next atomic operation.
+    `out` may be wider. Other threads may not see the items until this one's next atomic operation.
     """
-    out[start : start + LANES] = ids[start : start + LANES]
+    as_numpy(out)[start : start + LANES] = items[start : start + LANES]
 
 
 @stream_lanes.lowering
-def _(typing: Any, ids: Any, start: Any, out: Any) -> Any:
+def _(typing: Any, items: Any, start: Any, out: Any) -> Any:
     def emit(context: Any, builder: Any, signature: Any, args: Any) -> Any:
-        vector = llvm.load(context, builder, ids, args[0], args[1])
-        if out.dtype.bitwidth > ids.dtype.bitwidth:
-            vector = builder.sext(vector, type(vector.type)(context.get_value_type(out.dtype), LANES))
-        pointer = llvm.address(context, builder, out, args[2], args[1], span=LANES)
-        store = builder.store(vector, builder.bitcast(pointer, vector.type.as_pointer()), align=64)
-        store.set_metadata("nontemporal", builder.module.add_metadata([llvm.I32(1)]))
-        return context.get_dummy_value()
+        narrow, wide = (
+            llvm.ir.VectorType(llvm.ir.IntType(each.dtype.bitwidth), LANES) for each in (items, out)
+        )
+        pointer = llvm.address(context, builder, items, args[0], args[1], span=LANES)
+        vector = builder.load(builder.bitcast(pointer, narrow.as_pointer()), align=4)
+        return llvm.stream(context, builder, out, args[2], args[1], builder.sext(vector, wide))
 
-    return llvm.none(ids, llvm.int64, out), emit
+    return llvm.none(items, llvm.int64, out), emit
+
+
+@intrinsic
+def list_bits(word: np.uint64, first: int, out: Any, filled: int) -> int:
+    """List first + i from out[filled] on, for each set bit i, with no branch. Returns where the list ends.
+
+    The 8 items after that end may be overwritten with other numbers in first..first + 63.
+    """
+    places = np.flatnonzero(np.unpackbits(np.array([word], "<u8").view(np.uint8), bitorder="little"))
+    as_numpy(out)[filled : filled + len(places)] = first + places
+    return filled + len(places)
+
+
+def _places_of_bits(builder: Any, octet: Any) -> Any:
+    """8 lanes, of which the first are the places of the octet's set bits. They come from a table."""
+    table = builder.module.globals.get(name := "hetbfs.places_of_bits")
+    if table is None:
+        places = [bytes(bit for bit in range(8) if each >> bit & 1) for each in range(256)]
+        contents = llvm.ir.ArrayType(llvm.I64, 256)([int.from_bytes(each, "little") for each in places])
+        table = llvm.cgutils.global_constant(builder.module, name, contents)
+    packed = builder.load(builder.gep(table, [llvm.I64(0), octet]))
+    return builder.zext(
+        builder.bitcast(packed, llvm.ir.VectorType(llvm.I8, 8)), llvm.ir.VectorType(llvm.I32, 8)
+    )
+
+
+def _append_by_octet(context: Any, builder: Any, signature: Any, args: Any, bits: int, items: Any) -> Any:
+    """For the arguments (mask, ..., out, filled): append items(first bit, places) for each octet."""
+    end = args[-1]
+    for first in range(0, bits, 8):
+        octet = builder.and_(builder.lshr(args[0], llvm.I64(first)), llvm.I64(255))
+        vector = items(first, _places_of_bits(builder, octet))
+        llvm.store(context, builder, signature.args[-2], args[-2], end, vector)
+        end = builder.add(end, builder.ctpop(octet))
+    return end
+
+
+@list_bits.lowering
+def _(typing: Any, word: Any, first: Any, out: Any, filled: Any) -> Any:
+    def emit(context: Any, builder: Any, signature: Any, args: Any) -> Any:
+        def numbers(bit: int, places: Any) -> Any:
+            return builder.add(builder.add(llvm.splat(builder, args[1], 8), places.type([bit] * 8)), places)
+
+        return _append_by_octet(context, builder, signature, args, 64, numbers)
+
+    return llvm.int64(llvm.uint64, llvm.uint32, out, llvm.int64), emit
+
+
+@intrinsic
+def keep_lanes(mask: np.uint64, ids: Any, start: int, out: Any, filled: int) -> int:
+    """As `list_bits`, listing ids[start + i] for LANES bits. `out` may be `ids`, if filled <= start."""
+    kept = as_numpy(ids[start : start + LANES])[int(mask) % 2**LANES >> np.arange(LANES) & 1 == 1]
+    as_numpy(out)[filled : filled + len(kept)] = kept
+    return filled + len(kept)
+
+
+@keep_lanes.lowering
+def _(typing: Any, mask: Any, ids: Any, start: Any, out: Any, filled: Any) -> Any:
+    def emit(context: Any, builder: Any, signature: Any, args: Any) -> Any:
+        def shuffled(bit: int, places: Any) -> Any:
+            vector = kept = llvm.load(context, builder, ids, args[1], builder.add(args[2], llvm.I64(bit)), 8)
+            for lane in map(llvm.I32, range(8)):  # LLVM makes one instruction of these where there is one
+                item = builder.extract_element(vector, builder.extract_element(places, lane))
+                kept = builder.insert_element(kept, item, lane)
+            return kept
+
+        return _append_by_octet(context, builder, signature, args, LANES, shuffled)
+
+    return llvm.int64(llvm.uint64, ids, llvm.int64, out, llvm.int64), emit
 
 
 def _filler(lanes: int) -> Any:

@@ -49,6 +49,13 @@ def store(context: Any, builder: Any, array_type: Any, array: Any, start: Any, v
     return context.get_dummy_value()
 
 
+def stream(context: Any, builder: Any, array_type: Any, array: Any, start: Any, vector: Any) -> Any:
+    pointer = address(context, builder, array_type, array, start, span=vector.type.count)
+    store = builder.store(vector, builder.bitcast(pointer, vector.type.as_pointer()), align=64)
+    store.set_metadata("nontemporal", builder.module.add_metadata([I32(1)]))
+    return context.get_dummy_value()
+
+
 def to_mask(builder: Any, flags: Any) -> Any:
     return builder.zext(builder.bitcast(flags, ir.IntType(flags.type.count)), I64)
 

@@ -13,7 +13,7 @@ from typing import Any
 
 from numpy.typing import NDArray
 
-from .jit import Kernel, compiled_only, compiler, helper, interpreted_form, kernel, llvm
+from .jit import Kernel, compiled_only, compiler, helper, interpreted_form, intrinsic, kernel, llvm
 
 MAILBOX = 16  # int64 words; two cache lines, which processors fetch as a pair
 _STATE, _ENTRY, _FRAME, SPINNING = range(4)
@@ -26,8 +26,14 @@ LONG_WORK = 1 << 20  # even a thread that has to wait for a core arrives in time
 MAX_MISSED_STEPS, BACKOFF_CALLS = 24, 256
 
 
-@compiled_only
-def _acquire(typing: Any, array: Any, index: Any) -> Any:
+@intrinsic
+def acquire(array: Any, index: int) -> int:
+    """Read an int64 that another thread writes, and see all that it wrote before."""
+    return array[index]
+
+
+@acquire.lowering
+def _(typing: Any, array: Any, index: Any) -> Any:
     def emit(context: Any, builder: Any, signature: Any, args: Any) -> Any:
         return builder.load_atomic(
             llvm.address(context, builder, array, args[0], args[1], span=1), "acquire", 8
@@ -48,7 +54,7 @@ def _exchange_state(typing: Any, mailbox: Any, before: Any, after: Any) -> Any:
 
 
 @compiled_only
-def _yield_cpu(typing: Any) -> Any:
+def yield_cpu(typing: Any) -> Any:
     """Let any other thread that wants this CPU have it."""
 
     def emit(context: Any, builder: Any, signature: Any, args: Any) -> Any:
@@ -156,8 +162,8 @@ def _dispatch(mailboxes: NDArray, workers: int, entry: int, frame: int) -> bool:
         else:
             helped = True
     for worker in range(1, posted):
-        while _acquire(mailboxes[worker], _STATE) == _RUNNING:
-            _yield_cpu()
+        while acquire(mailboxes[worker], _STATE) == _RUNNING:
+            yield_cpu()
         sound &= _exchange_state(mailboxes[worker], _DONE, _EMPTY)
     if not sound:
         raise IndexError("a parallel kernel failed its bounds check")
@@ -170,13 +176,13 @@ def _dispatch(mailboxes: NDArray, workers: int, entry: int, frame: int) -> bool:
 def spin_loop(mailbox: NDArray, worker: int, generations: NDArray, generation: int) -> None:
     """Do the shares posted to `mailbox`, until none comes for a while or generations[0] changes."""
     idle, mailbox[SPINNING] = 0, 1
-    while idle < _IDLE_POLLS and _acquire(generations, 0) == generation:
-        if _acquire(mailbox, _STATE) == _POSTED and _exchange_state(mailbox, _POSTED, _RUNNING):
+    while idle < _IDLE_POLLS and acquire(generations, 0) == generation:
+        if acquire(mailbox, _STATE) == _POSTED and _exchange_state(mailbox, _POSTED, _RUNNING):
             sound = _call(mailbox[_ENTRY], mailbox[_FRAME], worker)
             _exchange_state(mailbox, _RUNNING, _DONE if sound else _FAILED)
             idle = 0
         else:
-            _yield_cpu()
+            yield_cpu()
             idle += 1
     mailbox[SPINNING] = 0
 

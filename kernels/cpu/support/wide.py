@@ -97,6 +97,20 @@ def _(typing: Any, array: Any, start: Any, value: Any) -> Any:
 
 
 @intrinsic
+def stream(array: Any, start: int, value: Wide) -> None:
+    """As `write`, to a whole cache line, and past the cache as `lanes.stream_lanes` does."""
+    _flat(array)[start : start + LANES] = value
+
+
+@stream.lowering
+def _(typing: Any, array: Any, start: Any, value: Any) -> Any:
+    def emit(context: Any, builder: Any, signature: Any, args: Any) -> Any:
+        return llvm.stream(context, builder, array, *args)
+
+    return llvm.none(array, llvm.int64, llvm.wide), emit
+
+
+@intrinsic
 def transpose(table: Any, rows: Any, out: Any, start: int, stride: int) -> None:
     """Set out[start + j * stride + i] = table[rows[i], j] for all i and j below LANES."""
     lanes = np.arange(LANES)

@@ -1,5 +1,6 @@
 """The CPU's wide and parallel paths, which small graphs reach only when the thresholds are lowered."""
 
+import functools
 import itertools
 
 import numpy as np
@@ -11,9 +12,11 @@ import hetbfs
 from hetbfs.algorithms.bfs.cpu import backend, history, tables, workspace
 from hetbfs.devices.cpu import schedule
 from hetbfs.layout import statistics
-from hetbfs.runtime import buffers, spin_pool
-from hetbfs_kernels.cpu.bfs.bottom_up import COLUMNS
-from hetbfs_kernels.cpu.bfs.state import Thresholds
+from hetbfs.layout.ell_columns import COLUMNS, build_ell_columns
+from hetbfs.runtime import buffers, limits, spin_pool
+from hetbfs.runtime.threads import ThreadPool
+from hetbfs_kernels.cpu.bfs.state import BLOCK_COLUMNS, BLOCK_PAIRS, Thresholds
+from hetbfs_kernels.cpu.support import jit
 from tests import oracle
 from tests.algorithms.bfs.test_search import tunings
 from tests.states import bfs_backend
@@ -27,6 +30,8 @@ def eager(monkeypatch):
         serial_edges=0,
         deep_serial_edges=90,
         queue_stretch=8,
+        paired_vertices=2,
+        patience=50_000,
         work_per_call=200,
         words_per_thread=4,
     )
@@ -98,6 +103,54 @@ def test_a_deep_search_moves_between_flags_and_bitmaps(monkeypatch, width, direc
         oracle.assert_is_search_tree(oracle.adjacency(count, src, dst, directed), [0], search(0))
         for depth in (20, 45):
             assert search(0, None, layers[depth][0]).depths.max() == depth
+
+
+@pytest.mark.parametrize("threads", [1, 6])
+def test_columns_of_16_and_32_bits_find_the_same_tree(threads):
+    """Six workers also push into one bitmap, with atomics."""
+    src, dst = hetbfs.kronecker(18, 4)
+    graph, matrix = hetbfs.Graph.from_edges(src, dst, False, 2**18), oracle.adjacency(2**18, src, dst, False)
+    for method in ("hybrid", "bottom-up", "top-down"):
+        engine = hetbfs.prepare(graph, "cpu", threads, method=method)
+        oracle.assert_is_search_tree(matrix, [src[0]], engine.bfs(src[0]))
+    blocks = bfs_backend(engine)._search.incoming.blocks
+    assert {0, 3} < set(blocks[:, BLOCK_PAIRS]) and {0, 1, COLUMNS} < set(blocks[:, BLOCK_COLUMNS])
+
+
+def test_short_memory_takes_fewer_columns(monkeypatch):
+    case = make_case("uniform", 5000, 12, False, seed=2)
+    layout = hetbfs.prepare(case.graph(), "cpu")._inner.layout
+    with monkeypatch.context() as patch:
+        patch.setattr(limits, "available_memory", lambda: 250_000)
+        columns = build_ell_columns(layout.incoming, layout.hot, ThreadPool(1))
+    assert columns.blocks[:, BLOCK_COLUMNS].tolist() == [2, 2, 2]
+    monkeypatch.setattr(tables, "build_ell_columns", lambda *_: columns)
+    engine = hetbfs.prepare(case.graph(), "cpu", method="bottom-up")
+    oracle.assert_is_search_tree(case.matrix(), [3], engine.bfs(3))
+
+
+@pytest.mark.parametrize("prepared", [False, True])
+@pytest.mark.parametrize("patience", [500, 10**9])
+def test_two_workers_share_the_levels_of_a_mesh(monkeypatch, patience, prepared):
+    """With little patience they often fail to meet, or give up. With much, they always pair."""
+    thresholds = backend._THRESHOLDS._replace(queue_stretch=1500, paired_vertices=8, patience=patience)
+    monkeypatch.setattr(backend, "_THRESHOLDS", thresholds)
+    cells = np.arange(90 * 90).reshape(90, 90)
+    ends = [(cells[:, :-1], cells[:, 1:]), (cells[:-1], cells[1:]), (cells[:-1, :-1:3], cells[1:, 1::3])]
+    src, dst = (np.concatenate([pair[end].ravel() for pair in ends]) for end in (0, 1))
+    graph, matrix = hetbfs.Graph.from_edges(src, dst), oracle.adjacency(cells.size, src, dst, False)
+    if not jit.compiles():
+        pytest.skip("interpreted workers take turns")
+    engine = hetbfs.prepare(graph, "cpu", 2)
+    search = engine.bfs if prepared else functools.partial(hetbfs.bfs, graph, device="cpu", threads=2)
+    for source in (0, 4000, 8099):
+        result = search(source)
+        oracle.assert_is_search_tree(matrix, [source], result)
+        assert result.num_reached == sum(level.size for level in result.levels) == cells.size
+        assert result._inner.trace.inexact or patience == 500
+    oracle.assert_is_search_tree(matrix, [0], search(0, 120), 120)
+    depth = search(0).depths[7000]
+    oracle.assert_is_search_tree(matrix, [0], search(0, None, 7000), depth)
 
 
 def test_a_graph_with_no_cycles_seldom_pulls():

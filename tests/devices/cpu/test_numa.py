@@ -94,7 +94,10 @@ def test_each_node_first_touches_the_rows_that_it_scans(describe):
 
 def test_a_worker_steals_from_its_own_node_first():
     plan = schedule.stealing(np.arange(0, 10**6, 10), [0, 1], 2)
-    partitions, counters = workspace.new_partitions(plan), workspace.new_workspace(plan, 0, 0).work_counters
+    partitions, counters = (
+        workspace.new_partitions(plan),
+        workspace.new_workspace(plan, 0, 0, 0).work_counters,
+    )
     assert [take_partition(1, 2, partitions, counters) for _ in range(5)] == [2, 3, 0, 1, -1]
 
 

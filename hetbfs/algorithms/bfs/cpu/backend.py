@@ -4,7 +4,7 @@ import functools
 from collections.abc import Callable, Iterator
 
 import numpy as np
-from numpy.typing import NDArray
+from numpy.typing import DTypeLike, NDArray
 
 from hetbfs.algorithms.bfs.cpu import tables, workspace
 from hetbfs.algorithms.bfs.cpu.history import LevelLog, find_depths
@@ -22,6 +22,7 @@ from hetbfs_kernels.cpu.bfs.state import (
     DEPTH,
     LOG_COLUMNS,
     LOGGED,
+    PAIRED,
     REACHED,
     TAIL,
     Search,
@@ -34,10 +35,13 @@ _THRESHOLDS = Thresholds(
     serial_edges=1 << 14,
     deep_serial_edges=1 << 18,
     queue_stretch=1 << 15,
+    paired_vertices=256,
+    patience=20_000,
     work_per_call=1 << 24,
-    words_per_thread=1 << 15,
+    words_per_thread=1 << 13,
 )
 _SHORT_ROW = 10
+_PRIVATE_MARKS = 4  # up to so many workers push into bitmaps of their own
 _SEARCHES_PER_BINDING = 256  # the loop may have been compiled since it was last bound
 _LEVELS_PER_CALL = 4096
 _LARGEST_COPY = 1 << 17  # bytes; a longer history is handed to the result rather than copied
@@ -45,22 +49,22 @@ _LARGEST_COPY = 1 << 17  # bytes; a longer history is handed to the result rathe
 
 class CpuBackend:
     def __init__(
-        self, layout: Layout, options: Options, pool: ThreadPool, parent_dtype: type = np.int32
+        self, layout: Layout, options: Options, pool: ThreadPool, parent_dtype: DTypeLike = np.int32
     ) -> None:
         self.notes: dict[str, float] = {"numa_nodes": 1 + max(pool.nodes)}
         self._layout, self._pool, self._spin_pool = layout, pool, SpinPool(pool)
-        narrow = buffers.BufferPool(layout.num_positions, np.int32)
-        self._outputs = (
-            narrow if parent_dtype is np.int32 else buffers.BufferPool(layout.num_positions, np.int64)
-        )
-        self._find_depths = functools.partial(find_depths, layout, pool, narrow)
+        self._outputs = buffers.BufferPool(layout.num_positions, parent_dtype)
+        depths = self._outputs if parent_dtype == np.int32 else buffers.BufferPool(layout.num_positions)
+        self._find_depths = functools.partial(find_depths, layout, pool, depths)
         self._has_trees, self._searches = layout.core < layout.size, 0
         self._bind(run_levels)
-        self._frontiers = workspace.FrontierPool(layout.size)
+        paired = pool.size > 1 and layout.kind in ("deep", "unknown")
+        self._frontiers = workspace.FrontierPool(layout.size, paired)
 
         read_only, words = tables.tables_for(layout, pool), buffers.bitmap_words(layout.size)
         plan, arcs = schedule.chosen(options, read_only.incoming.offsets, pool), layout.outgoing.num_arcs
-        thresholds = _THRESHOLDS._replace(serial_edges=_THRESHOLDS.serial_edges + words)
+        thresholds = _THRESHOLDS._replace(serial_edges=_THRESHOLDS.serial_edges + words // pool.size)
+        marks = min(pool.size, _PRIVATE_MARKS) * (pool.size > 1)
         # In a deep search the queue stays ahead for longer: of two workers, or over short rows.
         if pool.size > 2 and arcs >= _SHORT_ROW * layout.size:
             thresholds = thresholds._replace(deep_serial_edges=0)
@@ -70,7 +74,7 @@ class CpuBackend:
             numbering=read_only.numbering,
             frontier=self._frontiers.take(),
             partitions=workspace.new_partitions(plan),
-            workspace=workspace.new_workspace(plan, words, arcs),
+            workspace=workspace.new_workspace(plan, words, arcs, marks, paired),
             thresholds=thresholds,
             whole_spans=plan.spans,
             degree_steps=read_only.degree_steps,
@@ -103,7 +107,7 @@ class CpuBackend:
             self._search = search._replace(frontier=self._frontiers.take())
         else:
             queue, bitmaps = queue.copy(), bitmaps.copy()
-        log = LevelLog(rows, self._has_trees and counts[DEPTH] >= query.core_only_from)
+        log = LevelLog(rows, self._has_trees and counts[DEPTH] >= query.core_only_from, counts[PAIRED] != 0)
         return Tree(parents, functools.partial(self._find_depths, log, queue, bitmaps), counts[REACHED]), log
 
     def _resume(self, arguments: tuple, status: int) -> Iterator[NDArray[np.int64]]:

@@ -11,6 +11,7 @@ from hetbfs.layout.layout import Layout
 from hetbfs.runtime import buffers
 from hetbfs.runtime.threads import ThreadPool
 from hetbfs_kernels.cpu.bfs import depths as kernels
+from hetbfs_kernels.cpu.bfs.parents import STREAMED_ITEMS
 from hetbfs_kernels.cpu.bfs.state import LOG_NANOSECONDS, LOG_PULLED, LOG_SIZE
 
 _TREE_VERTICES_PER_TASK = 1 << 17
@@ -20,9 +21,10 @@ _POSITIONS_PER_TASK = 1 << 18
 class LevelLog:
     """A search's trace. `rows` are those of Search.log; the last is the frontier at which it ended."""
 
-    def __init__(self, rows: NDArray[np.int64], skipped_trees: bool) -> None:
+    def __init__(self, rows: NDArray[np.int64], skipped_trees: bool, paired: bool) -> None:
         self.rows = rows
         self.skipped_trees = skipped_trees
+        self.inexact = skipped_trees or paired
         self.exhausted = not rows.item(-1, LOG_SIZE)
 
     @functools.cached_property
@@ -63,14 +65,18 @@ def find_depths(
     for dtype, largest in ((np.int8, 2**7 - 1), (np.int32, 2**31 - 1)):
         if len(log.rows) > largest:
             continue
-        by_vertex = np.full(64 * bitmaps.shape[1], -1, dtype)
+        by_vertex = np.full(64 * bitmaps.shape[1] + 3, -1, dtype)
         kernels.stamp_levels(log.rows, queue, bitmaps, by_vertex)
         if not log.skipped_trees or _stamp_trees(layout, pool, by_vertex, largest):
             break
     out = outputs.take()
-    pool.sweep(
-        lambda part: kernels.depths_by_position(by_vertex, layout.old_to_new[part], out[part]),
-        len(out),
-        _POSITIONS_PER_TASK,
-    )
+
+    def look_up(part: slice) -> None:
+        arrays = by_vertex, layout.old_to_new[part], out[part]
+        if by_vertex.itemsize == 1:
+            kernels.byte_depths_by_position(*arrays, len(out) >= STREAMED_ITEMS)
+        else:
+            kernels.depths_by_position(*arrays)
+
+    pool.sweep(look_up, len(out), _POSITIONS_PER_TASK)
     return out

@@ -7,7 +7,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from hetbfs.graph.csr import CSR
-from hetbfs.layout.ell_columns import build_ell_columns
+from hetbfs.layout.ell_columns import build_ell_columns, no_columns
 from hetbfs.layout.ell_rows import build_ell_rows
 from hetbfs.layout.hot import hot_windows
 from hetbfs.layout.layout import Layout
@@ -29,7 +29,7 @@ class Tables(NamedTuple):
     def nbytes(self) -> int:
         """Beyond the layout's own arrays."""
         pull = self.incoming
-        added = *self.outgoing[2:], pull.nonempty, pull.windows, pull.column_starts, pull.ell_columns
+        added = *self.outgoing[2:], pull.nonempty, pull.windows, pull.blocks, pull.cells, pull.long_rows
         return sum(array.nbytes for array in added)
 
 
@@ -51,8 +51,13 @@ def in_edges(layout: Layout, pool: ThreadPool) -> InEdges:
     """With no in-edges in the layout, a stand-in of the same types, which is never read."""
     rows = layout.incoming or layout.outgoing
     nonempty = np.empty(0, np.uint64) if layout.incoming is None else _nonempty(rows)
-    likely = layout.hot, hot_windows(layout.hot), *build_ell_columns(layout, pool)
-    return InEdges(rows.offsets, rows.neighbours, nonempty, *likely)
+    if layout.incoming is None or layout.kind == "deep" or not len(layout.hot):
+        columns = no_columns(nonempty)
+    else:
+        columns = build_ell_columns(rows, layout.hot, pool)
+    return InEdges(
+        rows.offsets, rows.neighbours, nonempty, layout.hot, hot_windows(layout.hot, pool), *columns
+    )
 
 
 def _degree_steps(layout: Layout) -> NDArray[np.int64]:
