@@ -9,13 +9,14 @@ from numpy.typing import NDArray
 from hetbfs.algorithms.betweenness.query import betweenness
 from hetbfs.algorithms.bfs import query as bfs
 from hetbfs.algorithms.components.query import components
+from hetbfs.algorithms.dijkstra import query as dijkstra
 from hetbfs.algorithms.distances import extremes
 from hetbfs.algorithms.distances import query as distances
 from hetbfs.algorithms.distances.result import DistanceSummary
 from hetbfs.algorithms.local import query as local
 from hetbfs.algorithms.local.result import Neighbourhood
 from hetbfs.algorithms.sssp import query as sssp
-from hetbfs.api import pickling
+from hetbfs.api import pickling, tables
 from hetbfs.api.result import Result, WeightedResult
 from hetbfs.api.wrapper import Wrapper
 from hetbfs.core.prepared import PreparedGraph
@@ -72,39 +73,71 @@ class Engine(Wrapper[PreparedGraph]):
         """
         return local.shortest_path(self._inner, source, target, weighted)
 
-    def pair_distances(self, sources: Any, targets: Any) -> NDArray[np.int32]:
-        """Count the hops from `sources[i]` to `targets[i]`, for each `i`.
+    def pair_distances(self, sources: Any, targets: Any, *, weighted: bool = False) -> NDArray:
+        """Find the distance from `sources[i]` to `targets[i]`, for each `i`.
 
         Args:
             sources: The first id of each pair.
             targets: The second id of each pair.
+            weighted: Add up weights instead of counting hops.
 
         Returns:
-            An int32 for each pair, which is -1 if there is no path.
+            By hops, int32 with -1 for no path. By weight, the type of `sssp`'s distances, with inf.
         """
-        return local.pair_distances(self._inner, sources, targets)
+        return local.pair_distances(self._inner, sources, targets, weighted)
 
-    def within(self, source: Any, max_depth: int) -> Neighbourhood:
+    def within(
+        self, source: Any, max_depth: int | None = None, *, max_distance: float | None = None
+    ) -> Neighbourhood:
         """List the vertices near a source. The cost follows what is reached, not the size of the graph.
 
         Args:
             source: An id, or a collection of ids.
             max_depth: The most hops from the nearest source.
+            max_distance: Instead of `max_depth`, the greatest total weight from the nearest source.
         """
-        return local.within(self._inner, source, max_depth)
+        return local.within(self._inner, source, max_depth, max_distance)
 
-    def distances(self, sources: Any, targets: Any = None, max_depth: int | None = None) -> NDArray[np.int32]:
-        """Make a table of the hops from each source to each target.
+    def neighbourhoods(
+        self, sources: Any = None, max_depth: int | None = None, *, max_distance: float | None = None
+    ) -> Any:
+        """List the vertices near each of many sources. Give one of the two limits.
+
+        Args:
+            sources: Ids. By default, every vertex by position.
+            max_depth: The most hops from a source.
+            max_distance: The greatest total weight from a source.
+
+        Returns:
+            An Arrow table in ids, of source, vertex, and depth or distance. The sources keep their order,
+            and each one's rows are nearest first, starting with itself.
+        """
+        limit = dijkstra.required_limit(max_depth, max_distance)
+        batches = dijkstra.neighbourhoods(self._inner, sources, limit, kept=True)
+        return tables.of_neighbourhoods(self._inner.ids, batches, limit.column)
+
+    def distances(
+        self,
+        sources: Any,
+        targets: Any = None,
+        max_depth: int | None = None,
+        *,
+        weighted: bool = False,
+        max_distance: float | None = None,
+    ) -> NDArray:
+        """Make a table of the distance from each source to each target.
 
         Args:
             sources: The ids of the rows.
             targets: The ids of the columns. By default there is a column for every position.
             max_depth: Count a vertex as unreached beyond this many hops.
+            weighted: Add up weights instead of counting hops.
+            max_distance: Add up weights, and count a vertex as unreached beyond this total.
 
         Returns:
-            An int32 array, with -1 for unreached.
+            By hops, int32 with -1 for unreached. By weight, the type of `sssp`'s distances, with inf.
         """
-        return distances.distances(self._inner, sources, targets, max_depth)
+        return distances.distances(self._inner, sources, targets, max_depth, weighted, max_distance)
 
     def distance_summary(self, sources: Any = None, *, weighted: bool = False) -> DistanceSummary:
         """Total the distances from each source, without storing their table.

@@ -7,6 +7,7 @@ from numpy.typing import NDArray
 
 from hetbfs.algorithms.bfs.query import ALGORITHM as BFS
 from hetbfs.algorithms.components.query import is_strong
+from hetbfs.algorithms.dijkstra import query as dijkstra
 from hetbfs.algorithms.distances.result import DistanceSummary
 from hetbfs.algorithms.local import query as local
 from hetbfs.algorithms.local.result import Neighbourhood
@@ -98,28 +99,53 @@ def shortest_path(graph: Any, source: Any, target: Any, weighted: bool = False) 
 
 
 def pair_distances(
-    graph: Any, sources: Any, targets: Any, *, threads: int | None = None
-) -> NDArray[np.int32]:
-    """Count the hops between pairs, with -1 for no path, as `Engine.pair_distances` does.
+    graph: Any, sources: Any, targets: Any, *, weighted: bool = False, threads: int | None = None
+) -> NDArray:
+    """Find the distance within each pair, as `Engine.pair_distances` does.
 
     Args:
         graph: As for `bfs`.
         sources: The first id of each pair.
         targets: The second id of each pair.
+        weighted: Add up weights instead of counting hops.
         threads: The number of CPU threads.
     """
-    return local.pair_distances(_kept(graph, threads=threads), sources, targets)
+    return local.pair_distances(_kept(graph, weighted, threads=threads), sources, targets, weighted)
 
 
-def within(graph: Any, source: Any, max_depth: int) -> Neighbourhood:
+def within(
+    graph: Any, source: Any, max_depth: int | None = None, *, max_distance: float | None = None
+) -> Neighbourhood:
     """List the vertices near a source, as `Engine.within` does.
 
     Args:
         graph: As for `bfs`.
         source: An id, or a collection of ids.
         max_depth: The most hops from the nearest source.
+        max_distance: Instead of `max_depth`, the greatest total weight from the nearest source.
     """
-    return local.within(_kept(graph), source, max_depth)
+    return local.within(_kept(graph, max_distance is not None), source, max_depth, max_distance)
+
+
+def neighbourhoods(
+    graph: Any,
+    sources: Any = None,
+    max_depth: int | None = None,
+    *,
+    max_distance: float | None = None,
+    threads: int | None = None,
+) -> Any:
+    """List the vertices near each of many sources in an Arrow table, as `Engine.neighbourhoods` does.
+
+    Args:
+        graph: As for `bfs`.
+        sources: Ids. By default, every vertex by position.
+        max_depth: The most hops from a source.
+        max_distance: Instead of `max_depth`, the greatest total weight from a source.
+        threads: The number of CPU threads.
+    """
+    engine = _once(graph, dijkstra.required_limit(max_depth, max_distance).weighted, "cpu", threads)
+    return engine.neighbourhoods(sources, max_depth, max_distance=max_distance)
 
 
 def distances(
@@ -128,20 +154,25 @@ def distances(
     targets: Any = None,
     max_depth: int | None = None,
     *,
+    weighted: bool = False,
+    max_distance: float | None = None,
     device: str = "cpu",
     threads: int | None = None,
-) -> NDArray[np.int32]:
-    """Make a table of hops, with -1 for unreached, as `Engine.distances` does.
+) -> NDArray:
+    """Make a table of the distance from each source to each target, as `Engine.distances` does.
 
     Args:
         graph: As for `bfs`.
         sources: The ids of the rows.
         targets: The ids of the columns. By default there is a column for every position.
         max_depth: Count a vertex as unreached beyond this many hops.
+        weighted: Add up weights instead of counting hops.
+        max_distance: Add up weights, and count a vertex as unreached beyond this total.
         device: As for `prepare`.
         threads: The number of CPU threads.
     """
-    return _once(graph, False, device, threads).distances(sources, targets, max_depth)
+    engine = _once(graph, dijkstra.checked_limit(max_depth, max_distance, weighted).weighted, device, threads)
+    return engine.distances(sources, targets, max_depth, weighted=weighted, max_distance=max_distance)
 
 
 def distance_summary(

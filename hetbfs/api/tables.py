@@ -1,18 +1,19 @@
-"""A search's tree as a table in the user's ids: a row for each vertex that was reached, by position."""
+"""Answers as tables in the user's ids."""
 
 import contextlib
-from collections.abc import Callable
+from collections.abc import Callable, Iterable
 from typing import Any
 
 import numpy as np
 from numpy.typing import NDArray
 
+from hetbfs.algorithms.dijkstra.result import Reached
 from hetbfs.errors import HetbfsError
 from hetbfs.graph.ids import Ids
 
 
 def to_pandas(ids: Ids, parents: NDArray[np.int32], name: str, values: NDArray) -> Any:
-    """The columns are vertex, `name` (from `values`, by position) and parent."""
+    """The columns are vertex, `name` (from `values`, by position) and parent, of each reached vertex."""
     try:
         import pandas as pd
     except ImportError:
@@ -28,6 +29,14 @@ def to_arrow(ids: Ids, parents: NDArray[np.int32], name: str, values: NDArray) -
 
     reached, lookup = np.flatnonzero(parents >= 0), _arrow_lookup(ids)
     return pa.table({"vertex": lookup(reached), name: values[reached], "parent": lookup(parents[reached])})
+
+
+def of_neighbourhoods(ids: Ids, batches: Iterable[Reached], name: str) -> Any:
+    """The columns are source, vertex and `name`."""
+    import pyarrow as pa
+
+    lookup = _arrow_lookup(ids)
+    return pa.concat_tables(pa.table(batch.columns(lookup, name)) for batch in batches)
 
 
 def _arrow_lookup(ids: Ids) -> Callable[[NDArray], Any]:

@@ -9,7 +9,7 @@ from numpy.typing import NDArray
 
 import hetbfs
 from hetbfs.algorithms.betweenness.query import betweenness
-from hetbfs.algorithms.distances import extremes, weighted
+from hetbfs.algorithms.distances import extremes
 from hetbfs.algorithms.distances.result import DistanceSummary, summary_of_depths
 from hetbfs.algorithms.local import query as local
 from hetbfs.algorithms.local.cpu import LocalSearcher
@@ -130,13 +130,17 @@ class Snapshot:
             return summary_of_depths(self.local(reverse).within(sources.item(), len(self)).depths)
         return self.engine(reverse).distance_summary(sources)
 
-    def _reciprocals(self, sources: NDArray, targets: NDArray, reverse: bool) -> Iterator[NDArray]:
-        """For each source, 1 / its distance to each target, or 0. Worked out in blocks of bounded size."""
-        reciprocals = np.concatenate([[0], 1 / np.arange(1, len(self)), [0]])  # the last is for -1
+    def _rows(self, sources: NDArray, targets: NDArray, reverse: bool) -> Iterator[NDArray]:
+        """For each source, its distance to each target. Worked out in blocks of bounded size."""
         step = max(1, min(_BLOCK_SOURCES, _BLOCK_DEPTHS // max(len(targets), 1)))
         for start in range(0, len(sources), step):
-            for row in self.engine(reverse).distances(sources[start : start + step], targets):
-                yield reciprocals[row]
+            block = sources[start : start + step]
+            yield from self.engine(reverse).distances(block, targets, weighted=self._graph.weighted)
+
+    def _reciprocals(self, sources: NDArray, targets: NDArray, reverse: bool) -> Iterator[NDArray]:
+        """For each source, 1 / its distance to each target, or 0."""
+        reciprocals = np.concatenate([[0], 1 / np.arange(1, len(self)), [0]])  # the last is for -1
+        return (reciprocals[row] for row in self._rows(sources, targets, reverse))
 
     def harmonic_sums(self, ends: NDArray, starts: NDArray) -> list[float]:
         """For each end, the sum of 1 / its distance from each start. The smaller set is searched from."""
@@ -175,13 +179,12 @@ class WeightedSnapshot(Snapshot):
             return summary
         sums = np.array(list(map(int, summary.depth_sum)), object)
         large = np.flatnonzero(summary.depth_sum >= EXACT_SUMS)
-        rows = weighted.rows(unwrap(self.engine(reverse)), large if sources is None else sources[large])
+        rows = self._rows(large if sources is None else sources[large], np.arange(len(self)), reverse)
         sums[large] = [sum(map(int, row[row < np.inf])) for row in rows]
         return summary._replace(depth_sum=sums, eccentricity=summary.eccentricity.astype(np.int64))
 
     def _reciprocals(self, sources: NDArray, targets: NDArray, reverse: bool) -> Iterator[NDArray]:
-        for row in weighted.rows(unwrap(self.engine(reverse)), sources):
-            row = row[targets]
+        for row in self._rows(sources, targets, reverse):
             yield np.divide(1, row, out=row, where=row > 0)
 
     def dijkstra(

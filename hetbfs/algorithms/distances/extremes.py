@@ -58,6 +58,7 @@ def _on_cycles(prepared: PreparedGraph, chosen: NDArray[np.bool_]) -> int:
     return int(np.count_nonzero(np.bincount(labels)[labels[chosen]] > 1))
 
 
+@np.errstate(over="ignore", invalid="ignore")  # a bound that overflows is no bound
 def extreme_eccentricity(
     prepared: PreparedGraph, largest: bool, ties: bool, weighted: bool
 ) -> tuple[float, NDArray[np.int64]]:

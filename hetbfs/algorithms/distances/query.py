@@ -5,6 +5,7 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
+from hetbfs.algorithms.dijkstra.query import checked_limit, positions_or_all
 from hetbfs.algorithms.distances import planning
 from hetbfs.algorithms.distances import weighted as by_weight
 from hetbfs.algorithms.distances.result import DistanceSummary, Table, Totals, closeness_scores
@@ -27,14 +28,20 @@ def _for_sources(prepared: PreparedGraph, count: int) -> PreparedGraph:
     return prepared.with_layout() if count > planning.TOO_FEW_TO_SHARE else prepared
 
 
-def _positions(prepared: PreparedGraph, sources: Any) -> NDArray[np.uint32]:
-    ids = prepared.ids
-    return np.arange(len(ids), dtype=np.uint32) if sources is None else ids.positions(sources, "source")
-
-
 def distances(
-    prepared: PreparedGraph, sources: Any, targets: Any, max_depth: int | None
-) -> NDArray[np.int32]:
+    prepared: PreparedGraph,
+    sources: Any,
+    targets: Any,
+    max_depth: int | None,
+    weighted: bool = False,
+    max_distance: float | None = None,
+) -> NDArray:
+    limit = checked_limit(max_depth, max_distance, weighted)
+    if limit.weighted:
+        starts = prepared.ids.positions(sources, "source")
+        return by_weight.table(
+            prepared, starts, positions_or_all(prepared.ids, targets, "target"), limit.value
+        )
     if max_depth is not None:
         max_depth = arguments.integer("max_depth", max_depth, 0)
     ids = prepared.ids
@@ -48,16 +55,18 @@ def distances(
 
 def summarise(prepared: PreparedGraph, starts: NDArray[np.uint32], weighted: bool) -> DistanceSummary:
     """From positions."""
-    prepared = _for_sources(prepared, len(starts))
     if weighted:
         return by_weight.summarise(prepared, starts)
+    prepared = _for_sources(prepared, len(starts))
     totals = Totals(len(starts))
     Job(prepared, starts, None, totals).run(prepared.open(ALGORITHM))
     return totals.summary
 
 
 def distance_summary(prepared: PreparedGraph, sources: Any = None, weighted: bool = False) -> DistanceSummary:
-    return summarise(prepared, _positions(prepared, sources), arguments.flag("weighted", weighted))
+    return summarise(
+        prepared, positions_or_all(prepared.ids, sources, "source"), arguments.flag("weighted", weighted)
+    )
 
 
 def closeness(
@@ -65,6 +74,9 @@ def closeness(
 ) -> NDArray[np.float64]:
     """By the distances to each source, as in NetworkX."""
     harmonic, weighted = arguments.flag("harmonic", harmonic), arguments.flag("weighted", weighted)
-    starts = _positions(prepared, sources)
-    summary = summarise(prepared.with_layout(transposed=True), starts, weighted)
+    starts = positions_or_all(prepared.ids, sources, "source")
+    if weighted:
+        summary = by_weight.summarise(prepared, starts, backward=True)
+    else:
+        summary = summarise(prepared.with_layout(transposed=True), starts, False)
     return summary.harmonic_sum if harmonic else closeness_scores(summary, len(prepared.ids))

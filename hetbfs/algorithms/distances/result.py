@@ -8,11 +8,14 @@ import numpy as np
 from numpy.typing import NDArray
 
 from hetbfs.algorithms.distances.cpu import Columns
+from hetbfs.errors import CapacityError
 from hetbfs.layout.layout import Layout
 from hetbfs.runtime import limits
 
 _DEPTHS_PER_BLOCK = 1 << 20
 _LEVELS_PER_BLOCK = 32  # a deep graph's levels are too quick to pay for NumPy calls each
+
+STREAMING = "ask for fewer sources at a time, or stream the rows to a file with `hetbfs distances`"
 
 
 class DistanceSummary(NamedTuple):
@@ -66,10 +69,17 @@ class Answer(Protocol):
         """Run a batch's levels, and fill its rows."""
 
 
+def require_table_memory(height: int, width: int, itemsize: int) -> None:
+    try:
+        limits.require_memory(itemsize * height * width, f"a table of {height:,} x {width:,} distances")
+    except CapacityError as error:
+        raise CapacityError(f"{error}; {STREAMING}") from None
+
+
 class Table:
     def __init__(self, num_sources: int, num_positions: int, targets: NDArray[np.uint32] | None) -> None:
         width = num_positions if targets is None else len(targets)
-        limits.require_memory(4 * num_sources * width, f"a table of {num_sources:,} x {width:,} distances")
+        require_table_memory(num_sources, width, 4)
         self.table = np.empty((num_sources, width), np.int32)
         self.targets = targets
 

@@ -1,27 +1,86 @@
-"""Many searches by weight."""
+"""Paths, pairs, tables and totals by weight. `_router` chooses what answers them."""
 
-from collections.abc import Iterator
+from typing import Any, Protocol
 
 import numpy as np
 from numpy.typing import NDArray
 
-from hetbfs.algorithms.distances.result import DistanceSummary
-from hetbfs.algorithms.sssp import query as sssp
+from hetbfs.algorithms.dijkstra import query as dijkstra
+from hetbfs.algorithms.distances.result import DistanceSummary, require_table_memory
 from hetbfs.core.prepared import PreparedGraph
-from hetbfs.runtime import progress
+from hetbfs.graph.weights import distance_type, required
+from hetbfs.runtime import limits
+
+Vertices = NDArray[np.uint32]
 
 
-def rows(prepared: PreparedGraph, sources: NDArray) -> Iterator[NDArray]:
-    """The distances from each of these positions, by position."""
-    searcher = prepared.open(sssp.ALGORITHM)
-    return (searcher.sssp([source]).distances for source in prepared.ids.at(sources.tolist()))
+class Router(Protocol):
+    """Works in the vertices of the layout, whose `size` stands for any isolated one."""
+
+    def path(self, source: int, target: int) -> Vertices:
+        """The vertices along it, or none. The ends differ, and neither is isolated."""
+
+    def pair_distances(self, ends: Vertices) -> NDArray:
+        """For each row of two such ends."""
+
+    def fill_table(self, sources: Vertices, targets: Vertices, limit: float, table: NDArray) -> None:
+        """With inf beyond the limit, and from or to an isolated vertex. Neither side is empty."""
+
+    def totals(self, sources: Vertices, backward: bool) -> NDArray[np.float64]:
+        """A row for each source, of the fields of a DistanceSummary: from it, or if `backward` to it."""
 
 
-def summarise(prepared: PreparedGraph, sources: NDArray[np.uint32]) -> DistanceSummary:
-    totals = np.empty((4, len(sources)))
-    with progress.phase(f"Searching from {len(sources):,} sources", len(sources)) as phase:
-        for index, row in enumerate(rows(prepared, sources)):
-            row = row[row < np.inf].astype(np.float64)
-            totals[:, index] = len(row), row.sum(), (1 / row[row > 0]).sum(), row.max()
-            phase.advance()
-    return DistanceSummary(totals[0].astype(np.int64), *totals[1:])
+def _router(prepared: PreparedGraph) -> Router:
+    required(prepared.rows.outgoing.weights)
+    return prepared.open(dijkstra.ALGORITHM)
+
+
+def _type(prepared: PreparedGraph) -> np.dtype:
+    return distance_type(required(prepared.rows.outgoing.weights).dtype)
+
+
+def shortest_path(prepared: PreparedGraph, source: Any, target: Any) -> list | None:
+    router, ids, layout = _router(prepared), prepared.ids, prepared.layout
+    first, last = ids.position(source, "source"), ids.position(target, "target")
+    start, goal = layout.old_to_new.item(first), layout.old_to_new.item(last)
+    if first == last or layout.size in (start, goal):
+        return ids.at([first]) if first == last else None
+    return ids.at(layout.new_to_old.take(router.path(start, goal)).tolist()) or None
+
+
+def pair_distances(prepared: PreparedGraph, first: NDArray[np.uint32], last: NDArray[np.uint32]) -> NDArray:
+    """Between positions."""
+    distances, layout = np.where(first == last, 0, np.inf).astype(_type(prepared)), prepared.layout
+    ends = layout.old_to_new[np.column_stack([first, last])]
+    searched = (first != last) & (ends.max(axis=1) < layout.size)
+    distances[searched] = _router(prepared).pair_distances(ends[searched])
+    return distances
+
+
+def table(
+    prepared: PreparedGraph, starts: NDArray[np.uint32], ends: NDArray[np.uint32], limit: float
+) -> NDArray:
+    """Between positions."""
+    kind, shape = _type(prepared), (len(starts), len(ends))
+    require_table_memory(*shape, kind.itemsize)
+    distances = np.empty(shape, kind)
+    if distances.size:
+        if len(ends) < len(starts) and prepared.rows.incoming is None:
+            prepared = prepared.with_layout()  # which has the in-edges, to search from the targets
+        prepared = dijkstra.for_sources(prepared, min(shape))
+        sources, targets = prepared.layout.old_to_new[starts], prepared.layout.old_to_new[ends]
+        _router(prepared).fill_table(sources, targets, dijkstra.rounded(prepared, limit), distances)
+        for row in np.flatnonzero(sources == prepared.layout.size).tolist():
+            distances[row, ends == starts[row]] = 0
+    return distances
+
+
+def summarise(prepared: PreparedGraph, starts: NDArray[np.uint32], backward: bool = False) -> DistanceSummary:
+    """From positions, or if `backward` to them."""
+    required(prepared.rows.outgoing.weights)
+    limits.require_memory(72 * len(starts), f"a summary of {len(starts):,} sources")
+    if backward and prepared.rows.incoming is None:
+        prepared = prepared.with_layout()
+    prepared = dijkstra.for_sources(prepared, len(starts))
+    counts, *sums = _router(prepared).totals(prepared.layout.old_to_new[starts], backward).T.copy()
+    return DistanceSummary(counts.astype(np.int64), *sums)

@@ -7,7 +7,6 @@ import numpy as np
 from numpy.typing import NDArray
 
 from hetbfs.algorithms.local.result import LocalTree, Neighbourhood
-from hetbfs.algorithms.local.weighted_path import PairSearcher
 from hetbfs.core.prepared import PreparedGraph
 from hetbfs.graph.csr import CSR
 from hetbfs.layout.layout import Layout
@@ -50,7 +49,6 @@ class LocalSearcher:
         self._new_to_old = self._old_to_new = _IDENTITY
         if isinstance(rows, Layout) and not rows.in_place:
             self._new_to_old, self._old_to_new = rows.new_to_old, rows.old_to_new
-        self._by_weight: PairSearcher | None = None
         self._find_path, self._find_within = kernels.find_path, kernels.find_within
         # Consecutive ids are made by the kernel. Others are looked up by position.
         self._counted = isinstance(ids.values, range) or (
@@ -62,8 +60,7 @@ class LocalSearcher:
     @property
     def wants_in_edges(self) -> bool:
         """Whether searches from one end have by now cost about what transposing the graph would."""
-        work = 0 if self._by_weight is None else self._by_weight.work
-        return work + sum(scratch.work.item() for scratch in self._spares) > self._outgoing.num_arcs
+        return sum(scratch.work.item() for scratch in self._spares) > self._outgoing.num_arcs
 
     def _borrow(self) -> _Scratch:
         try:
@@ -109,16 +106,6 @@ class LocalSearcher:
         path = (answer if self._counted else self._to_ids(answer)).tolist()
         self._spares.append(scratch)
         return path or None
-
-    def lightest_path(self, source: Any, target: Any) -> list | None:
-        ids = self._ids
-        self._by_weight = self._by_weight or PairSearcher(self._outgoing, self._incoming)
-        first, last = ids.position(source, "source"), ids.position(target, "target")
-        start, goal = self._vertex(first), self._vertex(last)
-        if first == last or self._size in (start, goal):
-            return ids.at([first]) if first == last else None
-        path = self._by_weight.find(start, goal)
-        return ids.at((self._new_to_old[path] if len(self._new_to_old) else path).tolist()) or None
 
     def pair_distances(self, first: NDArray[np.uint32], last: NDArray[np.uint32]) -> NDArray[np.int32]:
         starts, goals = self._vertices(first), self._vertices(last)

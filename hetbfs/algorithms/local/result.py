@@ -7,15 +7,35 @@ from numpy.typing import NDArray
 
 
 class Neighbourhood(NamedTuple):
-    """The vertices near some sources, by rising depth.
+    """The vertices near some sources, nearest first.
+
+    After a search with `max_distance` it has `distances`, in the type of `sssp`'s, in place of `depths`.
 
     Attributes:
-        ids: Their ids, the sources first.
+        ids: Their ids.
         depths: Their hops from the nearest source, as int32.
     """
 
     ids: NDArray
     depths: NDArray[np.int32]
+
+
+class WeightedNeighbourhood(Neighbourhood):
+    """A Neighbourhood whose second item is `distances`."""
+
+    __slots__ = ()
+    _fields = __match_args__ = ("ids", "distances")
+
+    @property
+    def distances(self) -> NDArray[np.floating]:
+        return self[1]  # type: ignore[return-value]
+
+    @property
+    def depths(self) -> NDArray[np.int32]:
+        raise AttributeError("a search with max_distance gives distances, not depths")
+
+    def __repr__(self) -> str:
+        return f"Neighbourhood(ids={self.ids!r}, distances={self.distances!r})"
 
 
 class LocalTree(NamedTuple):

@@ -1,0 +1,1 @@
+"""Searches by weight that take one thread each: for pairs, tables, totals and neighbourhoods."""

@@ -1,0 +1,35 @@
+"""The sample job of neighbourhoods, and of many searches by weight."""
+
+import math
+
+import numpy as np
+
+from hetbfs.algorithms.dijkstra import query, verify
+from hetbfs.algorithms.distances import weighted
+from hetbfs.core.samples import Sample
+
+_LIMIT = 2.0
+
+
+def sample_job(sample: Sample) -> None:
+    prepared, sources, graph = sample
+    has_weights = prepared.rows.outgoing.weights is not None
+    for limit in (query.Limit(_LIMIT, False), query.Limit(_LIMIT, True))[: 1 + has_weights]:
+        for batch in query.neighbourhoods(prepared, sources[:2], limit):
+            if graph is not None:
+                verify.check_neighbourhoods(graph, limit, batch)
+    if has_weights:
+        _by_weight(sample)
+
+
+def _by_weight(sample: Sample) -> None:
+    prepared, sources, graph = sample
+    starts = np.array(sources, np.uint32)
+    table = weighted.table(prepared, starts, starts, math.inf)
+    pairs = weighted.pair_distances(prepared, starts[:1], starts[1:2])
+    summary, near = weighted.summarise(prepared, starts[:1]), query.within(prepared, sources, _LIMIT)
+    if graph is not None:
+        verify.check_table(graph, sources, sources, table)
+        verify.check_pairs(graph, sources[:1], sources[1:2], pairs)
+        verify.check_summary(graph, sources[:1], summary)
+        verify.check_within(graph, sources, _LIMIT, near)

@@ -1,0 +1,1 @@
+"""Kernels that search by weight on one thread, so that threads can take a source each."""
