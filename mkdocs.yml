@@ -38,6 +38,8 @@ nav:
       - energy.md
       - meters.md
       - compare.md
+      - study.md
+      - submission.md
   - More hardware:
       - gpu.md
       - mpi.md

@@ -92,7 +92,9 @@ class Readings:
         allowed = _MAX_DRIFT * watts / 2 + 2 * scatter / np.sqrt(np.diff(edges))
         if (abs(total_watts(self._meters, edges) - watts) > allowed).any():
             return CHANGING
-        if _standard_error(batches) > _MAX_STANDARD_ERROR * watts:
+        # What a counter gives one batch too many it gives the next too few, so its errors cancel.
+        cancelling = math.sqrt(_BATCHES) if all(series.is_counter for series in self._meters) else 1
+        if _standard_error(batches) / cancelling > _MAX_STANDARD_ERROR * watts:
             return NOISY
         # While a slow meter may still have the true rise to come, only a clear one counts.
         if rise < _MIN_RISE * watts + (4 if start >= SLOWEST_RESPONSE else 10) * scatter / math.sqrt(idle):

@@ -225,10 +225,14 @@ def notes(groups: Sequence[Group]) -> list[Note]:
     return found + [Note(*each) for each in concerned.items()]
 
 
+def _quoted(entry: Entry) -> str:
+    return f'"{entry.run.label}"'
+
+
 def _lead(best: Entry, other: Entry) -> str:
     ratio = best.value / other.value
-    amount = f"{text.figure(ratio)} times" if ratio >= 2 else f"{(ratio - 1) * 100:.1f}% more than"
-    return f'{amount} "{other.run.label}"'
+    amount = f"{text.figure(ratio)} times" if ratio >= 2 else f"{(ratio - 1) * 100:.1f}% above"
+    return f"{amount} that of {_quoted(other)}"
 
 
 def finding(ranking: Ranking) -> str | None:
@@ -237,15 +241,13 @@ def finding(ranking: Ranking) -> str | None:
         return None
     (best, *others), measure = ranking.ranked, ranking.measure
     interval = f" (95% interval {text.span(best.interval)})" if best.interval else ""
-    sentences = [
-        f'{measure.best}: "{best.run.label}", at {text.figure(best.value)} {measure.unit}{interval}.'
-    ]
+    sentences = [f"{measure.best}: {_quoted(best)}, at {text.figure(best.value)} {measure.unit}{interval}."]
     tied, beaten = ([each for each in others if best.beats(each) is wanted] for wanted in (False, True))
     if tied:
-        sentences.append(f"It is tied with {abridged([each.run.label for each in tied])}.")
+        sentences.append(f"It is tied with {abridged([_quoted(each) for each in tied])}.")
     if beaten:
         last = [f"{_lead(best, beaten[-1])}, the last"] * (len(beaten) > 1)
-        sentences.append(f"That is {', and '.join([_lead(best, beaten[0]), *last])}.")
+        sentences.append(f"Its figure is {', and '.join([_lead(best, beaten[0]), *last])}.")
     if measure is EFFICIENCY and any(text.unsteady(run.energy) for run in ranking.runs):
         sentences.append("Some of these power figures are doubtful: see the notes.")
     if not all(entry.interval for entry in ranking.ranked):

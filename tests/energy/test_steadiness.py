@@ -1,3 +1,5 @@
+import random
+
 import pytest
 
 import hetbfs
@@ -76,3 +78,14 @@ def test_a_pass_that_outlasts_the_window_is_repeated_for_a_slow_meter(machine):
     energy = measured(machine, Plug(machine, lag=15))
     assert (energy["unsteady"], energy["searches"]) == (None, 3)
     assert energy["watts"] == pytest.approx(100)
+
+
+def test_a_counter_that_is_up_to_a_tenth_of_a_second_stale_is_not_waited_for(machine):
+    staleness = random.Random(0)
+    own = meter(
+        lambda: 100 * (machine.work - machine.load * (machine.now > 4.2) * staleness.uniform(0, 0.1)),
+        unit="J",
+    )
+    energy = measured(machine, own)
+    assert energy["unsteady"] is None and machine.now < 18
+    assert energy["watts"] == pytest.approx(100, rel=0.01)

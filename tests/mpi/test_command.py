@@ -19,6 +19,7 @@ QUERIES = {
     "isolated source too": ["--source", "gus", "--source", "ed", "--max-depth", "2", "--grid", "1x2"],
     "reversed to a target": ["--directed", "--reverse", "--source", "ed", "--target", "bob"],
 }
+METER = ["--power-command", "echo 90", "--energy-seconds", "0.2"]
 MISTAKES = {
     "source 'zed' is not a vertex": ["bfs", "g.csv", "--source", "zed"],
     "there is no folder": ["run", "--scale", "4", "--output", "nowhere/r.json"],
@@ -41,6 +42,8 @@ def outcomes(folder):
     commands = {
         **{name: ["bfs", "g.csv", *flags, "--output", f"{name}.csv"] for name, flags in QUERIES.items()},
         **MISTAKES,
+        "entry": ["run", "--scale", "10", "--submission", "entry", *METER],
+        "sweep": ["run", "--scale", "6,7", "--peel", "none,leaves", "--repeats", "2", "--report", "json"],
         "file": ["run", "g.csv", "--directed", "--report", "graph500"],
     }
     jobs = {
@@ -69,6 +72,21 @@ def test_bfs_prints_and_writes_what_one_process_does(outcomes, folder, name, cap
     assert cli.main(["bfs", "g.csv", *flags, "--output", "alone.csv"]) == 0
     assert values(outcomes[name]) == [(0, *capsys.readouterr()), (0, "", "")]
     assert (folder / f"{name}.csv").read_text() == (folder / "alone.csv").read_text()
+
+
+@pytest.mark.slow
+def test_an_entry_has_wide_vertex_numbers_as_in_one_process(outcomes, folder):
+    report = json.loads((folder / "entry/report.json").read_text())
+    assert (report["ranks"], report["vertex_bits"], report["engine"]["vertex_bits"]) == (2, 64, 64)
+    assert {search["nedge"] for search in report["searches"]} == {16239}
+    assert report["energy"]["watts"] == pytest.approx(90)
+    assert "- met: vertex numbers of 48 bits" in (folder / "entry/checklist.md").read_text()
+
+
+@pytest.mark.slow
+def test_a_sweep(outcomes):
+    (status, out, _), _ = values(outcomes["sweep"])
+    assert status == 0 and [len(report["repeats"]) for report in json.loads(out)] == [2] * 4
 
 
 @pytest.mark.slow

@@ -20,7 +20,7 @@ def test_runs_whose_intervals_overlap_are_tied():
     comparison = hetbfs.compare({"a": repeated(4, 0.3), "b": repeated(3.5, 0.3), "c": repeated(2.5, 0.3)})
     assert ranks(comparison) == {"a": (1, 1), "b": (1, 1), "c": (3, 3)}
     assert "tied with another run in MTEPS/W: their 95% intervals overlap (a; b)" in comparison.notes
-    finding = '"a", at 400 MTEPS/W (95% interval 370 to 430). It is tied with b. That is 60.0% more than "c"'
+    finding = '"a", at 400 MTEPS/W (95% interval 370 to 430). It is tied with "b". Its figure is 60.0% above'
     assert finding in " ".join(str(comparison).split()) and finding in comparison.to_markdown().replace(
         "\\", ""
     )
