@@ -20,7 +20,7 @@ from hetbfs.core.prepared import PreparedGraph
 from hetbfs.errors import CapacityError
 from hetbfs.runtime import progress
 from hetbfs.runtime.threads import Check, ThreadPool
-from hetbfs_kernels.cpu.distances.queue import DEPTH, REACHED, WORK
+from hetbfs_kernels.cpu.distances.queue import DEPTH, REACHED, WORK, Limit
 from hetbfs_kernels.cpu.support.jit import expect_searches
 
 Value = TypeVar("Value")
@@ -58,7 +58,7 @@ class CpuJob:
             np.argsort(self._question.vertices[rows], kind="stable")
         ]  # neighbours in this order are alike
         if len(rows) > planning.TOO_FEW_TO_SHARE:
-            rows = self.fill_short(rows, self._planner.short_work)
+            rows = self.fill_short(rows, self._planner.short_limit)
         count, work, grouped = 1, 0.0, False
         while len(rows):
             sample, rows = self._fill_singly(rows[:count], work), rows[count:]
@@ -81,7 +81,7 @@ class CpuJob:
         The graph that it is given has all the threads if there is only one part, and else one.
         """
         most = min(len(rows), int(len(rows) * work / _WORK_PER_TASK))
-        pool = ThreadPool(self._planner.single_concurrency() if most > 1 else 1)
+        pool = ThreadPool(self._planner.single_concurrency if most > 1 else 1)
         parts = np.array_split(rows, min(most, _TASKS_PER_THREAD * pool.size) if pool.size > 1 else 1)
         idle, self._searchers = self._searchers, []
 
@@ -103,15 +103,15 @@ class CpuJob:
 
         return both
 
-    def fill_short(self, rows: RowIndices, limit: int) -> RowIndices:
-        """Fill the rows whose searches take at most `limit` work, and return the others."""
+    def fill_short(self, rows: RowIndices, limit: Limit) -> RowIndices:
+        """Fill the rows whose searches stay within `limit`, and return the others."""
 
         def fill(
             searcher: SingleSearcher, graph: PreparedGraph, part: RowIndices, check: Check
         ) -> RowIndices:
             return searcher.fill_short(part, limit, check)
 
-        return np.concatenate(self._map_searchers(fill, rows, limit))
+        return np.concatenate(self._map_searchers(fill, rows, limit.work))
 
     def _fill_singly(self, rows: RowIndices, work: float) -> Sample:
         def fill(searcher: SingleSearcher, graph: PreparedGraph, part: RowIndices, check: Check) -> NDArray:
@@ -164,5 +164,7 @@ def short_eccentricities(prepared: PreparedGraph, sources: NDArray[np.uint32]) -
     totals, vertices = Totals(len(sources)), prepared.layout.old_to_new[sources]
     with progress.phase("Searching near each vertex", len(sources)) as phase:
         job = CpuJob(prepared, Question(sources, vertices, UNBOUNDED, totals, phase), 0)
-        totals.summary.eccentricity[job.fill_short(np.arange(len(sources)), planning.MIN_SHORT_WORK)] = -1
+        totals.summary.eccentricity[
+            job.fill_short(np.arange(len(sources)), Limit(planning.MIN_SHORT_WORK, 0))
+        ] = -1
     return totals.summary.eccentricity

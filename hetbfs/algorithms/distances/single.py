@@ -3,12 +3,13 @@
 import numpy as np
 from numpy.typing import NDArray
 
+from hetbfs.algorithms.distances import planning
 from hetbfs.algorithms.distances.question import Question
 from hetbfs.algorithms.distances.sharing import RowIndices
 from hetbfs.core.prepared import PreparedGraph
 from hetbfs.runtime.threads import Check
 from hetbfs_kernels.cpu.distances import queue
-from hetbfs_kernels.cpu.distances.queue import DEPTH, DEPTH_SUM, REACHED, WORK
+from hetbfs_kernels.cpu.distances.queue import DEPTH, DEPTH_SUM, REACHED, WORK, Limit
 
 _WORK_PER_CALL = 1 << 20  # Ctrl-C is seen between calls
 _SOURCES_PER_CALL = 1 << 12
@@ -35,32 +36,32 @@ class SingleSearcher:
         )
         self._reaches_much = False  # whether the last search did
 
-    def _by_queue(self, rows: RowIndices, max_work: int) -> NDArray[np.int64]:
+    def _by_queue(self, rows: RowIndices, limit: Limit) -> NDArray[np.int64]:
         """Try some of the first rows, and return the kernel's totals for each that was tried."""
         question, rows = self._question, rows[:_SOURCES_PER_CALL]
         totals, harmonic_sums = np.zeros((len(rows), 4), np.int64), np.empty(len(rows))
         results = queue.Results(totals, harmonic_sums, rows, *self._output)
-        tried = queue.search_each(self._space, question.vertices[rows], max_work, _WORK_PER_CALL, results)
+        tried = queue.search_each(self._space, question.vertices[rows], limit, _WORK_PER_CALL, results)
         done = np.flatnonzero(totals[:tried, REACHED])
         reached, depth_sums, depths = totals[done][:, [REACHED, DEPTH_SUM, DEPTH]].T
         question.answer.take_totals(rows[done], (reached, depth_sums, harmonic_sums[done], depths))
         question.phase.advance(len(done))
         return totals[:tried]
 
-    def fill_short(self, rows: RowIndices, max_work: int, check: Check) -> RowIndices:
-        """Fill the rows whose searches take at most `max_work`, and return the others."""
+    def fill_short(self, rows: RowIndices, limit: Limit, check: Check) -> RowIndices:
+        """Fill the rows whose searches stay within `limit`, and return the others."""
         left = [rows[:0]]
         while len(rows):
             check()
-            totals = self._by_queue(rows, max_work)
+            totals = self._by_queue(rows, limit)
             left.append(rows[: len(totals)][totals[:, REACHED] == 0])
             rows = rows[len(totals) :]
         return np.concatenate(left)
 
-    def fill(self, rows: RowIndices, max_work: int, hybrid: PreparedGraph, check: Check) -> NDArray:
+    def fill(self, rows: RowIndices, limit: Limit, hybrid: PreparedGraph, check: Check) -> NDArray:
         """Fill the rows, and return the sums of their totals.
 
-        A search that passes `max_work` is made again on `hybrid`, as are the next, until one reaches less.
+        A search that passes `limit` is made again on `hybrid`, as are the next, until one reaches less.
         """
         sums, layout = np.zeros(4), self._layout
         work_per_vertex = queue.VERTEX_WORK + layout.outgoing.num_arcs / layout.size
@@ -68,14 +69,19 @@ class SingleSearcher:
             long, tried = rows[:1], 1
             if not self._reaches_much:
                 check()
-                totals = self._by_queue(rows, max_work)
+                totals = self._by_queue(rows, limit)
                 long, tried = rows[: len(totals)][totals[:, REACHED] == 0], len(totals)
-                sums += totals.sum(axis=0)
+                sums += totals[totals[:, REACHED] > 0].sum(axis=0)
             for row in long.tolist():
                 check()
-                depths = self._question.search_whole(hybrid, row)
-                reached = np.count_nonzero(depths >= 0)
-                sums[[REACHED, DEPTH, WORK]] += reached, depths.max(), reached * work_per_vertex
-                self._reaches_much = bool(reached * work_per_vertex > max_work)
+                reached, depth = self._extent(self._question.search_whole(hybrid, row))
+                sums[[REACHED, DEPTH, WORK]] += reached, depth, reached * work_per_vertex
+                self._reaches_much = planning.passes(limit, reached * work_per_vertex, depth)
             rows = rows[tried:]
         return sums
+
+    def _extent(self, depths: NDArray[np.int32]) -> tuple[int, int]:
+        """How many vertices the queue would have reached, and how deep, had it stopped at the last target."""
+        unsigned, targets = depths.view(np.uint32), self._question.answer.targets  # unreached is then largest
+        depth = int(depths.max() if targets is None else min(depths.max(), unsigned[targets].max()))
+        return int(np.count_nonzero(unsigned <= depth)), depth

@@ -8,6 +8,7 @@ from numpy.typing import NDArray
 from ..support.jit import helper, i64, kernel, u64
 
 VERTEX_WORK = 4  # work is counted in scanned arcs
+MAX_WORK = 1 << 26  # of any one search, since Ctrl-C is seen between them
 REACHED, DEPTH_SUM, DEPTH, WORK = range(4)
 
 
@@ -23,6 +24,13 @@ class Workspace(NamedTuple):
     queue: NDArray[np.uint32]
 
 
+class Limit(NamedTuple):
+    """The work at which a search is given up."""
+
+    work: int
+    per_level: int  # added for each level done
+
+
 class Results(NamedTuple):
     totals: NDArray[np.int64]  # by source: REACHED (0 if given up), DEPTH_SUM, the greatest DEPTH, and WORK
     harmonic_sums: NDArray[np.float64]  # by source
@@ -33,8 +41,8 @@ class Results(NamedTuple):
 
 
 @helper
-def _search(space: Workspace, max_work: int, results: Results, index: int) -> int:
-    """From queue[0]. Returns the length of the queue. A row that would pass `max_work` is not begun."""
+def _search(space: Workspace, limit: Limit, results: Results, index: int) -> int:
+    """From queue[0]. Returns the length of the queue. A row that would pass the limit is not begun."""
     offsets, neighbours, wanted, missing, max_depth, marks, queue = space
     head, end, tail, depth, depth_sum, work, harmonic_sum = 0, 1, 1, 0, 0, 0, 0.0
     marks[queue[0]] = 1
@@ -44,11 +52,13 @@ def _search(space: Workspace, max_work: int, results: Results, index: int) -> in
                 missing -= wanted[queue[u64(slot)]]
             if not missing:
                 break
+        max_work = min(limit.work + depth * limit.per_level, MAX_WORK)
         while head < end:
             vertex = queue[u64(head)]
             first, stop = offsets[vertex], offsets[u64(vertex + 1)]
             work += VERTEX_WORK + stop - first
             if work > max_work:
+                results.totals[index, WORK] = max_work
                 return tail
             for arc in range(first, stop):
                 neighbour = neighbours[u64(arc)]
@@ -81,22 +91,20 @@ def _write_row(space: Workspace, reached: int, results: Results, row: NDArray) -
 
 
 @kernel
-def search_each(space: Workspace, sources: NDArray, max_work: int, budget: int, results: Results) -> int:
+def search_each(space: Workspace, sources: NDArray, limit: Limit, budget: int, results: Results) -> int:
     """Search from the sources in turn until `budget` work is done, and return how many were tried.
 
-    A search is given up at `max_work`. The totals must be zero at first.
+    The totals must be zero at first.
     """
     marks, queue, width, tried = space.marks, space.queue, results.table.shape[1], 0
     while tried < len(sources) and budget > 0:
         queue[0] = sources[tried]
-        queued = _search(space, max_work, results, tried)
-        if not results.totals[tried, REACHED]:
-            budget -= max_work
-        elif width:
+        queued = _search(space, limit, results, tried)
+        if width and results.totals[tried, REACHED]:
             _write_row(space, queued, results, results.table[results.rows[tried]])
             budget -= width
         for slot in range(queued):
             marks[queue[slot]] = 0
-        budget -= i64(results.totals[tried, WORK])
+        budget -= VERTEX_WORK + i64(results.totals[tried, WORK])
         tried += 1
     return tried

@@ -20,6 +20,7 @@ from hetbfs.algorithms.distances import adaptive, cpu, grouping, planning, resul
 from hetbfs.algorithms.distances.planning import Plan, Planner
 from hetbfs.algorithms.distances.question import Question
 from hetbfs.runtime import limits, progress
+from hetbfs_kernels.cpu.distances.queue import Limit
 from tests.strategies import Case, cases, make_case
 
 
@@ -71,7 +72,7 @@ def force(patch, way):
         "plan",
         lambda _, sample, count: way.concurrency and count and Plan(way.concurrency, sample, 0, 0),
     )
-    patch.setattr(Planner, "queue_limit", lambda _, threads: way.queue_limit)
+    patch.setattr(Planner, "queue_limit", lambda _, threads: Limit(way.queue_limit, 1))
     patch.setattr(Planner, "loss", lambda _, plan, batch, count: way.loss(batch))
 
 
