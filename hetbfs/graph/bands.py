@@ -81,7 +81,7 @@ def sort_between(keys: NDArray, cuts: NDArray[np.int64], weights: NDArray | None
 
 def part_size(total: int, item_bytes: int, parts: int, at_once: int = 1) -> int:
     """The size of one of `parts` of `total`, or less, so that `at_once` of them fit in half the memory."""
-    wanted = max(total // parts, 2 * BLOCK)
+    wanted = min(total, max(total // parts, 2 * BLOCK))
     return max(BLOCK, limits.how_many_fit(wanted, item_bytes * at_once))
 
 
