@@ -64,11 +64,18 @@ class CpuJob:
             sample, rows = self._fill_singly(rows[:count], work), rows[count:]
             work = sample.work + 1
             count = min(max(_GROWTH * count, int(_LEAST_RUN_WORK / work)), _LONGEST_RUN)
-            if plan := self._planner.plan(sample, len(rows)):
+            if plan := self._planner.plan(sample, len(rows), self._distinct_depths(rows)):
                 if not grouped:
                     question, grouped = self._question, True
                     rows = rows[grouping.order(self._prepared, question.sources[rows], question.max_depth)]
                 rows, count = self._fill_in_batches(rows, plan), max(count, BATCH_SOURCES * plan.concurrency)
+
+    def _distinct_depths(self, rows: RowIndices) -> int:
+        """Of the sources of a last batch, as seen from a sampled one; 0 if unknown."""
+        depths = self._searchers[0][0].depths
+        if depths is None or len(rows) > BATCH_SOURCES:  # more would first be grouped
+            return 0
+        return len(set(depths[self._question.sources[rows]].tolist()))
 
     def _map_searchers(
         self,

@@ -29,6 +29,7 @@ _UNCACHED_VERTICES, _UNCACHED_WORK = (
 )  # with short rows, nearly every set that a batch reads is a miss
 # A batch scans a vertex once for each depth at which sources arrive. At best that is a share of the levels.
 _LEAST_SCANS, _MOST_SCANS, _SCANS_PER_LEVEL = 3, 32, 0.35
+_PROMISE = 1.25  # batches are tried if at best they would be so many times faster
 _GRACE = 1 / 16  # of the single searches' cost: how far a batch may fall behind them
 
 TOO_FEW_TO_SHARE = 4
@@ -95,7 +96,7 @@ class Planner:
     def queue_limit(self, threads: int) -> Limit:
         """Past this a search is left to the hybrid BFS, on so many threads."""
         even = self._hybrid / _IRREGULAR_WORK / threads
-        return Limit(int(self._whole_work if self._whole_work <= 2 * even else even / 2), _HYBRID_LEVEL_WORK)
+        return Limit(int(self._whole_work if self._whole_work <= even else even / 2), _HYBRID_LEVEL_WORK)
 
     def sample(self, reached: float, work: float, depth: float) -> Sample:
         cost = self._hybrid if passes(self.queue_limit(1), work, depth) else self._unit * work
@@ -106,17 +107,17 @@ class Planner:
         size = _SEARCHER_BYTES_PER_VERTEX * self._layout.num_positions
         return max(1, limits.how_many_fit(self._threads, size, self._reserved))
 
-    def plan(self, sample: Sample, count: int) -> Plan | None:
+    def plan(self, sample: Sample, count: int, distinct_depths: int) -> Plan | None:
         """For `count` sources like the sample. None if batches cannot win, or do not fit in memory."""
         if count < TOO_FEW_TO_SHARE or self._layout.incoming is None:
             return None
         number, scan = -(-count // BATCH_SOURCES), self._batch_unit * sample.work
-        scans = min(_SCANS_PER_LEVEL * sample.depth + 1, _MOST_SCANS, count)
+        scans = max(min(_SCANS_PER_LEVEL * sample.depth + 1, _MOST_SCANS, count), distinct_depths)
         size, planes = self._layout.size, int(2 * sample.depth + 1).bit_length()
         columns = min(self._num_columns or 0, size)
         set_up = _BATCH_CALL + _BATCH_VERTEX * size + _BATCH_COLUMN_PLANE * planes * columns
         fixed = set_up + (sample.depth + 2) * self._level
-        if number * (fixed + scans * scan) >= count * sample.cost:
+        if _PROMISE * number * (fixed + scans * scan) >= count * sample.cost:
             return None
         nbytes = SET_BYTES * (2 * size + max(4, 2 * planes) * columns)
         if not limits.how_many_fit(1, nbytes, self._reserved):

@@ -34,6 +34,7 @@ class SingleSearcher:
         self._space = queue.Workspace(
             rows.offsets, rows.neighbours, wanted, num_wanted, question.max_depth, *scratch
         )
+        self.depths: NDArray[np.int32] | None = None  # by position, from the last hybrid search
         self._reaches_much = False  # whether the last search did
 
     def _by_queue(self, rows: RowIndices, limit: Limit) -> NDArray[np.int64]:
@@ -74,7 +75,8 @@ class SingleSearcher:
                 sums += totals[totals[:, REACHED] > 0].sum(axis=0)
             for row in long.tolist():
                 check()
-                reached, depth = self._extent(self._question.search_whole(hybrid, row))
+                self.depths = self._question.search_whole(hybrid, row)
+                reached, depth = self._extent(self.depths)
                 sums[[REACHED, DEPTH, WORK]] += reached, depth, reached * work_per_vertex
                 self._reaches_much = planning.passes(limit, reached * work_per_vertex, depth)
             rows = rows[tried:]

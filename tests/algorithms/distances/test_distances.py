@@ -70,7 +70,7 @@ def force(patch, way):
     patch.setattr(
         Planner,
         "plan",
-        lambda _, sample, count: way.concurrency and count and Plan(way.concurrency, sample, 0, 0),
+        lambda _, sample, count, depths: way.concurrency and count and Plan(way.concurrency, sample, 0, 0),
     )
     patch.setattr(Planner, "queue_limit", lambda _, threads: Limit(way.queue_limit, 1))
     patch.setattr(Planner, "loss", lambda _, plan, batch, count: way.loss(batch))
