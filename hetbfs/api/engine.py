@@ -212,7 +212,7 @@ class Engine(Wrapper[PreparedGraph]):
 
         The choices include `device`, `threads`, `order` and `peel`. `runs_on` gives each algorithm's device,
         and `fallback_reason` says why no GPU was taken. `isolated`, `peeled` and `core` count vertices. The
-        costs are `seconds` and `bytes`.
+        costs are `seconds` and `bytes`, and `rows` says whether the edges are in "memory" or on "disk".
         """
         return self._inner.info
 

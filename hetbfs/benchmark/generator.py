@@ -10,7 +10,7 @@ from numpy.typing import NDArray
 from hetbfs.benchmark import stream
 from hetbfs.errors import CapacityError
 from hetbfs.graph.csr import Arcs
-from hetbfs.runtime import arguments, limits, progress
+from hetbfs.runtime import arguments, limits, progress, scratch
 from hetbfs.runtime.threads import ThreadPool
 from hetbfs_kernels.cpu.benchmark import kronecker as kernels
 from hetbfs_kernels.cpu.support.jit import expect_work
@@ -64,32 +64,41 @@ def _fill(
     fill(states, jump, scale, scramble_keys(max(scale, MAX_SCALE)), draws, (tails, heads, weights))
 
 
-def _empty_tuples(scale: int, count: int, wide: bool = False) -> Arcs:
-    dtype: Any = np.uint64 if wide or scale > MAX_SCALE else np.uint32
-    return np.empty(count, dtype), np.empty(count, dtype)
+def _end_type(scale: int, wide: bool = False) -> Any:
+    return np.uint64 if wide or scale > MAX_SCALE else np.uint32
 
 
 def edge_block(scale: int, start: int, stop: int) -> Arcs:
     """Tuples start..stop-1, made on the calling thread."""
-    tails, heads = _empty_tuples(scale, stop - start)
+    tails, heads = (np.empty(stop - start, _end_type(scale)) for _ in range(2))
     _fill(scale, start, tails, heads, np.empty(0, np.float32))
     return tails, heads
 
 
 def tuple_range(
-    scale: int, start: int, stop: int, pool: ThreadPool, weighted: bool, wide: bool = False
+    scale: int,
+    start: int,
+    stop: int,
+    pool: ThreadPool,
+    weighted: bool,
+    wide: bool = False,
+    spilled: bool = False,
 ) -> Tuples:
-    """Tuples start..stop-1, made by a pool. The weights are empty unless `weighted`."""
+    """Tuples start..stop-1, made by a pool. The weights are empty unless `weighted`.
+
+    If `spilled`, the ends lie in scratch files.
+    """
     weights = np.empty(weighted * (stop - start), np.float32)
-    tails, heads = _empty_tuples(scale, stop - start, wide)
+    ends = [scratch.Store(stop - start, _end_type(scale, wide), spilled) for _ in range(2)]
     with progress.phase("Generating the edges", stop - start) as phase:
 
         def task(part: slice) -> None:
-            _fill(scale, start + part.start, tails[part], heads[part], weights[part])
+            with scratch.parts(ends, part) as (tails, heads):
+                _fill(scale, start + part.start, tails, heads, weights[part])
             phase.advance(part.stop - part.start)
 
         pool.sweep(task, stop - start)
-    return tails, heads, weights
+    return ends[0].values, ends[1].values, weights
 
 
 def edge_range(scale: int, start: int, stop: int, pool: ThreadPool) -> Arcs:

@@ -7,18 +7,19 @@ from collections.abc import Callable, Iterator
 from typing import Any
 
 from hetbfs.benchmark import reporting
+from hetbfs.benchmark.footprint import Usage
 from hetbfs.benchmark.generator import DEFAULT_EDGEFACTOR
 from hetbfs.benchmark.kernels import KERNELS, Kernel, timed_search
 from hetbfs.benchmark.reporting import Repeat
 from hetbfs.benchmark.roots import check_roots
-from hetbfs.benchmark.workloads import PreparedWorkload, Verifier, Workload, WorkloadFactory
+from hetbfs.benchmark.verifiers import Verifier
+from hetbfs.benchmark.workloads import PreparedWorkload, Workload, WorkloadFactory
 from hetbfs.energy.contention import CoreTimes, others_share
 from hetbfs.energy.loop import Work, measure_energy
 from hetbfs.energy.meter import DEFAULT_SECONDS, Meter
 from hetbfs.energy.metering import Metering
-from hetbfs.errors import ValidationError
 from hetbfs.report.report import Report
-from hetbfs.runtime import arguments, progress
+from hetbfs.runtime import arguments, budget, progress
 
 DEFAULT_SCALE = 20
 _ENERGY_KEYWORDS = ("energy", "energy_seconds", "power_command", "watts", "power_scope")
@@ -38,6 +39,8 @@ def run(
     validate: bool = True,
     repeats: int = 1,
     vertex_bits: int = 32,
+    memory: int | str | None = None,
+    scratch: Any = None,
     energy: str | Meter | None = "auto",
     energy_seconds: float = DEFAULT_SECONDS,
     power_command: str | None = None,
@@ -61,6 +64,8 @@ def run(
         repeats: How many times to time all the roots and meter them. Two or more give 95% intervals.
         vertex_bits: The width of the generated tuples and of the parents that each search writes, 32 or 64.
             Graph500 asks for at least 48.
+        memory: A budget for the whole process's own memory, as for `prepare`.
+        scratch: The folder for the files that a budget needs.
         energy: A meter's name, a `Meter`, "auto" to look for one, or None. A meter that fails costs the
             energy figure alone.
         energy_seconds: How long to repeat the searches under the meter.
@@ -120,6 +125,9 @@ class Run:
             arguments.flag("validate", given["validate"]),
         )
         self.metering = Metering.checked(*(given[name] for name in _ENERGY_KEYWORDS))
+        self.budget, self._usage = budget.Budget.checked(given["memory"], given["scratch"]), Usage()
+        if self.budget and not self._factory.takes_budget:
+            raise ValueError("memory= (--memory) is for one process, and does not go with MPI")
         self.wanted_repeats = arguments.integer("repeats", given["repeats"], 1)
         self._size = DEFAULT_SCALE if given["scale"] is None else given["scale"], given["edgefactor"]
         if graph is None:
@@ -141,18 +149,26 @@ class Run:
     def is_finished(self) -> bool:
         return len(self.repeats) == self.wanted_repeats
 
+    @contextlib.contextmanager
+    def within_budget(self) -> Iterator[None]:
+        """For all that is not a timed search. Its memory counts towards the run's peak."""
+        with budget.within(self.budget), self._usage.watching():
+            yield
+
     def open_workload(self) -> Workload:
         if self._graph is None:
             return self._factory.kronecker(*self._size)
-        return self._factory.graph(self._graph, self.config)
+        with self.within_budget():
+            return self._factory.graph(self._graph, self.config)
 
     def prepare(self, workload: Workload) -> None:
         """Build the workload in this configuration, and make the untimed first search."""
-        built = workload.build(self.config, self._roots)
-        verifier = built.verifier(self._validate)
-        with progress.phase("Warming up (slow only the first time)"):
-            built.warm_up()
-            _search(built, built.roots[-1], verifier, self._validate)
+        with self.within_budget():
+            built = workload.build(self.config, self._roots)
+            verifier = built.verifier(self._validate)
+            with progress.phase("Warming up (slow only the first time)"):
+                built.warm_up()
+                verifier.add(built.search(built.roots[-1]), _place(built.roots[-1]))
         self._ready = built, verifier
 
     def release(self) -> None:
@@ -163,7 +179,7 @@ class Run:
         """Time and validate the search from each root, and then run the energy loop."""
         assert self._ready is not None
         (built, verifier), before = self._ready, CoreTimes.now()
-        searches = _search_all(built, verifier, self._validate)
+        searches = self._search_all(built, verifier)
         nedge = sum(each["nedge"] for each in searches)
         work = Work(built.search, built.roots, nedge, built.info().get("pci_bus_id"))
         metered = measure_energy(self.metering, work, built.peers)
@@ -172,35 +188,48 @@ class Run:
             asked = {"validate": self._validate, "energy_seconds": self.metering.seconds}
             self._setup = reporting.describe_setup(built, self.config, asked)
             self._setup["sampled_roots"] = isinstance(self._roots, int)
+        peaks, reads = zip(*built.peers.gather((self._usage.peak_bytes, self._usage.read_bytes)), strict=True)
+        self._setup["memory"] = {
+            "budget": self.budget and self.budget.memory,
+            "rows": built.info().get("rows", "memory"),
+            "peak_bytes": max(peaks),
+            "search_read_bytes": None if None in reads else sum(reads),
+        }
         self.repeats.append(Repeat(searches, metered, share))
 
     def report(self) -> Report:
         """Of the repeats so far."""
         return reporting.report(self._setup, self.repeats)
 
+    def _search_all(self, built: PreparedWorkload, verifier: Verifier) -> list[dict[str, Any]]:
+        """The entries of a report's `searches`. Searches share the work of validation, and so its time."""
+        searches, seconds = [], 0.0
+        with progress.phase("Searching", len(built.roots), timed=True) as phase:
+            for root in built.roots:
+                entry, validating = self._search(built, root, verifier)
+                searches.append(built.combine(entry))
+                seconds += validating
+                phase.advance()
+        started = time.perf_counter()
+        with self.within_budget():
+            counts = verifier.finish()[-len(searches) :]  # the untimed search may come first
+        seconds = (seconds + time.perf_counter() - started) / len(searches)
+        shared = {"validate_time": max(built.peers.gather(seconds)) if self._validate else None}
+        return [entry | {"nedge": count} | shared for entry, count in zip(searches, counts, strict=True)]
 
-def _search_all(built: PreparedWorkload, verifier: Verifier, validate: bool) -> list[dict[str, Any]]:
-    searches = []
-    with progress.phase("Searching", len(built.roots), timed=True) as phase:
-        for root in built.roots:
-            searches.append(built.combine(_search(built, root, verifier, validate)))
-            phase.advance()
-    return searches
+    def _search(self, built: PreparedWorkload, root: Any, verifier: Verifier) -> tuple[dict[str, Any], float]:
+        """Also returns the seconds that the verifier took. The result ends here, before the next search."""
+        with self._usage.counting_reads():
+            result, seconds = timed_search(built.search, root)
+        entry = {
+            "root": root if type(root) in (int, str) else str(root),
+            **built.kernel.describe(result, seconds),
+        }
+        started = time.perf_counter()
+        with self.within_budget():
+            verifier.add(result, _place(root))
+        return entry | {"reached": int(result.num_reached)}, time.perf_counter() - started
 
 
-def _search(built: PreparedWorkload, root: Any, verifier: Verifier, validate: bool) -> dict[str, Any]:
-    """One entry of a report's `searches`. The result ends here, before the next search begins."""
-    result, seconds = timed_search(built.search, root)
-    described = built.kernel.describe(result, seconds)
-    started = time.perf_counter()
-    try:
-        nedge = verifier(result)
-    except ValidationError as error:
-        raise ValidationError(f"in the search from root {root!r}, {error}") from None
-    return {
-        "root": root if type(root) in (int, str) else str(root),
-        **described,
-        "nedge": nedge,
-        "reached": int(result.num_reached),
-        "validate_time": time.perf_counter() - started if validate else None,
-    }
+def _place(root: Any) -> str:
+    return f"in the search from root {root!r}, "

@@ -15,10 +15,10 @@ from hetbfs.api.graph import as_graph
 from hetbfs.benchmark import generator
 from hetbfs.benchmark.kernels import BFS, Kernel
 from hetbfs.benchmark.roots import Eligible, Roots, choose_roots, root_positions
+from hetbfs.benchmark.verifiers import Verifier
 from hetbfs.benchmark.workloads import (
     KroneckerWorkload,
     PreparedWorkload,
-    Verifier,
     Workload,
     WorkloadFactory,
     digest_rows,
@@ -86,7 +86,7 @@ def _verifier(searcher: GridSearcher, config: RunConfig, edges: Edges | None, le
             validator.check(result)
         return comm.total(sum_over_reached(leaving, result, pool)) // (1 if searcher.directed else 2)
 
-    return verifier
+    return Verifier(verifier)
 
 
 class DistributedKronecker(KroneckerWorkload):
@@ -175,6 +175,8 @@ class DistributedGraph:
 
 
 class ClusterWorkloadFactory(WorkloadFactory):
+    takes_budget = False
+
     def __init__(self, kernel: Kernel, cluster: Cluster) -> None:
         if kernel is not BFS:
             raise ValueError(

@@ -46,7 +46,7 @@ class MeteredTrial(NamedTuple):
 
 
 def kronecker_graph(scale: int) -> CSRGraph:
-    KroneckerWorkload(BFS, scale, DEFAULT_EDGEFACTOR).require_memory()
+    KroneckerWorkload(BFS, scale, DEFAULT_EDGEFACTOR).require_room()
     src, dst = kronecker(scale)
     return CSRGraph.from_edges(src, dst, num_vertices=1 << scale)
 

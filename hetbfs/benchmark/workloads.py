@@ -14,10 +14,12 @@ from numpy.typing import NDArray
 
 from hetbfs.algorithms.bfs import query as bfs
 from hetbfs.algorithms.bfs.cuda.verify import InputEdges
+from hetbfs.algorithms.bfs.verify import Edges, Validator
 from hetbfs.api.graph import as_graph
-from hetbfs.benchmark import cuda, generator
+from hetbfs.benchmark import cuda, footprint, generator
 from hetbfs.benchmark.kernels import Kernel, Search
 from hetbfs.benchmark.roots import Roots, choose_roots, root_positions
+from hetbfs.benchmark.verifiers import BatchVerifier, Verifier
 from hetbfs.core import samples
 from hetbfs.core.config import RunConfig
 from hetbfs.core.prepared import PreparedGraph
@@ -28,7 +30,7 @@ from hetbfs.graph.csr import CSR
 from hetbfs.graph.graph import CSRGraph
 from hetbfs.graph.ids import Ids
 from hetbfs.graph.weights import required
-from hetbfs.runtime import limits, progress
+from hetbfs.runtime import budget, limits, progress, scratch
 from hetbfs.runtime.threads import ThreadPool
 from hetbfs_kernels.cpu.graph.csr import count_arcs
 from hetbfs_kernels.cpu.graph.digest import digest_arcs, hash_weights
@@ -37,9 +39,8 @@ from hetbfs_kernels.cpu.support.jit import compile_ahead
 _LARGEST_SCALE = 30
 _COMPILER_BYTES = 160_000_000  # what a first run's compiling adds
 _SKEWED_SCALE = 12  # from here on, a Kronecker graph has hubs, and only their kernels need compiling
+_VALIDATED_AT_ONCE = 1 << 19  # tuples
 _FINGERPRINT_KEY = 0x9E3779B1  # saved reports hold hashes made with it
-
-Verifier = Callable[[Any], int]  # gives a search's `nedge`. One that validates raises ValidationError
 
 
 class PreparedWorkload(NamedTuple):
@@ -91,9 +92,13 @@ def _validating(
 
     def host_verifier() -> Verifier:
         edges, validator = on_host(), kernel.validator(prepared.ids, prepared.config.pool)
-        return lambda result: validator.check(result, edges)
+        if isinstance(validator, Validator):
+            return BatchVerifier(validator, edges)
+        return Verifier(lambda result: validator.check(result, edges))
 
-    return kernel.gpu_verifier(prepared, on_gpu, host_verifier) if kernel.gpu_verifier else host_verifier()
+    if prepared.gpu is None or kernel.gpu_verifier is None:
+        return host_verifier()
+    return Verifier(kernel.gpu_verifier(prepared, on_gpu, lambda: host_verifier().check))
 
 
 def precompile(
@@ -126,7 +131,7 @@ class _Generated(NamedTuple):
 
 
 class KroneckerWorkload:
-    """The tuples, the CSRGraph and the layout are each about as large: all three are held only if shared."""
+    """The tuples, the CSRGraph and the layout are about as large. Unless shared, each consumes the last."""
 
     largest_scale = _LARGEST_SCALE
 
@@ -138,7 +143,7 @@ class KroneckerWorkload:
         self._kept: dict[object, Any] = {}
 
     def share(self, pool: ThreadPool) -> None:
-        if limits.available_memory() >= 2 * self.peak_bytes(64):
+        if limits.available_memory() >= 3 * self.footprint(64).in_memory:
             self._shared_pool = pool
 
     def _once(self, key: object, make: Callable[[], Any]) -> Any:
@@ -146,29 +151,32 @@ class KroneckerWorkload:
             return make()
         return self._kept[key] if key in self._kept else self._kept.setdefault(key, make())
 
-    def peak_bytes(self, vertex_bits: int = 32) -> int:
-        """Two copies of the edges; or nearly three, where so many repeat that the rows are packed anew."""
-        wider = vertex_bits // 4 - 8  # bytes a tuple
-        if self._kernel.weighted:  # the layout, its sorted rows, and the tuples to validate against
-            return (46 + wider) * self._tuples + (144 << self._scale)
-        many_repeats = self._edgefactor >= 2 ** (self._scale / 2 - 5)
-        return ((23 if many_repeats else 16) + wider) * self._tuples + (48 << self._scale)
+    def footprint(self, vertex_bits: int = 32, scale: int | None = None) -> footprint.Footprint:
+        return footprint.kronecker(scale or self._scale, self._edgefactor, self._kernel.weighted, vertex_bits)
 
-    def _generate(self, pool: ThreadPool, wide: bool = False) -> tuple[NDArray, ...]:
+    def _generate(self, pool: ThreadPool, wide: bool = False, spilled: bool = False) -> tuple[NDArray, ...]:
         """The tails, the heads and any weights."""
-        tuples = generator.tuple_range(self._scale, 0, self._tuples, pool, self._kernel.weighted, wide)
+        tuples = generator.tuple_range(
+            self._scale, 0, self._tuples, pool, self._kernel.weighted, wide, spilled
+        )
         return tuples[: 2 + self._kernel.weighted]
 
-    def require_memory(self, vertex_bits: int = 32) -> None:
-        """Refuse a scale that does not fit, and name the largest that would."""
+    def require_room(self, vertex_bits: int = 32) -> bool:
+        """Refuse a scale that does not fit, and say what would. Returns whether the tuples go to scratch."""
+        need, work = (
+            self.footprint(vertex_bits),
+            f"scale {self._scale}" + " with weights" * self._kernel.weighted,
+        )
+        may_spill = need.disk > 0 and budget.current() is not None
         try:
-            limits.require_memory(self.peak_bytes(vertex_bits), f"scale {self._scale}")
+            limits.require_memory(need.least_memory if may_spill else need.in_memory, work)
         except CapacityError as error:
-            room = limits.available_memory() - _COMPILER_BYTES
-            for scale in range(self._scale - 1, 0, -1):
-                if type(self)(self._kernel, scale, self._edgefactor).peak_bytes(vertex_bits) <= room:
-                    raise CapacityError(f"{error}; scale {scale} would fit") from None
-            raise
+            room, scales = limits.available_memory() - _COMPILER_BYTES, range(self._scale - 1, 0, -1)
+            fitting = [each for each in scales if self.footprint(vertex_bits, each).in_memory <= room]
+            smaller = f"; scale {fitting[0]} would fit" if fitting and not may_spill else ""
+            larger = scratch.advice(need.least_memory + scratch.PROCESS_BYTES, need.disk) if need.disk else ""
+            raise CapacityError(f"{error}{smaller}{larger}") from None
+        return may_spill and scratch.spills(need.disk, 1 << self._scale, work)
 
     def _graph(self, config: RunConfig) -> _Generated:
         pool, wide = self._shared_pool or config.pool, config.vertex_bits == 64
@@ -176,13 +184,20 @@ class KroneckerWorkload:
             generator.tuple_range(self._scale, 0, 1, pool, self._kernel.weighted, wide)
             generator.edge_block(self._scale, 0, 1)
             on_gpu = None if self._kernel.weighted or wide else cuda.open_generator(config, self._scale)
-        self.require_memory(config.vertex_bits)  # again, less what compiling took
+        spilled = self.require_room(config.vertex_bits)  # again, less what compiling took
 
         started = time.perf_counter()
-        tails, heads, *weights = on_gpu.edge_range(0, self._tuples) if on_gpu else self._generate(pool, wide)
+        tails, heads, *weights = (
+            on_gpu.edge_range(0, self._tuples)
+            if on_gpu and not spilled
+            else self._generate(pool, wide, spilled)
+        )
         generated = time.perf_counter()
         count = 1 + int(max(pool.sweep(lambda part: max(tails[part].max(), heads[part].max()), len(tails))))
-        graph = CSRGraph.from_positions(tails, heads, Ids(range(count)), False, pool, *weights)
+        graph = CSRGraph.from_positions(
+            tails, heads, Ids(range(count)), False, pool, next(iter(weights), None), consume=True
+        )
+        graph.disposable = self._shared_pool is None
         return _Generated(graph, generated - started, time.perf_counter() - generated)
 
     def build(self, config: RunConfig, roots: Roots) -> PreparedWorkload:
@@ -190,7 +205,7 @@ class KroneckerWorkload:
         if isinstance(roots, list):
             root_positions(roots, ids)
         if not self._kept:
-            self.require_memory(config.vertex_bits)
+            self.require_room(config.vertex_bits)
         shapes = ("star", "ring") if self._scale < _SKEWED_SCALE else ("star",)
         precompile(kernel, config, shapes, False, "float32" if kernel.weighted else None)
         graph, generation_time, seconds = self._once(config.vertex_bits, lambda: self._graph(config))
@@ -215,19 +230,31 @@ class KroneckerWorkload:
             "num_tuples": self._tuples,
         }
 
+    def _input_edges(self, pool: ThreadPool) -> Any:
+        """Tuples with no weights are made again for each pass, since many searches share one."""
+        if self._kernel.weighted:
+            return self._kernel.edges.of_tuples(*self._once("tuples", lambda: self._generate(pool)))
+        starts = range(0, self._tuples, _VALIDATED_AT_ONCE)
+
+        def block(index: int) -> csr.Arcs:
+            return generator.edge_block(
+                self._scale, starts[index], min(starts[index] + starts.step, starts.stop)
+            )
+
+        return Edges(block, len(starts), two_way=True)
+
     def _verifier(self, prepared: PreparedGraph, validate: bool) -> Verifier:
         kernel, ids, pool = self._kernel, prepared.ids, prepared.config.pool
         if validate:
             on_gpu = functools.partial(cuda.kronecker_tuples, self._scale, self._tuples)
-            tuples = functools.partial(self._once, "tuples", lambda: self._generate(pool))
-            return _validating(kernel, prepared, lambda: kernel.edges.of_tuples(*tuples()), on_gpu)
+            return _validating(kernel, prepared, lambda: self._input_edges(pool), on_gpu)
         leaving = np.zeros(len(ids), np.int64)
         with progress.phase("Counting the edges"):
             pool.sweep(
                 lambda part: count_arcs(*generator.edge_block(self._scale, part.start, part.stop), leaving),
                 self._tuples,
             )
-        return lambda result: sum_over_reached(leaving, result, pool)
+        return Verifier(lambda result: sum_over_reached(leaving, result, pool))
 
 
 def digest_rows(rows: CSR, pool: ThreadPool, *positions: NDArray[np.uint32]) -> int:
@@ -299,16 +326,19 @@ class GraphWorkload:
         kernel, graph, config = self._kernel, self._graph, prepared.config
         if validate:
             on_gpu = functools.partial(InputEdges.of_rows, rows=graph.outgoing, reverse=config.reverse)
-            count = _validating(
+            verifier = _validating(
                 kernel, prepared, lambda: kernel.edges.of_graph(graph, config.reverse), on_gpu
             )
         else:
-            count = functools.partial(sum_over_reached, self._leaving(config), pool=config.pool)
-        return lambda result: count(result) // (1 if graph.directed else 2)
+            verifier = Verifier(functools.partial(sum_over_reached, self._leaving(config), pool=config.pool))
+        verifier.counts_per_edge = 1 if graph.directed else 2
+        return verifier
 
 
 class WorkloadFactory:
     """Makes a kernel's workloads in this process. A subclass shares them among ranks."""
+
+    takes_budget = True
 
     def __init__(self, kernel: Kernel) -> None:
         self._kernel = kernel

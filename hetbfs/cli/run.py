@@ -21,7 +21,7 @@ if TYPE_CHECKING:
 
 _KEYWORDS = (
     *("kernel", "scale", "edgefactor", "device", "threads", "vertex_bits", "roots", "validate", "repeats"),
-    *("energy", "energy_seconds", "power_command", "watts", "power_scope"),
+    *("memory", "scratch", "energy", "energy_seconds", "power_command", "watts", "power_scope"),
 )
 
 
@@ -65,6 +65,7 @@ def configure(parser: argparse.ArgumentParser) -> None:
     parser.add_argument(
         "--submission", metavar="DIR", help="make one run for the Green Graph500, and write an entry's files"
     )
+    common.add_memory_flags(parser)
     _add_energy_flags(parser)
     compare.add_form_flags(parser)
     common.add_file_flags(parser)
@@ -160,7 +161,8 @@ def _opener(args: argparse.Namespace, sweep: "Sweep") -> Callable[["Run"], "Work
     if args.mpi:
         workload = mpi.file_workload(args, config)
         return lambda run: workload
-    graph = common.load_graph(args)
+    with next(iter(sweep.points)).within_budget():
+        graph = common.load_graph(args)
     return lambda run: GraphWorkload(run.kernel, graph, args.file)
 
 

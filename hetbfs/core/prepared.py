@@ -201,6 +201,7 @@ class PreparedGraph:
             "isolated": layout.num_positions - layout.size,
             "peeled": layout.size - layout.core,
             "core": layout.core,
+            "rows": "disk" if layout.outgoing.mapped else "memory",
             "bytes": layout.nbytes + sum(getattr(state, "nbytes", 0) for state in list(self.states.values())),
             "fallback_reason": ("; ".join(dict.fromkeys(self._reasons)) or None) if explained else None,
             "runs_on": {

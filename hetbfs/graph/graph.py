@@ -58,11 +58,22 @@ class CSRGraph:
         directed: bool,
         pool: ThreadPool | None = None,
         weights: NDArray | None = None,
+        consume: bool = False,
     ) -> "CSRGraph":
-        """Build from edges whose ends the caller has checked to be below len(ids)."""
+        """Build from edges whose ends the caller has checked to be below len(ids).
+
+        With `consume`, ends that have no weights are released as they are read, and must not be used again.
+        """
         blocks = numbering.cut(tails, heads)
         parts = None if weights is None else edge_weights.split_like(weights, blocks)
-        return cls.from_blocks(blocks, ids, directed, pool or ThreadPool(), weights=parts)
+        return cls.from_blocks(
+            blocks,
+            ids,
+            directed,
+            pool or ThreadPool(),
+            weights=parts,
+            consumed=(tails, heads) * (consume and weights is None),
+        )
 
     @classmethod
     def from_blocks(
@@ -73,6 +84,7 @@ class CSRGraph:
         pool: ThreadPool,
         mirrored: bool = False,
         weights: Sequence[NDArray] | None = None,
+        consumed: Sequence[NDArray] = (),
     ) -> "CSRGraph":
         """The same from blocks in which tails and heads take turns. `mirrored` doubles even arcs.
 
@@ -83,7 +95,7 @@ class CSRGraph:
             checked = None
             if weights is not None:
                 blocks, checked = edge_weights.checked(blocks, weights, ids, pool)
-            outgoing = csr.from_blocks(len(ids), blocks, mirrored or not directed, pool, checked)
+            outgoing = csr.from_blocks(len(ids), blocks, mirrored or not directed, pool, checked, consumed)
         return cls(outgoing, ids, directed, outgoing if mirrored else None)
 
     @classmethod

@@ -119,6 +119,9 @@ _REPORT = {
     "engine": {},
     "vertex_bits": COUNT,
     "internal_vertex_bits": IfPresent(COUNT),
+    "memory": IfPresent(
+        {"budget": Nullable(COUNT), "rows": TEXT, "peak_bytes": COUNT, "search_read_bytes": Nullable(COUNT)}
+    ),
     "sampled_roots": IfPresent(FLAG),
     "other_processes_share": IfPresent(Nullable(AMOUNT)),
     "repeats": IfPresent([{"harmonic_mean_teps": POSITIVE, "energy": Nullable(_ENERGY)}]),

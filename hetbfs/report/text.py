@@ -78,7 +78,20 @@ def _setup(data: dict[str, Any]) -> list[Line]:
         lines.append(("Generation", duration(data["generation_time"])))
     shared = data["graph"].get("built_once_on_threads")
     how = f", with the graph built once for several runs, on {counted(shared, 'thread')}" if shared else ""
-    return [*lines, ("Construction", duration(data["construction_time"]) + how)]
+    lines.append(("Construction", duration(data["construction_time"]) + how))
+    return [*lines, ("Memory", _memory(data["memory"]))] if "memory" in data else lines
+
+
+def _memory(used: dict[str, Any]) -> str:
+    peak = f"{format_bytes(used['peak_bytes'])} at the peak"
+    if used["budget"] is not None:
+        peak += f", of a budget of {format_bytes(used['budget'])}"
+    if used["rows"] == "memory":
+        return f"{peak}; the rows were in memory"
+    read = used["search_read_bytes"]
+    return f"{peak}; the rows were on disk" + (
+        "" if read is None else f", from which the searches read {format_bytes(read)}"
+    )
 
 
 def describe_widths(data: dict[str, Any]) -> str:

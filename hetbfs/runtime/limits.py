@@ -60,8 +60,8 @@ def _cgroup_room(group: Path) -> int | None:
     return int(limit[0]) - int(used[0]) + reclaimable
 
 
-def available_memory() -> int:
-    """The bytes that this process can still allocate and fill, within any budget."""
+def system_memory() -> int:
+    """The bytes that the system would still let this process allocate and fill."""
     import psutil  # a small job never asks, and should not wait for this
 
     rooms = [psutil.virtual_memory().available, *map(_cgroup_room, _cgroups("memory"))]
@@ -70,9 +70,13 @@ def available_memory() -> int:
         address_space = process.rlimit(psutil.RLIMIT_AS)[0]
         if address_space != psutil.RLIM_INFINITY:
             rooms.append(address_space - process.memory_info().vms)
-    if in_force := budget.current():
-        rooms.append(in_force.memory - budget.own_memory())
     return max(0, min(room for room in rooms if room is not None))
+
+
+def available_memory() -> int:
+    """The same, within any budget."""
+    room, in_force = system_memory(), budget.current()
+    return max(0, min(room, in_force.memory - budget.own_memory())) if in_force else room
 
 
 def format_bytes(count: float) -> str:

@@ -182,8 +182,8 @@ def require_disk(need: float, work: str) -> None:
 
 
 def advice(memory: float, disk: float) -> str:
-    """What to add to the refusal of a job that has no budget, if a budget of `memory` would help."""
-    if memory > limits.available_memory() + budget.own_memory():
+    """What to add to the refusal of a job, if a budget of `memory` would help."""
+    if memory > limits.system_memory() + budget.own_memory():
         return ""
     return (
         f"; --memory {-(-memory // 10**8) / 10:g}G would do, with {limits.format_bytes(disk)} of disk "

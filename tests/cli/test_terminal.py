@@ -11,6 +11,7 @@ import pytest
 
 import hetbfs
 from hetbfs.cli import main
+from hetbfs.runtime import files
 from tests.process import HUNG_SECONDS, needs_linux, python
 
 pytestmark = needs_linux
@@ -54,7 +55,7 @@ sys.exit(cli.main(["convert", "in", sys.argv[1]]))
 def test_ctrl_c_in_each_writer_leaves_no_file(tmp_path, monkeypatch, name):
     def interrupt(phase, amount):
         if phase.label in ("Saving", "Writing"):
-            assert list(tmp_path.glob(".*.partial"))
+            assert files._unfinished
             raise KeyboardInterrupt
 
     (tmp_path / "in").write_text("1 2\n")
