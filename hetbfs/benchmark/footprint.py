@@ -40,7 +40,7 @@ def kronecker(scale: int, edgefactor: int, weighted: bool = False, vertex_bits: 
         return Footprint(peak, peak, 0)
     tables = int((21 + tuple_bytes + 50 * connected_share(scale, edgefactor)) * vertices)
     building = (max(tuple_bytes, 10) + 1 if scratch.RELEASES else tuple_bytes + 18) * tuples
-    return Footprint(max(building + 8 * vertices, 8 * tuples + tables + 16 * vertices), tables, building)
+    return Footprint(max(building + 8 * vertices, 8 * tuples + tables + 24 * vertices), tables, building)
 
 
 class Usage:

@@ -64,13 +64,13 @@ def _fill(
     fill(states, jump, scale, scramble_keys(max(scale, MAX_SCALE)), draws, (tails, heads, weights))
 
 
-def _end_type(scale: int, wide: bool = False) -> Any:
+def _end_type(scale: int, wide: bool) -> Any:
     return np.uint64 if wide or scale > MAX_SCALE else np.uint32
 
 
-def edge_block(scale: int, start: int, stop: int) -> Arcs:
+def edge_block(scale: int, start: int, stop: int, wide: bool = False) -> Arcs:
     """Tuples start..stop-1, made on the calling thread."""
-    tails, heads = (np.empty(stop - start, _end_type(scale)) for _ in range(2))
+    tails, heads = (np.empty(stop - start, _end_type(scale, wide)) for _ in range(2))
     _fill(scale, start, tails, heads, np.empty(0, np.float32))
     return tails, heads
 

@@ -181,7 +181,7 @@ class KroneckerWorkload:
     def _graph(self, config: RunConfig) -> _Generated:
         pool, wide = self._shared_pool or config.pool, config.vertex_bits == 64
         with compile_ahead():
-            generator.tuple_range(self._scale, 0, 1, pool, self._kernel.weighted, wide)
+            generator.edge_block(self._scale, 0, 1, wide)
             generator.edge_block(self._scale, 0, 1)
             on_gpu = None if self._kernel.weighted or wide else cuda.open_generator(config, self._scale)
         spilled = self.require_room(config.vertex_bits)  # again, less what compiling took

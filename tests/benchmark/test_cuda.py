@@ -34,7 +34,7 @@ def no_warm_up(monkeypatch):
 def test_a_run_generates_and_validates_on_the_gpu(monkeypatch, no_warm_up, memory, chunks):
     expected = searches(hetbfs.run(scale=10, roots=3, device="cpu"))
     machine = standin.install(monkeypatch, memories=(memory,))
-    monkeypatch.delattr(Validator, "check")
+    monkeypatch.delattr(Validator, "add")
     monkeypatch.delattr(generator, "tuple_range")
     assert searches(hetbfs.run(scale=10, roots=3, device="gpu")) == expected
     assert machine.counts["check_edges"] == 4 * chunks

@@ -5,6 +5,7 @@ from concurrent.futures import ThreadPoolExecutor
 import pytest
 
 import hetbfs
+from hetbfs.algorithms.bfs.verify import Validator
 from hetbfs.energy import sampling
 from hetbfs.energy.loop import Peers, Work, measure_energy
 from hetbfs.energy.metering import Metering
@@ -55,10 +56,8 @@ def test_a_meter_that_lags_or_moves_in_steps_still_gives_the_loads_power(machine
 
 
 def test_the_loop_validates_nothing_and_follows_validation(machine, run, monkeypatch):
-    checked = []
-    monkeypatch.setattr(
-        "hetbfs.algorithms.bfs.verify.Validator.check", lambda *_: checked.append(machine.searches) or 2
-    )
+    checked, add = [], Validator.add
+    monkeypatch.setattr(Validator, "add", lambda *given: checked.append(machine.searches) or add(*given))
     run(watts=5)
     assert [count for count in checked if count] == [1, 2, 3, 4] and machine.searches > 80
 

@@ -57,11 +57,11 @@ sys.exit(hetbfs.cli.main(["info", sys.argv[1]]))
     assert done.returncode == 2 and "needs 3.2 GB of memory" in done.stderr, done.stderr
 
 
-@pytest.mark.parametrize(("free", "scale"), [(300e6, 18), (200e6, 16)])
+@pytest.mark.parametrize(("free", "scale"), [(210_000_000, 17), (180_000_000, 16)])
 def test_a_board_too_small_for_the_default_scale_is_told_which_fits(monkeypatch, capsys, free, scale):
-    monkeypatch.setattr(limits, "available_memory", lambda: free)
+    monkeypatch.setattr(limits, "system_memory", lambda: free)
     assert main(["run"]) == 2
-    assert capsys.readouterr().err.endswith(f"is available; scale {scale} would fit\n")
+    assert f"is available; scale {scale} would fit" in capsys.readouterr().err
 
 
 @pytest.mark.slow

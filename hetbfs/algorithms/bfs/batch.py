@@ -15,10 +15,10 @@ from hetbfs_kernels.cpu.bfs.verify import CONFIRMED, NO_CLAIM, NONE, Claims, Fie
 
 BLOCK = 1 << 18
 _MAX_SEARCHES = 256  # a claim names its search in a byte
-_ALLOWED_BYTES, _ALLOWED_VERTEX_BYTES = 1 << 30, 24  # a batch may take the greater of these
+_ALLOWED_BYTES, _ALLOWED_VERTEX_BYTES = 1 << 30, 32  # a batch may take the greater of these
 _MAX_SLOTS = 1 << 32
 _SLOT_BYTES = 9
-_FULLEST, _GROWTH = 0.7, 3
+_FULLEST, _GROWTH = 0.7, 2.5
 
 
 class _Field(NamedTuple):
@@ -104,7 +104,7 @@ class Batch:
         )
 
     def _make_room(self, more: int) -> bool:
-        old, slots = self._claims, _GROWTH * (self._claimed + more)
+        old, slots = self._claims, int(_GROWTH * (self._claimed + more))
         if self._claimed + more <= _FULLEST * len(old.keys):
             return True
         if slots >= _MAX_SLOTS or not self._may_take(_SLOT_BYTES * slots):
