@@ -7,7 +7,16 @@ from typing import Any, NamedTuple
 import numpy as np
 from numpy.typing import ArrayLike, NDArray
 
-from hetbfs.energy.meter import COMPONENTS, JOULES, SYSTEM, UNSTATED, WHOLE_SYSTEM, MeterError, check_watts
+from hetbfs.energy.meter import (
+    COMPONENTS,
+    JOULES,
+    SYSTEM,
+    UNSTATED,
+    WHOLE_SYSTEM,
+    BuiltinMeter,
+    MeterError,
+    check_watts,
+)
 from hetbfs.energy.sampling import Sampler
 
 _MAX_TRACE_POINTS = 200
@@ -30,7 +39,7 @@ class Series(NamedTuple):
     name: str
     scope: str
     covers: str
-    is_counter: bool
+    is_counter: bool  # in hardware; a user's counter may be a sum of noisy readings
     times: NDArray[np.float64]
     joules: NDArray[np.float64]
     zero_processor_times: NDArray[np.float64]
@@ -40,7 +49,8 @@ class Series(NamedTuple):
         meter, (times, joules) = sampler.meter, np.array(list(sampler.samples)).T
         covers = WHOLE_SYSTEM if meter.scope == SYSTEM else meter.covers or UNSTATED
         zeros = np.array(list(sampler.zero_processor_times)) - start
-        return cls(meter.name, meter.scope, covers, meter.unit == JOULES, times - start, joules, zeros)
+        is_counter = isinstance(meter, BuiltinMeter) and meter.unit == JOULES
+        return cls(meter.name, meter.scope, covers, is_counter, times - start, joules, zeros)
 
     def watts(self, edges: ArrayLike) -> NDArray[np.float64]:
         """The mean power between each edge and the next."""

@@ -155,19 +155,26 @@ def _file_names(sources: list[Source]) -> Iterator[str | None]:
 def named_runs(reports: list[dict[str, Any]], names: Sequence[str | None] = ()) -> list[Run]:
     """A run with no name is named for what sets it apart. One with a name is labelled with that too."""
     given = names or [None] * len(reports)
-    wanted = [
-        own if name is None else name for name, own in zip(given, axes.default_names(reports), strict=True)
+
+    def described(ignored: Sequence[str]) -> list[str]:
+        own = axes.default_names(reports, ignored)
+        beside_a_name = axes.differences(
+            reports, [*ignored, *axes.HARDWARE]
+        )  # the tables have a column for it
+        return [
+            default if name is None else name + f" ({differences})" * bool(differences)
+            for name, default, differences in zip(given, own, beside_a_name, strict=True)
+        ]
+
+    titles, labels = described(()), described(axes.GRAPH)
+    unique = text.distinct(titles)
+    labels = [
+        label if title == each else each for label, title, each in zip(labels, titles, unique, strict=True)
     ]
-    differences = axes.differences(reports, ignored=axes.HARDWARE)  # the tables have a column for it
-    on_one_graph = axes.default_names(reports, ignored=axes.GRAPH)
-    runs = []
-    for index, name in enumerate(text.distinct(wanted)):
-        if given[index] is None:
-            title, label = name, on_one_graph[index] if name == wanted[index] else name
-        else:
-            title = label = f"{name} ({differences[index]})" if differences[index] else name
-        runs.append(Run(name, reports[index], title, label))
-    return runs
+    short = text.distinct(
+        [title if name is None else name for name, title in zip(given, titles, strict=True)]
+    )
+    return [Run(*each) for each in zip(short, reports, unique, labels, strict=True)]
 
 
 def compare(reports: Iterable[Source] | Mapping[str, Source]) -> Comparison:

@@ -81,11 +81,8 @@ def test_a_pass_that_outlasts_the_window_is_repeated_for_a_slow_meter(machine):
 
 
 def test_a_counter_that_is_up_to_a_tenth_of_a_second_stale_is_not_waited_for(machine):
-    staleness = random.Random(0)
-    own = meter(
-        lambda: 100 * (machine.work - machine.load * (machine.now > 4.2) * staleness.uniform(0, 0.1)),
-        unit="J",
-    )
-    energy = measured(machine, own)
+    path, stale = machine.zone("intel-rapl:0", "package-0", 100) / "energy_uj", random.Random(0).uniform
+    machine.sensors = [(path, lambda: 1e9 + 1e8 * (machine.work - (machine.now > 4.2) * stale(0, 0.1)))]
+    energy = measured(machine, "rapl")
     assert energy["unsteady"] is None and machine.now < 18
     assert energy["watts"] == pytest.approx(100, rel=0.01)
