@@ -24,7 +24,9 @@ WORDS = _words(
 )
 _WAYS = WORDS | _words("forward|ft", "backward|reverse|tf", "both")
 _YES, _NO = "true|yes|y|t|1|1.0", "false|no|n|f|0|0.0"
-_ONE_WAY = _WAYS | _words(_YES, "-1|-1.0", f"{_NO}|b|")  # OpenStreetMap's: a street with no value is two-way
+_ONE_WAY = _WAYS | _words(
+    _YES, "-1|-1.0", f"{_NO}|b|reversible|alternating|"
+)  # OpenStreetMap's: a street with no value is two-way
 _BY_HEADING: dict[str, Vocabulary] = {
     r"(edge)?(type|kind|directedness|directionality)": WORDS,
     r"(edge)?(direction|dir|arrow)": ARROWS | _WAYS,

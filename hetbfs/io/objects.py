@@ -101,7 +101,7 @@ def holds_columns(lists: Mapping) -> bool:
     if not all(isinstance(key, str) for key in lists) or len(set(map(len, lists.values()))) > 1:
         return False
     cells = (cell for column in lists.values() for cell in itertools.islice(column, 200))
-    named = any(strength > 4 for strength in headings.named_ends(list(lists)).values())
+    named = bool(headings.by_role(list(lists))) or 7 in headings.named_ends(list(lists)).values()
     return named and not any(isinstance(cell, str) and cell in lists for cell in cells)
 
 
@@ -141,7 +141,8 @@ def _from_pandas(frame: Any, request: Request) -> Contents:
         return dense.from_array("matrix", values, list(matrix.columns), bool(request.weights))
     names = list(map(str, frame.columns))
     levels = [f"level_{at}" if name is None else str(name) for at, name in enumerate(index.names)]
-    indexed = any(0 in pair for pair in headings.named_ends(levels + names)) or len(names) < 2
+    too_few = sum(headings.extra_rank(name) < 2 for name in names) < 2 and index.names != [None]
+    indexed = too_few or any(0 in pair for pair in headings.named_ends(levels + names))
     if set(levels).isdisjoint(names) and (indexed or (len(levels) > 1 and not headings.named_ends(names))):
         frame, names = frame.reset_index(), levels + names  # the ends may be in the index
     types = list(map(str, frame.dtypes))

@@ -64,7 +64,11 @@ def _labelled_alike(rows: list[Row], asked: bool) -> _Shape | None:
             continue
         complete = len(names) == len(labels) or len(labels) > _WIDER_THAN_A_TABLE
         cells = (cell for row in below for cell in row.words[1 : dense.CORNER] if cell not in dense.NO_ENTRY)
-        textual = set(first.values[1:]) == {WORD} and kind_of(cells) != "text" and (complete or known > 2)
+        textual = (
+            set(first.values[1:]) == {WORD}
+            and kind_of(cells) != "text"
+            and (complete or known + (not first.words[0]) > 2)
+        )
         cornered = first.values[0] in (EMPTY, WORD) and labels is not first.words and known == len(names)
         cornered = (
             cornered and complete and (len(labels) > 3 or _resemblance(below, 1, len(labels)) == "sure")
@@ -77,7 +81,7 @@ def _labelled_alike(rows: list[Row], asked: bool) -> _Shape | None:
 def _layouts(rows: list[Row]) -> Iterator[tuple[_Shape, list[Row]]]:
     """With labels above, beside, both or neither; and the rows of entries in each."""
     first = rows[0]
-    headed = set(first.filled) == {WORD} or first.words == list(map(str, range(len(first.words))))
+    headed = set(first.filled) == {WORD} or first.words == list(map(str, range(max(len(first.words), 2))))
     if headed and (
         headings.names_ends(first.words) or {7, 9} & set(headings.named_ends(first.words).values())
     ):

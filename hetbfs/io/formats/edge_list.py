@@ -78,9 +78,11 @@ def _read_below_sizes(text: Text, table: Table, declared: Declared, request: Req
 def _check_first_row(text: Text, table: Table, edges: _Edges, request: Request) -> None:
     """Two names that never come again are likely to be a header that nothing else gave away."""
     row, blocks, guessed = table.rows[0], edges.blocks, not (request.columns or request.format)
-    if guessed and row.words == list(map(str, range(len(row.words)))) and table.dialect.delimiter == ord(","):
+    if guessed and row.words == list(map(str, range(len(row.words)))) and " " not in text.opening[0].text:
         later = {word for each in table.rows[1:] for word in each.words[:2]}
-        if len(table.rows) > 2 and (len(row.words) > 2 or not later & {"0", "1", "2", "3"}):
+        if len(table.rows) > 2 and (
+            len(row.words) > 2 or ("," in text.opening[0].text and not later & {"0", "1", "2", "3"})
+        ):
             table.reading.notes.append(
                 f"line {row.line} was read as an edge (--columns 1,2), but may be the header that pandas "
                 "gives to columns with no name (--columns 0,1)"

@@ -21,7 +21,7 @@ _SIGNATURE = re.compile(r'\x1e?(\{\s*["}]|\[\s*[\[{\]]|\[\s*(-?\d+|"[^"\n]*")\s*
 _GEOJSON = re.compile(r'"type"\s*:\s*"Feature')
 _NODE_KEYS = ("id", "key", "name", "label", "index")
 _WRAPPERS = ("graph", "elements", "options")
-_MAX_WRAPPERS, _MAX_COLUMNS = 3, 200
+_MAX_WRAPPERS, _MAX_COLUMNS, _EDGES_EXAMINED = 3, 200, 1000
 _USUAL_KEYS = {"weight", "value", "id", "key", "label", "directed", "undirected", "attributes", "metadata"}
 
 
@@ -53,6 +53,8 @@ def _table(records: Iterable[Any], format: str, request: Request) -> Contents:
                 column += [*[None] * (count - 1 - len(column)), value]
         if not count % (1 << 16):
             limits.require_memory(len(columns) << 23, "reading the rest of the JSON")
+    if len(columns) < 2:
+        raise ValueError("the JSON's records, or the properties of its lines, name no ends of edges")
     table = {key: column + [None] * (count - len(column)) for key, column in columns.items()}
     return frames.read(frames.from_columns(table, format, in_file=True), request)
 
@@ -87,6 +89,7 @@ class _Reader:
         self._is_graph = False  # until something shows that it is not lists of neighbours
         self._has_edge_list = self._has_other_lists = False
         self._adjacency: list[list] = []
+        self._keys: dict[str, None] = {}  # of the first edges
         self._whole: Contents | None = None  # if the file is a table
 
     def _id(self, value: Any) -> Hashable:
@@ -143,6 +146,8 @@ class _Reader:
         )
         found.edge(self._id(fields[ends[0]]), self._id(fields[ends[1]]), direction)
         found.offer(key for key in fields if key not in ends)
+        if len(found) < _EDGES_EXAMINED:
+            self._keys |= dict.fromkeys(fields)
         if self._request.weights is True and "weight" not in fields:
             found.weigh(fields.get("value"))  # D3's name for it
         else:
@@ -248,7 +253,12 @@ class _Reader:
             raise WrongFormat
         if self._adjacency:
             self._add_adjacency()
-        return self._found.contents("json", self._directed, self._labels(), spelt=False)
+        contents = self._found.contents("json", self._directed, self._labels(), spelt=False)
+        keys = list(self._keys)
+        unused = [keys[back] for _, back in headings.two_way_costs(dict(enumerate(keys)))]
+        if unused := unused + [key for key in keys if directions.may_state(key, ())]:
+            contents.doubt = f"the edges' {unused[0]!r} is not used" if contents.directed is None else None
+        return contents
 
 
 def _is_lines(text: Text) -> bool:

@@ -5,12 +5,11 @@ from typing import NamedTuple
 
 from hetbfs.io.directions import ARROWS
 from hetbfs.io.tables import headings
-from hetbfs.io.tables.headings import Pair
-from hetbfs.io.tables.sample import Sample
+from hetbfs.io.tables.headings import WEAK, Pair
+from hetbfs.io.tables.sample import MUCH_OVERLAP, Sample
 
-_CLEAR_LEAD = 2  # points; `headings.named_ends` gives 4 to 9, and shared values up to 3
+_CLEAR_LEAD = 2  # points; `headings.named_ends` gives 2 to 9, and shared values up to 3
 _SOME_OVERLAP = 0.25
-_LIKELY_OVERLAP = 0.6  # assumed of a rival that looks alike, until the whole table has been seen
 _MAX_COLUMNS = 30  # among which pairs with no telling names are tried
 
 
@@ -35,7 +34,7 @@ def _hierarchies(sample: Sample) -> dict[Pair, int]:
             or (sample.kinds[index] == "text") == (sample.kinds[parent] == "text")
         ]
         for child in sorted(children, key=lambda index: has_id[index] != has_id[parent])[:1]:
-            found[min(child, parent), max(child, parent)] = 5
+            found[min(child, parent), max(child, parent)] = WEAK
     return found
 
 
@@ -56,22 +55,25 @@ def _first_two_are_usual(sample: Sample, left: list[int]) -> bool:
 
 
 def _restates(sample: Sample, pair: Pair, ends: Pair) -> bool:
-    """Whether `pair` only describes the vertices of `ends`, as from_name does from_id."""
-    rows = [
-        row
-        for end, other in zip(ends, pair, strict=True)
-        for row in zip(sample.values(end), sample.values(other), strict=True)
-        if all(row)
-    ]
-    return not set(pair) & set(ends) and 1.1 * len(dict(rows)) >= len(set(rows))
+    """Whether `pair` only describes the vertices of `ends`, as from_name or from_country does from_id."""
+    for columns in () if set(pair) & set(ends) else (pair, pair[::-1]):
+        cells = (
+            zip(sample.values(a), sample.values(b), strict=True) for a, b in zip(ends, columns, strict=True)
+        )
+        rows = list(filter(all, itertools.chain(*cells)))
+        vertices = len(dict(rows))
+        if 10 * (len(set(rows)) - vertices) <= len(rows) - vertices:  # few exceptions among the repeats
+            return bool(sample.overlap(*ends)) or not sample.overlap(*pair)
+    return False
 
 
 class _Contest:
+    """The `usual` pair is the one that headings or position suggest, before any value is compared."""
+
     def __init__(self, sample: Sample) -> None:
         self.sample, self.left = sample, _unnamed_candidates(sample)
-        self.hierarchies = _hierarchies(sample)
         named = headings.named_ends(sample.names[: len(sample.kinds)])
-        self.named = named | self.hierarchies | named
+        self.named = named | _hierarchies(sample) | named
         self.first_two: Pair = (self.left[0], self.left[1]) if len(self.left) > 1 else (0, 1)
         usual = len(self.left) < 2 or _first_two_are_usual(sample, self.left)
         self.usual = next(iter(self.named), self.first_two if usual else None)
@@ -80,37 +82,49 @@ class _Contest:
 
     def overlap(self, pair: Pair) -> float:
         """The first rows of a large graph may share nothing, so a rival gets the benefit of the doubt."""
-        found = self.sample.overlap(*pair)
-        if self.sample.survey is None or pair == self.usual or self.sample.kinds[pair[0]] == "reals":
-            return found
-        looks = {(self.sample.kinds[i], max(map(len, self.sample.values(i)), default=0)) for i in pair}
-        return max(found, _LIKELY_OVERLAP * (len(looks) == 1))
+        return self.sample.overlap(*pair) if pair == self.usual else self.sample.likely_overlap(*pair)
 
     def score(self, pair: Pair) -> float:
         sample, kinds, overlap = self.sample, self.sample.kinds, self.overlap(pair)
         tails, heads = map(sample.values, pair)
         score = 3 * overlap - 3 * sum(kinds[index] in ("reals", "other") for index in pair)
         score -= 4 * (2 * sum(a == b != "" for a, b in zip(tails, heads, strict=True)) > len(tails) > 2)
-        if pair in self.named:
-            orphans = pair in self.hierarchies and not overlap and any(tails) and any(heads)
-            return score + self.named[pair] + (pair == self.usual) - 4 * orphans
+        if pair in self.named:  # a weak name counts as far as the values bear it out
+            return score + self.named[pair] + (pair == self.usual) + 3 * overlap * (self.named[pair] == WEAK)
         score += 4 if pair == self.usual else pair == self.first_two
         score += all(kinds[index] != kinds[pair[0]] for index in self.left if pair[0] < index < pair[1])
         is_row_id = sample.is_row_id(pair[0]) and not sample.is_row_id(pair[1])
         return score - 3 * (kinds[pair[0]] != kinds[pair[1]] or is_row_id)
 
+    def _plausible(self) -> list[Pair]:
+        """The pairs that something speaks for, less those that only describe the vertices of another."""
+        sample = self.sample
+        pairs = [
+            p for p in self.pairs if p in self.named or p == self.usual or self.overlap(p) > _SOME_OVERLAP
+        ]
+        sharing = [pair for pair in pairs if sample.overlap(*pair) > _SOME_OVERLAP][:_MAX_COLUMNS]
+        return [
+            pair
+            for pair in pairs
+            if self.named.get(pair, WEAK) > WEAK
+            or not any(
+                _restates(sample, pair, ends) and not _restates(sample, ends, pair) for ends in sharing
+            )
+        ]
+
     def leaders(self) -> tuple[Pair, Pair | None]:
         """The best pair, and a rival that it does not clearly beat."""
-        pairs = [pair for pair in self.pairs if pair in self.named or self.overlap(pair) > _SOME_OVERLAP]
-        if self.usual is not None and self.sample.overlap(*self.usual):
-            pairs = [pair for pair in pairs if not _restates(self.sample, pair, self.usual)]
-        pairs = [self.usual, *pairs] if self.usual else pairs if len(pairs) > 1 else self.pairs
-        scores = {pair: self.score(pair) for pair in pairs}
+        sample, pairs = self.sample, self._plausible()
+        pairs = list(dict.fromkeys([*pairs, *[self.first_two] * (self.usual is None)]))
+        scores = {pair: self.score(pair) for pair in pairs or self.pairs}
         best, *others = sorted(scores, key=lambda pair: -scores[pair])
         close = [pair for pair in others if scores[pair] > scores[best] - _CLEAR_LEAD]
-        same = [pair for pair in close if _restates(self.sample, pair, best)]
-        rival = next((pair for pair in close if pair not in same), None)
-        return min([best, *(p for p in same if _restates(self.sample, best, p))], key=pairs.index), rival
+        if best not in self.named and len(self.left) > 3 and sample.likely_overlap(*best) < _SOME_OVERLAP:
+            close += [pair for pair in others if self.overlap(pair) >= MUCH_OVERLAP]
+        same = [pair for pair in close if _restates(sample, pair, best)]
+        equal = [pair for pair in close if pair in same and _restates(sample, best, pair)]
+        first = min([best, *equal], key=list(scores).index)
+        return first, next((pair for pair in close if pair not in same), None)
 
 
 def choose(sample: Sample) -> Verdict:

@@ -1,7 +1,7 @@
 """What the heading of a column suggests that it holds."""
 
 import re
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 
 # Each pair is (tail, head), the surest first.
 _ROLES = """source>target src>dst from>to source>destination src>dest src>tgt src>trg src>target source>dest
@@ -59,11 +59,14 @@ _RELATIVE_WORDS = re.compile(
     r"friend|follow|neighbo|other|ref|related|link|next|prev|cit|depend|child|contact|partner|similar|dup"
     r"|repl|mentor|lead|node|vertex|start|end|succ|pred|prereq|connect|peer|adj"
 )
+_FORWARD = re.compile(r"\b(forward|fwd|ab|ft)\b")
+_REVERSE = re.compile(r"\b(reversed?|rev|backwards?|bwd|back|return|opposite|ba|tf)\b|^(r|reverse)(?= ?cost)")
 _ID_SPACE = re.compile(r":(?:START|END)_ID\((.*)\)")  # Neo4j's
 _JOINED = re.compile(r"\b(from|to|source|target|src|dst|start|end|[abft](?=node))(node|id|stop|station)\b")
 # Each set of headings states that the rows are arcs: triples, TNTP, Neo4j's exports and OSMnx.
 _ARCS = ("head|tail|relation", "subject|object|relation", "init node|term node", "_start|_end", "u|v|osmid")
 
+WEAK = 2  # the strength of names that other pairs of columns have too, such as src_port and dst_port
 Pair = tuple[int, int]
 
 
@@ -101,7 +104,7 @@ def by_role(header: Sequence[str]) -> dict[Pair, list[str]]:
 def named_ends(header: Sequence[str]) -> dict[Pair, int]:
     """The pairs of columns that are named like two ends, each with the strength of that evidence."""
     found = {
-        pair: 9 if not stem or _VERTEX_WORDS & set(stem) else 6 for pair, stem in by_role(header).items()
+        pair: 9 if not stem or _VERTEX_WORDS & set(stem) else WEAK for pair, stem in by_role(header).items()
     }
     endings = _twins(header, ENDINGS)
     others = [index for index, name in enumerate(header[:1000] if endings else ()) if not extra_rank(name)]
@@ -110,7 +113,7 @@ def named_ends(header: Sequence[str]) -> dict[Pair, int]:
         if _VERTEX_WORDS & set(stem) or (not stem and (tail in ("u", "i") or len(tail) > 1)):
             found.setdefault(pair, 7)
         elif stem and list(pair) == others[:2]:
-            found.setdefault(pair, 4)
+            found.setdefault(pair, WEAK)
     return found
 
 
@@ -136,6 +139,16 @@ def may_be_weight(name: str) -> bool:
 def measures(name: str) -> bool:
     """Whether some word of the name is that of a length, a time, a cost or the like."""
     return any(MEASURE.fullmatch(word) or word in _TIMES for word in words(name))
+
+
+def two_way_costs(names: Mapping[int, str]) -> list[Pair]:
+    """Among these columns, pairs such as cost and reverse_cost, or time_ab and time_ba."""
+    spellings = {index: spelt(name) for index, name in names.items()}
+    places = {tuple(_FORWARD.sub("", name).split()): index for index, name in spellings.items()}
+    stems = {
+        i: tuple(_REVERSE.sub("", name).split()) for i, name in spellings.items() if _REVERSE.search(name)
+    }
+    return [(places[stem], index) for index, stem in stems.items() if stem and stem in places]
 
 
 def describes_edge(name: str, other_end: str) -> bool:

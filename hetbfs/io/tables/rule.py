@@ -18,8 +18,6 @@ from hetbfs.io.tables import ends, headings, sides
 from hetbfs.io.tables.headings import Pair
 from hetbfs.io.tables.sample import NUMBERS, Sample, kind_of
 
-_REVERSE = re.compile(r"(?:reverse|rev|backward|return|back|r) ?(.+)|(.+) (?:reverse|rev|backward|ba|tf)")
-_FORWARD = re.compile(r"^forward | (forward|fwd|ab|ft)$")
 _UNIT_HEADING = re.compile(r"(.+ )?(units?|uom|currency)")
 _UNIT = re.compile(
     r"[kcm]?m|mi|miles?|ft|yd|[mnuµ]?s|secs?|mins?|h|hrs?|(second|minute|hour|day)s?|k?g|[kmg]bps"
@@ -163,17 +161,6 @@ def _choose_direction(reading: Reading, others: list[int], request: Request) -> 
         )
 
 
-def _costs(sample: Sample, others: list[int]) -> list[Pair]:
-    """Pairs of columns such as cost and reverse_cost."""
-    numeric = (
-        index for index in others if index < len(sample.names) and sample.kinds[index] in (*NUMBERS, None)
-    )
-    names = {index: headings.spelt(sample.names[index]) for index in numeric}
-    places = {_FORWARD.sub("", name): index for index, name in names.items()}
-    stems = {index: m[1] or m[2] for index, name in names.items() if (m := _REVERSE.fullmatch(name))}
-    return [(places[stem], index) for index, stem in stems.items() if stem in places and len(stem) > 2]
-
-
 def _weight_by_heading(reading: Reading, others: list[int]) -> tuple[int, str]:
     sample = reading.sample
     names = {index: headings.spelt(sample.names[index]) for index in others if index < len(sample.names)}
@@ -256,8 +243,11 @@ def choose(sample: Sample, request: Request, fixed: bool = False) -> Reading:
     reading.read_as["columns"] = Choice(tuple(map(sample.label, reading.ends)), basis, reason)
     reading.lone = _lone(names, reading.ends) if max(reading.ends) < len(names) else None
     others = [index for index in range(len(sample.columns)) if index not in reading.ends]
-    _choose_direction(reading, others, request)
-    costs = _costs(sample, others)
+    numeric = {i: names[i] for i in others if i < len(names) and sample.kinds[i] in (*NUMBERS, None)}
+    costs = headings.two_way_costs(numeric)
+    signed = [pair for pair in costs if "cost" in names[pair[0]].lower()]  # pgRouting's, which tell all
+    if not signed and request.directed is not False:
+        _choose_direction(reading, others, request)
     if request.weights:
         taken = [*reading.worded, *(back for _, back in costs)]
         reason = _choose_weight(reading, [i for i in others if i not in taken], request.weights, fixed)
@@ -266,8 +256,7 @@ def choose(sample: Sample, request: Request, fixed: bool = False) -> Reading:
         reading.read_as["weights"] = Choice(reading.attribute or sample.label(reading.weight), basis, reason)
         reading.unit = _unit(sample, others, reading.weight)
     own = [pair for pair in costs if pair[0] == reading.weight]
-    signed = [pair for pair in costs if "cost" in names[pair[0]].lower() and reading.weight != pair[1]]
-    reading.costs = next(iter(own or signed), None)
+    reading.costs = next((pair for pair in own + signed if reading.weight != pair[1]), None)
     return reading
 
 
@@ -281,8 +270,8 @@ def is_header(first: Sequence[str], below: Sequence[Sequence[str]]) -> bool:
     if not first[0] and kinds[0] and len(filled) >= 2:
         return True  # as pandas and R leave their index unnamed
     if list(first) == list(map(str, range(len(first)))):  # as pandas numbers columns that have no name
-        pointed = all("." in row[-1] for row in below) and len(first) > 2
-        return len(below) > 1 and (pointed or kinds[:2] == ["text"] * 2)
+        pointed = all("." in row[-1] for row in below) and any(row[-1].endswith(".0") for row in below)
+        return len(below) > 1 and ((pointed and len(first) > 2) or kinds[:2] == ["text"] * 2)
     later = {cell for row in below for cell in row}
     if any(kind_of([cell]) in NUMBERS for cell in filled[:2]) or later & set(filled[:2]) or "reals" in own:
         return False

@@ -11,6 +11,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 ROWS = 200
+MUCH_OVERLAP = 0.6
 NUMBERS = ("integers", "whole floats", "reals")
 _SKETCH_SIZE = 4096
 _NULLS = {"", "NULL", "null", "\\N", "NA", "nan", "NaN"}
@@ -85,3 +86,9 @@ class Sample:
             tails, heads = (set(self.values(index)) - {""} for index in (first, second))
             either, both = list(tails | heads), len(tails & heads)
         return (both / (len(either) + 8)) ** 0.5
+
+    def likely_overlap(self, first: int, second: int) -> float:
+        """Until the whole table has been seen, columns that look alike may share much."""
+        looks = {(self.kinds[i], max(map(len, self.values(i)), default=0)) for i in (first, second)}
+        unseen = self.survey is not None and len(looks) == 1 and self.kinds[first] != "reals"
+        return max(self.overlap(first, second), MUCH_OVERLAP * unseen)

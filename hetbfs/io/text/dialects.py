@@ -125,7 +125,9 @@ def _delimiter(opening: list[Line]) -> int:
         return BLANKS  # the bars lie inside names
     weighted = lines[len(lines) > 1 and "," not in lines[0] :]
     if present == [","] and all(_COMMA_IN_WEIGHT.fullmatch(line[:1000]) for line in weighted):
-        return BLANKS
+        tails, heads = ({line.split()[side] for line in weighted} for side in (0, 1))
+        if tails & heads or len(tails) > 1 or not all("," in line for line in lines):  # not "Route A 4,5"
+            return BLANKS
 
     def evenness(char: str) -> int:
         counts = [line.count(char) for line in lines]

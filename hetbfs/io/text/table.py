@@ -151,7 +151,9 @@ def _split_off_header(
     notes += [f"the text above line {first.line} was taken for a title"] * bool(start)
     if named is None:
         alone = not rest and not (headings.names_ends(first.words) and headings.name_things(first.words))
-        numbered = first.values[0] == 0 and (not delimited or bool(request.columns or request.format))
+        numbered = first.values[0] == 0 and bool(
+            request.columns or request.format or " " in text.opening[0].text
+        )
         if alone or numbered or not rule.is_header(first.words, [row.words for row in rest]):
             return _commented_header(text, rows[start:], request), rows[start:], first.line
     header, raw = first.words, next((line for line in text.opening if line.number == first.line), None)
