@@ -8,6 +8,7 @@ from hetbfs.io.contents import Choice, Contents, Request, WrongFormat
 from hetbfs.io.formats import registry
 from hetbfs.io.formats.registry import Format
 from hetbfs.io.source import Source
+from hetbfs.io.text import names
 from hetbfs.io.text.reader import Text, wide_encoding
 from hetbfs.runtime.threads import ThreadPool
 
@@ -45,16 +46,19 @@ def read(
             raise source.error("this is neither text nor a binary format that is read; it may be damaged")
         return open_text(source, request.encoding, pool)
 
-    notes: list[str] = []
+    notes: list[str] = []  # of formats that were plausible too
     for format in _named(source, request.format, text) if request.format else _guesses(source, request, text):
+        is_binary = format.kind in ("zip", "binary")
         try:
-            contents = format.load().read(source if format.kind in ("zip", "binary") else text(), request)
+            contents = format.load().read(source if is_binary else text(), request)
         except WrongFormat as passed:
             notes += passed.args
-        else:
-            contents.notes += notes
-            basis = "given" if request.format else "guessed" if format.kind == "rows" else "declared"
-            basis = "declared" if basis == "guessed" and contents.format in _BY_BANNER else basis
-            contents.read_as["format"] = Choice(contents.format, basis)
-            return contents
+            continue
+        guessed = format.kind == "rows" and contents.format not in _BY_BANNER
+        basis = "given" if request.format else "guessed" if guessed else "declared"
+        contents.read_as["format"] = Choice(contents.format, basis)
+        contents.notes += notes * guessed
+        if not is_binary and format.module != "edge_list":  # which merges them
+            contents.notes += names.look_alikes(contents.ids)
+        return contents
     raise source.error(f"this is not in the {request.format} format")

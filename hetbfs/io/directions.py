@@ -77,10 +77,10 @@ def settled(vocabulary: Vocabulary, words: Iterable[str], notes: list[str]) -> V
 
 
 def by_costs(there: list[NDArray], back: list[NDArray], stated: list[NDArray]) -> list[NDArray[np.uint8]]:
-    """As in pgRouting, a negative or missing cost closes its way. So does a `stated` direction."""
+    """As in pgRouting, a negative cost closes its way. So do no cost back, and a `stated` direction."""
     found = []
     for index, costs in enumerate(zip(there, back, strict=True)):
-        ways = (FORWARD * (costs[0] >= 0) + BACKWARD * (costs[1] >= 0)).astype(np.uint8)
+        ways = (FORWARD * ~(costs[0] < 0) + BACKWARD * (costs[1] >= 0)).astype(np.uint8)
         if stated:
             ways &= np.where(stated[index] == UNSTATED, np.uint8(BOTH), stated[index])
         found.append(np.where(ways, ways, np.uint8(CLOSED)))

@@ -11,6 +11,7 @@ from hetbfs.graph import columns, numbering
 from hetbfs.graph import weights as edge_weights
 from hetbfs.graph.ids import Ids
 from hetbfs.io.contents import Contents, Request
+from hetbfs.io.documents.collector import is_number
 from hetbfs.io.tables import headings, rule, sides
 from hetbfs.io.tables.rule import Reading, Words
 from hetbfs.io.tables.sample import ROWS, Sample, hashed, sketch
@@ -135,6 +136,10 @@ def read(frame: Frame, request: Request, reading: Reading | None = None) -> Cont
         extras[index] = edge_weights.split_like(costs, contents.blocks)
     if reading.weight is not None:
         values = edge_weights.column(fetched[reading.weight])
+        if values.dtype == object:  # JSON often has numbers as text
+            values = edge_weights.column(
+                float(v) if isinstance(v, str) and is_number(v) else v for v in values
+            )
         values = values if lone is None else edge_weights.column(np.where(lone, 0, values))
         contents.weights = edge_weights.split_like(values, contents.blocks)
     rule.finish(reading, contents, extras if contents.blocks else {index: [] for index in extras}, request)

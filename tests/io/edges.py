@@ -23,3 +23,9 @@ def pairs(spelt):
         pair = tuple(int(end) if end.isdigit() else end for end in edge.replace(">", "-").split("-"))
         found |= {pair} if ">" in edge else both_ways([pair])
     return found
+
+
+def weighted(spelt):
+    """The weights of "a>b:1.5 b-c:2"."""
+    edges = (edge.split(":") for edge in spelt.split())
+    return {arc: float(weight) for edge, weight in edges for arc in pairs(edge)}

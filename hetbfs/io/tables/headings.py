@@ -36,7 +36,7 @@ _TIMES = (
 _DATE = re.compile(r"(edge )?(ts|timestamp|time stamp|date|datetime|year|since)")
 _ATTRIBUTE = re.compile(
     rf"{MEASURE.pattern}|{_DATE.pattern}|{_RELATION.pattern}"
-    r"|(edge )?(w|values?|sign|time|t|label|type|kind|key|direction|directed)"
+    r"|(edge )?(w|values?|sign|time|t|label|type|kind|key|direction|directed|one ?way)"
 )
 _ROW_NUMBERS = re.compile(r"|unnamed 0|index|index level 0|row|edge id")
 # Ids from two of these groups cannot be the same vertices.

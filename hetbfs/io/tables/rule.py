@@ -165,9 +165,10 @@ def _weight_by_heading(reading: Reading, others: list[int]) -> tuple[int, str]:
     sample = reading.sample
     names = {index: headings.spelt(sample.names[index]) for index in others if index < len(sample.names)}
     numbers = [i for i in names if sample.kinds[i] in NUMBERS and headings.may_be_weight(sample.names[i])]
+    numbers = [i for i in numbers if sample.kinds[i] == "reals" or not sample.counts_rows(i)] or numbers
     measures = [i for i, name in names.items() if headings.MEASURE.fullmatch(name) or name in ("w", "value")]
     named = [index for index, name in names.items() if re.fullmatch("(edge )?weights?", name)]
-    found = named or [index for index in measures if index in numbers] or numbers or measures
+    found = named or [index for index in measures if sample.kinds[index] in NUMBERS] or numbers or measures
     if len(found) != 1:
         shown = headings.listed([sample.names[index] for index in found] or sample.names)
         cause = "cannot tell which" if found else "none"

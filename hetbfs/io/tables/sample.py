@@ -66,11 +66,14 @@ class Sample:
         """What `columns` and `weights` call a column."""
         return self.names[index] if "".join(self.names[index : index + 1]) else index + 1
 
+    def counts_rows(self, index: int) -> bool:
+        cells = self.values(index)
+        return len(cells) > 5 and all((len(a), a) < (len(b), b) for a, b in itertools.pairwise(cells))
+
     def is_row_id(self, index: int) -> bool:
         """Whether no value repeats. None does in the first rows of a large graph, so there they must rise."""
         cells = self.values(index)
-        rising = all((len(a), a) < (len(b), b) for a, b in itertools.pairwise(cells))
-        return len(set(cells)) == len(cells) > 5 and (rising or len(cells) < ROWS - 20)
+        return self.counts_rows(index) or 5 < len(set(cells)) == len(cells) < ROWS - 20
 
     def look_at_all(self, indices: Sequence[int]) -> None:
         if self.survey is not None:

@@ -161,7 +161,7 @@ def _words(fields: Fields, column: int) -> Words:
 
 
 def _numbers(fields: Fields, column: int, absent: NDArray | None, signed: bool) -> weights.Parsed:
-    """A column of weights, or of costs that may be negative. The `absent` rows get 0, or -1 if `signed`."""
+    """A column of weights, or of costs that may be negative. The `absent` rows get 0, or NaN if `signed`."""
     present = fields if absent is None else fields.only(~absent)
     parsed = (
         weights.parse_numbers(present, present.starts + column, "cost")
@@ -170,7 +170,7 @@ def _numbers(fields: Fields, column: int, absent: NDArray | None, signed: bool) 
     )
     if absent is None or present is fields:
         return parsed
-    values, styles = np.full(len(fields), -float(signed)), np.zeros(len(fields), np.uint8)
+    values, styles = np.full(len(fields), np.nan if signed else 0.0), np.zeros(len(fields), np.uint8)
     values[~absent], styles[~absent] = parsed.values, 0 if parsed.styles is None else parsed.styles
     return weights.Parsed(values, styles, parsed.examples)
 
@@ -198,6 +198,12 @@ def read_part(fields: Fields, table: Table, numeric: bool, known: NameTable | No
         skipped = hashtags.among_numbers(fields.source, fields.data, fields.first_line)
     if not table.verbatim:
         fields = _without_headers(fields, table)
+        if (
+            0 not in table.reading.ends
+            and table.reading.sample.kinds[0] == "integers"
+            and b"Total" in fields.data
+        ):
+            fields.refuse(fields.equal(fields.starts, b"Total"), "a row of totals is no edge; remove it")
     tails: NDArray
     heads: NDArray
     tails, heads, values, roots = _ends(fields, table, numeric)

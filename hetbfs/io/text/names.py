@@ -58,6 +58,18 @@ def are_plain(names: list[str]) -> bool:
     return joined.isascii() or (not _NOT_PLAIN.search(joined) and unicodedata.is_normalized("NFC", joined))
 
 
+def look_alikes(ids: Ids) -> list[str]:
+    """A note for formats that keep names as they are written, if two look the same."""
+    labels = [] if ids.are_integers else [each for each in ids.array.tolist() if type(each) is str]
+    seen: dict[str, str] = {}
+    for label in () if are_plain(labels) else labels:
+        if (other := seen.setdefault(usual_spelling(label), label)) != label:
+            return [
+                f"{other[:60]!a} and {label[:60]!a} differ only in spaces or accents, and are two vertices"
+            ]
+    return []
+
+
 def number_names(text: Text, blocks: list[NDArray], request: Request, notes: list[str]) -> Ids:
     """Replace each block of codes in `text.names` by its positions."""
     known = len(notes)

@@ -1,6 +1,7 @@
 """Files as others published them, against answers from SciPy and from LDBC Graphalytics."""
 
 import csv
+import warnings
 
 import numpy as np
 import pytest
@@ -85,3 +86,25 @@ def test_what_is_no_graph_is_refused(name, message):
 def test_a_rectangular_matrix_can_be_bipartite():
     graph = hetbfs.load(SHARED_GRAPHS / "mtx/lp_afiro.mtx", "bipartite")
     assert (graph.num_vertices, graph.num_edges) == (27 + 51, 102)
+
+
+def weighted_expectations():
+    if not SHARED_GRAPHS.is_dir():
+        return []
+    with (SHARED_GRAPHS / "weighted/expected.tsv").open() as file:
+        return [pytest.param(row, id=row["path"]) for row in csv.DictReader(file, delimiter="\t")]
+
+
+@pytest.mark.parametrize("row", weighted_expectations())
+def test_each_weighted_file_gives_its_distances(row):
+    path, asked = SHARED_GRAPHS / row["path"], row["weights"] == "yes" or row["weights"]
+    with warnings.catch_warnings(record=True) as caught:
+        warnings.simplefilter("always", hetbfs.GraphFormatWarning)
+        graph = hetbfs.load(path, weights=asked)
+    if caught:
+        assert (row["must"], "--directed" in str(caught[0].message)) == ("read-or-explain", True)
+        graph = hetbfs.load(path, directed=row["directed"] == "yes", weights=asked)
+    result = hetbfs.sssp(graph, graph._inner.ids.from_text(row["source"], "source"))
+    found = graph.directed, graph.num_vertices, graph.num_edges, result.num_reached
+    assert found == (row["directed"] == "yes", *(int(row[key]) for key in ("vertices", "edges", "reached")))
+    assert result.distances[result.distances < np.inf].sum() == pytest.approx(float(row["distance_sum"]))
