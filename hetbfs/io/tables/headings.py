@@ -91,7 +91,8 @@ def _twins(header: Sequence[str], pairs: Sequence[tuple[str, ...]]) -> dict[Pair
             stem = [word for word in name if word != tail]
             if twin is not None and not any(map(_ATTRIBUTE.fullmatch, stem)):
                 twins.append(((index, twin), stem))
-        found |= dict(sorted(twins, key=lambda each: (each[1] != [], "id" not in each[1])))
+        bare = [[], ["node"] * (tail == "1")]
+        found |= dict(sorted(twins, key=lambda each: (each[1] not in bare, "id" not in each[1])))
     return found
 
 

@@ -165,7 +165,9 @@ def _weight_by_heading(reading: Reading, others: list[int]) -> tuple[int, str]:
     sample = reading.sample
     names = {index: headings.spelt(sample.names[index]) for index in others if index < len(sample.names)}
     numbers = [i for i in names if sample.kinds[i] in NUMBERS and headings.may_be_weight(sample.names[i])]
-    numbers = [i for i in numbers if sample.kinds[i] == "reals" or not sample.counts_rows(i)] or numbers
+    labels = {index for pair in headings.named_ends(sample.names) for index in pair}
+    labels |= {index for index in numbers if sample.kinds[index] != "reals" and sample.counts_rows(index)}
+    numbers = [index for index in numbers if index not in labels] or numbers
     measures = [i for i, name in names.items() if headings.MEASURE.fullmatch(name) or name in ("w", "value")]
     named = [index for index, name in names.items() if re.fullmatch("(edge )?weights?", name)]
     found = named or [index for index in measures if sample.kinds[index] in NUMBERS] or numbers or measures
@@ -180,8 +182,8 @@ def _weight_by_heading(reading: Reading, others: list[int]) -> tuple[int, str]:
     if named or headings.measures(names[chosen]) or names[chosen] in ("w", "value"):
         doubt = "" if named or not rivals else f", not from {headings.listed(rivals)}"
     else:  # whole numbers may as well be labels
-        labels = sample.kinds[chosen] == "integers" and not re.fullmatch(r"(v )?\d+", names[chosen])
-        doubt = ", the only other one of numbers" * labels
+        whole = sample.kinds[chosen] == "integers" and not re.fullmatch(r"(v )?\d+", names[chosen])
+        doubt = ", the only other one of numbers" * whole
     if doubt:
         reading.notes.append(
             f"the weights were read from the column {sample.names[chosen]!r}{doubt}; --weights COLUMN chooses"
@@ -284,6 +286,8 @@ def is_header(first: Sequence[str], below: Sequence[Sequence[str]]) -> bool:
     has_root = len(parents) == 1 and not all("".join(row[parents[0] :][:1]) for row in below)
     stems = [first[pair[0]].rstrip("01")[:4] for pair in headings.named_ends(first)][:1]
     unlike = any(len(stem) > 1 and not any(cell.startswith(stem) for cell in later) for stem in stems)
+    digits = [bool(re.search(r"\d", cell)) for row in (first, *below) for cell in row[:2]]
+    unlike = unlike or (len(below) > 5 and not any(digits[:2]) and all(digits[2:]))
     return headings.name_things(first[:2]) or has_root or (bool(below) and unlike)
 
 

@@ -33,7 +33,11 @@ def geojson(*lines):
     [
         # The ends
         ("id,parent_id,u,v,km / 70,60,1,2,7 / 71,60,2,3,5", "km", "1-2:7 2-3:5"),
-        ("src_port,dst_port,src_ip,dst_ip,ms / 7001,80,h1,h2,7 / 7002,25,h2,h3,5", True, "h1-h2:7 h2-h3:5"),
+        (
+            "src_port,dst_port,src_ip,dst_ip,latency / 7001,80,h1,h2,7 / 7002,25,h2,h3,5",
+            True,
+            "h1-h2:7 h2-h3:5",
+        ),
         ("from_id,from_name,to_id,to_name,km / 1,a,2,b,7 / 2,b,3,c,5", True, "1-2:7 2-3:5"),
         ("rue;dist;deb;fin / Foch;7;1;2 / Hugo;5;2;3", True, "1-2:7 2-3:5"),
         (
@@ -109,7 +113,12 @@ def test_a_clear_reading_is_taken_without_a_warning(load, content, asked, expect
             "a-b:7 b-c:5 a-c:1",
         ),
         ("0,1,2 / 5,6,7 / 6,7,5 / 7,8,1", "--columns 0,1", {"columns": "0,1"}, "5-6:7 6-7:5 7-8:1"),
-        ("99 7 0 / 7 99 5 / 0 5 99", "--format matrix", {"format": "matrix"}, "0-1:7 1-2:5"),
+        (
+            "99 7 1 / 8 99 5 / 2 5 99",
+            "--format matrix",
+            {"format": "matrix"},
+            "0>1:7 1>0:8 1-2:5 0>2:1 2>0:2",
+        ),
         ("from,to,km,time / a,b,7,5", "not from 'time'", {"weights": "time"}, "a-b:5"),
         ("from,to,km,einbahn / a,b,7,ja", "'einbahn' may make edges one-way", {"directed": True}, "a>b:7"),
         (geojson({"from": 1, "to": 2, "km": 7}), "GeoJSON", {"directed": True}, "1>2:7"),
