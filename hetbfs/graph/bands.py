@@ -153,7 +153,7 @@ class _Builder:
             Store(self._arcs + PADDING, each, self._spilled) for each in (np.uint32, *self._weight_types)
         ]
         starts, filled = (runs.bounds - runs.bounds[:, :1]).sum(axis=0), 0
-        wave_size = part_size(_TASKS_PER_THREAD * pool.size * BLOCK, 4 * self._arc_bytes, 1)
+        wave_size = part_size(min(self._arcs, _TASKS_PER_THREAD * pool.size * BLOCK), 4 * self._arc_bytes, 1)
 
         def merge_wave(wave: slice, filled: int) -> int:
             arcs = int(starts[wave.stop] - starts[wave.start])

@@ -191,11 +191,15 @@ class WeightedSnapshot(Snapshot):
         self, sources: list, cutoff: Any, want_paths: bool, reverse: bool = False
     ) -> tuple[dict, dict[Any, list]]:
         """Distances and paths from the nearest source, by rising distance."""
-        starts = self.locate(sources)
-        result = self._engine_for_one(reverse).sssp(starts, cutoff)
-        reached = np.flatnonzero(result.parents >= 0)
-        reached = reached[np.argsort(result.distances[reached], kind="stable")]
-        nodes, lengths = self.nodes.take(reached).tolist(), result.distances[reached]
+        engine, starts = self._engine_for_one(reverse), self.locate(sources)
+        if cutoff is None or want_paths:
+            result = engine.sssp(starts, cutoff)
+            reached = np.flatnonzero(result.parents >= 0)
+            reached = reached[np.argsort(result.distances[reached], kind="stable")]
+            lengths = result.distances[reached]
+        else:  # at the cost of what it reaches
+            reached, lengths = engine.within(starts, max_distance=cutoff)
+        nodes = self.nodes.take(reached).tolist()
         distances = dict.fromkeys(sources, 0)
         distances.update(
             zip(nodes, (lengths.astype(np.int64) if self.integral else lengths).tolist(), strict=True)

@@ -134,6 +134,7 @@ def test_the_check_of_weights_can_be_turned_off(monkeypatch):
 
 def test_routes_that_load_their_edges_stay_shortest_under_priority(priority, snapshots, monkeypatch):
     monkeypatch.setattr(cost_model, "_LOAD_STEPS", 0)
+    monkeypatch.setattr(cost_model, "_REFRESH_STEPS", 0)
     graph, draw = nx.grid_2d_graph(35, 35), random.Random(1)
     nx.set_edge_attributes(graph, {each: 1 + draw.random() for each in graph.edges}, "w")
     with warnings.catch_warnings(action="error"):
