@@ -28,6 +28,7 @@ import numpy as np
 import hetbfs
 from bench import gap, graphs, timing
 from bench.many import edge_columns
+from hetbfs.algorithms.betweenness.cpu import Paths
 from hetbfs.algorithms.betweenness.query import ALGORITHM
 from hetbfs.algorithms.betweenness.verify import verify_total
 
@@ -39,7 +40,7 @@ def _our_seconds(graph: hetbfs.Graph, sources: list[int] | None, threads: int) -
 
 def _check_sampled(graph: hetbfs.Graph, sources: list[int], threads: int, gap_output: str) -> None:
     counter = hetbfs.prepare(graph, "cpu", threads)._inner.open(ALGORITHM)
-    sums = counter.path_sums(np.array(sources, np.uint32))
+    sums = counter.path_sums(Paths(np.array(sources)))
     verify_total(graph._inner, sources, sums)
     # GAP divides by its highest score, and adds to each source its dependency on itself.
     top = {

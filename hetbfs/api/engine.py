@@ -6,7 +6,7 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
-from hetbfs.algorithms.betweenness.query import betweenness
+from hetbfs.algorithms.betweenness import query as betweenness
 from hetbfs.algorithms.bfs import query as bfs
 from hetbfs.algorithms.components.query import components
 from hetbfs.algorithms.dijkstra import query as dijkstra
@@ -186,17 +186,38 @@ class Engine(Wrapper[PreparedGraph]):
         """
         return components(self._inner, connection).labels
 
-    def betweenness(self, sources: Any = None, normalized: bool = True) -> NDArray[np.float64]:
+    def betweenness(
+        self, sources: Any = None, normalized: bool = True, *, weighted: bool = False
+    ) -> NDArray[np.float64]:
         """Score each vertex by the share of shortest paths that pass through it, as NetworkX does.
 
         Args:
             sources: Estimate the scores from the paths that start at these ids. By default they are exact.
             normalized: Divide by the number of pairs of other vertices.
+            weighted: Take the paths of least total weight. Every weight must be above zero. Two paths tie
+                if their weights, added in float64 from the source on, are exactly equal.
 
         Returns:
             A float64 for each position.
         """
-        return betweenness(self._inner, sources, normalized)
+        paths = betweenness.sample_of(self._inner, sources, weighted)
+        return betweenness.betweenness(self._inner, paths, normalized)
+
+    def edge_betweenness(
+        self, sources: Any = None, normalized: bool = True, *, weighted: bool = False
+    ) -> Any:
+        """Score each edge by the share of shortest paths that run along it, as NetworkX does.
+
+        Args:
+            sources: Estimate the scores from the paths that start at these ids. By default they are exact.
+            normalized: Divide by the number of pairs of vertices.
+            weighted: As for `betweenness`.
+
+        Returns:
+            An Arrow table in ids, of source, target and betweenness. An undirected edge has one row.
+        """
+        paths = betweenness.sample_of(self._inner, sources, weighted)
+        return tables.of_edges(self._inner.ids, betweenness.edge_betweenness(self._inner, paths, normalized))
 
     def save(self, path: str | os.PathLike[str]) -> None:
         """Save the graph with its layout, which `prepare` reuses after `load`.

@@ -244,7 +244,12 @@ def components(graph: Any, connection: str = "weak", *, threads: int | None = No
 
 
 def betweenness(
-    graph: Any, sources: Any = None, normalized: bool = True, *, threads: int | None = None
+    graph: Any,
+    sources: Any = None,
+    normalized: bool = True,
+    *,
+    weighted: bool = False,
+    threads: int | None = None,
 ) -> NDArray[np.float64]:
     """Score each position by the shortest paths through it, as `Engine.betweenness` does.
 
@@ -252,6 +257,27 @@ def betweenness(
         graph: As for `bfs`.
         sources: Estimate the scores from the paths that start at these ids. By default they are exact.
         normalized: Divide by the number of pairs of other vertices.
+        weighted: Take the paths of least total weight.
         threads: The number of CPU threads.
     """
-    return _once(graph, False, "cpu", threads).betweenness(sources, normalized)
+    return _once(graph, weighted, "cpu", threads).betweenness(sources, normalized, weighted=weighted)
+
+
+def edge_betweenness(
+    graph: Any,
+    sources: Any = None,
+    normalized: bool = True,
+    *,
+    weighted: bool = False,
+    threads: int | None = None,
+) -> Any:
+    """Score each edge by the shortest paths along it, in an Arrow table, as `Engine.edge_betweenness` does.
+
+    Args:
+        graph: As for `bfs`.
+        sources: Estimate the scores from the paths that start at these ids. By default they are exact.
+        normalized: Divide by the number of pairs of vertices.
+        weighted: Take the paths of least total weight.
+        threads: The number of CPU threads.
+    """
+    return _once(graph, weighted, "cpu", threads).edge_betweenness(sources, normalized, weighted=weighted)

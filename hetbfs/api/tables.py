@@ -7,6 +7,7 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
+from hetbfs.algorithms.betweenness.result import EdgeScores
 from hetbfs.algorithms.dijkstra.result import Reached
 from hetbfs.errors import HetbfsError
 from hetbfs.graph.ids import Ids
@@ -37,6 +38,12 @@ def of_neighbourhoods(ids: Ids, batches: Iterable[Reached], name: str) -> Any:
 
     lookup = _arrow_lookup(ids)
     return pa.concat_tables(pa.table(batch.columns(lookup, name)) for batch in batches)
+
+
+def of_edges(ids: Ids, scores: EdgeScores) -> Any:
+    import pyarrow as pa
+
+    return pa.table(scores.columns(_arrow_lookup(ids)))
 
 
 def _arrow_lookup(ids: Ids) -> Callable[[NDArray], Any]:

@@ -115,7 +115,10 @@ def _sources(name: str, given: dict[str, Any]) -> tuple[int, Collection]:
             sources = _listed(graph, given.get("u", given.get("v")))
         case "harmonic_centrality":
             sources = min((_listed(graph, given.get(key)) for key in ("sources", "nbunch")), key=len)
-        case "betweenness_centrality":
+        case "betweenness_centrality_subset" | "edge_betweenness_centrality_subset":
+            sources = _listed(graph, given.get("sources"))
+            return _BRANDES_FACTOR * len(sources), sources
+        case "betweenness_centrality" | "edge_betweenness_centrality":
             return _BRANDES_FACTOR * (given["k"] if isinstance(given.get("k"), int) else len(graph)), graph
         case _ if given.get("usebounds") is True and not graph.is_directed():
             sources = ()  # a few, which are counted as NetworkX makes them

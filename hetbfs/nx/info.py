@@ -3,7 +3,8 @@
 from typing import Any
 
 _BY_MODULE = {
-    "centrality": "betweenness_centrality closeness_centrality harmonic_centrality",
+    "centrality": """betweenness_centrality betweenness_centrality_subset closeness_centrality
+        edge_betweenness_centrality edge_betweenness_centrality_subset harmonic_centrality""",
     "components": """connected_components is_connected number_connected_components
         weakly_connected_components is_weakly_connected number_weakly_connected_components
         strongly_connected_components is_strongly_connected number_strongly_connected_components

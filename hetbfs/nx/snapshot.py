@@ -8,7 +8,6 @@ import numpy as np
 from numpy.typing import NDArray
 
 import hetbfs
-from hetbfs.algorithms.betweenness.query import betweenness
 from hetbfs.algorithms.distances import extremes
 from hetbfs.algorithms.distances.result import DistanceSummary, summary_of_depths
 from hetbfs.algorithms.local import query as local
@@ -120,10 +119,6 @@ class Snapshot:
     def is_connected(self) -> bool:
         """Strongly, if directed."""
         return not self.labels(strong=True).any()
-
-    def betweenness(self, sources: list | None, normalized: bool, endpoints: bool) -> list[float]:
-        starts = None if sources is None else self.locate(sources)
-        return betweenness(unwrap(self.engine()), starts, normalized, endpoints).tolist()
 
     def summary(self, sources: NDArray | None = None, reverse: bool = False) -> DistanceSummary:
         if sources is not None and len(sources) == 1:

@@ -39,6 +39,7 @@ NETWORKX_TESTS = [
         f"algorithms/centrality/tests/test_{name}_centrality.py"
         for name in ("betweenness", "closeness", "harmonic")
     ),
+    "algorithms/centrality/tests/test_betweenness_centrality_subset.py",
     *(f"algorithms/components/tests/test_{kind}connected.py" for kind in ("", "weakly_", "strongly_")),
     *(f"algorithms/shortest_paths/tests/test_{name}.py" for name in ("generic", "unweighted", "weighted")),
     *(f"algorithms/tests/test_{name}.py" for name in ("dag", "distance_measures", "efficiency", "wiener")),

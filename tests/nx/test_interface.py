@@ -17,13 +17,14 @@ from tests.nx.support import MARKS
 pytestmark = MARKS
 
 
-def test_callable_weights_and_weighted_betweenness_are_declined():
+def test_callable_weights_and_betweenness_with_a_zero_weight_are_declined():
     graph = nx.path_graph(4)
+    graph[1][2]["cost"] = 0
     for call in (
         lambda: nx.closeness_centrality(graph, distance=lambda *edge: 1, backend="hetbfs"),
         lambda: nx.dijkstra_path(graph, 0, 1, lambda *edge: 1, backend="hetbfs"),
         lambda: nx.betweenness_centrality(graph, weight="cost", backend="hetbfs"),
-        lambda: nx.betweenness_centrality(graph, None, True, "cost", backend="hetbfs"),
+        lambda: nx.edge_betweenness_centrality(graph, 2, True, "cost", backend="hetbfs"),
     ):
         with pytest.raises(NotImplementedError):
             call()

@@ -1,1 +1,1 @@
-"""Betweenness centrality by hops (Brandes), exact or from given sources."""
+"""Betweenness centrality of vertices and edges, by hops or by weight (Brandes)."""

@@ -26,11 +26,15 @@ def plain_distances(
     graph: CSRGraph, sources: Iterable[int], weights: NDArray, limit: float = np.inf
 ) -> NDArray:
     """From the nearest of these positions, by Bellman and Ford's method."""
-    tails, heads = graph.outgoing.arcs(slice(0, len(graph.ids)))
-    distances = np.full(len(graph.ids), np.inf, weights.dtype)
-    distances[list(sources)] = 0
-    while (shorter := (sums := distances[tails] + weights) < distances[heads]).any():
-        np.minimum.at(distances, heads[shorter], sums[shorter])
+    rows, changed = graph.outgoing, np.array(list(sources), np.int64)
+    distances = np.full(len(rows), np.inf, weights.dtype)
+    distances[changed] = 0
+    while len(changed):
+        starts, lengths = rows.offsets[changed], rows.offsets[changed + 1] - rows.offsets[changed]
+        arcs = np.arange(lengths.sum()) + np.repeat(starts + lengths - lengths.cumsum(), lengths)
+        heads, sums = rows.neighbours[arcs], np.repeat(distances[changed], lengths) + weights[arcs]
+        changed = np.unique(heads[sums < distances[heads]]).astype(np.int64)
+        np.minimum.at(distances, heads, sums)
     distances[distances > limit] = np.inf
     return distances
 

@@ -16,7 +16,7 @@ from numpy.typing import NDArray
 from ..support.float_vector import WIDTH, above, get, lane_sum, put, same_double, where
 from ..support.intrinsics import prefetch
 from ..support.jit import helper, i64, kernel, u64
-from .core import PATH_COUNT_LIMIT, REACHING, THROUGH, Core, CoreRows, Sources, degree
+from .core import PATH_COUNT_LIMIT, REACHING, THROUGH, Core, CoreRows, Sources, degree, note_arc
 
 # `state` holds: sources done; the step in progress; the level; the next vertex or queue index to scan; where
 # the frontier starts and ends in the queue; the queue's length; arcs listed; the frontier's lanes; and the
@@ -55,6 +55,10 @@ class Search(NamedTuple):
     sums: NDArray[np.float64]  # the dependency / the number of paths
     weights: NDArray[np.float64]  # by lane: its source's
     totals: NDArray[np.float64]  # [vertex, THROUGH or REACHING]: summed over all batches
+    # For edge betweenness. A flow is an arc's share of the paths, summed over all batches. A pulled arc lies
+    # in the rows of in-edges, and has a negative id, which counts from the end of `flows`.
+    arc_ids: NDArray[np.int64] | None  # beside `arcs`
+    flows: NDArray[np.float64] | None
     state: NDArray[np.int64]
 
 
@@ -76,6 +80,7 @@ def _push(rows: CoreRows, search: Search, budget: int) -> int:
             head = rows.neighbours[u64(arc)]
             new = mask & ~i64(seen[head])
             tails[u64(listed)], heads[u64(listed)], lanes[u64(listed)] = tail, head, new
+            note_arc(search.arc_ids, listed, arc)
             listed += new != 0
         for arc in range(first, listed):
             head = queue[u64(queued)] = heads[u64(arc)]
@@ -105,6 +110,7 @@ def _pull(rows: CoreRows, search: Search, budget: int) -> int:
                 tail = rows.neighbours[u64(arc)]
                 new = missing & i64(frontier[tail])
                 tails[u64(listed)], heads[u64(listed)], lanes[u64(listed)] = tail, head, new
+                note_arc(search.arc_ids, listed, arc - len(rows.neighbours))
                 listed += new != 0
                 found |= new
             queue[u64(queued)], fresh[u64(head)] = head, found
@@ -196,7 +202,7 @@ def _invert_paths(sizes: NDArray, search: Search) -> bool:
 
 
 @helper
-def _accumulate(search: Search, budget: int) -> int:
+def _accumulate(sizes: NDArray, search: Search, flows: NDArray | None, budget: int) -> int:
     """Carry the dependencies back along the last of the listed arcs, and drop those."""
     (tails, heads, lanes), paths, sums, state = search.arcs, search.paths, search.sums, search.state
     listed, zero = state[_ARCS], same_double(0.0)
@@ -207,7 +213,12 @@ def _accumulate(search: Search, budget: int) -> int:
         prefetch(sums, i64(heads[coming]) * WIDTH)
         prefetch(paths, i64(heads[coming]) * WIDTH)
         tail, head = tails[u64(arc)], heads[u64(arc)]
-        put(sums, tail, get(sums, tail) + where(lanes[u64(arc)], get(paths, head) + get(sums, head), zero))
+        onward = get(paths, head) + get(sums, head)
+        put(sums, tail, get(sums, tail) + where(lanes[u64(arc)], onward, zero))
+        if flows is not None:
+            prefetch(paths, i64(tails[coming]) * WIDTH)
+            shares = where(lanes[u64(arc)], get(search.weights, 0) * onward / get(paths, tail), zero)
+            flows[search.arc_ids[u64(arc)]] += sizes[tail] * lane_sum(shares)  # type: ignore[index]
     state[_STEP] = _ACCUMULATE if state[_ARCS] else _COLLECT
     return budget - listed
 
@@ -215,7 +226,7 @@ def _accumulate(search: Search, budget: int) -> int:
 @helper
 def _collect(sizes: NDArray, search: Search, kept_lanes: int) -> None:
     """Add these lanes of the batch to the totals, and clear it."""
-    (seen, frontier, fresh), _, _, paths, sums, _, totals, state = search
+    (seen, frontier, fresh), _, _, paths, sums, _, totals, _, _, state = search
     weights, zero = get(search.weights, 0), same_double(0.0)
     for index in range(_most_reached(search)):
         vertex = _reached_vertex(search, index)
@@ -251,7 +262,7 @@ def search_on(core: Core, search: Search, sources: Sources, budget: int) -> bool
     """Go on for about `budget` arcs. Returns whether every source is done, and `search` free for others.
 
     A batch with too many arcs to list, or a path count over PATH_COUNT_LIMIT, is abandoned: it adds
-    nothing, and leaves its `reached` at 0.
+    nothing, and leaves its `reached` as it is. Every vertex must be a target.
     """
     state = search.state
     while budget > 0:
@@ -270,7 +281,7 @@ def search_on(core: Core, search: Search, sources: Sources, budget: int) -> bool
             if not (waiting or state[_LIVE]):
                 state[_STEP] = _ACCUMULATE if _invert_paths(core.sizes, search) else _ABANDON
         elif step == _ACCUMULATE:
-            budget = _accumulate(search, budget)
+            budget = _accumulate(core.sizes, search, search.flows, budget)
         else:
             for lane in range(stop - first if step == _COLLECT else 0):
                 source = vertices[lane]

@@ -12,7 +12,7 @@ from hypothesis import given, settings
 from hypothesis import strategies as st
 
 import hetbfs
-from hetbfs.algorithms.betweenness import cpu, planning, query
+from hetbfs.algorithms.betweenness import cpu, methods, planning, query
 from hetbfs.algorithms.betweenness.verify import verify, verify_total
 from hetbfs.api.wrapper import unwrap
 from hetbfs.core.config import RunConfig
@@ -34,7 +34,14 @@ def method(request, monkeypatch):
 
 
 def path_sums(graph, sources=None, threads=2):
-    return state(hetbfs.prepare(graph, "cpu", threads), query).path_sums(sources)
+    return state(hetbfs.prepare(graph, "cpu", threads), query).path_sums(cpu.Paths(sources))
+
+
+def assert_edges_match(peer, scores, k, **keywords):
+    expected = nx.edge_betweenness_centrality(peer, k, seed=random.Random(1), **keywords)
+    edges = sorted(edge for edge in expected if edge[0] != edge[1])
+    assert list(zip(scores.tails.tolist(), scores.heads.tolist(), strict=True)) == edges
+    np.testing.assert_allclose(scores.values, [expected[edge] for edge in edges], rtol=1e-12)
 
 
 def grid(side):
@@ -63,8 +70,10 @@ def test_any_graph_matches_networkx(method, case, options, flags, k, threads, bu
     prepared = PreparedGraph.build(unwrap(case.graph()), RunConfig(CPU, ThreadPool(threads), options))
     with pytest.MonkeyPatch.context() as patch:
         patch.setattr(cpu, "_WORK_PER_CALL", budget)
-        values = query.betweenness(prepared, sources, **flags)
+        values = query.betweenness(prepared, cpu.Paths(sources), **flags)
+        by_edge = query.edge_betweenness(prepared, cpu.Paths(sources), flags["normalized"])
     np.testing.assert_allclose(values, list(expected.values()), rtol=1e-12)
+    assert_edges_match(peer, by_edge, k, normalized=flags["normalized"])
 
 
 def test_sources_are_ids_and_a_repeat_counts_once():
@@ -112,8 +121,8 @@ def test_counts_of_very_different_sizes_meet(method):
 
 @pytest.mark.parametrize("method", ["batch"], indirect=True)
 def test_a_batch_that_shares_too_little_gives_way_to_single_searches(method, monkeypatch):
-    widths, run = [], cpu._run
-    monkeypatch.setattr(cpu, "_run", lambda *given: widths.append(given[0].width) or run(*given))
+    widths, run = [], cpu._Job._search
+    monkeypatch.setattr(cpu._Job, "_search", lambda *given: widths.append(given[1].width) or run(*given))
     graph, sources = grid(40), np.random.default_rng(1).choice(1600, 17, replace=False)
     verify(unwrap(graph), sources, path_sums(graph, sources, threads=1))
     assert widths == [8, 1]
@@ -192,8 +201,8 @@ def test_ctrl_c_stops_every_thread_within_a_search(method, monkeypatch):
 
         return method._replace(search_on=search_on)
 
-    for name in ("_SINGLE", "_BATCH"):
-        monkeypatch.setattr(cpu, name, interrupting(getattr(cpu, name)))
+    for name in ("SINGLE", "BATCH"):
+        monkeypatch.setattr(methods, name, interrupting(getattr(methods, name)))
     previous = signal.signal(signal.SIGINT, signal.default_int_handler)
     try:
         with pytest.raises(KeyboardInterrupt):
