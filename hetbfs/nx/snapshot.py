@@ -187,6 +187,7 @@ class WeightedSnapshot(Snapshot):
     ) -> tuple[dict, dict[Any, list]]:
         """Distances and paths from the nearest source, by rising distance."""
         engine, starts = self._engine_for_one(reverse), self.locate(sources)
+        lengths: NDArray
         if cutoff is None or want_paths:
             result = engine.sssp(starts, cutoff)
             reached = np.flatnonzero(result.parents >= 0)
