@@ -152,7 +152,7 @@ class EnergyLoop:
         self.search_for(schedule.lead_in)
         self._searches, marks = 0, [Mark(time.perf_counter(), 0)]
         first_end, step = marks[0].time + schedule.window, schedule.window / _CHECKS_PER_WINDOW
-        while self._continues(first_end, await_readings=False):
+        while any(self._peers.gather(len(marks) == 1 or marks[-1].time < first_end)):
             marks.append(self._passes_until(min(marks[-1].time + step, first_end)))
         while True:
             if self._may_end(self._best_span(marks, schedule), marks, schedule):
@@ -170,8 +170,9 @@ class EnergyLoop:
     def _best_span(self, marks: list[Mark], schedule: Schedule) -> Span:
         """The shortest window up to the last mark that is steady on every node; or else the first tried."""
         times, end = [mark.time - self.load_start for mark in marks], marks[-1].time - self.load_start
+        earlier = times[:-1]
         starts = [
-            bisect.bisect_right(times, end - factor * schedule.window) - 1 for factor in _WINDOW_FACTORS
+            bisect.bisect_right(earlier, end - factor * schedule.window) - 1 for factor in _WINDOW_FACTORS
         ]
         starts = self._peers.gather([max(starts[0], 0), *(index for index in starts[1:] if index >= 0)])[0]
         doubts: list[str | None] = [None] * len(starts)
@@ -191,7 +192,9 @@ class EnergyLoop:
 
     def _await_fall(self, span: Span, marks: list[Mark], schedule: Schedule) -> Span:
         """A meter that refreshes seldom can miss the rest. It is not stuck if it falls after the load."""
-        until = time.perf_counter() + steadiness.SLOWEST_RESPONSE * (schedule.patience == _PATIENCE_SECONDS)
+        if schedule.patience < steadiness.SLOWEST_RESPONSE:
+            return span
+        until = time.perf_counter() + steadiness.SLOWEST_RESPONSE
         while span.doubt == steadiness.NO_RISE and self._continues(until, await_readings=False):
             self._sleep(1)
             span = self._best_span(marks, schedule)

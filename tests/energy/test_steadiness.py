@@ -86,3 +86,8 @@ def test_a_counter_that_is_up_to_a_tenth_of_a_second_stale_is_not_waited_for(mac
     energy = measured(machine, "rapl")
     assert energy["unsteady"] is None and machine.now < 18
     assert energy["watts"] == pytest.approx(100, rel=0.01)
+
+
+def test_the_shortest_window_is_one_pass(machine):
+    machine.SEARCH_SECONDS = 2
+    assert measured(machine, Plug(machine), seconds=1e-300)["searches"] == 3
