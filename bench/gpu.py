@@ -1,65 +1,68 @@
 """What the GPU code asks of a GPU, and on a real one how long it takes beside the CPU and cuGraph.
 
     python -m bench.gpu [--device gpu:N] [--scale 22] [--roots 16]
-    python -m bench.gpu --emulate [--scale 14] [--roots 16]
+    python -m bench.gpu --emulate [--scale 14] [--roots 16] [--against COMMIT]
 
-With --emulate the kernels run on the host, with the launch sizes of a large GPU, so there are counts
-but no times. Loading and preparing are outside every timer. Each peer's answers are compared with ours.
+With --emulate the real CuPy runs the real PTX on a mock of a large GPU. That gives the host's time, and
+counts that are no measure of a GPU's speed. Loading and preparing are outside every timer. Each peer's
+answers are compared with ours.
 """
 
 import argparse
 import importlib.util
+import json
+import os
 import statistics
+import subprocess
+import sys
+import tempfile
 import time
-from collections import Counter
-from collections.abc import Callable, Iterator
-from typing import Any, NamedTuple
+from collections.abc import Callable
+from pathlib import Path
+from typing import Any
 
 import numpy as np
 from numpy.typing import NDArray
 
 import hetbfs
-from bench.timing import bfs_backend
-
-SOURCES = 512
-PATH_VERTICES = 10_000
-CALLS = "launches", "fills", "synchronisations", "bytes from the GPU"
-TRAFFIC = "loads", "load sectors", "stores", "store sectors", "atomics"  # only the emulator counts these
+from bench import earlier, gpu_counts
+from bench.gpu_counts import Counts, Workload
+from bench.timing import bfs_backend, figure, print_machine, print_table
 
 
-class Workload(NamedTuple):
-    name: str
-    src: NDArray
-    dst: NDArray
-    roots: list[int]
-    peel: str = "auto"
+def earlier_counts(commit: str, scale: int, roots: int) -> dict[str, Counts]:
+    with tempfile.TemporaryDirectory() as folder:
+        packages = earlier.unpack(commit, Path(folder))
+        path = os.pathsep.join([str(packages), str(Path(__file__).parents[1])])
+        command = [sys.executable, "-m", "bench.gpu_counts", str(scale), str(roots)]
+        return json.loads(
+            subprocess.check_output(command, cwd=packages, env=os.environ | {"PYTHONPATH": path})
+        )
 
 
-def workloads(scale: int, count: int) -> Iterator[Workload]:
-    random = np.random.default_rng(0)
-    src, dst = hetbfs.kronecker(scale)
-    connected = np.union1d(src[src != dst], dst[src != dst])
-    yield Workload(f"Kronecker, scale {scale}", src, dst, random.choice(connected, count).tolist())
-    side = 1 << scale // 2
-    cells = np.arange(side * side).reshape(side, side)
-    src, dst = np.append(cells[:-1], cells[:, :-1]), np.append(cells[1:], cells[:, 1:])
-    yield Workload(f"grid, {side} x {side}", src, dst, random.choice(src, count).tolist())
-    steps = np.arange(PATH_VERTICES)
-    yield Workload(f"path of {PATH_VERTICES:,}, not peeled", steps[:-1], steps[1:], [0], "none")
+def show_counts(scale: int, roots: int, against: str | None) -> None:
+    import pytest
+
+    try:
+        jobs = gpu_counts.count_jobs(scale, roots)
+    except pytest.skip.Exception as missing:
+        sys.exit(f"--emulate needs g++, the test extra and a CUDA extra: {missing}")
+    print_machine()
+    print_table([{"job": job} | {name: figure(count) for name, count in jobs[job].items()} for job in jobs])
+    if against:
+        before = earlier_counts(against, scale, roots)
+        ratios = {
+            job: {name: f"{jobs[job][name] / before[job][name]:.2f}" for name in jobs[job]} for job in jobs
+        }
+        print_table([{f"as a share of {against}'s": job} | ratios[job] for job in jobs])
 
 
-def counted(counts: Counter[str], call: Callable[[Any], Any], arguments: list[Any]) -> dict[str, float]:
-    """The mean for one call."""
+def show_calls(engine: hetbfs.Engine, roots: list[int]) -> None:
+    counts = bfs_backend(engine).stream.counts
     counts.clear()
-    for argument in arguments:
-        call(argument)
-    return {name: counts[name] / len(arguments) for name in (*CALLS, *TRAFFIC) if counts[name]}
-
-
-def show_counts(columns: dict[str, dict[str, float]]) -> None:
-    print(f"  {'':<22}" + "".join(f"{title:>18}" for title in columns))
-    for name in next(iter(columns.values())):
-        print(f"  {name:<22}" + "".join(f"{each.get(name, 0):18,.1f}" for each in columns.values()))
+    for root in roots:
+        engine.bfs(root)
+    print("  one search: " + ", ".join(f"{count / len(roots):,.1f} {name}" for name, count in counts.items()))
 
 
 def elapsed(call: Callable[[Any], Any]) -> Callable[[Any], float]:
@@ -135,7 +138,7 @@ def show_other_times(device: str, scale: int, roots: list[int]) -> None:
         engines,
         lambda engine: [engine.sssp(root).distances for root in roots],
     )
-    sources = np.random.default_rng(0).choice(graph.ids, 8 * SOURCES)
+    sources = np.random.default_rng(0).choice(graph.ids, 8 * gpu_counts.SOURCES)
     race("distances, 64 sources", engines, lambda engine: engine.distances(sources[:64]))
     engines["all"] = hetbfs.prepare(graph, "all")
     race(
@@ -156,49 +159,33 @@ def show_other_times(device: str, scale: int, roots: list[int]) -> None:
 def main(argv: list[str] | None = None) -> None:
     parser = argparse.ArgumentParser(description=__doc__, formatter_class=argparse.RawTextHelpFormatter)
     parser.add_argument("--device", default="gpu")
-    parser.add_argument("--emulate", action="store_true", help="needs g++ and the test extra")
+    parser.add_argument("--emulate", action="store_true", help="needs g++, the test extra and a CUDA extra")
+    parser.add_argument("--against", metavar="COMMIT", help="with --emulate, an earlier commit to compare")
     parser.add_argument("--scale", type=int)
     parser.add_argument("--roots", type=int, default=16)
     options = parser.parse_args(argv)
     if not options.device.startswith("gpu"):
         parser.error("--device must be gpu or gpu:N")
-    emulated = None
+    if options.against and not options.emulate:
+        parser.error("--against needs --emulate")
     if options.emulate:
-        import pytest
-
-        from tests.devices.cuda import standin
-
-        try:
-            gpu = {"memories": (40 << 30,), "count_traffic": True, **standin.LARGE_GPU}
-            emulated = standin.install(pytest.MonkeyPatch(), **gpu).counts
-        except pytest.skip.Exception as missing:
-            parser.exit(2, f"{missing}\n")
+        return show_counts(options.scale or 14, options.roots, options.against)
     try:
         hetbfs.prepare(hetbfs.Graph.from_edges([0], [1]), options.device)
     except hetbfs.DeviceUnavailableError as error:
         parser.exit(2, f"{error}\nWith --emulate, the counts need no GPU.\n")
 
-    scale = options.scale or (14 if options.emulate else 22)
-    for number, work in enumerate(workloads(scale, options.roots)):
+    scale = options.scale or 22
+    for number, work in enumerate(gpu_counts.workloads(scale, options.roots)):
         graph = hetbfs.Graph.from_edges(work.src, work.dst)
         engine = hetbfs.prepare(graph, options.device, peel=work.peel)
         bfs_backend(engine).warm_up()
-        print(f"{work.name}: {graph.num_vertices:,} vertices on {engine.info['device_name']}")
-        counts = emulated or bfs_backend(engine).stream.counts  # type: ignore[attr-defined]
-        columns = {"one search": counted(counts, engine.bfs, work.roots)}
-        if emulated and number == 0:
-            sources = np.random.default_rng(0).choice(graph.ids, SOURCES)
-            columns[f"{SOURCES} searches"] = {
-                name: SOURCES * mean for name, mean in columns["one search"].items()
-            }
-            columns[f"summary of {SOURCES}"] = counted(counts, engine.distance_summary, [sources])
-            columns[f"table of {SOURCES}"] = counted(counts, engine.distances, [sources])
-        show_counts(columns)
-        if not options.emulate:
-            show_times(work, graph, engine)
-            if number == 0:
-                del engine
-                show_other_times(options.device, scale, work.roots)
+        print(f"BFS of {work.name}: {graph.num_vertices:,} vertices on {engine.info['device_name']}")
+        show_calls(engine, work.roots)
+        show_times(work, graph, engine)
+        if number == 0:
+            del engine
+            show_other_times(options.device, scale, work.roots)
 
 
 if __name__ == "__main__":

@@ -1,5 +1,5 @@
 import contextlib
-import importlib.util
+import importlib
 import os
 import re
 from unittest import mock
@@ -10,7 +10,7 @@ from hypothesis import HealthCheck, Phase, settings
 from hetbfs import DeviceUnavailableError
 from hetbfs.devices.cuda.device import find_gpus
 from hetbfs_kernels.cpu.support import jit
-from tests.devices.cuda import emulator, standin
+from tests.devices.cuda import mock as mock_cuda
 
 # No shrinking: a kernel that fails to compile would be compiled again for each attempt.
 settings.register_profile(
@@ -24,14 +24,18 @@ settings.register_profile(
 settings.load_profile("seeded")
 
 # The only skips that HETBFS_REQUIRE_TOOLS allows, since no installation could prevent them.
-EXPECTED_SKIPS = ("only a bounds check makes a kernel raise", "this processor has neither AVX2 nor NEON")
+EXPECTED_SKIPS = (
+    "only CUDA 12 compiles for this GPU",
+    "only a bounds check makes a kernel raise",
+    "this processor has neither AVX2 nor NEON",
+)
 
 
 def pytest_addoption(parser):
     parser.addoption(
         "--device",
         action="append",
-        choices=["cpu", "gpu", *standin.KINDS],
+        choices=["cpu", "gpu", *mock_cuda.KINDS],
         help="run only the tests that take a device, on this one; gpu is a real GPU",
     )
     parser.addoption(
@@ -52,6 +56,7 @@ def pytest_configure(config):
     os.environ["HETBFS_SYSFS"] = os.devnull  # or a real meter would add its loop to every run
     if "gpu" not in (config.getoption("device") or ()):
         os.environ["CUDA_VISIBLE_DEVICES"] = "-1"  # so that "auto" means the same on every machine
+        kernels.enter_context(mock.patch("hetbfs.devices.cuda.device.has_driver", lambda: False))
 
 
 def _fail_if_skipped(report):
@@ -102,8 +107,9 @@ def device(request, monkeypatch):
             find_gpus()
         except DeviceUnavailableError as error:
             pytest.skip(str(error))
+        mock_cuda.ignore_costs(monkeypatch)
     else:
-        standin.install(monkeypatch, **standin.KINDS[request.param])
+        mock_cuda.install(monkeypatch, **mock_cuda.KINDS[request.param])
     return "gpu"
 
 
@@ -115,14 +121,21 @@ def gpu(device):
 
 @pytest.fixture
 def machine(monkeypatch):
-    """An emulated GPU, with counts of what it was asked to do."""
-    return standin.install(monkeypatch)
+    """A mock GPU, with counts of what it was asked to do."""
+    return mock_cuda.install(monkeypatch)
 
 
 @pytest.fixture
-def real_cupy():
-    emulator.require(importlib.util.find_spec("cupy"), "CuPy")
+def cupy(machine):
+    """The real one, over the mock."""
     return importlib.import_module("cupy")
+
+
+@pytest.fixture(autouse=True)
+def _no_fault_on_a_mock_gpu():
+    """Under "auto" a fault would only send the work to the CPU."""
+    yield
+    assert not mock_cuda.take_fault()
 
 
 @pytest.fixture(autouse=True)

@@ -48,7 +48,8 @@ class Engine(Wrapper[PreparedGraph]):
             max_depth: Go no more than this many hops.
             target: Stop after the level that holds this id.
         """
-        return Result(self._inner.open(bfs.ALGORITHM).bfs(source, max_depth, target))
+        result = self._inner.open(bfs.ALGORITHM).bfs(source, max_depth, target)
+        return Result(result, self._inner.config.device)
 
     def sssp(self, source: Any, max_distance: float | None = None, target: Any = None) -> WeightedResult:
         """Find the paths of least total weight from a source to every vertex.
@@ -58,7 +59,8 @@ class Engine(Wrapper[PreparedGraph]):
             max_distance: Go no farther than this total weight.
             target: Go no farther than this id.
         """
-        return WeightedResult(self._inner.open(sssp.ALGORITHM).sssp(source, max_distance, target))
+        result = self._inner.open(sssp.ALGORITHM).sssp(source, max_distance, target)
+        return WeightedResult(result, self._inner.config.device)
 
     def shortest_path(self, source: Any, target: Any, weighted: bool = False) -> list | None:
         """Find one shortest path between two vertices.

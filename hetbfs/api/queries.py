@@ -58,7 +58,8 @@ def bfs(
         device: As for `prepare`. One search seldom repays copying the graph to a GPU.
         threads: The number of CPU threads.
     """
-    return Result(_kept(graph, False, device, threads).open_idle(BFS).bfs(source, max_depth, target))
+    kept = _kept(graph, False, device, threads)
+    return Result(kept.open_idle(BFS).bfs(source, max_depth, target), kept.config.device)
 
 
 def sssp(
@@ -81,9 +82,8 @@ def sssp(
         threads: The number of CPU threads.
     """
     checked_max_distance(max_distance)
-    return WeightedResult(
-        _kept(graph, True, device, threads).open_idle(SSSP).sssp(source, max_distance, target)
-    )
+    kept = _kept(graph, True, device, threads)
+    return WeightedResult(kept.open_idle(SSSP).sssp(source, max_distance, target), kept.config.device)
 
 
 def shortest_path(graph: Any, source: Any, target: Any, weighted: bool = False) -> list | None:

@@ -1,6 +1,6 @@
 """The results of one search, by hops or by weight."""
 
-from typing import Any
+from typing import Any, TypeVar
 
 import numpy as np
 from numpy.typing import NDArray
@@ -9,9 +9,39 @@ from hetbfs.algorithms.bfs.result import Level, SearchResult
 from hetbfs.algorithms.sssp.result import WeightedSearchResult
 from hetbfs.api import tables
 from hetbfs.api.wrapper import Wrapper
+from hetbfs.devices.selection import CPU, Device
+from hetbfs.errors import DeviceUnavailableError
+
+_Inner = TypeVar("_Inner", SearchResult, WeightedSearchResult)
 
 
-class Result(Wrapper[SearchResult]):
+class _Searched(Wrapper[_Inner]):
+    """A result that gives its arrays on a GPU too, if the `device` that was asked for allows one."""
+
+    _device = CPU
+
+    def __init__(self, inner: _Inner, device: Device = CPU) -> None:
+        self._inner: _Inner = inner
+        self._device = device
+
+    def _on_device(self, name: str) -> Any:
+        if self._inner.device_arrays is not None:
+            return self._inner.device_arrays.on_device(name)
+        if self._device.kind == "cpu":
+            raise DeviceUnavailableError(
+                f"this result is not on a GPU, so it has no device_{name}: read {name}, "
+                "or search with device='gpu'"
+            )
+        copies = vars(self).setdefault("_copies", {})  # the CPU was chosen, so the answer goes to a GPU now
+        if name not in copies:
+            copies[name] = self._device.upload(getattr(self._inner, name), f"device_{name}")
+        return copies[name]
+
+    def __getstate__(self) -> dict[str, Any]:
+        return {"_inner": self._inner}
+
+
+class Result(_Searched[SearchResult]):
     """Parents and depths by position, with -1 for unreached. A later search never changes them."""
 
     @property
@@ -39,13 +69,13 @@ class Result(Wrapper[SearchResult]):
 
     @property
     def device_parents(self) -> Any:
-        """`parents` as a CuPy array, on the GPU that searched, with no copy to the host."""
-        return self._inner.on_device("parents")
+        """`parents` as a CuPy array. After a search on a GPU, nothing passes through the host."""
+        return self._on_device("parents")
 
     @property
     def device_depths(self) -> Any:
-        """`depths` as a CuPy array, on the GPU that searched, with no copy to the host."""
-        return self._inner.on_device("depths")
+        """`depths` as a CuPy array. After a search on a GPU, nothing passes through the host."""
+        return self._on_device("depths")
 
     @property
     def levels(self) -> list[Level]:
@@ -72,7 +102,7 @@ class Result(Wrapper[SearchResult]):
         return f"<Result: {self.num_reached:,} of {len(self._inner.ids):,} vertices reached>"
 
 
-class WeightedResult(Wrapper[WeightedSearchResult]):
+class WeightedResult(_Searched[WeightedSearchResult]):
     """Distances and parents by position. A later search never changes them."""
 
     @property
@@ -89,6 +119,16 @@ class WeightedResult(Wrapper[WeightedSearchResult]):
     def num_reached(self) -> int:
         """How many vertices were reached, the sources included."""
         return self._inner.num_reached
+
+    @property
+    def device_distances(self) -> Any:
+        """`distances` as a CuPy array. After a search on a GPU, nothing passes through the host."""
+        return self._on_device("distances")
+
+    @property
+    def device_parents(self) -> Any:
+        """`parents` as a CuPy array. After a search on a GPU, nothing passes through the host."""
+        return self._on_device("parents")
 
     def path_to(self, vertex: Any) -> list | None:
         """The ids along a path of least weight from a source to `vertex`, or None if it was not reached.

@@ -3,12 +3,11 @@
 import contextlib
 import functools
 from collections.abc import Callable
-from typing import NamedTuple, cast
+from typing import Any, NamedTuple, cast
 
 import numpy as np
+from numpy.typing import NDArray
 
-from hetbfs.algorithms.bfs.cuda.verify import Chunk, Claim, GpuValidator, InputEdges
-from hetbfs.algorithms.bfs.result import SearchResult
 from hetbfs.benchmark import generator
 from hetbfs.benchmark import stream as random_stream
 from hetbfs.core.config import RunConfig, require_working
@@ -16,10 +15,11 @@ from hetbfs.core.prepared import PreparedGraph
 from hetbfs.devices.cuda.device import CudaDevice
 from hetbfs.devices.cuda.outputs import Outputs
 from hetbfs.devices.cuda.program import Program
-from hetbfs.devices.cuda.stream import Blank, DeviceArray, Stream
+from hetbfs.devices.cuda.stream import Blank, DeviceArray, Plan, Stream
+from hetbfs.devices.cuda.validation import Chunk, Claim, GpuValidator, InputEdges
 from hetbfs.errors import CapacityError, DeviceUnavailableError, ValidationError
-from hetbfs.graph.csr import Arcs
 from hetbfs.runtime import progress
+from hetbfs.runtime.threads import ThreadPool
 from hetbfs_kernels.cpu.benchmark import kronecker
 
 _EDGES_PER_JUMP = 32
@@ -35,7 +35,7 @@ PROGRAM = Program(
     EDGES_PER_JUMP=_EDGES_PER_JUMP,
 )
 
-Verifier = Callable[[SearchResult], int]
+Verifier = Callable[[Any], int]
 
 
 class _Generator(NamedTuple):
@@ -58,29 +58,35 @@ class GpuGenerator:
 
     def fill(self, chunk: Chunk) -> None:
         count = chunk.stop - chunk.start
-        arguments = self._generator, chunk.tails, chunk.heads, chunk.start, count
+        arguments = self._generator, chunk.tails, chunk.heads, chunk.weights, chunk.start, count
         self._stream.launch("kronecker_edges", count // _EDGES_PER_JUMP, *arguments)
 
-    def edge_range(self, start: int, stop: int) -> Arcs:
-        """Tuples start..stop-1 on the host, which builds the layout."""
+    def tuples(self, start: int, stop: int, weighted: bool) -> list[NDArray]:
+        """The tails, heads and any weights of tuples start..stop-1, on the host, which builds the layout."""
         stream, count = self._stream, stop - start
-        step = min(count, _LARGEST_CHUNK, max(stream.gpu.free_memory() // 16, _SMALLEST_CHUNK))
-        tails, heads, ends = np.empty(count, np.uint32), np.empty(count, np.uint32), Blank(step, np.uint32)
+        step = min(count, _LARGEST_CHUNK, max(stream.gpu.free_memory() // 24, _SMALLEST_CHUNK))
+        dtypes = {"tails": np.uint32, "heads": np.uint32} | ({"weights": np.float32} if weighted else {})
+        plan: Plan = {name: Blank(step, dtype) for name, dtype in dtypes.items()}
+        columns = {name: np.empty(count, dtype) for name, dtype in dtypes.items()}
         with stream.current(), progress.phase("Generating the edges", count) as phase:
-            arrays = stream.allocate({"tails": ends, "heads": ends}, "generation")
+            arrays = stream.allocate(plan, "generation")
             for first in range(0, count, step):
                 last = min(first + step, count)
-                self.fill(Chunk(arrays["tails"], arrays["heads"], start + first, start + last))
-                stream.download(tails[first:last], arrays["tails"])
-                stream.download(heads[first:last], arrays["heads"])
+                self.fill(
+                    Chunk(
+                        arrays["tails"], arrays["heads"], arrays.get("weights"), start + first, start + last
+                    )
+                )
+                for name, column in columns.items():
+                    stream.download(column[first:last], arrays[name])
                 phase.advance(last - first)
-        return tails, heads
+        return list(columns.values())
 
 
 def _check_generator(gpu: CudaDevice) -> None:
     for scale, start in (5, 0), (30, 2**33 - 700):
-        expected = generator.edge_block(scale, start, start + 1500)
-        if not np.array_equal(GpuGenerator(gpu, scale).edge_range(start, start + 1500), expected):
+        expected = generator.tuple_range(scale, start, start + 1500, ThreadPool(1), weighted=True)
+        if not all(map(np.array_equal, GpuGenerator(gpu, scale).tuples(start, start + 1500, True), expected)):
             raise ValidationError(f"an edge that it generated at scale {scale} is wrong")
 
 
@@ -90,7 +96,7 @@ def _checked_generator(gpu: CudaDevice, scale: int) -> GpuGenerator:
 
 
 def kronecker_tuples(scale: int, count: int, gpu: CudaDevice) -> InputEdges:
-    return InputEdges(_checked_generator(gpu, scale).fill, count, two_way=True)
+    return InputEdges(_checked_generator(gpu, scale).fill, count, True, np.dtype(np.float32))
 
 
 def open_generator(config: RunConfig, scale: int) -> GpuGenerator | None:
@@ -104,20 +110,27 @@ def open_generator(config: RunConfig, scale: int) -> GpuGenerator | None:
 
 
 def verifier(
-    prepared: PreparedGraph, edges: Callable[[CudaDevice], InputEdges], on_host: Callable[[], Verifier]
+    kind: type[GpuValidator],
+    prepared: PreparedGraph,
+    edges: Callable[[CudaDevice], InputEdges],
+    on_host: Callable[[], Verifier],
 ) -> Verifier:
     """Validate on the GPU that searches, if it has one with room. The host names any rule that is broken."""
     on_host = functools.cache(on_host)
     if (gpu := prepared.gpu) is None:
         return on_host()
     try:
-        validator = GpuValidator(gpu, len(prepared.ids), edges(gpu))
+        validator = kind(gpu, len(prepared.ids), edges(gpu))
     except CapacityError:
         return on_host()
 
-    def verify(result: SearchResult) -> int:
+    def verify(result: Any) -> int:
+        if result.device_arrays is None:  # the GPU had room for BFS, and not for this kernel
+            return on_host()(result)
         outputs = cast(Outputs, result.device_arrays)
-        claim = Claim(outputs.column("parents"), outputs.column("depths"), result.sources, result.num_reached)
+        claim = Claim(
+            outputs.column("parents"), outputs.column(kind.labels), result.sources, result.num_reached
+        )
         if (count := validator.check(claim)) is None:
             on_host()(result)
             raise ValidationError(f"{gpu} finds a rule broken where the host finds none, so it is faulty")

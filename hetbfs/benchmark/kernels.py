@@ -5,16 +5,18 @@ from collections.abc import Callable
 from typing import Any, NamedTuple
 
 from hetbfs.algorithms.bfs import query as bfs
-from hetbfs.algorithms.bfs.protocol import AnyTrace
+from hetbfs.algorithms.bfs.cuda.verify import TreeValidator
+from hetbfs.algorithms.bfs.protocol import AnyTrace, DeviceArrays
 from hetbfs.algorithms.bfs.result import SearchResult
 from hetbfs.algorithms.bfs.verify import Edges, Validator
 from hetbfs.algorithms.sssp import query as sssp
+from hetbfs.algorithms.sssp.cuda.verify import PathValidator
 from hetbfs.algorithms.sssp.result import WeightedSearchResult
 from hetbfs.algorithms.sssp.verify import WeightedEdges, WeightedValidator
 from hetbfs.api.engine import Engine
 from hetbfs.api.wrapper import unwrap
-from hetbfs.benchmark import cuda
 from hetbfs.core.prepared import Algorithm, PreparedGraph
+from hetbfs.devices.cuda.validation import GpuValidator
 
 Search = Callable[[Any], Any]  # from a root to the internal result
 _MAX_STEPS = 32
@@ -24,7 +26,7 @@ class Kernel(NamedTuple):
     algorithm: Algorithm  # its name is also that of the Engine's method
     edges: Any  # a class with `of_tuples` and `of_graph`
     validator: Any  # validator(ids, pool).check(result, edges) gives `nedge`
-    gpu_verifier: Callable | None  # see cuda.verifier
+    gpu_validator: type[GpuValidator]
     describe: Callable[[Any, float], dict[str, Any]]  # a search's `time`, `copy_time` and `steps`
 
     @property
@@ -56,16 +58,29 @@ def timed_search(search: Search, root: Any) -> tuple[Any, float]:
     return result, time.perf_counter() - started
 
 
+def _copy_time(arrays: DeviceArrays | None, *names: str) -> float:
+    """Copy an answer from the GPU to the host, as a user who reads it would."""
+    if arrays is None:
+        return 0.0
+    for name in names:
+        arrays.on_host(name)
+    return arrays.copy_seconds
+
+
 def _describe_bfs(result: SearchResult, seconds: float) -> dict[str, Any]:
-    copy_time = 0.0
-    if result.device_arrays is not None:  # copy the parents to the host, as a user who reads them would
-        result.device_arrays.on_host("parents")
-        copy_time = result.device_arrays.copy_seconds
-    return {"time": seconds, "copy_time": copy_time, "steps": _steps(result.trace)}
+    return {
+        "time": seconds,
+        "copy_time": _copy_time(result.device_arrays, "parents"),
+        "steps": _steps(result.trace),
+    }
 
 
 def _describe_sssp(result: WeightedSearchResult, seconds: float) -> dict[str, Any]:
-    return {"time": seconds - result.copy_seconds, "copy_time": result.copy_seconds, "steps": []}
+    return {
+        "time": seconds,
+        "copy_time": _copy_time(result.device_arrays, "distances", "parents"),
+        "steps": [],
+    }
 
 
 def _steps(trace: AnyTrace) -> list[dict[str, Any]]:
@@ -88,6 +103,6 @@ def _steps(trace: AnyTrace) -> list[dict[str, Any]]:
     return steps
 
 
-BFS = Kernel(bfs.ALGORITHM, Edges, Validator, cuda.verifier, _describe_bfs)
-SSSP = Kernel(sssp.ALGORITHM, WeightedEdges, WeightedValidator, None, _describe_sssp)
+BFS = Kernel(bfs.ALGORITHM, Edges, Validator, TreeValidator, _describe_bfs)
+SSSP = Kernel(sssp.ALGORITHM, WeightedEdges, WeightedValidator, PathValidator, _describe_sssp)
 KERNELS = {kernel.name: kernel for kernel in (BFS, SSSP)}

@@ -87,6 +87,7 @@ def _race(engines: list[PreparedGraph], roots: list[Any], label: str) -> list[fl
 def tune(graph: CSRGraph, config: RunConfig, roots: int) -> list[Trial]:
     """One parameter at a time, from the defaults. A parameter that the setting fixes is left alone."""
     chosen_roots = tuning_roots(graph, arguments.integer("roots", roots, 1))
+    config = dataclasses.replace(config, prefers_gpu=True)
     engine, trials = PreparedGraph.build(graph, config, bfs.ALGORITHM), []
     engine.open(bfs.ALGORITHM).backend.warm_up()
     on_cpu = engine.device == "cpu"

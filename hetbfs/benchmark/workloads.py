@@ -1,6 +1,7 @@
 """A run's edge source, the Kronecker graph or a user's own, and how it is built for a kernel."""
 
 import copy
+import dataclasses
 import functools
 import hashlib
 import os
@@ -13,7 +14,6 @@ import numpy as np
 from numpy.typing import NDArray
 
 from hetbfs.algorithms.bfs import query as bfs
-from hetbfs.algorithms.bfs.cuda.verify import InputEdges
 from hetbfs.algorithms.bfs.verify import Edges, Validator
 from hetbfs.api.graph import as_graph
 from hetbfs.benchmark import cuda, footprint, generator
@@ -23,6 +23,7 @@ from hetbfs.benchmark.verifiers import BatchVerifier, Verifier
 from hetbfs.core import samples
 from hetbfs.core.config import RunConfig
 from hetbfs.core.prepared import PreparedGraph
+from hetbfs.devices.cuda.validation import InputEdges
 from hetbfs.energy.loop import Peers
 from hetbfs.errors import CapacityError
 from hetbfs.graph import csr
@@ -72,6 +73,7 @@ class Workload(Protocol):
 
 def _prepare(kernel: Kernel, graph: CSRGraph, config: RunConfig) -> PreparedGraph:
     """As `prepare` does. What an engine leaves to the kernel's first search is part of construction."""
+    config = dataclasses.replace(config, prefers_gpu=True)
     return PreparedGraph.build(graph, config, bfs.ALGORITHM, kernel.algorithm)
 
 
@@ -96,9 +98,9 @@ def _validating(
             return BatchVerifier(validator, edges)
         return Verifier(lambda result: validator.check(result, edges))
 
-    if prepared.gpu is None or kernel.gpu_verifier is None:
+    if prepared.gpu is None:
         return host_verifier()
-    return Verifier(kernel.gpu_verifier(prepared, on_gpu, lambda: host_verifier().check))
+    return Verifier(cuda.verifier(kernel.gpu_validator, prepared, on_gpu, lambda: host_verifier().check))
 
 
 def precompile(
@@ -183,12 +185,12 @@ class KroneckerWorkload:
         with compile_ahead():
             generator.edge_block(self._scale, 0, 1, wide)
             generator.edge_block(self._scale, 0, 1)
-            on_gpu = None if self._kernel.weighted or wide else cuda.open_generator(config, self._scale)
+            on_gpu = None if wide else cuda.open_generator(config, self._scale)
         spilled = self.require_room(config.vertex_bits)  # again, less what compiling took
 
         started = time.perf_counter()
         tails, heads, *weights = (
-            on_gpu.edge_range(0, self._tuples)
+            on_gpu.tuples(0, self._tuples, self._kernel.weighted)
             if on_gpu and not spilled
             else self._generate(pool, wide, spilled)
         )

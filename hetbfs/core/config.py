@@ -27,6 +27,7 @@ class RunConfig:
     options: Options
     reverse: bool = False
     vertex_bits: int = 32  # of the parents that a search writes; only the benchmark asks for 64
+    prefers_gpu: bool = False  # whether "auto" takes a GPU even where the CPU is expected to be faster
 
     @property
     def parent_dtype(self) -> type[np.signedinteger]:

@@ -15,6 +15,7 @@ from typing import Any, Generic, TypeVar
 from hetbfs.core.config import RunConfig, require_working
 from hetbfs.devices.cpu import numa
 from hetbfs.devices.cpu.processor import processor_name
+from hetbfs.devices.cuda import cost, device
 from hetbfs.devices.cuda.device import CudaDevice
 from hetbfs.devices.cuda.graph import ResidentGraph, least_bytes
 from hetbfs.devices.selection import CPU
@@ -54,10 +55,10 @@ def algorithms() -> list[Algorithm]:
 class PreparedGraph:
     """Made from a Layout, or from a graph whose rows are then searched as they are."""
 
-    def __init__(self, ids: Ids, rows: Layout | CSRGraph, config: RunConfig) -> None:
+    def __init__(self, ids: Ids, rows: Layout | CSRGraph, config: RunConfig, reused: bool = False) -> None:
         self.ids, self.rows, self.config = ids, rows, config
         self.pool = config.pool  # after `build`, one that is pinned to the NUMA nodes of the layout
-        self.reused = False  # whether to do work that only many queries repay
+        self.reused = reused  # whether to do work that only many queries repay
         self.notes: dict[str, Any] = {}  # what the algorithms add to `info`
         self.states: dict[Algorithm, Any] = {}
         self.sharers: list[ResidentGraph] = []  # under "all", the GPUs that share jobs with the CPU
@@ -67,13 +68,21 @@ class PreparedGraph:
         self._derived: dict[bool, PreparedGraph] = {}
         self._locks = collections.defaultdict[Algorithm, ProcessLock](ProcessLock)
         try:
-            self._gpus = list(config.gpus())
+            self._gpus = self._candidates()
         except DeviceUnavailableError as error:
             if config.device.is_gpu:
                 raise
             self._gpus, self._reasons = [], [str(error)]
         if self._gpus and not config.device.is_gpu:
             _may_fall_back.add(self)
+
+    def _candidates(self) -> list[CudaDevice]:
+        """The GPUs to try. With no driver, that is the reason to give, whatever the cost would be."""
+        config = self.config
+        weighs = config.device.kind == "auto" and not config.prefers_gpu and device.has_driver()
+        if weighs and (reason := cost.why_the_cpu_wins(self.rows, config.pool.size, self.reused)):
+            raise DeviceUnavailableError(reason)
+        return list(config.gpus())
 
     @classmethod
     def build(cls, graph: CSRGraph, config: RunConfig, *opened: Algorithm) -> "PreparedGraph":
@@ -85,8 +94,8 @@ class PreparedGraph:
         if not config.device.is_gpu:
             numa.pin(pool)
             layout = numa.place(layout, pool)
-        prepared = cls(graph.ids, layout, config)
-        prepared.pool, prepared.reused = pool, True
+        prepared = cls(graph.ids, layout, config, reused=True)
+        prepared.pool = pool
         for algorithm in opened:
             prepared.open(algorithm)
         if config.device.kind == "all":
@@ -122,9 +131,7 @@ class PreparedGraph:
     def on_cpu(self, threads: int) -> "PreparedGraph":
         """The same rows with states of their own, so that a worker need not wait for this one's."""
         config = dataclasses.replace(self.config, device=CPU, pool=ThreadPool(threads))
-        twin = PreparedGraph(self.ids, self.layout, config)
-        twin.reused = self.reused
-        return twin
+        return PreparedGraph(self.ids, self.layout, config, self.reused)
 
     def on_gpu(self, gpu: CudaDevice, spare_bytes: int = 0) -> ResidentGraph:
         """The layout in the GPU's memory, where it stays while any algorithm's state holds it."""
@@ -143,8 +150,8 @@ class PreparedGraph:
             if algorithm not in self.states:
                 cuda = algorithm.cuda
                 found = self.try_gpus(algorithm.name, functools.partial(cuda, self)) if cuda else {}
-                device, state = next(iter(found.items())) if found else ("cpu", algorithm.cpu(self))
-                self._placements[algorithm.name], self.states[algorithm] = device, state
+                placement, state = next(iter(found.items())) if found else ("cpu", algorithm.cpu(self))
+                self._placements[algorithm.name], self.states[algorithm] = placement, state
             return self.states[algorithm]
 
     def open_idle(self, algorithm: Algorithm[State]) -> State:

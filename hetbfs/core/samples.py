@@ -101,9 +101,10 @@ _GPU_CHECKS = [
     ("top-down", 1 << 13, "float32", 2),
     ("top-down", 0, "uint32", 2),
     ("hybrid", 64, "float64", 130),
-    ("bottom-up", 0, None, 2),
+    ("bottom-up", 64, "float32", 2),
 ]
-_GPU_SOURCES = [299, 0, 7, 11, 319, 325]  # the first is late in the hub's row, which a warp scans together
+# The first is late in the hub's row, which a warp scans together.
+_GPU_SOURCES = [299, 0, 7, 11, 319, 325, *range(100, 224)]
 
 
 def check_gpu(gpu: CudaDevice) -> None:
@@ -119,7 +120,7 @@ def check_gpu(gpu: CudaDevice) -> None:
         resident.block_edges = block_edges
         for algorithm in (each for each in algorithms() if each.cuda):
             try:
-                run_jobs([algorithm], Sample(prepared, np.resize(_GPU_SOURCES, count).tolist(), graph))
+                run_jobs([algorithm], Sample(prepared, _GPU_SOURCES[:count], graph))
             except ValidationError as error:
                 raise ValidationError(
                     f"in {algorithm.name} ({method}) on a built-in graph, {error}"

@@ -1,11 +1,15 @@
 """What a device name means, and which devices this machine has."""
 
+import contextlib
 import re
 from collections.abc import Callable
 from typing import NamedTuple
 
+from numpy.typing import NDArray
+
 from hetbfs.devices.cpu.processor import processor_name
 from hetbfs.devices.cuda.device import CudaDevice, find_gpu, find_gpus
+from hetbfs.devices.cuda.stream import DeviceArray, Stream
 from hetbfs.errors import CapacityError, DeviceUnavailableError
 from hetbfs.runtime import limits
 
@@ -34,6 +38,14 @@ class Device(NamedTuple):
         if self.kind == "cpu":
             return []
         return [find_gpu(self.number or 0)] if self.is_gpu else find_gpus()
+
+    def upload(self, values: NDArray, name: str) -> DeviceArray:
+        """A copy on the first of those GPUs that can take it."""
+        *others, last = self.gpus()
+        for gpu in others:
+            with contextlib.suppress(CapacityError, DeviceUnavailableError):
+                return Stream(gpu).uploaded(values, name)
+        return Stream(last).uploaded(values, name)
 
 
 CPU = Device("cpu", "cpu")

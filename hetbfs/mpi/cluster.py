@@ -122,8 +122,11 @@ class Cluster:
 
 @functools.cache
 def _load_kernels(vertex_bits: int) -> None:
+    search_alone(dataclasses.replace(RunConfig.checked("cpu", 1), vertex_bits=vertex_bits))
+
+
+def search_alone(config: RunConfig) -> None:
     """Build, search and validate a small graph on this rank alone."""
-    config = dataclasses.replace(RunConfig.checked("cpu", 1), vertex_bits=vertex_bits)
     with (
         contextlib.closing(Communicator.alone()) as alone,
         contextlib.closing(Grid(alone, checked_shape(None, 1))) as grid,

@@ -1,6 +1,8 @@
 """Turn a device name into each rank's steps."""
 
 import dataclasses
+import functools
+from collections.abc import Callable
 
 from hetbfs.core.config import RunConfig
 from hetbfs.devices.cuda.device import CudaDevice, find_gpus
@@ -31,6 +33,20 @@ def _require_usable(gpu: CudaDevice, config: RunConfig) -> None:
     RunConfig.checked(gpu.device, 1, **dataclasses.asdict(config.options))
 
 
+@functools.cache
+def _self_check(vertex_bits: int) -> Callable[[CudaDevice], None]:
+    """Of the kernels that only ranks use."""
+
+    def check(gpu: CudaDevice) -> None:
+        from hetbfs.mpi.cluster import search_alone  # which needs this module
+
+        for method in ("top-down", "bottom-up"):
+            config = RunConfig.checked(gpu.device, 1, method=method)
+            search_alone(dataclasses.replace(config, vertex_bits=vertex_bits))
+
+    return check
+
+
 def checked(name: str, config: RunConfig, comm: Communicator, node: Communicator) -> RunConfig:
     """`config` on the named device. If that needs a GPU which some rank lacks, every rank raises."""
     device = Device.parse(name)
@@ -52,6 +68,7 @@ def open_steps(block: Block, config: RunConfig, node: Communicator) -> BlockStep
                 raise gpu
             if gpu is not None:
                 _require_usable(gpu, config)
+                gpu.require_passing(_self_check(8 * block.partition.dtype.itemsize))
                 return GpuSteps(block, gpu)
         except (CapacityError, DeviceUnavailableError, ValueError) as error:
             if config.device.is_gpu:

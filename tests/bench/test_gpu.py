@@ -3,13 +3,12 @@
 import importlib.machinery
 import sys
 from types import SimpleNamespace
-from unittest import mock
 
 import numpy as np
 import pandas as pd
 import pytest
 
-from bench import gpu
+from bench import gpu, gpu_counts
 from tests import oracle
 
 
@@ -33,12 +32,21 @@ def test_times_are_shown_only_beside_a_peer_that_agrees(machine, monkeypatch, ca
     spec = importlib.machinery.ModuleSpec("cugraph", None)
     monkeypatch.setitem(sys.modules, "cugraph", SimpleNamespace(Graph=MockGraph, bfs=bfs, __spec__=spec))
     monkeypatch.setitem(sys.modules, "cudf", pd)
-    monkeypatch.setitem(sys.modules, "cupy", mock.Mock(ndarray=mock.Mock))
-    monkeypatch.setattr(gpu, "PATH_VERTICES", 100)
-    monkeypatch.setattr(gpu, "SOURCES", 8)
+    monkeypatch.setattr(gpu_counts, "PATH_VERTICES", 100)
+    monkeypatch.setattr(gpu_counts, "SOURCES", 8)
     if error:
         with pytest.raises(AssertionError):
             gpu.main(["--scale", "8", "--roots", "2"])
     else:
         gpu.main(["--scale", "8", "--roots", "2"])
     assert capsys.readouterr().out.count("cuGraph") == (0 if error else 3)
+
+
+def test_counts_need_no_gpu(machine, monkeypatch, capsys):
+    """`machine` is only there to skip the test without CuPy."""
+    monkeypatch.setattr(gpu_counts, "PATH_VERTICES", 100)
+    monkeypatch.setattr(gpu_counts, "SOURCES", 8)
+    gpu.main(["--emulate", "--scale", "8", "--roots", "1"])
+    out = capsys.readouterr().out
+    assert all(name in out for name in ("host time", "warp instructions", "active lanes", "atomics", "SSSP"))
+    assert " ms" not in out

@@ -3,26 +3,19 @@
 import pytest
 
 import hetbfs
-from hetbfs.devices.cuda.program import Program
-from tests.devices.cuda import standin
+from hetbfs.devices.cuda.device import find_gpu
+from tests.devices.cuda import mock
 
 GRAPH = [(0, 1), (1, 2)]
 
 
-def plant(monkeypatch, right, wrong):
-    source = Program.source
-    monkeypatch.setattr(Program, "source", lambda program: source(program).replace(right, wrong))
-
-
 def test_it_launches_every_kernel_once_a_process(monkeypatch):
-    machine, loaded, load = standin.install(monkeypatch, self_check=True), [], standin.RawModule.get_function
-    monkeypatch.setattr(
-        standin.RawModule, "get_function", lambda *call: loaded.append(call[1]) or load(*call)
-    )
+    machine = mock.install(monkeypatch, self_check=True)
     assert hetbfs.prepare(GRAPH).info["device"] == "gpu:0"
-    assert {"next_step", "check_edges", "expand_level"} <= set(loaded)
+    loaded = {kernel for program in find_gpu(0)._programs.values() for kernel in program}
+    assert {"next_step", "check_edges", "expand_level", "climb_ties"} <= loaded
     assert all(machine.counts[kernel] for kernel in loaded)
-    machine.counts.clear()
+    machine.clear_counts()
     hetbfs.prepare(GRAPH, "gpu")
     assert machine.counts["launches"] == 0
 
@@ -37,15 +30,18 @@ def slow(*values):
         ("if (lane() == owner) parent = hit;", "", r"bfs \((hybrid|bottom-up)"),
         slow("small ? 1 : gridDim.x", "small ? 1 : gridDim.x + 1", r"bfs \(top-down"),
         slow("visited[word] & ~previous[word]", "0", r"bfs \(hybrid"),
-        slow("(above >> 32) + hops", "(above >> 32) + 1", "in bfs"),
-        slow("high &= ~seen.y;", "", "table of distances"),
-        slow("atomicMax(&found->nearest, ~nearest)", "", "in sssp"),
-        slow("faults += drop > 1 ||", "faults +=", "validation of a wrong tree"),
+        slow("search.levels[vertex] + hops", "search.levels[vertex] + 1", "in bfs"),
+        slow("u32(bits.y >> 32)}", "0}", "summary of distances"),
+        slow("2 * values[i] +", "values[i] +", "table of distances"),
+        slow("atomicMax(&found->nearest, ~distance)", "", "in sssp"),
+        slow("if (lane() == owner) best = least;", "", r"in sssp \(bottom-up"),
+        slow("return drop <= 1 &&", "return", "validation of a wrong tree"),
+        slow("return through < distance;", "return false;", "validation of a wrong tree"),
     ],
 )
 def test_a_wrong_kernel_is_found(monkeypatch, right, wrong, cause):
-    standin.install(monkeypatch, self_check=True)
-    plant(monkeypatch, right, wrong)
+    mock.install(monkeypatch, self_check=True)
+    mock.plant(monkeypatch, right, wrong)
     with pytest.raises(hetbfs.DeviceUnavailableError, match=f"failed its self-check.*{cause}") as refusal:
         hetbfs.prepare(GRAPH, "gpu")
     for device in ("auto", "all"):
@@ -56,9 +52,16 @@ def test_a_wrong_kernel_is_found(monkeypatch, right, wrong, cause):
 
 @pytest.mark.slow
 def test_a_wrong_generator_is_found(monkeypatch):
-    standin.install(monkeypatch, self_check=True)
-    plant(monkeypatch, "chance >= 9500", "chance >= 9400")
+    mock.install(monkeypatch, self_check=True)
+    mock.plant(monkeypatch, "chance >= 9500", "chance >= 9400")
     report = hetbfs.run(scale=6, roots=1).to_dict()
     assert report["device"] == "cpu" and "generated" in report["engine"]["fallback_reason"]
     with pytest.raises(hetbfs.DeviceUnavailableError, match="generated"):
         hetbfs.run(scale=6, device="gpu")
+
+
+@pytest.mark.slow
+def test_a_batch_that_does_not_end_is_found(monkeypatch):
+    mock.install(monkeypatch, self_check=True)
+    mock.plant(monkeypatch, "bits.y & ~others.y", "bits.y")
+    assert "a batch of searches does not end" in hetbfs.prepare(GRAPH).info["fallback_reason"]

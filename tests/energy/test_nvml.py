@@ -12,7 +12,8 @@ from hetbfs.cli import main
 from hetbfs.energy import nvml
 from hetbfs.energy.loop import Peers, Work, measure_energy
 from hetbfs.energy.metering import Metering
-from tests.devices.cuda import emulator, standin
+from tests.devices.cuda import mock
+from tests.devices.cuda.mock import loading
 from tests.energy import boards
 from tests.energy.machine import parts, reason
 
@@ -21,7 +22,7 @@ pynvml = pytest.importorskip("pynvml")
 
 @pytest.fixture(scope="module")
 def library(tmp_path_factory):
-    emulator.require_compiler()
+    loading.require_compiler()
     path = tmp_path_factory.mktemp("nvml") / "libnvidia-ml.so.1"
     source = Path(__file__).with_name("nvml.c")
     subprocess.run(["g++", "-x", "c", "-shared", "-fPIC", "-o", path, source], check=True)
@@ -40,7 +41,7 @@ def gpus(library, machine, monkeypatch):
         for name in ("load", "work"):
             ctypes.c_double.in_dll(library, name).value = getattr(machine, name)
 
-    standin.install(monkeypatch, memories=(1 << 30,) * 3)
+    mock.install(monkeypatch, memories=(1 << 30,) * 3)
     monkeypatch.setattr(machine, "refresh", refresh)
     monkeypatch.setattr(pynvml, "nvmlLib", library)
     set_state(library, lost=0, mig=0, compute_processes=1, graphics_processes=0)

@@ -27,7 +27,7 @@ from hetbfs.mpi.partition import LocalEdges, Partition
 from hetbfs.mpi.reading import local_edges_of
 from hetbfs.mpi.searcher import GridSearcher
 from hetbfs.mpi.verify import GridValidator
-from tests.devices.cuda import standin
+from tests.devices.cuda import mock as mock_cuda
 
 COMM = MPI.COMM_WORLD
 
@@ -59,8 +59,7 @@ def _in_host_memory(buffer):
     described = buffer.__cuda_array_interface__
     dtype = np.dtype(described["typestr"])
     address, size = described["data"][0], described["shape"][0] * dtype.itemsize
-    memory = standin._allocation_at(address, size)
-    return memory.bytes[address - memory.address :][:size].view(dtype)
+    return mock_cuda.host_view(address, size).view(dtype) if size else np.empty(0, dtype)
 
 
 @contextlib.contextmanager
@@ -162,12 +161,16 @@ class _GpuMeter(hetbfs.Meter):
         return 100.0
 
 
-def on_gpus(job, gpus, cuda_aware=False, gpu_bytes=1 << 30, **keywords):
+def on_gpus(job, gpus, cuda_aware=False, gpu_bytes=1 << 30, self_check=False, bug=(), **keywords):
     """A job on a node with so many emulated GPUs. Also the GPUs used, and whether MPI got their memory."""
     with pytest.MonkeyPatch.context() as patch, _calls(cuda_aware) as calls:
-        machine = standin.install(patch, memories=(gpu_bytes,) * gpus, seed=1)
+        machine = mock_cuda.install(
+            patch, memories=(gpu_bytes,) * gpus, self_check=self_check, **mock_cuda.KINDS["shuffled"]
+        )
+        if bug:
+            mock_cuda.plant(patch, *bug)
         patch.setattr("hetbfs.energy.metering.NvmlMeter", _GpuMeter)
-        return globals()[job](**keywords), machine.contexts, any(on_gpu for _, _, on_gpu in calls)
+        return globals()[job](**keywords), machine.gpus_touched, any(on_gpu for _, _, on_gpu in calls)
 
 
 def read(path, **flags):

@@ -3,7 +3,7 @@
 import pytest
 
 import hetbfs
-from tests.devices.cuda import emulator
+from tests.devices.cuda.mock import loading
 from tests.mpi import test_ranks
 from tests.mpi.launch import essentials, needs_mpi, run_jobs, values
 
@@ -13,7 +13,7 @@ RUN = {"scale": 9, "edgefactor": 4, "roots": 2}
 METERED = {**RUN, "roots": 1, "energy": "nvml", "energy_seconds": 0.05}
 SEARCHES = ["sparse", "reversed", "bottom-up peeled", "star"]
 NODES = {
-    "a GPU each": {"gpus": 4, "device": "gpu"},
+    "a GPU each": {"gpus": 4, "device": "gpu", "self_check": True},
     "mixed, straight from the GPU": {"gpus": 3, "device": "auto", "cuda_aware": True, "grid": (1, 4)},
     "mixed, in one column": {"gpus": 1, "device": "auto", "cuda_aware": True, "grid": (4, 1)},
 }
@@ -21,7 +21,7 @@ NODES = {
 
 @pytest.fixture(scope="module")
 def outcomes(tmp_path_factory):
-    emulator.require_compiler()
+    loading.build()
     jobs = {
         **{node: {"job": "run", **RUN, **NODES[node]} for node in NODES},
         **{
@@ -36,6 +36,13 @@ def outcomes(tmp_path_factory):
             "grid": None,
         },
         "two ranks a GPU": {"job": "run", **METERED, "gpus": 2, "device": "gpu"},
+        "bug": {
+            "job": "run",
+            **RUN,
+            "gpus": 1,
+            "self_check": True,
+            "bug": ("= column_numbers[parent]", "= 0"),
+        },
         "no GPU": {"job": "run", **RUN, "gpus": 0, "device": "gpu"},
         "small GPUs": {"job": "run", **RUN, "gpus": 4, "gpu_bytes": 1000},
     }
@@ -77,3 +84,18 @@ def test_auto_leaves_a_gpu_that_is_too_small(outcomes):
     for report, _, _ in values(outcomes["small GPUs"]):
         assert report["device"] == "cpu"
         assert "of memory on gpu:" in report["engine"]["fallback_reason"]
+
+
+def test_a_wrong_kernel_fails_the_self_check(outcomes):
+    report, _, _ = values(outcomes["bug"])[0]
+    assert report["device"] == "cpu" and "failed its self-check" in report["engine"]["fallback_reason"]
+
+
+def test_two_ranks_share_a_gpu(gpu, request, tmp_path):
+    """This one also runs on hardware."""
+    job = {**RUN, "device": gpu}
+    on_hardware = request.node.callspec.params["device"] == "gpu"
+    jobs = {"run": ("run", job) if on_hardware else ("on_gpus", {"job": "run", "gpus": 1, **job})}
+    for outcome in values(run_jobs(2, jobs, tmp_path)["run"]):
+        report = outcome if on_hardware else outcome[0]
+        assert report["validated"] and report["engine"]["ranks_on_cards"] == 2

@@ -6,7 +6,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from hetbfs.algorithms.bfs.cpu.backend import CpuBackend
-from hetbfs.algorithms.bfs.cuda.backend import GpuBackend, working_bytes
+from hetbfs.algorithms.bfs.cuda.backend import GpuBackend
 from hetbfs.algorithms.bfs.policy import UNBOUNDED, Policy, default_alpha
 from hetbfs.algorithms.bfs.protocol import NO_TARGET, AnyTrace, Backend, Query, Trace, Tree
 from hetbfs.algorithms.bfs.result import SearchResult
@@ -122,7 +122,9 @@ def _open_cpu(prepared: PreparedGraph) -> Searcher:
 
 
 def _open_cuda(prepared: PreparedGraph, gpu: CudaDevice) -> Searcher:
-    return Searcher(prepared, GpuBackend(prepared.on_gpu(gpu, working_bytes(prepared.layout))))
+    backend = GpuBackend(prepared, gpu)
+    prepared.notes.update(backend.notes)
+    return Searcher(prepared, backend)
 
 
 ALGORITHM = Algorithm("bfs", cpu=_open_cpu, cuda=_open_cuda, precompiled=True)

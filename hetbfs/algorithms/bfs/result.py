@@ -10,7 +10,6 @@ from numpy.typing import NDArray
 
 from hetbfs.algorithms.bfs.policy import TOP_DOWN
 from hetbfs.algorithms.bfs.protocol import AnyTrace, Tree
-from hetbfs.errors import DeviceUnavailableError
 from hetbfs.graph.ids import Ids
 
 
@@ -55,14 +54,6 @@ class SearchResult:
         """Copied from the GPU on first use. A search on the CPU sets this attribute at once."""
         assert self.device_arrays is not None
         return self.device_arrays.on_host("parents")
-
-    def on_device(self, name: str) -> Any:
-        if self.device_arrays is None:
-            raise DeviceUnavailableError(
-                f"this result is not on a GPU, so it has no device_{name}: read {name}, "
-                "or search with device='gpu'"
-            )
-        return self.device_arrays.on_device(name)
 
     @property
     def depths(self) -> NDArray[np.int32]:

@@ -1,4 +1,4 @@
-"""A batch of searches that share each edge scan, on a GPU. See kernels/cuda/distances/multi_source.cu."""
+"""A batch of searches that share each edge scan, on a GPU. See kernels/cuda/distances/batch.cuh."""
 
 from collections.abc import Iterator
 from typing import NamedTuple
@@ -26,7 +26,9 @@ _DEPTHS_PER_COPY = 1 << 20
 
 PROGRAM = Program(
     "support/graph.cuh",
-    "distances/multi_source.cu",
+    "distances/batch.cuh",
+    "distances/expand.cu",
+    "distances/commit.cu",
     SEGMENT_ARCS=_SEGMENT_ARCS,
     LEVEL_WORDS=_LEVEL_WORDS,
     RING_LEVELS=_RING_LEVELS,
@@ -48,7 +50,7 @@ class _Batch(NamedTuple):
     levels: DeviceArray
     out_segments: _Segments
     in_segments: _Segments
-    table: DeviceArray | None
+    planes: DeviceArray | None
     columns: DeviceArray | None
     width: int
     shift: int
@@ -96,8 +98,24 @@ class GpuBatch:
     def _working(self) -> Plan:
         items = self._resident.layout.size << _shift(self.capacity)
         sets, bitmap = Blank(2 * items, np.uint64), Blank(-(-items // WARP), np.uint32)
-        table = Blank(self.capacity * self._width, np.int32)
-        return {"seen": sets, "fresh": sets, "frontier": bitmap, "touched": bitmap, "table": table}
+        planes = Blank(
+            self._resident.layout.size.bit_length() * self._plane_words(_shift(self.capacity)), np.uint64
+        )
+        table = Blank(self._rows_per_copy() * self._width, np.int32)
+        return {
+            "seen": sets,
+            "fresh": sets,
+            "frontier": bitmap,
+            "touched": bitmap,
+            "planes": planes,
+            "table": table,
+        }
+
+    def _plane_words(self, shift: int) -> int:
+        return 2 * self._width << shift
+
+    def _rows_per_copy(self) -> int:
+        return min(self.capacity, WARP * max(1, _DEPTHS_PER_COPY // max(WARP * self._width, 1)))
 
     def _describe(self, shift: int) -> _Batch:
         arrays = self._arrays
@@ -111,7 +129,7 @@ class GpuBatch:
             arrays["levels"],
             _Segments(outgoing, outgoing.size),
             _Segments(incoming, incoming.size),
-            arrays["table"] if self._width else None,
+            arrays["planes"] if self._width else None,
             arrays.get("columns", self._resident.graph.new_to_old),
             self._width,
             shift,
@@ -119,30 +137,38 @@ class GpuBatch:
 
     def levels(self, sources: NDArray[np.uint32], max_depth: int) -> Iterator[NDArray[np.uint32]]:
         """Search from layout vertices. Yield, depth by depth, how many vertices each source found."""
-        stream, arrays, shift = self.stream, self._arrays, _shift(len(sources))
-        batch, size = pack(self._describe(shift)), self._resident.layout.size
+        stream, arrays, shift, self._num_planes = self.stream, self._arrays, _shift(len(sources)), 0
+        self._batch, size = pack(self._describe(shift)), self._resident.layout.size
         with stream.current():
             for name in ("seen", "fresh", "touched"):
                 stream.fill(arrays[name], 0)
-            stream.fill(arrays["table"], 0xFF)
             stream.upload(arrays["sources"], sources)
-            stream.launch("start_batch", len(sources), batch, arrays["sources"], len(sources))
+            stream.launch("start_batch", len(sources), self._batch, arrays["sources"], len(sources))
         for first in range(0, max_depth + 1, self._round_levels):
             if first > size:
                 raise DeviceUnavailableError(f"{stream.gpu} failed: a batch of searches does not end")
-            for level in self._run_round(batch, range(first, min(first + self._round_levels, max_depth + 1))):
+            depths = range(first, min(first + self._round_levels, max_depth + 1))
+            for depth, level in zip(depths, self._run_round(shift, depths), strict=True):
                 if not level[0]:
                     return
+                self._num_planes = (depth + 1).bit_length()
                 yield level[_COUNTS_START:].view(np.uint32)[: len(sources)]
 
-    def _run_round(self, batch: NDArray, depths: range) -> NDArray[np.uint64]:
-        stream, arrays = self.stream, self._arrays
-        items = self._resident.layout.size << batch["shift"].item()
-        segments = arrays["out segments"].size << batch["shift"].item()
+    def _clear_planes(self, shift: int, depths: range) -> None:
+        """Those that these depths are the first to need. No depth reaches the number of vertices."""
+        first, last = depths.start.bit_length(), min(depths.stop, self._resident.layout.size).bit_length()
+        words = self._plane_words(shift)
+        self.stream.fill(self.stream.view(self._arrays["planes"], first * words, (last - first) * words), 0)
+
+    def _run_round(self, shift: int, depths: range) -> NDArray[np.uint64]:
+        stream, arrays, batch = self.stream, self._arrays, self._batch
+        items = self._resident.layout.size << shift
+        segments = arrays["out segments"].size << shift
         with stream.current():
             start = depths.start % _RING_LEVELS * _LEVEL_WORDS
             levels = stream.view(arrays["levels"], start, len(depths) * _LEVEL_WORDS)
             stream.fill(levels, 0)
+            self._clear_planes(shift, depths)
             for depth in depths:
                 if depth:
                     stream.launch("expand_level", items + segments, self._graph, batch, depth)
@@ -152,15 +178,22 @@ class GpuBatch:
     def write_rows(self, rows: NDArray[np.int64], table: NDArray[np.int32]) -> None:
         """Write the depths from the last batch's source i to table[rows[i]]."""
         assert self._columns is not None
-        stream, on_gpu, width = self.stream, self._arrays["table"], self._width
+        stream, on_gpu, width, step = self.stream, self._arrays["table"], self._width, self._rows_per_copy()
         slots = slice(None) if self._columns.every_position else self._columns.by_column[: table.shape[1]]
-        step = max(1, _DEPTHS_PER_COPY // max(width, table.shape[1]))
         with stream.current():
             for first in range(0, len(rows), step):
                 some = rows[first : first + step]
-                if step == 1 and self._columns.every_position:
-                    stream.download(table[some.item()], on_gpu, first * width)
-                else:
-                    depths = np.empty((len(some), width), np.int32)
-                    stream.download(depths, on_gpu, first * width)
-                    table[some] = depths[:, slots]
+                stream.launch("write_depths", width, self._batch, on_gpu, first, len(some), self._num_planes)
+                self._copy_rows(some, slots, table)
+
+    def _copy_rows(self, rows: NDArray[np.int64], slots: NDArray | slice, table: NDArray[np.int32]) -> None:
+        stream, on_gpu, width = self.stream, self._arrays["table"], self._width
+        step = max(1, _DEPTHS_PER_COPY // max(width, table.shape[1]))
+        for first in range(0, len(rows), step):
+            some = rows[first : first + step]
+            if step == 1 and isinstance(slots, slice):
+                stream.download(table[some.item()], on_gpu, first * width)
+            else:
+                depths = np.empty((len(some), width), np.int32)
+                stream.download(depths, on_gpu, first * width)
+                table[some] = depths[:, slots]

@@ -8,6 +8,7 @@ from hetbfs.algorithms.distances.cpu import Batch
 from hetbfs.algorithms.distances.result import Table
 from hetbfs.core.prepared import PreparedGraph
 from hetbfs.core.samples import Sample
+from hetbfs.errors import DeviceUnavailableError
 
 
 def _run_batch(prepared: PreparedGraph) -> None:
@@ -20,6 +21,10 @@ def _run_batch(prepared: PreparedGraph) -> None:
 def sample_job(sample: Sample) -> None:
     prepared, sources, graph = sample
     table, summary = query.distances(prepared, sources, None, None), query.distance_summary(prepared, sources)
+    for failure in prepared.notes.get("last_job", {}).get("failures", {}).values():
+        raise DeviceUnavailableError(
+            failure
+        )  # single searches stood in for a batch, and would hide its fault
     if prepared.device == "cpu":
         _run_batch(prepared.with_layout())
     if graph is not None:

@@ -5,6 +5,8 @@ from typing import NamedTuple, Protocol
 import numpy as np
 from numpy.typing import NDArray
 
+from hetbfs.algorithms.bfs.protocol import DeviceArrays
+
 NO_TARGET = -1
 
 
@@ -26,7 +28,7 @@ class Answer(NamedTuple):
     parents: NDArray[np.int32]  # -1 if unreached; a source is its own parent
     num_reached: int
     limit: float  # the lower of `max_distance` and the target's distance
-    copy_seconds: float = 0.0  # the copy from a device to the host, which a benchmark reports apart
+    device_arrays: DeviceArrays | None = None  # if set, this holds the two arrays, and those above are empty
 
 
 class Backend(Protocol):

@@ -7,9 +7,10 @@ import sys
 from typing import Any
 
 import numpy as np
+from numpy.typing import NDArray
 
 from hetbfs.algorithms.sssp.cpu import CpuBackend
-from hetbfs.algorithms.sssp.cuda import GpuBackend
+from hetbfs.algorithms.sssp.cuda.backend import GpuBackend
 from hetbfs.algorithms.sssp.protocol import NO_TARGET, Answer, Backend, Query
 from hetbfs.algorithms.sssp.result import WeightedSearchResult
 from hetbfs.core.prepared import Algorithm, PreparedGraph
@@ -58,20 +59,20 @@ class WeightedSearcher:
         with self.lock():
             answer = self.backend.search(Query(vertices[vertices < layout.size], goal, limit))
         if len(isolated := positions[vertices == layout.size]):
-            answer.distances[isolated], answer.parents[isolated] = 0, isolated
-            answer = answer._replace(num_reached=answer.num_reached + len(isolated))
+            answer = _with_isolated(answer, isolated)
+        result = WeightedSearchResult(answer, self.ids, positions, layout.reverse)
         if answer.limit == math.inf and self._may_overflow:
-            self._refuse_overflow(answer)
-        return WeightedSearchResult(answer, self.ids, positions, layout.reverse)
+            self._refuse_overflow(result)
+        return result
 
     @functools.cached_property
     def _may_overflow(self) -> bool:
         largest = float(np.finfo(self._type).max)
         return self._weights.dtype.kind == "f" and 2 * self.layout.size * float(self._weights.max()) > largest
 
-    def _refuse_overflow(self, answer: Answer) -> None:
+    def _refuse_overflow(self, result: WeightedSearchResult) -> None:
         """A sum that rounds to inf would pass for no path."""
-        rows, reached = self.layout.outgoing, answer.parents[self.layout.new_to_old] >= 0
+        rows, reached = self.layout.outgoing, result.parents[self.layout.new_to_old] >= 0
         for block in rows.blocks():
             tails, heads = rows.arcs(block)
             if len(missed := heads[reached[tails] & ~reached[heads]]):
@@ -79,6 +80,16 @@ class WeightedSearcher:
                 raise ValueError(
                     f"the distance to {vertex!r} is too large for {self._type}; scale the weights down"
                 )
+
+
+def _with_isolated(answer: Answer, positions: NDArray[np.uint32]) -> Answer:
+    """Add the sources that have no edge, which the layout leaves out."""
+    if answer.device_arrays is None:
+        answer.distances[positions], answer.parents[positions] = 0, positions
+    else:
+        answer.device_arrays.assign("distances", positions, np.zeros_like(positions))
+        answer.device_arrays.assign("parents", positions, positions)
+    return answer._replace(num_reached=answer.num_reached + len(positions))
 
 
 def _pulls(layout: Layout, method: str) -> bool:
@@ -98,7 +109,10 @@ def _open_cpu(prepared: PreparedGraph) -> WeightedSearcher:
 
 
 def _open_cuda(prepared: PreparedGraph, gpu: CudaDevice) -> WeightedSearcher:
-    return WeightedSearcher(prepared, GpuBackend(prepared.on_gpu(gpu)))
+    layout, method = prepared.layout, prepared.config.options.method
+    pulls = prepared.reused and layout.incoming is not None and _pulls(layout, method)
+    backend = GpuBackend(prepared.on_gpu(gpu), prepared.config.pool, pulls, eager=method == "bottom-up")
+    return WeightedSearcher(prepared, backend)
 
 
 ALGORITHM = Algorithm("sssp", cpu=_open_cpu, cuda=_open_cuda, weighted=True, precompiled=True)

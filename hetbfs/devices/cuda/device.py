@@ -37,12 +37,14 @@ class Queue(NamedTuple):
 
     stream: Any
     staging: NDArray[np.uint8]  # two rows: the host empties one while the GPU fills the other
+    staging_address: int
     staging_lock: threading.Lock
 
 
 class Kernel(NamedTuple):
     function: Any  # a cupy.RawKernel
     block_size: int
+    resident_blocks: int  # as many as the whole GPU runs at once, given the kernel's registers
 
 
 class CudaDevice:
@@ -58,7 +60,6 @@ class CudaDevice:
         self.memory: int = properties["totalGlobalMem"]
         self.integrated = bool(properties["integrated"])
         self.multiprocessors: int = properties["multiProcessorCount"]
-        self.resident_threads: int = self.multiprocessors * properties["maxThreadsPerMultiProcessor"]
         self.largest_block: int = properties["maxThreadsPerBlock"]
         self.pci_bus_id: str = cupy.cuda.runtime.deviceGetPCIBusId(index)
         self._process = os.getpid()
@@ -121,7 +122,9 @@ class CudaDevice:
             if self._queue is None:
                 cuda, size = self.cupy.cuda, 2 * _STAGING_BYTES
                 staging = np.frombuffer(cuda.alloc_pinned_memory(size), np.uint8, size).reshape(2, -1)
-                self._queue = Queue(cuda.Stream(non_blocking=True), staging, threading.Lock())
+                self._queue = Queue(
+                    cuda.Stream(non_blocking=True), staging, staging.ctypes.data, threading.Lock()
+                )
             return self._queue
 
     def kernels(self, program: Program) -> dict[str, Kernel]:
@@ -137,13 +140,19 @@ class CudaDevice:
         try:
             module = self.cupy.RawModule(code=program.source(), options=program.options)
             return {
-                name: Kernel(module.get_function(name), min(threads, self.largest_block))
+                name: self._sized(module.get_function(name), min(threads, self.largest_block))
                 for name, threads in program.block_sizes().items()
             }
         except Exception as error:  # a broken installation fails in too many ways to list
             if getattr(error, "status", None) == _OUT_OF_MEMORY:
                 raise
             return f"CuPy cannot compile or load the kernels for {self} ({cause_of(error)}); try {_INSTALL}"
+
+    def _sized(self, function: Any, threads: int) -> Kernel:
+        blocks = self.cupy.cuda.driver.occupancyMaxActiveBlocksPerMultiprocessor(
+            function.kernel.ptr, threads, 0
+        )
+        return Kernel(function, threads, max(blocks, 1) * self.multiprocessors)
 
     def require_passing(self, check: Callable[["CudaDevice"], None]) -> None:
         """Run `check` once a process. It raises ValidationError for a wrong answer from the GPU."""
@@ -166,7 +175,8 @@ class _Survey(NamedTuple):
     reason: str = ""  # why there are none
 
 
-def _has_driver() -> bool:
+@functools.cache
+def has_driver() -> bool:
     try:
         ctypes.CDLL(_DRIVER)
     except OSError:
@@ -176,7 +186,7 @@ def _has_driver() -> bool:
 
 def _import_cupy() -> Any:
     """Importing takes most of a second, so first rule out the machines on which it is of no use."""
-    if not _has_driver():
+    if not has_driver():
         raise DeviceUnavailableError(
             f"no NVIDIA driver was found ({_DRIVER}); a GPU needs one, and then {_INSTALL}"
         )

@@ -6,7 +6,7 @@ import numpy as np
 
 from hetbfs.devices.cuda.device import CudaDevice
 from hetbfs.devices.cuda.program import pack
-from hetbfs.devices.cuda.stream import DeviceArray, Plan, Stream, plan_bytes
+from hetbfs.devices.cuda.stream import DeviceArray, Plan, Stream, parts_for_host, plan_bytes
 from hetbfs.errors import CapacityError
 from hetbfs.graph.graph import CSRGraph
 from hetbfs.layout.layout import Layout
@@ -74,22 +74,26 @@ def least_bytes(graph: CSRGraph) -> int:
     """A lower bound on what a search of `graph` holds on a GPU, known before its layout is built."""
     stored = graph.stored_layout
     connected = stored.size if stored is not None else int(np.count_nonzero(graph.outgoing.degrees()))
-    return 8 * graph.num_edges + (24 + 8 * graph.directed) * connected + 12 * graph.num_vertices
+    return (16 + 8 * graph.directed) * connected + 12 * graph.num_vertices
 
 
 class ResidentGraph:
-    """A layout in a GPU's memory, which all algorithms share. It is refused unless `spare_bytes` are left."""
+    """A layout in a GPU's memory, which all algorithms share. It is refused unless `spare_bytes` are left.
+
+    Rows that do not fit stay in pinned host memory, where kernels read the few that they need.
+    """
 
     def __init__(self, gpu: CudaDevice, layout: Layout, spare_bytes: int = 0) -> None:
         self.gpu, self.layout = gpu, layout
-        self.block_edges = (
-            EDGES_PER_THREAD * gpu.largest_block
-        )  # the most in a step that one block takes alone
+        # The most in a step that one block takes alone.
+        self.block_edges = EDGES_PER_THREAD * gpu.largest_block
         plan = graph_plan(layout)
-        self.plan_bytes = plan_bytes(plan)
+        on_host = parts_for_host(gpu, plan, ("neighbours", "in neighbours"), spare_bytes)
+        self.rows_on_host = bool(on_host)
+        self.plan_bytes = plan_bytes({name: plan[name] for name in plan.keys() - on_host})
         gpu.require_memory(self.plan_bytes + spare_bytes, "the graph")
         stream = Stream(gpu)
         with stream.current():
-            self.arrays = stream.allocate(plan)
+            self.arrays = stream.allocate(plan, on_host=on_host)
         self.graph = device_graph(layout, self.arrays)
         self.packed = pack(self.graph)

@@ -1,6 +1,8 @@
 """A CUDA program: files of kernels/cuda, and the constants that they share with the host."""
 
+import functools
 import re
+import struct
 from importlib import resources
 from typing import Any, NamedTuple
 
@@ -10,6 +12,8 @@ from numpy.typing import NDArray
 WARP = 32
 
 _KERNEL = re.compile(r"^KERNEL\((\d+)\)\s+(\w+)\(", re.MULTILINE)
+_INTEGERS = int, np.integer
+_U64, _DOUBLE = struct.Struct("Q").pack, struct.Struct("d").pack
 
 
 class Program:
@@ -33,17 +37,22 @@ def pack(fields: NamedTuple) -> NDArray:
     """A struct for a kernel to take by value. Its fields match the tuple's, and each has 8 bytes.
 
     An int becomes a u64, a float a double, a device array or None a pointer, and a tuple a nested struct.
+    It is plain bytes, since CuPy takes several microseconds over each level of a structured dtype.
     """
-    dtype, values = _record(fields)
-    return np.array([values], dtype)
+    data = _bytes(fields)
+    return np.frombuffer(data, _opaque(len(data)))
 
 
-def _record(value: Any) -> tuple[Any, Any]:
+@functools.cache
+def _opaque(size: int) -> np.dtype:
+    return np.dtype((np.void, size))
+
+
+def _bytes(value: Any) -> bytes:
+    if isinstance(value, _INTEGERS):
+        return _U64(value)
     if isinstance(value, tuple):
-        dtypes, values = zip(*map(_record, value), strict=True)
-        return list(zip(value._fields, dtypes, strict=True)), values  # type: ignore[attr-defined]
+        return b"".join(map(_bytes, value))
     if isinstance(value, float):
-        return np.float64, value
-    if isinstance(value, int | np.integer):
-        return np.uint64, value
-    return np.uint64, 0 if value is None else value.data.ptr
+        return _DOUBLE(value)
+    return _U64(0 if value is None else value.data.ptr)

@@ -49,7 +49,7 @@ HELPER u32 scramble(const Generator& generator, u32 vertex) {
     return __brev(mixed * u32(generator.second_key)) >> unused;
 }
 
-HELPER void make_edge(const Generator& generator, RandomState state, u32* tail_out, u32* head_out) {
+HELPER void make_edge(const Generator& generator, RandomState state, u32* tails, u32* heads, float* weights, u64 edge) {
     u32 tail = 0, head = 0;
     for (u32 level = 0; level < generator.scale; level++) {
         u32 drawn = state.draw();
@@ -59,14 +59,16 @@ HELPER void make_edge(const Generator& generator, RandomState state, u32* tail_o
         tail = tail << 1 | (both || (chance >= 1900 && chance < 3800));
         head = head << 1 | (both || chance < 1900);
     }
+    // The weight is the next draw, rounded to a float before and after it is scaled.
+    if (weights) weights[edge] = float(double(float(state.draw())) * (1.0 / MODULUS));
     // Make the first bit in which the ends differ 0 in the tail and 1 in the head.
     u32 flip = tail > head ? 0x80000000u >> __clz(tail ^ head) : 0;
-    *tail_out = scramble(generator, tail ^ flip);
-    *head_out = scramble(generator, head ^ flip);
+    tails[edge] = scramble(generator, tail ^ flip);
+    heads[edge] = scramble(generator, head ^ flip);
 }
 
-// Write edges start..start + count - 1. No race: an edge has one thread.
-KERNEL(256) kronecker_edges(Generator generator, u32* tails, u32* heads, u64 start, u64 count) {
+// Write edges start..start + count - 1; `weights` may be null. No race: an edge has one thread.
+KERNEL(256) kronecker_edges(Generator generator, u32* tails, u32* heads, float* weights, u64 start, u64 count) {
     constexpr u64 PIECE = WARP * EDGES_PER_JUMP;
     for (u64 first = grid_warp() * PIECE + lane(); first < count; first += grid_warps() * PIECE) {
         RandomState state;
@@ -75,7 +77,7 @@ KERNEL(256) kronecker_edges(Generator generator, u32* tails, u32* heads, u64 sta
         for (u64 bits = start + first; bits; bits &= bits - 1)
             state.jump(generator.jumps + (__ffsll(bits) - 1) * STATE * STATE);
         for (u64 edge = first; edge < smaller(first + PIECE, count); edge += WARP) {
-            make_edge(generator, state, tails + edge, heads + edge);
+            make_edge(generator, state, tails, heads, weights, edge);
             state.jump(generator.jumps + LOG_WARP * STATE * STATE);
         }
     }

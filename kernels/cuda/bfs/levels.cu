@@ -1,7 +1,8 @@
 // The kernels of a search. The host launches `start_search`, then `next_step` several times and
-// `finish_search`, and waits; it repeats the last two until the search has ended.
+// `finish_search`, and waits; it repeats the last two until the search has ended. `gather_depths` runs only
+// if the depths are asked for.
 
-// Add `count` distinct sources to level 0. The host has cleared the control block, bitmap 0 and the records.
+// Add `count` distinct sources to level 0. The host has cleared the control block and bitmap 0.
 KERNEL(256) start_search(Graph graph, Search search, const u32* sources, u64 count) {
     Found* found = search.control->found;
     u32 left_out = 0;
@@ -9,7 +10,8 @@ KERNEL(256) start_search(Graph graph, Search search, const u32* sources, u64 cou
         u32 source[] = {first + threadIdx.x < count ? sources[first + threadIdx.x] : NO_VERTEX};
         if (source[0] != NO_VERTEX) {
             claim_bit(search.bitmaps, source[0]);
-            search.record(graph, found, source[0], source[0], 0);
+            search.set_depth(found, source[0], 0);
+            search.set_parent(graph, source[0], graph.position(source[0]));
         }
         left_out += append(graph, Queue{search.queue, &found->tally}, source);
     }
@@ -32,7 +34,7 @@ KERNEL(1024) next_step(Graph graph, Search search, u64 launch) {
     __syncthreads();
 
     bool small = fits_one_block(graph, search, state);
-    if (small && blockIdx.x) return;
+    if ((small || state.step == ENDED) && blockIdx.x) return;
     Found* found = small ? &block_found : search.control->found + (launch + 1) % 3;
     if (state.step == PULL) pull(graph, search, state, found);
     if (state.step == BITMAP_TO_QUEUE) bitmap_to_queue(graph, search, state, found);
@@ -55,19 +57,17 @@ KERNEL(1024) next_step(Graph graph, Search search, u64 launch) {
     }
 }
 
-// The record of a tree vertex that the search skipped, from its nearest visited ancestor's.
-HELPER u64 record_in_tree(const Graph& graph, const Search& search, u32 vertex) {
-    u32 parent = __ldg(graph.hot + vertex), ancestor = parent;
-    u64 hops = 1, above = __ldg(search.records + ancestor);
-    for (; above == UNREACHED && ancestor >= graph.core; hops++) {
-        ancestor = __ldg(graph.hot + ancestor);
-        above = __ldg(search.records + ancestor);
+// The depth of a tree vertex that the search skipped, from its nearest visited ancestor's.
+HELPER int depth_in_tree(const Graph& graph, const Search& search, const u32* visited, u32 vertex) {
+    for (int hops = 1; vertex >= graph.core; hops++) {
+        vertex = __ldg(graph.hot + vertex);
+        if (get_bit(visited, vertex)) return search.levels[vertex] + hops;
     }
-    return above == UNREACHED ? UNREACHED : ((above >> 32) + hops) << 32 | graph.position(parent);
+    return UNREACHED;
 }
 
-// Report to the host and, if the search has ended, gather the parents and depths by position.
-// No race: a position has one thread.
+// Report to the host and, if the search has ended, give each unvisited vertex its depth. One that is not
+// reached loses its default parent. No race: a vertex has one thread, and only visited ones are read.
 KERNEL(256) finish_search(Graph graph, Search search, u64 launch) {
     __shared__ State state;
     if (threadIdx.x == 0) state = load_state(graph, search, launch);
@@ -80,15 +80,23 @@ KERNEL(256) finish_search(Graph graph, Search search, u64 launch) {
     }
     if (state.step != ENDED) return;
 
+    const u32* visited = search.bitmap(graph, state.bitmap);
     u32 reached = 0, vertex_limit = state.vertex_limit;
-    for (u32 position = grid_thread(); position < graph.num_positions; position += grid_threads()) {
-        u32 vertex = __ldg(graph.old_to_new + position);
-        u64 record = vertex < graph.size ? __ldg(search.records + vertex) : UNREACHED;
-        if (record == UNREACHED && vertex >= vertex_limit && vertex < graph.size)
-            record = record_in_tree(graph, search, vertex);
-        search.parents[position] = int(record);
-        search.depths[position] = int(record >> 32);
-        reached += record != UNREACHED;
+    for (u32 vertex = grid_thread(); vertex < graph.size; vertex += grid_threads()) {
+        int depth = 0;
+        if (!get_bit(visited, vertex)) {
+            depth = vertex < vertex_limit ? UNREACHED : depth_in_tree(graph, search, visited, vertex);
+            search.levels[vertex] = depth;
+        }
+        if (depth != UNREACHED) reached++;
+        else if (graph.hot) search.set_parent(graph, vertex, UNREACHED);
     }
     add_from_block(&search.control->num_reached, reached);
+}
+
+KERNEL(256) gather_depths(const u32* old_to_new, const int* levels, int* depths, u64 size, u64 num_positions) {
+    for (u32 position = grid_thread(); position < num_positions; position += grid_threads()) {
+        u32 vertex = __ldg(old_to_new + position);
+        depths[position] = vertex < size ? __ldg(levels + vertex) : UNREACHED;
+    }
 }

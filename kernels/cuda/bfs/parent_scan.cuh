@@ -7,7 +7,7 @@ struct ParentScan {
     Rows rows;
     const u32* visited;
 
-    // A visited neighbour among PROBES arcs, `stride` apart.
+    // A visited neighbour among PROBES arcs, `stride` apart. NO_VERTEX may stand for a neighbour.
     HELPER u32 probe(i64 arc, int stride, i64 end) const {
         u32 candidates[PROBES], parent = NO_VERTEX;
 #pragma unroll
@@ -30,8 +30,8 @@ struct ParentScan {
     }
 
     // The whole warp calls this. Each `active` lane gets a parent for its vertex, or NO_VERTEX.
-    HELPER u32 scan_rows(bool active, u32 vertex) const {
-        i64 arc = active ? rows.begin(vertex) : 0, end = active ? rows.end(vertex) : 0;
+    HELPER u32 scan_rows(bool active, u32 vertex, u32 skipped_arcs = 0) const {
+        i64 arc = active ? rows.begin(vertex) + skipped_arcs : 0, end = active ? rows.end(vertex) : 0;
         u32 parent = NO_VERTEX;
         for (i64 stop = smaller(end, arc + ARCS_PER_LANE); arc < stop && parent == NO_VERTEX; arc += PROBES)
             parent = probe(arc, 1, end);

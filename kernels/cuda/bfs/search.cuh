@@ -5,7 +5,7 @@
 // state, and block 0 saves it. Launches take the two states and the three Found in turn, so none writes
 // a word that another of its blocks reads.
 
-constexpr u64 UNREACHED = ~0ull;
+constexpr int UNREACHED = -1;
 
 enum Step : u32 { START, IDLE, PUSH, PULL, BITMAP_TO_QUEUE, ENDED };
 
@@ -44,10 +44,11 @@ static_assert(sizeof(Control) <= 8 * CONTROL_WORDS, "the host allocates too litt
 struct Search {
     Control* control;
     u32* bitmaps;  // two: the visited vertices, and after a pull those visited before it
-    u64* records;  // by vertex: its depth above its parent's position, or UNREACHED
-    u64* queue;    // the memory of `parents` and `depths`, which are written last
-    int* parents;  // by position
-    int* depths;
+    u64* queue;    // the memory of the depths by position, which are written later
+    int* levels;   // by vertex: its depth, or rubbish until it is visited
+    int* parents;  // by position; they start as the default parents, or UNREACHED if there is no `hot`
+    u64 wide;      // 1 if a parent takes 64 bits
+    Rows columns;  // by word of vertices: hetbfs/layout/warp_columns.py explains them; may be null
     Rule rule;
     u64 target;  // the graph's size if there is none
     u64 max_depth;
@@ -57,10 +58,15 @@ struct Search {
 
     HELPER u32* bitmap(const Graph& graph, u32 which) const { return bitmaps + which * bitmap_words(graph.size); }
 
-    // No race: only the one thread that owns or has claimed `vertex` calls this.
-    HELPER void record(const Graph& graph, Found* found, u32 vertex, u32 parent, u32 depth) const {
-        records[vertex] = u64(depth) << 32 | graph.position(parent);
+    // No race: only the one thread that owns or has claimed `vertex` calls these two.
+    HELPER void set_depth(Found* found, u32 vertex, u32 depth) const {
+        levels[vertex] = int(depth);
         if (vertex == target) found->target = 1;
+    }
+
+    HELPER void set_parent(const Graph& graph, u32 vertex, int parent_position) const {
+        if (wide) reinterpret_cast<i64*>(parents)[graph.position(vertex)] = parent_position;
+        else parents[graph.position(vertex)] = parent_position;
     }
 };
 

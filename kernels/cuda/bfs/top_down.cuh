@@ -9,7 +9,8 @@ HELPER void push(const Graph& graph, const Search& search, const State& state, F
     u32 left_out = for_each_edge(graph, frontier, next, blocks, [&](u32 parent, i64 arc) {
         u32 vertex = graph.outgoing.neighbour(arc);
         if (vertex >= vertex_limit || !claim_bit(visited, vertex)) return NO_VERTEX;
-        search.record(graph, found, vertex, parent, depth);
+        search.set_depth(found, vertex, depth);
+        search.set_parent(graph, vertex, graph.position(parent));
         return vertex;
     });
     add_from_warp(&found->left_out, left_out);

@@ -4,27 +4,27 @@
 // `state` holds each vertex's depth and parent side by side, so that an end of an edge costs one sector.
 // An unreached vertex gets a depth below the whole tree, which makes rules 3 and 4 one comparison.
 
-constexpr int NONE = -1;
 constexpr u32 DEPTH = 0, PARENT = 1;
-
-struct Totals {
-    u64 faults, reached, roots, edges;
-};
 
 struct Check {
     const int* parents;
+    u64 wide;  // 1 if a parent takes 64 bits
     const int* depths;
     int* state;
     Totals* totals;
     u64 num_vertices;
     u64 unreached;  // the depth that stands for unreached
+
+    HELPER i64 parent(u32 vertex) const {
+        return wide ? __ldg(reinterpret_cast<const i64*>(parents) + vertex) : __ldg(parents + vertex);
+    }
 };
 
 // Rules 1 and 2. Depths that fall by one towards each parent and are never negative leave no room for a cycle.
 KERNEL(256) check_vertices(Check check, const u32* sources, u64 num_sources) {
     u64 faults = 0, reached = 0, roots = 0;
     for (u32 vertex = grid_thread(); vertex < check.num_vertices; vertex += grid_threads()) {
-        i64 parent = __ldg(check.parents + vertex), depth = __ldg(check.depths + vertex);
+        i64 parent = check.parent(vertex), depth = __ldg(check.depths + vertex);
         bool absent = parent == NONE, root = parent == vertex;
         i64 above = parent >= 0 && parent < i64(check.num_vertices) ? __ldg(check.depths + parent) : NONE;
         bool child = above >= 0 && depth == above + 1 && depth < i64(check.unreached);
@@ -35,7 +35,7 @@ KERNEL(256) check_vertices(Check check, const u32* sources, u64 num_sources) {
         roots += root;
     }
     for (u32 index = grid_thread(); index < num_sources; index += grid_threads())
-        faults += __ldg(check.parents + sources[index]) != int(sources[index]);
+        faults += check.parent(sources[index]) != sources[index];
     add_from_block(&check.totals->faults, faults);
     add_from_block(&check.totals->reached, reached);
     add_from_block(&check.totals->roots, roots);
@@ -43,23 +43,15 @@ KERNEL(256) check_vertices(Check check, const u32* sources, u64 num_sources) {
 
 // Rules 3 and 4, and clear each parent that an edge confirms.
 // Race: threads read a parent while others clear it. It only ever changes to NONE, so either value will do.
-KERNEL(256) check_edges(Check check, const u32* tails, const u32* heads, u64 count, u64 two_way) {
+KERNEL(256) check_edges(Check check, Edges edges) {
     volatile int* state = check.state;
-    u64 faults = 0, edges = 0;
-    for (u64 edge = grid_thread(); edge < count; edge += grid_threads()) {
-        u64 tail = __ldg(tails + edge), head = __ldg(heads + edge);
-        if (tail >= check.num_vertices || head >= check.num_vertices) {
-            faults++;
-            continue;
-        }
+    check_each_edge(edges, check.num_vertices, check.totals, [&](u64 tail, u64 head, u64, bool& is_reached) {
         i64 tail_depth = check.state[2 * tail + DEPTH], drop = check.state[2 * head + DEPTH] - tail_depth;
-        faults += drop > 1 || (two_way && drop < -1);
         if (drop == 1 && state[2 * head + PARENT] == int(tail)) state[2 * head + PARENT] = NONE;
-        if (drop == -1 && two_way && state[2 * tail + PARENT] == int(head)) state[2 * tail + PARENT] = NONE;
-        edges += tail_depth != i64(check.unreached) && tail != head;
-    }
-    add_from_block(&check.totals->faults, faults);
-    add_from_block(&check.totals->edges, edges);
+        if (drop == -1 && edges.two_way && state[2 * tail + PARENT] == int(head)) state[2 * tail + PARENT] = NONE;
+        is_reached = tail_depth != i64(check.unreached);
+        return drop <= 1 && (!edges.two_way || drop >= -1);
+    });
 }
 
 // Rule 5, once every edge has been seen.

@@ -60,14 +60,14 @@ push_block(Graph graph, u64* entries, u64* tally, const NUMBER* row_numbers, u64
 }
 
 // Claim, and settle, each of a piece's first `rows` that has a marked neighbour. A warp takes 32 rows.
-// Race: a word of `settled` has one warp, which takes its claims' places with one atomic.
+// Race: a word of `settled` has one lane, which takes the warp's claims' places with one atomic.
 KERNEL(256)
 pull_block(Graph graph, u64* settled, u64* marked, const NUMBER* column_numbers, Claims claims, u64 piece,
            u64 rows) {
     const ParentScan scan{graph.incoming, halves(marked)};
     for (u32 word = grid_warp(); word < rows / WARP; word += grid_warps()) {
-        u32 before = halves(settled)[word], row = word * WARP + lane();
-        if (!__ballot_sync(ALL_LANES, before != ALL_LANES)) continue;
+        u32 before = __shfl_sync(ALL_LANES, lane() ? 0 : halves(settled)[word], 0), row = word * WARP + lane();
+        if (before == ALL_LANES) continue;
         u32 parent = scan.scan_rows(!(before >> lane() & 1), u32(piece * claims.capacity / 2) + row);
         u32 found = __ballot_sync(ALL_LANES, parent != NO_VERTEX);
         if (!found) continue;

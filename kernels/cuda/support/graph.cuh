@@ -10,6 +10,13 @@ struct Rows {
     HELPER i64 end(u32 vertex) const { return __ldg(offsets + vertex + 1); }
     HELPER u32 degree(u32 vertex) const { return u32(end(vertex) - begin(vertex)); }
     HELPER u32 neighbour(i64 arc) const { return __ldg(neighbours + arc); }
+
+    // This lane's share of the degrees of a word's `chosen` vertices; only the warp's sum means anything.
+    // The rows of a run of vertices are adjacent, so just the run's two ends are read.
+    HELPER u64 degree_share(u32 word, u32 chosen) const {
+        u32 vertex = word * WARP + lane(), firsts = chosen & ~(chosen << 1), lasts = chosen & ~(chosen >> 1);
+        return (lasts >> lane() & 1 ? end(vertex) : 0) - (firsts >> lane() & 1 ? begin(vertex) : 0);
+    }
 };
 
 struct Graph {

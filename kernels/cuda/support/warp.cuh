@@ -24,6 +24,7 @@ HELPER u32 grid_threads() { return gridDim.x * blockDim.x; }
 HELPER u32 grid_warp() { return grid_thread() / WARP; }
 HELPER u32 grid_warps() { return grid_threads() / WARP; }
 
+HELPER bool any_lane(bool holds) { return __any_sync(ALL_LANES, holds); }
 HELPER u32 lowest_bit(u32 bits) { return __ffs(bits) - 1; }
 HELPER u32 bitmap_words(u32 bits) { return (bits + WARP - 1) / WARP; }
 
@@ -53,6 +54,14 @@ HELPER u64 running_sum(u64 value) {
         u64 earlier = __shfl_up_sync(ALL_LANES, value, distance);
         if (lane() >= distance) value += earlier;
     }
+    return value;
+}
+
+// The whole warp calls this, and each lane gets the least of its values.
+HELPER u64 warp_minimum(u64 value) {
+#pragma unroll
+    for (u32 distance = 1; distance < WARP; distance *= 2)
+        value = smaller(value, __shfl_xor_sync(ALL_LANES, value, distance));
     return value;
 }
 

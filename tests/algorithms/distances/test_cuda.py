@@ -8,7 +8,7 @@ from scipy.sparse import csgraph
 
 import hetbfs
 from hetbfs.algorithms.distances import cuda, sharing
-from tests.devices.cuda import standin
+from tests.devices.cuda import mock
 from tests.strategies import Case, make_case
 
 
@@ -55,10 +55,10 @@ def test_more_levels_than_the_ring_holds_and_rows_copied_singly(gpu, monkeypatch
 
 @pytest.mark.parametrize(
     ("memory", "device", "worker", "batches"),
-    [(600_000, "gpu", "gpu:0", 4), (100_000, "gpu", "gpu:0", 0), (100_000, "auto", "cpu", 0)],
+    [(600_000, "gpu", "gpu:0", 8), (100_000, "gpu", "gpu:0", 0), (100_000, "auto", "cpu", 0)],
 )
 def test_a_gpu_that_is_short_of_room(monkeypatch, memory, device, worker, batches):
-    machine = standin.install(monkeypatch, memories=(memory,))
+    machine = mock.install(monkeypatch, memories=(memory,))
     case = make_case("uniform", 500, 4, False, seed=2)
     engine, sources = hetbfs.prepare(case.graph(), device), case.src[: 300 if batches else 12]
     np.testing.assert_array_equal(engine.distances(sources), expected(case, sources))
@@ -67,17 +67,26 @@ def test_a_gpu_that_is_short_of_room(monkeypatch, memory, device, worker, batche
     assert batches or "a batch of searches needs" in job["failures"]["gpu:0"]
 
 
-def test_a_batch_needs_a_tenth_of_the_launches_and_loads(monkeypatch):
-    counts = standin.install(monkeypatch, count_traffic=True).counts
+def test_what_a_batch_costs(monkeypatch):
+    machine = mock.install(monkeypatch, count_traffic=True)
     src, dst = hetbfs.kronecker(10)
     engine = hetbfs.prepare(graph := hetbfs.Graph.from_edges(src, dst), "gpu")
     sources = np.random.default_rng(3).choice(graph.ids, 512, replace=False)
     for source in sources[:8]:
         engine.bfs(source)
-    singly = counts.copy()
-    counts.clear()
-    engine.distances(sources)
-    assert all(0 < 10 * counts[name] <= 64 * singly[name] for name in ("launches", "loads"))
+    singly = machine.counts
+    machine.clear_counts()
+    depths, counts = engine.distances(sources).size, machine.counts
+    assert all(0 < 10 * counts[name] <= 64 * singly[name] for name in ("launches", "warp instructions"))
+    assert counts["store sectors"] < depths / 4
+    assert counts["atomics"] + counts["shared atomics"] < depths / 10
+
+
+@pytest.mark.parametrize("count", [2, 3, 4, 8, 9, 16, 17])
+def test_the_greatest_depth_of_a_path_has_its_plane(gpu, count):
+    case = Case(count, np.arange(count - 1), np.arange(1, count), False)
+    engine, sources = hetbfs.prepare(case.graph(), gpu), np.resize(range(count), 40)
+    np.testing.assert_array_equal(engine.distances(sources), expected(case, sources))
 
 
 @pytest.fixture
@@ -97,11 +106,11 @@ def every_device_takes_a_batch(monkeypatch):
 
 @pytest.mark.parametrize("failing", [(), (1,), (0, 1)])
 def test_all_devices_share_a_job(monkeypatch, every_device_takes_a_batch, failing):
-    machine = standin.install(monkeypatch, memories=(1 << 30, 1 << 30))
+    machine = mock.install(monkeypatch, memories=(1 << 30, 1 << 30))
     case = make_case("hubs", 300, 4, False, seed=4)
     engine, sources = hetbfs.prepare(case.graph(), "all", threads=1), np.resize(case.src, 2100)
     assert engine.info["devices"] == ["cpu", "gpu:0", "gpu:1"]
-    machine.failed.update(failing)
+    machine.failed = sum(1 << gpu for gpu in failing)
     np.testing.assert_array_equal(engine.distances(sources), expected(case, sources))
     job = engine.info["last_job"]
     assert set(job["failures"]) == {f"gpu:{gpu}" for gpu in failing}
@@ -112,7 +121,7 @@ def test_all_devices_share_a_job(monkeypatch, every_device_takes_a_batch, failin
 
 def test_a_named_gpu_that_fails_raises(machine):
     engine = hetbfs.prepare(make_case("uniform", 100, 4, False, seed=5).graph(), "gpu")
-    machine.failed.add(0)
+    machine.failed = 0b1
     with pytest.raises(hetbfs.DeviceUnavailableError, match=r"gpu:0 .* failed"):
         engine.distance_summary()
 

@@ -6,16 +6,18 @@ import pytest
 from scipy import sparse
 
 import hetbfs
-from tests.devices.cuda import standin
-from tests.devices.cuda.test_standin import device_array
+from tests.devices.cuda import mock
 
 SRC, DST = np.array([5, 7, 7, 9]), np.array([7, 9, 11, 5])
 
 
 class Produced:
     def __init__(self, values, library="numba", **interface):
-        self.array, self.stream = device_array(values.size, values.dtype), standin.Stream(non_blocking=True)
-        standin.memcpyAsync(self.array.data.ptr, values.ctypes.data, values.nbytes, 1, self.stream.ptr)
+        import cupy
+
+        cupy.get_default_memory_pool().free_all_blocks()  # they may be of an earlier test's machine
+        self.array, self.stream = cupy.empty(values.size, values.dtype), cupy.cuda.Stream(non_blocking=True)
+        self.array.data.copy_from_host_async(values.ctypes.data, values.nbytes, self.stream)
         self.interface = self.array.__cuda_array_interface__ | {"stream": self.stream.ptr} | interface
         self.__class__ = type("Produced", (type(self),), {"__module__": f"{library}.core"})
 
@@ -44,10 +46,10 @@ class Tensor(Produced):
 
 class WithDLPack(Produced):
     def __dlpack_device__(self):
-        return 2, self.array.data.device_id
+        return self.array.__dlpack_device__()
 
-    def __dlpack__(self, *, stream=None, max_version=None, copy=None):
-        return self.array
+    def __dlpack__(self, **keywords):
+        return self.array.__dlpack__(**keywords)
 
 
 def assert_is_the_graph(graph):
@@ -59,15 +61,15 @@ def assert_is_the_graph(graph):
 @pytest.mark.parametrize(
     ("kind", "library"), [(WithInterface, "cupy"), (Tensor, "torch"), (WithDLPack, "jax")]
 )
-def test_columns_on_the_second_gpu(monkeypatch, kind, library):
-    machine = standin.install(monkeypatch, memories=(1 << 20, 1 << 20), busy=(0,))
-    standin.setDevice(1)
+def test_columns_on_the_second_gpu(monkeypatch, cupy, kind, library):
+    machine = mock.install(monkeypatch, memories=(1 << 20, 1 << 20), busy=0b1)
+    cupy.cuda.runtime.setDevice(1)
     src, dst, weights = (
         kind(each, library) for each in (SRC, DST.astype(np.int32), np.float32([1, 2, 3, 4]))
     )
     assert_is_the_graph(graph := hetbfs.Graph.from_edges(src, dst, directed=True, weights=weights))
     assert graph.to_scipy().data.tolist() == [1, 2, 3, 4]
-    assert machine.contexts == {1}
+    assert machine.gpus_touched == {1}
 
 
 def test_strided_reversed_and_empty_views(machine):
@@ -92,13 +94,9 @@ def test_what_is_refused(machine):
 
 
 def test_a_cupyx_matrix(machine):
-    matrix = sparse.csr_array(([1.0, 2.0], ([0, 1], [1, 2])), shape=(3, 3))
-    parts = [Produced(each) for each in (matrix.data, matrix.indices, matrix.indptr)]
-    members = {
-        "__module__": "cupyx.scipy.sparse._csr",
-        "data": parts[0].array,
-        "tocoo": None,
-        "get": lambda self: sparse.csr_array(tuple(part.array.get() for part in parts), shape=(3, 3)),
-    }
-    graph = hetbfs.Graph.from_scipy(type("csr_matrix", (), members)(), weights=True)
-    assert (graph.to_scipy() != matrix).nnz == 0
+    mock.require_cusparse()
+    import cupyx.scipy.sparse
+
+    matrix = sparse.csr_matrix(([1.0, 2.0], ([0, 1], [1, 2])), shape=(3, 3))
+    on_gpu = cupyx.scipy.sparse.csr_matrix(matrix)
+    assert (hetbfs.Graph.from_scipy(on_gpu, weights=True).to_scipy() != matrix).nnz == 0

@@ -8,7 +8,6 @@ import pytest
 
 import hetbfs
 from hetbfs.devices.cuda.program import Program
-from tests.devices.cuda import emulator
 
 PACKAGE = Path(hetbfs.__file__).parent
 
@@ -28,34 +27,43 @@ def test_every_file_is_in_a_program():
     assert files == {name for program in programs() for name in program.files}
 
 
+# The oldest and the newest of CUDA 13, and before them those that only CUDA 12 compiles for.
+ARCHITECTURES = [52, 61, 70, 75, 89, 120]
+# The most bytes of registers that a kernel may spill. docs/internals/gpu.md lists those that do.
+SPILLS = {}
+
+
 @pytest.mark.slow
-@pytest.mark.parametrize("architecture", [75, 80, 90, 100, 120])
-def test_kernels_compile_without_spills(real_cupy, architecture):
+@pytest.mark.parametrize("architecture", ARCHITECTURES)
+def test_kernels_compile_with_no_more_spills_than_are_stated(cupy, architecture):
+    if architecture < 75 and cupy.cuda.nvrtc.getVersion()[0] > 12:
+        pytest.skip("only CUDA 12 compiles for this GPU")
     for program in programs():
-        check_compiles(program, architecture)
+        for kernel, (_, spilled) in resources(program, architecture).items():
+            assert spilled <= SPILLS.get((kernel, architecture), 0), kernel
 
 
-def check_compiles(program, architecture):
+def resources(program, architecture):
+    """Each kernel's registers, and the bytes of its stack frame, to which it spills."""
     from cupy._core.core import assemble_cupy_compiler_options
     from cupy.cuda import nvrtc
 
-    try:
-        nvrtc.getVersion()
-    except Exception:
-        emulator.require(False, "NVRTC")
     # What RawModule passes on: our options, CuPy's include paths, and three of its compiler module's.
     added = "-ftz=true", f"-arch=sm_{architecture}", "--device-as-default-execution-space"
-    options = *assemble_cupy_compiler_options(program.options), *added, "--ptxas-options=-v"
     handle = nvrtc.createProgram(program.source(), "kernels.cu", (), ())
     try:
-        nvrtc.compileProgram(handle, options)
+        nvrtc.compileProgram(
+            handle, (*assemble_cupy_compiler_options(program.options), *added, "--ptxas-options=-v")
+        )
     except nvrtc.NVRTCError:
         pytest.fail(nvrtc.getProgramLog(handle))
     log, binary = nvrtc.getProgramLog(handle), nvrtc.getCUBIN(handle)
     nvrtc.destroyProgram(handle)
 
     assert binary.startswith(b"\x7fELF")
-    assert "warning" not in log
-    frames = dict(re.findall(r"Function properties for (\w+)\n[^\d]*(.*)", log))
-    clean = "0 bytes stack frame, 0 bytes spill stores, 0 bytes spill loads"
-    assert frames == dict.fromkeys(program.block_sizes(), clean)
+    assert not re.search("warning(?!.*deprecated)", log)
+    found = re.findall(
+        r"Function properties for (\w+)\n\D*(\d+) bytes stack frame.*\n.*Used (\d+) registers", log
+    )
+    assert {kernel for kernel, *_ in found} == program.block_sizes().keys()
+    return {kernel: (int(registers), int(frame)) for kernel, frame, registers in found}

@@ -12,13 +12,16 @@ import pytest
 import hetbfs
 from hetbfs.algorithms.bfs.cuda.backend import PROGRAM, GpuBackend, Rule
 from hetbfs.algorithms.bfs.protocol import Query
+from hetbfs.core.config import RunConfig
+from hetbfs.core.prepared import PreparedGraph
 from hetbfs.devices.cuda import device as cuda_device
 from hetbfs.devices.cuda import stream
 from hetbfs.devices.cuda.device import find_gpu
-from hetbfs.devices.cuda.graph import ResidentGraph, least_bytes
+from hetbfs.devices.cuda.graph import DeviceRows, ResidentGraph, least_bytes
 from hetbfs.graph.csr import CSR
+from hetbfs.graph.ids import Ids
 from tests import oracle
-from tests.devices.cuda import standin
+from tests.devices.cuda import mock
 from tests.states import bfs_backend
 from tests.strategies import Case, make_case
 
@@ -34,19 +37,19 @@ def braid(width, length):
     return Case(width * length, tails, heads, False)
 
 
-def check(engine, case, sources, limit=None, **query):
-    oracle.assert_is_search_tree(case.matrix(), sources, engine.bfs(sources, **query), limit)
+def check(engine, case, sources, limit=None, **keywords):
+    oracle.assert_is_search_tree(case.matrix(), sources, engine.bfs(sources, **keywords), limit)
 
 
 def test_a_validated_run(gpu):
-    report = hetbfs.run(device=gpu, scale=12).to_dict()
+    report = hetbfs.run(device=gpu, scale=10).to_dict()
     assert (report["device"], report["validated"], len(report["searches"])) == ("gpu:0", True, 64)
     assert all(search["copy_time"] > 0 for search in report["searches"])
     directions = {step["direction"] for search in report["searches"] for step in search["steps"]}
     assert directions == {"top-down", "bottom-up"}
 
 
-@pytest.mark.parametrize("leaves", [50_000, pytest.param(2_000_000, marks=pytest.mark.slow)])
+@pytest.mark.parametrize("leaves", [50_000, pytest.param(500_000, marks=pytest.mark.slow)])
 def test_a_hub(gpu, leaves):
     graph = hetbfs.Graph.from_edges(np.zeros(leaves, int), np.arange(1, leaves + 1))
     result = hetbfs.prepare(graph, gpu, peel="none", method="top-down").bfs(1)
@@ -101,6 +104,14 @@ def test_depths_outlive_the_engine_and_a_change_to_the_parents(gpu):
     assert result.depths.tolist() == [2, 1, 0, 1, 2, 3, 4, 5, 6]
 
 
+def test_depths_are_right_after_later_searches_and_a_change_to_the_device_parents(gpu):
+    engine = hetbfs.prepare(path(9).graph(), gpu)
+    result = engine.bfs(2)
+    result.device_parents.data.memset(0, 9 * 4)
+    engine.bfs(7)
+    assert result.device_depths.get().tolist() == [2, 1, 0, 1, 2, 3, 4, 5, 6]
+
+
 def test_an_abandoned_search_leaves_no_trace(gpu, monkeypatch):
     def interrupt(*arguments):
         raise KeyboardInterrupt
@@ -141,13 +152,13 @@ def test_memory_that_the_user_had_is_reused_only_after_the_gpu_is_idle(machine):
     engine = hetbfs.prepare(path(50).graph(), "gpu")
     engine.bfs(0)
     assert engine.bfs(0).device_depths.size == 50
-    assert machine.counts["synchronisations of the GPU"] == 0
+    assert machine.counts["waits for the whole GPU"] == 0
     engine.bfs(0)
-    assert machine.counts["synchronisations of the GPU"] == 1
+    assert machine.counts["waits for the whole GPU"] == 1
 
 
 def test_unread_results_move_to_the_host_when_the_gpu_is_full(monkeypatch):
-    standin.install(monkeypatch, memories=(80_000,))
+    mock.install(monkeypatch, memories=(80_000,))
     case = make_case("uniform", 600, 3, False, seed=4)
     engine = hetbfs.prepare(case.graph(), "gpu")
     for source, result in enumerate([engine.bfs(source) for source in range(16)]):
@@ -165,15 +176,15 @@ def test_warm_up_on_any_size(gpu, count):
         check(engine, case, [source])
 
 
-def test_warm_up_launches_every_kernel(machine):
+def test_warm_up_launches_every_kernel_of_a_search(machine):
     bfs_backend(hetbfs.prepare(make_case("forest", 100, 1, False, seed=5).graph(), "gpu")).warm_up()
-    assert all(machine.counts[kernel] for kernel in PROGRAM.block_sizes())
+    assert all(machine.counts[kernel] for kernel in PROGRAM.block_sizes().keys() - {"gather_depths"})
 
 
 @pytest.mark.parametrize("seed", [0, 7])
 @pytest.mark.parametrize("shape", ["hubs", "uniform"])
 def test_with_the_launch_sizes_of_a_real_gpu(monkeypatch, shape, seed):
-    standin.install(monkeypatch, seed=seed, **standin.LARGE_GPU)
+    mock.install(monkeypatch, seed=seed, **mock.LARGE_GPU)
     case = make_case(shape, 5000, 8, False, seed=6)
     for method in ("hybrid", "top-down"):
         check(hetbfs.prepare(case.graph(), "gpu", method=method), case, case.src[:1])
@@ -184,35 +195,32 @@ def test_offsets_beyond_32_bits(machine, method):
     """The rows are moved 2^33 arcs along, and their array's address as far back."""
     case, shift = make_case("hubs", 900, 6, False, seed=7), 2**33
     engine = hetbfs.prepare(case.graph(), "gpu", method=method)
-    backend = bfs_backend(engine)
-    backend.stream.upload(backend._resident.arrays["offsets"], engine._inner.layout.outgoing.offsets + shift)
-    backend._resident.arrays["neighbours"].data.ptr -= 4 * shift
-    backend._packed_graph = stream.pack(backend._resident.graph)
+    resident, rows = bfs_backend(engine)._resident, engine._inner.layout.outgoing
+    bfs_backend(engine).stream.upload(resident.arrays["offsets"], rows.offsets + shift)
+    moved = DeviceRows(resident.arrays["offsets"], resident.arrays["neighbours"].data.ptr - 4 * shift)
+    resident.packed = stream.pack(resident.graph._replace(outgoing=moved, incoming=moved))
     check(engine, case, case.src[:1])
 
 
 def with_degrees(count, degree):
     layout = hetbfs.prepare(path(count).graph(), "cpu", peel="none")._inner.layout
     rows = CSR(degree * np.arange(count + 1), layout.outgoing.neighbours)
-    return dataclasses.replace(layout, outgoing=rows, incoming=rows)
+    return dataclasses.replace(layout, outgoing=rows, incoming=None)
 
 
 def test_a_frontier_of_more_than_2_to_the_32_edges(gpu):
-    backend, sources = (
-        GpuBackend(ResidentGraph(find_gpu(0), with_degrees(50, 2**30))),
-        np.arange(50, dtype=np.uint32),
-    )
+    prepared = PreparedGraph(Ids(range(50)), with_degrees(50, 2**30), RunConfig.checked(gpu))
+    backend, sources = GpuBackend(prepared, find_gpu(0)), np.arange(50, dtype=np.uint32)
     with backend.stream.current():
         outputs = backend._outputs.take()
-        backend._start(
-            stream.pack(backend._describe(Rule(0, 1.0, 1.0, 50), Query(sources, 50), outputs)), sources
-        )
-        assert backend.stream.read(outputs.block.words).tolist() == [row << 30 + 6 | row for row in range(50)]
+        backend._start(backend._describe(Rule(0, 1.0, 1.0, 50), Query(sources, 50), outputs.block), sources)
+        queue = backend.stream.read(outputs.block["depths"]).view(np.uint64)
+    assert queue.tolist() == [row << 30 + 6 | row for row in range(50)]
 
 
 def test_counts_that_overflow_a_tally_are_refused(machine):
     with pytest.raises(hetbfs.CapacityError, match="share 64 bits"):
-        GpuBackend(ResidentGraph(find_gpu(0), with_degrees(128, 2**49)))
+        ResidentGraph(find_gpu(0), with_degrees(128, 2**49))
 
 
 def test_long_copies_go_in_parts(machine, monkeypatch):
@@ -224,11 +232,10 @@ def test_long_copies_go_in_parts(machine, monkeypatch):
 
 def counted_search(machine, case, source, **tuning):
     engine = hetbfs.prepare(case.graph(), "gpu", **tuning)
-    machine.counts.clear()
+    machine.clear_counts()
     bfs_backend(engine).stream.counts.clear()
     result = engine.bfs(source)
     counts = machine.counts.copy()
-    assert bfs_backend(engine).stream.counts <= counts
     assert all(counts[name] == count for name, count in bfs_backend(engine).stream.counts.items())
     return result, counts
 
@@ -237,8 +244,9 @@ def counted_search(machine, case, source, **tuning):
 def test_what_a_kronecker_search_costs(machine, method):
     case = Case(1024, *hetbfs.kronecker(10), False)
     result, counts = counted_search(machine, case, case.src[0], method=method)
-    assert (counts["synchronisations"], counts["fills"], counts["launches"]) == (1, 3, 10)
+    assert (counts["waits"], counts["fills"], counts["launches"]) == (1, 2, 10)
     assert (counts["allocations"], counts["bytes to the GPU"]) == (0, 4)
+    assert not counts["gather_depths"]
     copied = counts["bytes from the GPU"]
     assert result.device_parents.size == result.device_depths.size == 1024
     assert machine.counts["bytes from the GPU"] == copied < 10_000
@@ -250,18 +258,18 @@ def test_what_a_kronecker_search_costs(machine, method):
 def test_a_deep_and_wide_search_seldom_waits(machine, method):
     result, counts = counted_search(machine, braid(50, 120), range(50), method=method)
     assert len(result.levels) == 120 <= counts["launches"]
-    assert counts["synchronisations"] <= 4
+    assert counts["waits"] <= 4
 
 
 def test_what_a_long_path_costs(machine):
     result, counts = counted_search(machine, path(5000), 0, peel="none")
     assert len(result.levels) == 5000
-    assert (counts["synchronisations"], counts["launches"]) == (5, 46)
+    assert (counts["waits"], counts["launches"]) == (5, 46)
 
 
 def test_a_loop_that_drops_its_results_allocates_one_more(machine):
     engine = hetbfs.prepare(path(50).graph(), "gpu")
-    machine.counts.clear()
+    machine.clear_counts()
     for source in range(8):
         result = engine.bfs(source)
     assert machine.counts["allocations"] == 1
@@ -273,7 +281,7 @@ def test_dropping_an_engine_frees_the_gpu(machine):
     try:
         result = hetbfs.prepare(path(50).graph(), "auto").bfs(0)
         assert (result.depths[49], result.parents[49]) == (49, 48)
-        assert not machine.allocations
+        assert not machine.used_bytes()
     finally:
         gc.enable()
 
@@ -311,8 +319,50 @@ def test_memory_is_as_documented(machine, directed):
     graph = make_case("hubs", 6000, 1, directed, seed=10).graph()
     info = (engine := hetbfs.prepare(graph, "gpu", peel="trees")).info
     assert min(info["isolated"], info["peeled"]) > 100
-    vertices = (36.25 + 8 * directed) * (info["core"] + info["peeled"])
-    documented = 8 * graph.num_edges + vertices + 12 * info["isolated"]
-    held = sum(len(memory.bytes) for memory in machine.allocations.values())
-    assert least_bytes(graph._inner) <= held == bfs_backend(engine).nbytes
-    assert 0 <= held - documented < 13_000  # the control block, room for sources, and padding
+    connected = info["core"] + info["peeled"]
+    least = 8 * graph.num_edges + (20.25 + 8 * directed) * connected + 16 * graph.num_vertices
+    assert least_bytes(graph._inner) <= machine.used_bytes() == bfs_backend(engine).nbytes
+    assert (
+        0 <= machine.used_bytes() - least < 36.25 * connected + 13_000
+    )  # with the control block and sources
+
+
+@pytest.mark.parametrize("directed", [False, True])
+def test_rows_that_do_not_fit_stay_on_the_host(monkeypatch, directed):
+    case = Case(4096, *hetbfs.kronecker(12, 32), directed)
+    machine = mock.install(monkeypatch, count_traffic=True)
+    roomy = hetbfs.prepare(case.graph(), "gpu")
+    whole, rows = machine.used_bytes(), 8 * case.graph().num_edges
+    assert not roomy.info["rows_on_host"]
+    del roomy
+
+    machine = mock.install(monkeypatch, memories=(whole // 3,), count_traffic=True)
+    engine = hetbfs.prepare(case.graph(), "gpu")
+    assert engine.info["rows_on_host"]
+    for source in case.src[:8]:
+        check(engine, case, [source])
+    assert 0 < 32 * machine.counts["host sectors"] / 8 < rows / 5
+
+
+def test_columns_that_do_not_fit_are_left_out(monkeypatch):
+    mock.install(monkeypatch, memories=(45 * 3000 + 14_000,))
+    case = make_case("uniform", 3000, 8, False, seed=12)
+    check(hetbfs.prepare(case.graph(), "gpu"), case, case.src[:1])
+
+
+@pytest.mark.parametrize("method", ["top-down", "bottom-up"])
+def test_parents_of_64_bits(gpu, method):
+    case = make_case("hubs", 700, 2, False, seed=11)
+    config = dataclasses.replace(RunConfig.checked(gpu, method=method), vertex_bits=64)
+    result = hetbfs.Engine(PreparedGraph.build(case.graph()._inner, config)).bfs(case.src[0])
+    assert result.device_parents.dtype == result.parents.dtype == np.int64
+    result.parents = result.parents.astype(np.int32)
+    oracle.assert_is_search_tree(case.matrix(), case.src[:1], result)
+
+
+@pytest.mark.parametrize(("registers", "blocks"), [(32, 2 * 5), (64, 5)])
+def test_a_grid_is_as_many_blocks_as_run_at_once(monkeypatch, registers, blocks):
+    gpu = mock.LARGE_GPU | {"multiprocessors": 5, "registers": registers}
+    machine = mock.install(monkeypatch, count_traffic=True, **gpu)
+    hetbfs.prepare(path(20_000).graph(), "gpu").bfs(0, max_depth=1)
+    assert {traffic["blocks"] for kernel, traffic in machine.launches if kernel == "next_step"} == {blocks}

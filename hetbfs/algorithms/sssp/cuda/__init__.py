@@ -1,0 +1,1 @@
+"""The weighted search, and its validation, on NVIDIA GPUs."""
