@@ -31,7 +31,7 @@ def slow(*values):
         slow("small ? 1 : gridDim.x", "small ? 1 : gridDim.x + 1", r"bfs \(top-down"),
         slow("visited[word] & ~previous[word]", "0", r"bfs \(hybrid"),
         slow("search.levels[vertex] + hops", "search.levels[vertex] + 1", "in bfs"),
-        slow("u32(bits.y >> 32)}", "0}", "summary of distances"),
+        slow("u32(bits.y >> 32)}", "0}", "in distances"),
         slow("2 * values[i] +", "values[i] +", "table of distances"),
         slow("atomicMax(&found->nearest, ~distance)", "", "in sssp"),
         slow("if (lane() == owner) best = least;", "", r"in sssp \(bottom-up"),
