@@ -120,10 +120,8 @@ class Run:
         if (bits := arguments.integer("vertex_bits", given["vertex_bits"], 1)) not in (32, 64):
             raise ValueError(f"vertex_bits must be 32 or 64, not {bits}")
         self.config = dataclasses.replace(config, vertex_bits=bits)
-        self._roots, self._validate = (
-            check_roots(given["roots"]),
-            arguments.flag("validate", given["validate"]),
-        )
+        self._roots = check_roots(given["roots"])
+        self._validate = arguments.flag("validate", given["validate"])
         self.metering = Metering.checked(*(given[name] for name in _ENERGY_KEYWORDS))
         self.budget, self._usage = budget.Budget.checked(given["memory"], given["scratch"]), Usage()
         if self.budget and not self._factory.takes_budget:
@@ -143,7 +141,7 @@ class Run:
     @property
     def workload_key(self) -> tuple:
         """Equal for runs that can share one workload."""
-        return self.kernel.name, id(self._graph), *self._size
+        return self.kernel.name, id(self._graph), self.budget, *self._size
 
     @property
     def is_finished(self) -> bool:

@@ -120,7 +120,8 @@ class Sweep:
         widest = max(group, key=lambda run: run.config.pool.size)
         workload = open_workload(widest)
         if len(group) > 1:
-            workload.share(widest.config.pool)
+            with widest.within_budget():
+                workload.share(widest.config.pool)
         return workload
 
     def progress(self) -> str:

@@ -120,8 +120,10 @@ def _metered(graph: CSRGraph, config: RunConfig, roots: list[Any], metering: Met
     """A report's `energy`, and what `prepare` chose."""
     built = GraphWorkload(BFS, graph).build(config, roots)
     built.warm_up()
-    count, info = built.verifier(False), built.info()
-    nedge = sum(count(built.search(root)) for root in roots)
+    counter, info = built.verifier(False), built.info()
+    for root in roots:
+        counter.add(built.search(root), "")
+    nedge = sum(counter.finish())
     outcome = measure_energy(metering, Work(built.search, roots, nedge, info.get("pci_bus_id")), built.peers)
     if outcome.energy is None:
         raise MeterError(f"tuning for energy needs a meter: {outcome.reason or 'it was switched off'}")

@@ -61,7 +61,7 @@ class Schedule(NamedTuple):
     @classmethod
     def for_window(cls, seconds: float) -> "Schedule":
         """Whoever asks for less than the default window wants a short run, and is not kept waiting."""
-        settling = min(seconds * _SETTLING_FRACTION, _MAX_SETTLING_SECONDS)
+        settling = min(max(seconds * _SETTLING_FRACTION, _MIN_PERIOD), _MAX_SETTLING_SECONDS)
         patience = _PATIENCE_SECONDS if seconds >= DEFAULT_SECONDS else 2 * seconds
         before = steadiness.Stages(settling, settling, 2 * settling)
         return cls(before, settling, seconds, patience * (seconds >= steadiness.SHORT_WINDOW))

@@ -30,7 +30,6 @@ _MAX_DRIFT = 0.015
 _MAX_STANDARD_ERROR = 0.007
 _MIN_RISE = 0.01
 _BATCHES = 10
-_SHORTEST_STRETCH = 0.01  # seconds
 
 
 class Stages(NamedTuple):
@@ -54,7 +53,7 @@ class Readings:
 
     def _running_means(self, start: float, end: float, length: float) -> NDArray[np.float64]:
         """The mean power of stretches of `length`, each overlapping the last by three quarters."""
-        start, length = max(start, self._first), max(length, _SHORTEST_STRETCH)
+        start = max(start, self._first)
         steps = max(4, math.floor(4 * (end - start) / length))
         quarters = total_watts(self._meters, start + np.arange(steps + 1) * length / 4)
         return np.convolve(quarters, np.full(4, 0.25), "valid")

@@ -5,13 +5,14 @@ from typing import Any
 
 from hetbfs.report import text
 from hetbfs.report.schema import is_scalar, kernel_of
+from hetbfs.runtime.limits import format_bytes
 
 Axes = dict[str, Any]  # an axis that does not apply to a run is absent; None is "auto"
 
 OBSERVED = ("gpu_sm_mhz", "gpu_memory_mhz")  # settings that move by themselves, and so label no run
 GRAPH, HARDWARE = ("kernel", "file", "scale", "edgefactor"), ("processor", "gpu")
 _WORKERS = ("device", "ranks", "threads")
-_NOT_TUNING = ("device", "validate")
+_NOT_OPTIONS = (*GRAPH, *HARDWARE, *_WORKERS, *OBSERVED, "vertex_bits", "memory_budget", "validate")
 
 
 def axes_of(data: dict[str, Any]) -> Axes:
@@ -25,10 +26,11 @@ def axes_of(data: dict[str, Any]) -> Axes:
         **({"gpu": data["device_name"]} if on_gpu else {"threads": data["threads"]}),
         "processor": data["machine"]["processor"],
         "vertex_bits": data["vertex_bits"],
+        **({"memory_budget": data["memory"]["budget"]} if "memory" in data else {}),
     }
     given = {**data["options"], **data.get("settings", {})}
     others = {name: value for name, value in given.items() if value is None or is_scalar(value)}
-    return own | {name: others[name] for name in others if name not in (*own, *_NOT_TUNING, *OBSERVED)}
+    return own | {name: others[name] for name in others if name not in _NOT_OPTIONS}
 
 
 def _varies(name: str, runs: Sequence[Axes]) -> bool:
@@ -55,6 +57,8 @@ def phrase(name: str, value: Any) -> str:
         return value.upper()
     if name in ("device", "file", *HARDWARE):
         return value
+    if name == "memory_budget":
+        return "no memory budget" if value is None else f"memory {format_bytes(value)}"
     if name in ("ranks", "threads"):
         return text.counted(value, name.removesuffix("s"))
     return f"{name.replace('_', ' ')} {text.describe_value(value)}"

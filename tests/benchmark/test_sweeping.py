@@ -62,7 +62,7 @@ def test_each_graph_is_generated_once_and_a_steady_drift_cancels(machine, monkey
     before_each_repeat(monkeypatch, drift)
     monkeypatch.setattr(generator, "tuple_range", counting)
     study = hetbfs.sweep(scale=range(7, 9), threads=[1, 2], peel=("none", "trees"), roots=2, repeats=2)
-    assert generated == [7, 7, 8, 8]  # to build the graph, and to validate against
+    assert generated == [7, 8]
     assert len(set(turns[:4])) == 4 and len(turns) == 16
     rows = {(row["scale"], row["threads"], row["peel"]): row for row in study.rows}
     assert set(rows) == set(itertools.product([7, 8], [1, 2], ["none", "trees"]))
@@ -149,3 +149,11 @@ def test_64_bit_tuples_go_in_and_64_bit_parents_come_out(device, monkeypatch, ke
     report = hetbfs.run(scale=10, roots=4, device=device, kernel=kernel, vertex_bits=64)
     assert set(column(report, "nedge")) == {16239} and 8 in widths
     assert "64 bits in the tuples and the parents, 32 bits inside" in report.summary()
+
+
+def test_a_memory_budget_is_an_axis():
+    study = hetbfs.sweep(scale=6, roots=1, memory=[None, 20 * 10**9])
+    assert {row["run"]: row["memory_budget"] for row in study.rows} == {
+        "no memory budget": None,
+        "memory 20 GB": 20 * 10**9,
+    }
