@@ -38,6 +38,7 @@ _CHECK_STEPS = 1  # for each weight, to see whether it has changed
 _REFRESH_STEPS, _REFRESH_WEIGHT_STEPS = 30_000, 3  # if any has: in all, and for each weight
 _MARGIN = 1.5
 _PAYBACK = 5  # so a loop that ends just after moving over has lost a fifth
+_LONGEST_SAMPLE, _SAMPLE_SHARE = 3, 1 / 4  # so that one long search among short ones changes nothing
 _SAMPLE_EVERY, _SAMPLES = 31, 5  # a prime, so that every call of a loop's body has its turn
 
 _EXTREMES = {"diameter", "radius", "center", "periphery"}
@@ -202,9 +203,8 @@ def _many_repay(name: str, given: dict[str, Any], count: int, sources: Collectio
     if weighted:
         ours = _weighted_call_steps(nodes, whole - probes.NODE_STEPS * nodes)
     ours += _CALL_STEPS / 4 if name in _ALL_PAIRS or name in _GENERIC else 0
-    ours = _MARGIN * (
-        count * ours + (_CALL_STEPS if converted else _conversion_steps(slowdown * whole, weighted))
-    )
+    set_up = _CALL_STEPS if converted else _conversion_steps(slowdown * whole, weighted)
+    ours = _MARGIN * (set_up + count * ours)
     most = count * slowdown * whole * (_DIJKSTRA_FACTOR if weighted else 1)
     if most <= ours:
         return False
@@ -244,15 +244,14 @@ def _weighted_one_repays(name: str, given: dict[str, Any], conversion: "Conversi
     graph, start = given["G"], _start(given)
     if start not in graph:
         return start is None
-    tally = cached.recent[
-        name, _weight(name, given), given.get("target") is None, _cutoff(name, given) is None
-    ]
+    kind = name, _weight(name, given), given.get("target") is None, _cutoff(name, given) is None
+    tally = cached.recent[kind]
     ours = _MARGIN * _weighted_call_steps(len(graph), conversion.num_weights, conversion.edited)
     if tally.calls % _SAMPLE_EVERY == 0:
-        steps = _search_steps(name, given, start, _PAYBACK * ours)
+        steps = _search_steps(name, given, start, _LONGEST_SAMPLE * ours)
         if conversion.edited and steps > conversion.num_weights:
             conversion.refresh()  # else the end of the edits would go unseen while calls are declined
-        tally.steps = (tally.steps + steps) / 2 if tally.calls else steps
+        tally.steps = tally.steps + _SAMPLE_SHARE * (steps - tally.steps) if tally.calls else steps
     tally.calls += 1
     return tally.steps > ours
 

@@ -46,17 +46,14 @@ class CpuJob:
         table = question.answer.table
         width = None if table is None else table.shape[1]
         self._planner = planning.Planner(prepared.layout, prepared.pool.size, width, reserved)
-        self._searchers: list[
-            tuple[SingleSearcher, PreparedGraph]
-        ] = []  # kept from one run of them to the next
+        self._searchers: list[tuple[SingleSearcher, PreparedGraph]] = []  # kept between runs
 
     def run(self, rows: RowIndices) -> None:
         """The sources of `rows` must have an edge."""
         searches = min(len(rows), _SEARCHES_PER_BATCH * len(planning.batches(len(rows))))
         expect_searches(searches, self._prepared.layout.outgoing.num_arcs)
-        rows = rows[
-            np.argsort(self._question.vertices[rows], kind="stable")
-        ]  # neighbours in this order are alike
+        # Vertices that are numbered close together are alike, so each sample foretells the next rows.
+        rows = rows[np.argsort(self._question.vertices[rows], kind="stable")]
         if len(rows) > planning.TOO_FEW_TO_SHARE:
             rows = self.fill_short(rows, self._planner.short_limit)
         count, work, grouped = 1, 0.0, False
