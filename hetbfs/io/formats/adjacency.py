@@ -9,11 +9,12 @@ from hetbfs.graph import numbering
 from hetbfs.io.contents import Contents, Request, joined
 from hetbfs.io.text import dialects, names
 from hetbfs.io.text.dialects import usual
-from hetbfs.io.text.reader import PLAIN, Dialect, Fields, Text, split
+from hetbfs.io.text.reader import Dialect, Fields, Text, split
 from hetbfs.io.text.table import sample_rows
 from hetbfs_kernels.cpu.io.fields import BLANKS, EMPTY, NUMBER, WORD
 
 _WIDER_THAN_A_TABLE = 20
+_INTEGERS = re.compile(r"(?:[-+]?[0-9]++(?:\.0*+)?(?: |$))++")
 _LABEL = re.compile(r"[^\s:]+ ?:(\s|$)")
 _COLON = re.compile(rb"^([ \t]*+[^\s:]++ ?):(?=\s)", re.MULTILINE)
 
@@ -45,16 +46,14 @@ def recognises(text: Text) -> bool:
         return True
     if _has_commas(text):
         return True
-    rows = sample_rows(text, PLAIN)
-    widths = [len(row.values) for row in rows]
-    if not rows or any(min(row.values) <= NUMBER for row in rows):
+    rows = [line.text.partition("#")[0].split() for line in text.opening]
+    if not rows or not all(_INTEGERS.fullmatch(" ".join(row)) for row in rows):
         return False
+    widths = list(map(len, rows))
     hub = widths[0] > _WIDER_THAN_A_TABLE and widths.count(widths[0]) == 1
     uneven = len(widths[2:]) - widths[2:].count(usual(widths)) + sum(width > 3 for width in widths[:2])
-    distinct = len({row.values[0] for row in rows}) == len(rows)
-    return distinct and (
-        hub or (len(rows) > 2 and uneven > 1 and max(widths) > 2 and not set(widths) <= {2, 3})
-    )
+    listed = len(rows) > 2 and uneven > 1 and max(widths) > 2 and not set(widths) <= {2, 3}
+    return (hub or listed) and len({row[0] for row in rows}) == len(rows)
 
 
 def _arcs(fields: Fields, punctuated: bool, dialect: Dialect) -> tuple[Fields, NDArray, NDArray]:

@@ -12,22 +12,27 @@ from numpy.typing import NDArray
 
 ROWS = 200
 MUCH_OVERLAP = 0.6
-NUMBERS = ("integers", "whole floats", "reals")
+NUMBERS = ("integers", "whole_floats", "reals")
 _SKETCH_SIZE = 4096
 _NULLS = {"", "NULL", "null", "\\N", "NA", "nan", "NaN"}
 _KINDS = {
     "integers": r"[-+]?\d+",
-    "whole floats": r"[-+]?\d+(\.0*|(\.\d+)?e\+?\d+)",
+    "whole_floats": r"[-+]?\d+(\.0*|(\.\d+)?e\+?\d+)",
     "reals": r"[-+]?((\d+([ .,'\u202f]\d{3})*([.,]\d*)?|\.\d+)(e[-+]?\d+)?|inf)",
     "other": r"([{\[]|\d{4}-\d\d-\d|\d\d?/\d\d?/\d|\d\d?:\d\d\b(?!:\w\w:)|(un)?directed$).*",  # no ids
 }
-_KIND = re.compile("|".join(f"(?P<k{at}>{each})" for at, each in enumerate(_KINDS.values())), re.I | re.S)
+_KIND = re.compile("|".join(f"(?P<{kind}>{each})" for kind, each in _KINDS.items()), re.I | re.S)
 
 
 def kind_of(cells: Iterable[str]) -> str | None:
     """One of NUMBERS, "text" or "other"; None if every cell is empty."""
-    matches = (_KIND.fullmatch(cell[:100]) for cell in cells if cell not in _NULLS)
-    found = Counter([*_KINDS][int(str(match.lastgroup)[1:])] if match else "text" for match in matches)
+    found = Counter[str]()
+    for cell, count in Counter(cells).items():
+        if cell.isdigit():
+            found["integers"] += count
+        elif cell not in _NULLS:
+            match = _KIND.fullmatch(cell[:100])
+            found[str(match.lastgroup) if match else "text"] += count
     if 2 * sum(found[kind] for kind in NUMBERS) > found.total():
         return next(kind for kind in reversed(NUMBERS) if found[kind])
     return None if not found else "other" if found["other"] > found["text"] else "text"
@@ -58,9 +63,9 @@ class Sample:
     def _values(self, index: int) -> list[str]:
         """A column's cells, with one spelling for each number and for a missing value."""
         cells = ["" if cell in _NULLS else cell for cell in self.columns[index]]
-        if self.kinds[index] != "whole floats":
+        if self.kinds[index] != "whole_floats":
             return cells
-        return [f"{float(cell):.0f}" if kind_of([cell]) == "whole floats" else cell for cell in cells]
+        return [f"{float(cell):.0f}" if kind_of([cell]) == "whole_floats" else cell for cell in cells]
 
     def label(self, index: int) -> str | int:
         """What `columns` and `weights` call a column."""
