@@ -65,6 +65,7 @@ nav:
   - Internals:
       - internals/overview.md
       - internals/graph.md
+      - internals/tables.md
       - internals/search.md
       - internals/paths.md
       - internals/weights.md

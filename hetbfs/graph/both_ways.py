@@ -26,7 +26,8 @@ class _Rows(NamedTuple):
     weights: NDArray
 
     def only(self, chosen: NDArray[np.bool_]) -> "_Rows":
-        return self if chosen.all() else _Rows(*(column[chosen] for column in self))
+        indices = np.flatnonzero(chosen)
+        return self if len(indices) == len(chosen) else _Rows(*(column.take(indices) for column in self))
 
 
 def _first_conflict(rows: _Rows) -> Conflict | None:
@@ -61,9 +62,12 @@ def find_conflict(
     for ends in blocks:
         np.add.at(surplus, ends, np.int32(1))
     repeats = surplus > 0
-    suspects = pool.map(
-        lambda i: listed[i].only(repeats.take(listed[i].tails) & repeats.take(listed[i].heads)), len(listed)
-    )
+
+    def suspect(index: int) -> _Rows:
+        rows = listed[index].only(repeats.take(listed[index].tails))
+        return rows.only(repeats.take(rows.heads))
+
+    suspects = pool.map(suspect, len(listed))
     parts = min(1 << (sum(len(rows.tails) for rows in suspects) // _SORTED_AT_ONCE).bit_length(), _MAX_PARTS)
     for part in range(parts):
         chosen = [rows.only((rows.tails ^ rows.heads) & (parts - 1) == part) for rows in suspects]

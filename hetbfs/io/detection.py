@@ -1,6 +1,7 @@
 """Tell a file's format from its content, and hand it to that format's reader."""
 
 import functools
+import re
 from collections.abc import Callable, Iterator
 
 from hetbfs.io import unsupported
@@ -17,13 +18,16 @@ _BY_BANNER = ("snap", "konect", "ldbc", "tntp", "dimacs", "pace")
 
 def _guesses(source: Source, request: Request, text: Callable[[], Text]) -> Iterator[Format]:
     """The formats that the content fits, the surest first."""
-    yield from (each for each in registry.of_kind("zip", "binary") if each.load().recognises(source))
-    yield from (each for each in registry.of_kind("text") if each.load().recognises(text()))
-    unsupported.refuse_text(text())
-    is_table = request.columns is not None or request.delimiter is not None
-    for each in registry.of_kind("rows"):
-        if (each.table or not is_table) and each.load().recognises(text()):
+    for each in registry.of_kind("zip", "binary") if re.search(rb"[\0-\x08\x15]", source.start) else ():
+        if each.load().recognises(source):
             yield each
+    is_table = request.columns is not None or request.delimiter is not None
+    for kind in ("text", "rows"):
+        for each in registry.of_kind(kind):
+            marked = any(mark in text().start for mark in each.marks.split(" "))
+            if marked and (kind == "text" or each.table or not is_table) and each.load().recognises(text()):
+                yield each
+        unsupported.refuse_text(text())
 
 
 def _named(source: Source, name: str, text: Callable[[], Text]) -> Iterator[Format]:

@@ -26,6 +26,7 @@ class Format(NamedTuple):
     suffixes: str = ""  # which mark the graph among an archive's members
     table: bool = False  # whether `columns` applies
     writes: Mapping[str, str] = {}  # each name that `save` accepts, and the suffixes that choose it
+    marks: str = ""  # the start of such a text holds one of these, so most files need not import the module
 
     def load(self) -> ModuleType:
         return importlib.import_module(f"hetbfs.io.formats.{self.module}")
@@ -45,16 +46,16 @@ FORMATS = (
     Format("parquet", "binary", "parquet bipartite", table=True, writes={"parquet": ".parquet .pq"}),
     Format("gap", "binary", "sg", ".sg .wsg"),
     Format("graph500", "binary", "graph500"),
-    Format("graphml", "text", "graphml names", writes={"graphml": ".graphml"}),
-    Format("gexf", "text", "gexf"),
-    Format("json_graphs", "text", "json geojson", table=True),
-    Format("gml", "text", "gml names"),
-    Format("dot", "text", "dot"),
-    Format("pajek", "text", "pajek"),
-    Format("matrix_market", "text", "mtx bipartite", ".mtx", writes={"mtx": ".mtx"}),
-    Format("ligra", "text", "ligra"),
-    Format("ntriples", "rows", "ntriples"),
-    Format("lgl", "rows", "lgl"),
+    Format("graphml", "text", "graphml names", writes={"graphml": ".graphml"}, marks="<"),
+    Format("gexf", "text", "gexf", marks="<"),
+    Format("json_graphs", "text", "json geojson", table=True, marks="{ ["),
+    Format("gml", "text", "gml names", marks="["),
+    Format("dot", "text", "dot", marks="{"),
+    Format("pajek", "text", "pajek", marks="*"),
+    Format("matrix_market", "text", "mtx bipartite", ".mtx", writes={"mtx": ".mtx"}, marks="%"),
+    Format("ligra", "text", "ligra", marks="AdjacencyGraph"),
+    Format("ntriples", "rows", "ntriples", marks="<"),
+    Format("lgl", "rows", "lgl", marks="#"),
     Format("tgf", "rows", "tgf"),
     Format("sif", "rows", "sif"),
     Format("dimacs", "rows", "dimacs pace", ".gr .col"),

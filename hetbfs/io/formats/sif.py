@@ -21,7 +21,7 @@ def _separator(text: Text) -> str:
 
 
 def recognises(text: Text) -> bool:
-    rows = [re.split(_separator(text), line.text) for line in text.opening[:50]]
+    rows = list(map(re.compile(_separator(text)).split, (line.text for line in text.opening[:50])))
     types = [row[1] for row in rows if len(row) > 1]
     if not types or any(len(row) == 2 for row in rows) or headings.by_role(rows[0]):
         return False
