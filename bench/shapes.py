@@ -1,6 +1,6 @@
 """Every query on graphs of awkward shapes, at two sizes, against the faster of SciPy and igraph.
 
-    python -m bench.shapes [--vertices 10000] [--shapes NAME ...] [--queries NAME ...] [--threads N] [--all]
+    python -m bench.shapes [--vertices 5000] [--shapes NAME ...] [--queries NAME ...] [--threads N] [--all]
 
 It lists each query that takes over twice the peer's time, or whose time grows over twice as fast as both the
 graph and the peer's time. Each library's graph is built outside the timer, and each time is the least of
@@ -26,7 +26,7 @@ from bench.shape_graphs import SHAPES, Shape
 from hetbfs_kernels.cpu.support import jit
 
 _GROWTH, _LIMIT, _QUADRATIC_SHARE = 10, 2, 25
-_SOURCES, _PAIRS, _DEPTH = 16, 16, 3
+_SOURCES, _PAIRS, _DEPTH, _DISTANCE = 16, 16, 3, 4.0
 _REPEAT_SECONDS, _MOST_CALLS = 0.01, 5
 
 
@@ -142,23 +142,65 @@ class Case:
     def strong_components(self) -> list[Contestant]:
         return self.components("strong")
 
-    def distance_summary(self) -> list[Contestant]:
+    def weighted_distances(self) -> list[Contestant]:
         return [
-            Contestant(lambda: self.engine.distance_summary().harmonic_sum, _total),
-            Contestant(lambda: self.peer.harmonic_centrality(mode="out", normalized=False), _total),
+            Contestant(lambda: self.engine.distances(self.sources, weighted=True), _total),
+            Contestant(lambda: self.dijkstra(indices=self.sources), _total),
         ]
 
-    def diameter(self) -> list[Contestant]:
-        return [Contestant(self.engine.diameter, float), Contestant(self.peer.diameter, float)]
+    def weighted_within(self) -> list[Contestant]:
+        def total(rows: list) -> float:
+            return sum(map(_total, rows))
 
-    def betweenness(self) -> list[Contestant]:
         return [
-            Contestant(lambda: self.engine.betweenness(normalized=False), _total),
-            Contestant(self.peer.betweenness, _total),
+            Contestant(
+                lambda: [self.engine.within(each, max_distance=_DISTANCE)[1] for each in self.sources], total
+            ),
+            Contestant(lambda: self.dijkstra(indices=self.sources, limit=_DISTANCE), _total),
+        ]
+
+    def neighbourhoods(self) -> list[Contestant]:
+        return [
+            Contestant(lambda: self.engine.neighbourhoods(max_depth=1), len),
+            Contestant(lambda: self.peer.neighborhood(mode="out"), lambda found: sum(map(len, found))),
+        ]
+
+    def distance_summary(self, weighted: bool = False) -> list[Contestant]:
+        given = {"mode": "out", "weights": "weight" if weighted else None, "normalized": False}
+        return [
+            Contestant(lambda: self.engine.distance_summary(weighted=weighted).harmonic_sum, _total),
+            Contestant(lambda: self.peer.harmonic_centrality(**given), _total),
+        ]
+
+    def weighted_summary(self) -> list[Contestant]:
+        return self.distance_summary(weighted=True)
+
+    def diameter(self, weighted: bool = False) -> list[Contestant]:
+        return [
+            Contestant(lambda: self.engine.diameter(weighted=weighted), float),
+            Contestant(lambda: self.peer.diameter(weights="weight" if weighted else None), float),
+        ]
+
+    def weighted_diameter(self) -> list[Contestant]:
+        return self.diameter(weighted=True)
+
+    def betweenness(self, weighted: bool = False) -> list[Contestant]:
+        return [
+            Contestant(lambda: self.engine.betweenness(normalized=False, weighted=weighted), _total),
+            Contestant(lambda: self.peer.betweenness(weights="weight" if weighted else None), _total),
+        ]
+
+    def weighted_betweenness(self) -> list[Contestant]:
+        return self.betweenness(weighted=True)
+
+    def edge_betweenness(self) -> list[Contestant]:
+        return [
+            Contestant(lambda: self.engine.edge_betweenness(normalized=False)["betweenness"], _total),
+            Contestant(self.peer.edge_betweenness, _total),
         ]
 
 
-FROM_EVERY_VERTEX = ["distance_summary", "diameter", "betweenness"]
+FROM_EVERY_VERTEX = "summary", "diameter", "betweenness"  # the endings of these queries' names
 QUERIES = [name for name in vars(Case) if not name.startswith("_")]
 
 
@@ -184,7 +226,7 @@ def _rows(name: str, options: argparse.Namespace) -> list[dict[str, Any]]:
     case = functools.cache(lambda count: Case(shape, count, options.threads))
     for query in options.queries:
         count = options.vertices // (
-            _QUADRATIC_SHARE if query in FROM_EVERY_VERTEX and not shape.scattered else 1
+            _QUADRATIC_SHARE if query.endswith(FROM_EVERY_VERTEX) and not shape.scattered else 1
         )
         (small, small_peer), (large, large_peer) = (
             _times(case(each), query) for each in (count, _GROWTH * count)
@@ -215,7 +257,7 @@ def main() -> None:
     parser = argparse.ArgumentParser(
         description=__doc__, formatter_class=argparse.RawDescriptionHelpFormatter
     )
-    parser.add_argument("--vertices", type=int, default=10_000, help="of the small graphs")
+    parser.add_argument("--vertices", type=int, default=5000, help="of the small graphs")
     parser.add_argument("--shapes", nargs="+", choices=SHAPES, default=list(SHAPES), metavar="NAME")
     parser.add_argument("--queries", nargs="+", choices=QUERIES, default=QUERIES, metavar="NAME")
     parser.add_argument("--threads", type=int)

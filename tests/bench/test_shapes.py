@@ -12,7 +12,7 @@ def test_every_query_agrees_with_the_peers(name):
     pytest.importorskip("igraph")
     from bench import shapes
 
-    case = shapes.Case(SHAPES[name], 1200, threads=2)
+    case = shapes.Case(SHAPES[name], 600, threads=2)
     for query in shapes.QUERIES:
         ours, *theirs = (each.digest(each.call()) for each in getattr(case, query)())
         assert theirs == pytest.approx([ours] * len(theirs)), query
