@@ -53,6 +53,7 @@ nav:
       - measurements/paths.md
       - measurements/weights.md
       - measurements/many.md
+      - measurements/shapes.md
       - measurements/centrality.md
       - measurements/networkx.md
       - measurements/first-call.md
