@@ -4,6 +4,7 @@ import re
 from collections.abc import Hashable, Iterator, Sequence
 from typing import Any, NamedTuple
 
+from hetbfs.energy.meter import SYSTEM
 from hetbfs.report import axes, charts, text
 from hetbfs.report.ranking import EFFICIENCY, SPEED, Entry, Group, Measure, Ranking, Run, partition, scope_key
 
@@ -28,6 +29,12 @@ def _unit(runs: Sequence[Run], measure: Measure) -> str:
     return measure.unit + " from declared watts" * (measure is EFFICIENCY and runs[0].energy["declared"])
 
 
+def _axis(runs: Sequence[Run], measure: Measure) -> str:
+    """A saved chart has no heading to give the meter's scope."""
+    partial = measure is EFFICIENCY and runs[0].energy["scope"] != SYSTEM
+    return _unit(runs, measure) + ", components only" * partial
+
+
 def _labels(ranking: Ranking) -> list[str]:
     runs = ranking.runs
     several = len({run.data["device_name"] for run in runs}) > 1
@@ -44,9 +51,8 @@ def bars(ranking: Ranking) -> Chart:
     colours = [colour if entry.rank else charts.GREY for entry in ranking.entries]
     unit = _unit(ranking.runs, ranking.measure)
     caption = unit + ", with 95% intervals" * any(entry.interval for entry in ranking.entries)
-    return Chart(
-        unit, caption, charts.bars(_labels(ranking), list(map(_value, ranking.entries)), unit, colours)
-    )
+    values, axis = list(map(_value, ranking.entries)), _axis(ranking.runs, ranking.measure)
+    return Chart(unit, caption, charts.bars(_labels(ranking), values, axis, colours))
 
 
 def spread(ranking: Ranking) -> Chart:
@@ -108,7 +114,7 @@ def _trend(lines: list[list[Run]], across: str, measure: Measure) -> Chart:
     first, name = lines[0][0], across.replace("_", " ")
     title = f"{'SSSP ' * (first.kernel == 'sssp')}{_unit([first], measure)} against {name}"
     scope = f" ({text.scope_of(first.energy)})" if measure is EFFICIENCY else ""
-    return Chart(title, title + scope, charts.curves(curves, name, _unit([first], measure)))
+    return Chart(title, title + scope, charts.curves(curves, name, _axis([first], measure)))
 
 
 def trends(runs: Sequence[Run]) -> Iterator[Chart]:
