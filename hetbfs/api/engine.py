@@ -115,7 +115,8 @@ class Engine(Wrapper[PreparedGraph]):
             and each one's rows are nearest first, starting with itself.
         """
         limit = dijkstra.required_limit(max_depth, max_distance)
-        batches = dijkstra.neighbourhoods(self._inner, sources, limit, kept=True)
+        starts = dijkstra.positions_or_all(self._inner.ids, sources, "source")
+        batches = dijkstra.neighbourhoods(self._inner, starts, limit, kept=True)
         return tables.of_neighbourhoods(self._inner.ids, batches, limit.column)
 
     def distances(

@@ -1,11 +1,12 @@
 """The results of one search, by hops or by weight."""
 
+import functools
 from typing import Any, TypeVar
 
 import numpy as np
 from numpy.typing import NDArray
 
-from hetbfs.algorithms.bfs.result import Level, SearchResult
+from hetbfs.algorithms.bfs.result import Level, SearchResult, roots_of
 from hetbfs.algorithms.sssp.result import WeightedSearchResult
 from hetbfs.api import tables
 from hetbfs.api.wrapper import Wrapper
@@ -39,6 +40,14 @@ class _Searched(Wrapper[_Inner]):
 
     def __getstate__(self) -> dict[str, Any]:
         return {"_inner": self._inner}
+
+    @functools.cached_property
+    def nearest(self) -> NDArray[np.int32]:
+        """The position of the source that is nearest to each vertex, or -1. Worked out on first use.
+
+        Of equally near sources it is the one at which `path_to` starts.
+        """
+        return roots_of(self._inner.parents)
 
 
 class Result(_Searched[SearchResult]):

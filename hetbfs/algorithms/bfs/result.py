@@ -30,6 +30,16 @@ def path_through(parents: NDArray[np.int32], ids: Ids, vertex: Any) -> list | No
     return ids.at(path[::-1])
 
 
+def roots_of(parents: NDArray[np.int32]) -> NDArray[np.int32]:
+    """The root above each vertex, or -1. Each round doubles how far up the vertices point."""
+    roots = np.append(parents, parents.dtype.type(-1))  # so that -1 points to itself
+    for _ in range(len(roots).bit_length()):
+        roots, before = roots.take(roots), roots
+        if np.array_equal(roots, before):
+            break
+    return roots[:-1]
+
+
 class SearchResult:
     """Parents and depths by position, with -1 for unreached. A later search never changes them."""
 

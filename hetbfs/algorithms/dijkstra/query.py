@@ -87,10 +87,9 @@ def within(prepared: PreparedGraph, source: Any, limit: float) -> WeightedNeighb
 
 
 def neighbourhoods(
-    prepared: PreparedGraph, sources: Any, limit: Limit, kept: bool = False
+    prepared: PreparedGraph, starts: NDArray[np.uint32], limit: Limit, kept: bool = False
 ) -> Iterator[Reached]:
-    """Batches of rows. If they are to be `kept`, more than fit in memory are refused."""
-    starts = positions_or_all(prepared.ids, sources, "source")
+    """Batches of rows, from positions. If they are to be `kept`, more than fit in memory are refused."""
     value = rounded(prepared, limit.value) if limit.weighted else limit.value
     searcher = prepared.open(ALGORITHM)
     batches = searcher.neighbourhoods(starts, value, limit.weighted)

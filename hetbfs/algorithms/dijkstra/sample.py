@@ -15,7 +15,7 @@ def sample_job(sample: Sample) -> None:
     prepared, sources, graph = sample
     has_weights = prepared.rows.outgoing.weights is not None
     for limit in (query.Limit(_LIMIT, False), query.Limit(_LIMIT, True))[: 1 + has_weights]:
-        for batch in query.neighbourhoods(prepared, sources[:2], limit):
+        for batch in query.neighbourhoods(prepared, np.array(sources[:2], np.uint32), limit):
             if graph is not None:
                 verify.check_neighbourhoods(graph, limit, batch)
     if has_weights:

@@ -4,6 +4,8 @@ A search from a pivot, and one to it, bound the eccentricities in its strong com
 inequality. Vertices whose bounds cannot beat the best so far drop out, and the rest are searched in batches.
 """
 
+import dataclasses
+
 import numpy as np
 from numpy.typing import NDArray
 
@@ -12,14 +14,17 @@ from hetbfs.algorithms.components.query import components
 from hetbfs.algorithms.distances import adaptive, query
 from hetbfs.algorithms.sssp import query as sssp
 from hetbfs.core.prepared import PreparedGraph
+from hetbfs.devices.selection import CPU
+from hetbfs.graph.csr import CSR
 from hetbfs.graph.weights import distance_type, required
-from hetbfs.runtime import arguments
+from hetbfs.runtime import arguments, limits
 
 _SEARCHES_PER_ROUND = {False: 64, True: 2}  # by `weighted`: so many in a batch cost as much as one round
 _ROUND_OVERHEAD = 100_000  # what a round costs in a graph of any size, as vertices searched
 _SMALL_COMPONENT = 32
 _ACYCLIC_ROUNDS = 3  # are enough to find a path through a whole component
 _TRIAL_ROUNDS = 16  # bounding is given up once so many in a row have not paid
+_FLOAT32_VERTICES = 1 << 13  # in more, the slack for rounding in float32 passes 0.1% and defeats the bounds
 
 
 def _distances(prepared: PreparedGraph, position: int, weighted: bool) -> NDArray[np.float64]:
@@ -97,7 +102,25 @@ def extreme_eccentricity(
     return float(best), np.flatnonzero(bounds == best)
 
 
+def _in_float64(prepared: PreparedGraph) -> PreparedGraph:
+    def widened(rows: CSR) -> CSR:
+        limits.require_memory(2 * required(rows.weights).nbytes, "finding the diameter")
+        return dataclasses.replace(rows, weights=required(rows.weights).astype(np.float64))
+
+    layout, config = prepared.layout, dataclasses.replace(prepared.config, device=CPU)
+    assert layout.incoming is not None
+    outgoing = widened(layout.outgoing)
+    incoming = widened(layout.incoming) if layout.directed else outgoing
+    return PreparedGraph(
+        prepared.ids, dataclasses.replace(layout, outgoing=outgoing, incoming=incoming), config
+    )
+
+
 def diameter(prepared: PreparedGraph, weighted: bool = False) -> int | float:
-    weighted = arguments.flag("weighted", weighted)
-    value = extreme_eccentricity(prepared, True, False, weighted)[0] if len(prepared.ids) else 0.0
-    return value if weighted else int(value)
+    if not arguments.flag("weighted", weighted):
+        return int(extreme_eccentricity(prepared, True, False, False)[0]) if len(prepared.ids) else 0
+    if required(prepared.rows.outgoing.weights).dtype != np.float32 or len(prepared.ids) <= _FLOAT32_VERTICES:
+        return extreme_eccentricity(prepared, True, False, True)[0] if len(prepared.ids) else 0.0
+    # The farthest vertices are found by sums in float64, and then measured as `sssp` would measure them.
+    farthest = extreme_eccentricity(_in_float64(prepared.with_layout()), True, True, True)[1]
+    return float(query.summarise(prepared, farthest.astype(np.uint32), True).eccentricity.max())

@@ -1,11 +1,12 @@
 """From a query in the user's ids to a table of distances, or to totals of them."""
 
+import math
 from typing import Any
 
 import numpy as np
 from numpy.typing import NDArray
 
-from hetbfs.algorithms.dijkstra.query import checked_limit, positions_or_all
+from hetbfs.algorithms.dijkstra.query import Limit, checked_limit, positions_or_all
 from hetbfs.algorithms.distances import planning
 from hetbfs.algorithms.distances import weighted as by_weight
 from hetbfs.algorithms.distances.result import DistanceSummary, Table, Totals, closeness_scores
@@ -36,17 +37,21 @@ def distances(
     weighted: bool = False,
     max_distance: float | None = None,
 ) -> NDArray:
-    limit = checked_limit(max_depth, max_distance, weighted)
-    if limit.weighted:
-        starts = prepared.ids.positions(sources, "source")
-        return by_weight.table(
-            prepared, starts, positions_or_all(prepared.ids, targets, "target"), limit.value
-        )
-    if max_depth is not None:
-        max_depth = arguments.integer("max_depth", max_depth, 0)
-    ids = prepared.ids
+    limit, ids = checked_limit(max_depth, max_distance, weighted), prepared.ids
     starts = ids.positions(sources, "source")
-    answer = Table(len(starts), len(ids), None if targets is None else ids.positions(targets, "target"))
+    return table(prepared, starts, None if targets is None else ids.positions(targets, "target"), limit)
+
+
+def table(
+    prepared: PreparedGraph, starts: NDArray[np.uint32], ends: NDArray[np.uint32] | None, limit: Limit
+) -> NDArray:
+    """Between positions. None stands for all."""
+    count = len(prepared.ids)
+    if limit.weighted:
+        return by_weight.table(
+            prepared, starts, np.arange(count, dtype=np.uint32) if ends is None else ends, limit.value
+        )
+    answer, max_depth = Table(len(starts), count, ends), None if limit.value == math.inf else int(limit.value)
     if answer.table.size:
         prepared = _for_sources(prepared, len(starts))
         Job(prepared, starts, max_depth, answer).run(prepared.open(ALGORITHM), answer.table.nbytes)

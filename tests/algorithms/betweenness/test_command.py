@@ -46,3 +46,17 @@ def test_the_input_is_never_overwritten(tmp_path):
     (tmp_path / "path.txt").write_text("1 2\n")
     assert main(["centrality", "path.txt", "--kind", "harmonic", "--output", "path.txt"]) == 2
     assert (tmp_path / "path.txt").read_text() == "1 2\n"
+
+
+@pytest.mark.parametrize("kind", [*PEERS, "edge-betweenness"])
+def test_by_weight(kind, tmp_path, capsys):
+    peer = nx.les_miserables_graph()
+    nx.write_weighted_edgelist(peer, "edges.txt")
+    assert main(["centrality", "edges.txt", "--kind", kind, "--weights", "--output", "scores.csv"]) == 0
+    keyword = "weight" if "between" in kind else "distance"
+    scores = PEERS.get(kind, nx.edge_betweenness_centrality)(peer, **{keyword: "weight"})
+    expected = {frozenset([key] if kind in PEERS else key): score for key, score in scores.items()}
+    _, *rows = csv.reader((tmp_path / "scores.csv").read_text().splitlines())
+    assert {frozenset(row[:-1]): float(row[-1]) for row in rows} == pytest.approx(expected, rel=1e-12)
+    _, _, *best = capsys.readouterr().out.splitlines()[2].split()
+    assert set(best) - {"-"} == max(expected, key=expected.get)

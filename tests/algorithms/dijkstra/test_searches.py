@@ -8,6 +8,7 @@ from scipy.sparse import csgraph
 
 import hetbfs
 from hetbfs.algorithms.dijkstra import cpu, workspace
+from hetbfs.algorithms.distances import extremes, query
 from hetbfs.runtime import limits
 from tests.algorithms.sssp.cases import SPREADS, weighted
 from tests.strategies import cases
@@ -167,3 +168,31 @@ def test_tables_too_large_are_refused_with_the_way_to_stream_them(monkeypatch):
     with pytest.raises(hetbfs.CapacityError, match=r"rows.*`hetbfs distances`"):
         engine.neighbourhoods([1] * 300 + [0] * 100, 1)
     assert engine.neighbourhoods(max_distance=1).num_rows == 3000 + 2 * 2999
+
+
+@settings(max_examples=15)
+@given(**graphs)
+def test_each_vertex_knows_its_nearest_source(case, spread, seed):
+    graph, matrix = weighted(case, spread, seed)
+    sources = np.random.default_rng(seed).integers(case.count, size=4)
+    for search, by_hops in ((hetbfs.bfs, True), (hetbfs.sssp, False)):
+        nearest, table = search(graph, sources).nearest, csgraph.dijkstra(matrix, unweighted=by_hops)
+        least = table[sources].min(axis=0)
+        assert nearest.dtype == np.int32
+        np.testing.assert_array_equal(
+            np.where(np.isin(nearest, sources), table[nearest, range(case.count)], np.inf), least
+        )
+        np.testing.assert_array_equal(nearest == -1, least == np.inf)
+
+
+@pytest.mark.parametrize("directed", [False, True])
+def test_rounding_in_float32_does_not_defeat_the_diameters_bounds(monkeypatch, directed):
+    cells, counts, summarise = np.arange(1600).reshape(40, 40), [], query.summarise
+    ends = np.array([np.append(cells[1:], cells[:, 1:]), np.append(cells[:-1], cells[:, :-1])])
+    weights = np.random.default_rng(1).random(2 * ends.shape[1], np.float32)
+    graph = hetbfs.Graph.from_edges(*np.hstack([ends, ends[::-1]]), directed, weights=weights)
+    expected = hetbfs.distance_summary(graph, weighted=True).eccentricity.max()
+    monkeypatch.setattr(extremes, "_FLOAT32_VERTICES", 100)
+    monkeypatch.setattr(query, "summarise", lambda *given: counts.append(len(given[1])) or summarise(*given))
+    assert hetbfs.diameter(graph, weighted=True) == expected
+    assert len(counts) == 2 and sum(counts) < 100
