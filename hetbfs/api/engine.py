@@ -237,6 +237,9 @@ class Engine(Wrapper[PreparedGraph]):
         The choices include `device`, `threads`, `order` and `peel`. `runs_on` gives each algorithm's device,
         and `fallback_reason` says why no GPU was taken. `isolated`, `peeled` and `core` count vertices. The
         costs are `seconds` and `bytes`, and `rows` says whether the edges are in "memory" or on "disk".
+
+        With a hierarchy there is also `hierarchy`, a dict. It counts the vertices that were `contracted`,
+        those left in its `core`, and the `shortcuts`. `used` is false if the core is too large to gain from.
         """
         return self._inner.info
 

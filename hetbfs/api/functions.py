@@ -30,6 +30,7 @@ def prepare(
     threads: int | None = None,
     *,
     reverse: bool = False,
+    hierarchy: bool = False,
     memory: int | str | None = None,
     scratch: Any = None,
     **tuning: Any,
@@ -41,6 +42,8 @@ def prepare(
         device: "auto", "cpu", "gpu" or "gpu:N". "all" shares jobs of many sources among the CPU and GPUs.
         threads: The number of CPU threads. By default, one for each usable core.
         reverse: Treat every arc as turned round, so that searches go against the arcs.
+        hierarchy: Also build a contraction hierarchy, which suits road networks. Weighted paths, pairs,
+            tables and totals are then much faster. One that a saved graph holds is used in any case.
         memory: A budget for the whole process's own memory, in bytes or as in "4G". Edges that do not fit
             stay on a disk, and the engine's queries keep to the budget too.
         scratch: The folder for the files that a budget needs. By default, the system's temporary folder.
@@ -49,11 +52,17 @@ def prepare(
     """
     config = RunConfig.checked(device, threads, reverse, **tuning)
     chosen, request = budget.Budget.checked(memory, scratch), Request(device, threads)
+    hierarchy = arguments.flag("hierarchy", hierarchy)
     with budget.within(chosen):
-        loaded = as_graph(graph)
+        loaded = as_graph(graph, weights=hierarchy)
+        if hierarchy and not loaded.weighted:
+            raise ValueError(
+                "a hierarchy needs weights, and the graph has none; read them with hetbfs.load(path, "
+                "weights=True), or pass weights= to Graph.from_edges, from_scipy or from_networkx"
+            )
         loaded.disposable |= not isinstance(graph, Graph | CSRGraph)
-        samples.precompile(loaded, config)
-        prepared = PreparedGraph.build(loaded, config, bfs.ALGORITHM)
+        samples.precompile(loaded, config, hierarchy)
+        prepared = PreparedGraph.build(loaded, config, bfs.ALGORITHM, hierarchy=hierarchy)
     if chosen is None and not prepared.layout.outgoing.mapped:
         return Engine(prepared, request)
     return BudgetedEngine(prepared, request, chosen)

@@ -8,6 +8,8 @@ from pathlib import Path
 import numpy as np
 
 import hetbfs
+from hetbfs.algorithms.dijkstra import query as dijkstra
+from hetbfs.algorithms.local import query as local
 from hetbfs.api.graph import Graph
 from hetbfs.benchmark import generator
 from hetbfs.core import samples
@@ -45,6 +47,16 @@ def _run_samples(graph: CSRGraph, saved: Path) -> None:
     hetbfs.load(saved, weights=graph.weighted)
 
 
+def _run_hierarchies(weights: str, saved: Path) -> None:
+    """With a core and without. Both directions take the same kernels."""
+    for shape in ("star on a cycle", "clique on a cycle"):
+        graph = samples.sample_graph(shape, False, weights)
+        prepared = PreparedGraph.build(graph, RunConfig.checked("cpu", 2), hierarchy=True)
+        samples.run_jobs([dijkstra.ALGORITHM, local.ALGORITHM], samples.Sample(prepared, [0, 2], None))
+    hetbfs.Engine(prepared).save(saved)
+    hetbfs.load(saved)
+
+
 def _run_larger_jobs() -> None:
     """For the kernels that only a larger graph reaches, which would take the interpreter too long."""
     tails, heads = hetbfs.kronecker(_SCALE)[:2]
@@ -68,5 +80,7 @@ def compile_all() -> tuple[int, set[Path]]:
             for directed, weights in itertools.product((False, True), (None, *samples.WEIGHT_TYPES)):
                 graph = samples.sample_graph("star on a cycle", directed, weights)
                 _run_samples(graph, Path(folder) / f"{directed}{weights}.hetbfs")
+            for weights in samples.WEIGHT_TYPES:
+                _run_hierarchies(weights, Path(folder) / f"{weights}.hetbfs")
         _run_larger_jobs()
         return jit.cache_contents()

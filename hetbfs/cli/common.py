@@ -118,6 +118,13 @@ def load_graph(args: argparse.Namespace) -> "CSRGraph":
     return loaded.graph
 
 
+def describe_hierarchy(info: dict[str, Any]) -> str:
+    text = f"{info['shortcuts']:,} shortcuts"
+    if info["core"]:
+        text += f"; contraction stopped at a core of {info['core']:,} vertices"
+    return text if info["used"] else f"{text}, so large that queries will not use the hierarchy"
+
+
 def describe(graph: "CSRGraph") -> str:
     direction = "directed" if graph.directed else "undirected"
     return f"{graph.num_vertices:,} vertices, {graph.num_edges:,} edges, {direction}"

@@ -23,6 +23,11 @@ def configure(parser: argparse.ArgumentParser) -> None:
         action="store_true",
         help="keep the search layout in the saved graph, as any tuning flag does",
     )
+    parser.add_argument(
+        "--hierarchy",
+        action="store_true",
+        help="also keep a contraction hierarchy, for many weighted routes on a road network",
+    )
     parser.add_argument("--reverse", action="store_true", help="prepare for searches against the arcs")
     parser.add_argument("--threads", type=int, metavar="N", help="(default: all cores)")
     common.add_memory_flags(parser)
@@ -35,17 +40,26 @@ def execute(args: argparse.Namespace) -> None:
 
     tuning, format = common.tuning_keywords(args), saving.choose_format(args.output, args.to)
     Options(**tuning)
-    prepared = args.prepare or args.reverse or bool(tuning)
+    prepared = args.prepare or args.hierarchy or args.reverse or bool(tuning)
     if prepared and format != "hetbfs":
         raise ValueError(f"only a saved graph (.hetbfs) can keep a prepared layout, not {format}")
     common.check_output(args.output, args)
     with budget.within(budget.Budget.checked(args.memory, args.scratch)):
         graph = common.load_graph(args)
+        if args.hierarchy and not graph.weighted:
+            raise ValueError(
+                "--hierarchy needs weights; add --weights, with their column if it is not the usual one"
+            )
         if prepared:
             size = 8 * graph.num_edges + 8 * graph.num_vertices  # a little less than the file will have
             files.require_space(size, f"writing {args.output}", Path(args.output).resolve().parent)
             graph.disposable = True
-            prepare(graph, "cpu", args.threads, reverse=args.reverse, **tuning).save(args.output)
+            engine = prepare(
+                graph, "cpu", args.threads, reverse=args.reverse, hierarchy=args.hierarchy, **tuning
+            )
+            engine.save(args.output)
+            if (hierarchy := engine.info.get("hierarchy")) and hierarchy["core"]:
+                common.note(common.describe_hierarchy(hierarchy))
         else:
             for each in saving.save(graph, args.output, format) + saving.changed_ids(
                 graph, args.output, format

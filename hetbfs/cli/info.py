@@ -46,6 +46,8 @@ def execute(args: argparse.Namespace) -> None:
         )
     if (layout := graph.stored_layout) is not None:
         rows["layout"] = f"order {layout.order}, peel {layout.peel}" + ", against the arcs" * layout.reverse
+        if layout.hierarchy is not None:
+            rows["hierarchy"] = common.describe_hierarchy(layout.hierarchy.describe(layout.outgoing))
     with progress.phase("Classifying the vertices"):
         classes = count_classes(graph.outgoing, graph.in_edges(ThreadPool()))
     for name, members in classes.items():

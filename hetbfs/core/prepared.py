@@ -85,12 +85,18 @@ class PreparedGraph:
         return list(config.gpus())
 
     @classmethod
-    def build(cls, graph: CSRGraph, config: RunConfig, *opened: Algorithm) -> "PreparedGraph":
-        """Build the layout, and the state of the `opened` algorithms."""
+    def build(
+        cls, graph: CSRGraph, config: RunConfig, *opened: Algorithm, hierarchy: bool = False
+    ) -> "PreparedGraph":
+        """Build the layout, with a hierarchy if asked, and the state of the `opened` algorithms."""
         pool, started = ThreadPool(config.pool.size), time.perf_counter()
         if config.device.is_gpu:
             config.gpus()[0].require_memory(least_bytes(graph), "the graph", "at least ")
         layout = pipeline.build_layout(graph, config.options, pool, config.reverse)
+        if hierarchy and layout.hierarchy is None:
+            from hetbfs.layout.contraction import with_hierarchy
+
+            layout = with_hierarchy(layout, pool)
         if not config.device.is_gpu:
             numa.pin(pool)
             layout = numa.place(layout, pool)
@@ -216,6 +222,8 @@ class PreparedGraph:
                 for each in algorithms()
             },
         }
+        if layout.hierarchy is not None:
+            info["hierarchy"] = layout.hierarchy.describe(layout.outgoing)
         if gpu is not None:
             info["pci_bus_id"] = gpu.pci_bus_id
         if self.config.device.kind == "all":

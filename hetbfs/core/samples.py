@@ -42,6 +42,12 @@ def _star_on_cycle() -> tuple[NDArray, NDArray]:
     return np.append(cycle, [0] * 64), np.append(np.roll(cycle, -1), range(300, 364))
 
 
+def _clique_on_cycle() -> tuple[NDArray, NDArray]:
+    """The clique is too dense to contract, so a hierarchy has it for a core."""
+    cycle, (tails, heads) = np.arange(47, 350), np.nonzero(1 - np.eye(48))
+    return np.append(tails, cycle), np.append(heads, np.roll(cycle, -1))
+
+
 def _ring() -> tuple[NDArray, NDArray]:
     """Deep, of short rows and badly numbered, so that "auto" takes the stages that roads do."""
     vertices = np.arange(8192) * 4095 % 8192
@@ -56,7 +62,13 @@ def _mixed() -> tuple[NDArray, NDArray]:
     return np.concatenate(tails), np.concatenate(heads)
 
 
-_SHAPES = {"star": _star, "star on a cycle": _star_on_cycle, "ring": _ring, "mixed": _mixed}
+_SHAPES = {
+    "star": _star,
+    "star on a cycle": _star_on_cycle,
+    "clique on a cycle": _clique_on_cycle,
+    "ring": _ring,
+    "mixed": _mixed,
+}
 
 
 def sample_graph(shape: str, directed: bool, weight_type: str | None) -> CSRGraph:
@@ -76,10 +88,10 @@ def run_jobs(chosen: Iterable[Algorithm], sample: Sample) -> None:
             importlib.import_module(f"hetbfs.algorithms.{algorithm.name}.sample").sample_job(sample)
 
 
-def precompile(graph: CSRGraph, config: RunConfig) -> None:
+def precompile(graph: CSRGraph, config: RunConfig, hierarchy: bool = False) -> None:
     """Leave nothing to compile in a loop of short queries. A small job compiles nothing in any case."""
     if jit.compiles() and not config.device.is_gpu:
-        _precompile(graph.directed, weight_type(graph), config.options.method)
+        _precompile(graph.directed, weight_type(graph), config.options.method, hierarchy)
 
 
 def weight_type(graph: CSRGraph) -> str | None:
@@ -88,10 +100,11 @@ def weight_type(graph: CSRGraph) -> str | None:
 
 
 @functools.cache
-def _precompile(directed: bool, weights: str | None, method: str) -> None:
+def _precompile(directed: bool, weights: str | None, method: str, hierarchy: bool) -> None:
     config = RunConfig(CPU, ThreadPool(2), Options(method=method, order="degree"))
     with jit.compile_ahead():
-        prepared = PreparedGraph.build(sample_graph("star on a cycle", directed, weights), config)
+        graph = sample_graph("star on a cycle", directed, weights)
+        prepared = PreparedGraph.build(graph, config, hierarchy=hierarchy)
         run_jobs([each for each in algorithms() if each.precompiled], Sample(prepared, [0, 2], None))
 
 

@@ -1,11 +1,15 @@
 """Layout: a graph renumbered for searching."""
 
 from dataclasses import dataclass
+from typing import TYPE_CHECKING
 
 import numpy as np
 from numpy.typing import NDArray
 
 from hetbfs.graph.csr import CSR
+
+if TYPE_CHECKING:
+    from hetbfs.layout.hierarchy import Hierarchy
 
 
 @dataclass(frozen=True, eq=False)
@@ -38,6 +42,7 @@ class Layout:
     order: str
     rcm_fraction: float
     peel: str
+    hierarchy: "Hierarchy | None" = None  # only if it was asked for
 
     @property
     def size(self) -> int:
@@ -56,4 +61,5 @@ class Layout:
     def nbytes(self) -> int:
         arrays = (self.new_to_old, self.old_to_new, self.hot, self.default_parents, self.tree_starts)
         incoming = self.incoming.nbytes if self.directed and self.incoming is not None else 0
-        return self.outgoing.nbytes + incoming + sum(array.nbytes for array in arrays)
+        hierarchy = self.hierarchy.nbytes if self.hierarchy else 0
+        return self.outgoing.nbytes + incoming + hierarchy + sum(array.nbytes for array in arrays)

@@ -16,7 +16,7 @@ from hetbfs_kernels.cpu.dijkstra import pair as kernels
 from hetbfs_kernels.cpu.support import jit
 
 
-def _new_workspace(size: int) -> kernels.Workspace:
+def new_workspace(size: int) -> kernels.Workspace:
     """Pages take memory only once a search writes to them."""
     return kernels.Workspace(
         marks=np.zeros(size, np.uint8),
@@ -38,7 +38,7 @@ class PairSearcher:
         self._rows = rows, rows._replace(offsets=rows.offsets[:0]) if incoming is None else as_rows(incoming)
         self._pool, self._type = pool, distance_type(rows.weights.dtype)
         self._spares = workspace.Spares(
-            functools.partial(_new_workspace, size), workspace.BYTES_PER_VERTEX * size
+            functools.partial(new_workspace, size), workspace.BYTES_PER_VERTEX * size
         )
         self._find_path = kernels.find_path
 

@@ -7,7 +7,7 @@ from numpy.typing import NDArray
 
 from hetbfs.algorithms.dijkstra import query as dijkstra
 from hetbfs.algorithms.distances.result import DistanceSummary, require_table_memory
-from hetbfs.core.prepared import PreparedGraph
+from hetbfs.core.prepared import Algorithm, PreparedGraph
 from hetbfs.graph.weights import distance_type, required
 from hetbfs.runtime import limits
 
@@ -30,9 +30,21 @@ class Router(Protocol):
         """A row for each source, of the fields of a DistanceSummary: from it, or if `backward` to it."""
 
 
+def _open_router(prepared: PreparedGraph) -> Router:
+    layout = prepared.layout
+    required(layout.outgoing.weights)
+    if layout.hierarchy is None or not layout.hierarchy.beats(layout.outgoing):
+        return prepared.open(dijkstra.ALGORITHM)
+    from hetbfs.algorithms.dijkstra.hierarchy import HierarchyRouter
+
+    return HierarchyRouter(layout, prepared.config.pool)
+
+
+_ROUTER = Algorithm("router", cpu=_open_router)
+
+
 def _router(prepared: PreparedGraph) -> Router:
-    required(prepared.rows.outgoing.weights)
-    return prepared.open(dijkstra.ALGORITHM)
+    return prepared.open(_ROUTER)
 
 
 def _type(prepared: PreparedGraph) -> np.dtype:
@@ -45,7 +57,7 @@ def shortest_path(prepared: PreparedGraph, source: Any, target: Any) -> list | N
     start, goal = layout.old_to_new.item(first), layout.old_to_new.item(last)
     if first == last or layout.size in (start, goal):
         return ids.at([first]) if first == last else None
-    return ids.at(layout.new_to_old.take(router.path(start, goal)).tolist()) or None
+    return ids.take(layout.new_to_old.take(router.path(start, goal)).astype(np.int64)).tolist() or None
 
 
 def pair_distances(prepared: PreparedGraph, first: NDArray[np.uint32], last: NDArray[np.uint32]) -> NDArray:

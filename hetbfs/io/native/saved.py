@@ -1,5 +1,6 @@
 """The saved graph: its ids, and either its rows or a prepared layout, from which the rows follow."""
 
+import dataclasses
 import json
 import os
 import re
@@ -19,6 +20,7 @@ from hetbfs.runtime import files, limits, progress
 from hetbfs.runtime.threads import ThreadPool
 
 # Version 2 adds weights. A graph without them is still written as version 1, for older readers.
+# A hierarchy needs no version of its own: older readers skip its arrays, and the rest is whole without it.
 _UNWEIGHTED, _WEIGHTED = 1, 2
 _START = re.compile(rb'.{8}\{"__metadata__":\{"format":"hetbfs","version":"(\d{1,9})"', re.DOTALL)
 # The names in a file are constants of the format. Each maps to a field of Layout, and has a type.
@@ -37,6 +39,7 @@ _SETTINGS: dict[str, tuple[str, type]] = {
     "rcm_fraction": ("rcm_fraction", float),
     "peel": ("peel", str),
 }
+_HIERARCHY_SIDES = "hierarchy.up", "hierarchy.down"  # an undirected graph has only the first
 
 Path = str | os.PathLike[str]
 
@@ -93,7 +96,12 @@ def save_prepared(path: Path, ids: Ids, layout: Layout) -> None:
     if layout.directed and layout.incoming is not None:
         arrays |= _rows_arrays("incoming", layout.incoming)
     settings = {name: kind(getattr(layout, field)) for name, (field, kind) in _SETTINGS.items()}
-    _write(path, ids, {"directed": layout.directed, "layout": settings}, arrays)
+    graph = {"directed": layout.directed, "layout": settings}
+    if (hierarchy := layout.hierarchy) is not None:
+        graph["hierarchy"], arrays["hierarchy.vertices"] = {"core": hierarchy.core}, hierarchy.vertices
+        for name, side in zip(_HIERARCHY_SIDES, hierarchy.sides, strict=False):
+            arrays |= _rows_arrays(name, side.rows) | {f"{name}.middles": side.middles}
+    _write(path, ids, graph, arrays)
 
 
 def recognises(source: Source) -> bool:
@@ -143,6 +151,23 @@ def _read_layout(graph: dict[str, Any], arrays: dict[str, NDArray], pool: Thread
     )
     check_layout(layout, graph["vertices"], pool, key)
     check_weights(outgoing, layout.incoming, pool, key)
+    return _with_hierarchy(layout, graph, arrays, pool, key) if "hierarchy" in graph else layout
+
+
+def _with_hierarchy(
+    layout: Layout, graph: dict[str, Any], arrays: dict[str, NDArray], pool: ThreadPool, key: int
+) -> Layout:
+    from hetbfs.io.native.hierarchy import check_hierarchy
+    from hetbfs.layout.hierarchy import Hierarchy, Side
+
+    sides = [
+        Side(_read_rows(name, arrays), _typed(name, arrays[f"{name}.middles"], np.uint32))
+        for name in _HIERARCHY_SIDES[: 1 + layout.directed]
+    ]
+    vertices = _typed("hierarchy.vertices", arrays["hierarchy.vertices"], np.uint32)
+    core = _typed("the hierarchy's core", graph["hierarchy"]["core"], int)
+    layout = dataclasses.replace(layout, hierarchy=Hierarchy(vertices, sides[0], sides[-1], core))
+    check_hierarchy(layout, pool, key)
     return layout
 
 

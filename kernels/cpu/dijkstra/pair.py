@@ -40,7 +40,7 @@ class Pairs(NamedTuple):
 
 
 @helper
-def _reach(space: Workspace, side: int, vertex: int, parent: int, distance: float) -> None:
+def reach(space: Workspace, side: int, vertex: int, parent: int, distance: float) -> None:
     counts, marks = space.counts[side], i64(space.marks[vertex])
     if not marks >> side & 1:
         space.marks[vertex] = marks | 1 << side
@@ -66,7 +66,7 @@ def _scan_nearest(space: Workspace, side: int, rows: WeightedRows) -> None:
         if marks == 0 and distance + other_side > space.best[0]:
             continue
         if not marks >> side & 1 or distance < distances[head]:
-            _reach(space, side, head, vertex, distance)
+            reach(space, side, head, vertex, distance)
     counts[WORK] += 1 + stop - start
 
 
@@ -100,15 +100,17 @@ def _work(space: Workspace) -> int:
 
 
 @helper
-def _find_path(
-    space: Workspace, outgoing: WeightedRows, incoming: WeightedRows, ends: tuple, stop: int
-) -> int:
+def begin(space: Workspace) -> None:
+    """Then `reach` where each side starts, as its own parent, and `meet`."""
     forward, backward = space.counts[FORWARD], space.counts[BACKWARD]
-    if not forward[_TOUCHED]:
-        space.best[0], forward[_MEETING], backward[WORK] = np.inf, NO_PATH, forward[WORK]
-        for side in range(2):
-            reset(space.queues[side])
-            _reach(space, side, ends[side], ends[side], 0.0)
+    space.best[0], forward[_MEETING], backward[WORK] = np.inf, NO_PATH, forward[WORK]
+    for side in range(2):
+        reset(space.queues[side])
+
+
+@helper
+def meet(space: Workspace, outgoing: WeightedRows, incoming: WeightedRows, stop: int) -> int:
+    forward, backward = space.counts[FORWARD], space.counts[BACKWARD]
     while True:
         ahead, behind = lowest_key(space.queues[FORWARD]), lowest_key(space.queues[BACKWARD])
         if max(ahead, behind) == np.inf or (forward[_MEETING] != NO_PATH and ahead + behind >= space.best[0]):
@@ -125,6 +127,17 @@ def _find_path(
             space.marks[vertex] = 0
         space.counts[side, _TOUCHED] = 0
     return NO_PATH if forward[_MEETING] == NO_PATH else _trace_path(space)
+
+
+@helper
+def _find_path(
+    space: Workspace, outgoing: WeightedRows, incoming: WeightedRows, ends: tuple, stop: int
+) -> int:
+    if not space.counts[FORWARD, _TOUCHED]:
+        begin(space)
+        for side in range(2):
+            reach(space, side, ends[side], ends[side], 0.0)
+    return meet(space, outgoing, incoming, stop)
 
 
 @kernel

@@ -1,0 +1,1 @@
+"""Kernels that build a contraction hierarchy, and that search one."""
