@@ -3,6 +3,7 @@ import sys
 
 import pytest
 
+from hetbfs.errors import CapacityError
 from hetbfs.runtime import files
 
 
@@ -31,3 +32,16 @@ def test_the_longest_legal_name_can_be_written(tmp_path, letter):
     with files.replacing(path) as temporary:
         temporary.write_text("new")
     assert list(tmp_path.iterdir()) == [path]
+
+
+@pytest.mark.skipif(not hasattr(os, "O_TMPFILE"), reason="only Linux has files with no name")
+def test_a_file_has_no_name_until_it_is_whole_so_a_kill_leaves_nothing(tmp_path):
+    with files.replacing(tmp_path / "new") as temporary:
+        temporary.write_text("whole")
+        assert not list(tmp_path.iterdir())
+    assert {path.name: path.read_text() for path in tmp_path.iterdir()} == {"new": "whole"}
+
+
+def test_a_file_that_the_disk_cannot_hold_is_not_begun(tmp_path):
+    with pytest.raises(CapacityError, match="1 PB of disk"), files.replacing(tmp_path / "new", 10**15):
+        pytest.fail("it was begun")
