@@ -33,6 +33,7 @@ nav:
       - formats.md
       - interchange.md
       - saving.md
+      - large.md
   - Comparing devices:
       - graph500.md
       - energy.md
@@ -59,6 +60,7 @@ nav:
       - measurements/first-call.md
       - measurements/loading.md
       - measurements/construction.md
+      - measurements/memory.md
       - measurements/energy.md
       - measurements/gpu.md
       - measurements/mpi.md

@@ -149,6 +149,7 @@ def load(
 
     Args:
         path: A path, an open file, or "-" for standard input. It may be compressed or in an archive.
+            A table may also come in parts, as a folder, a glob or a list of paths, or as an Arrow stream.
         format: The name of the format. By default it is detected from the content.
         directed: Overrides the direction that the file declares. A file that declares none is undirected.
         columns: The two columns of a table that hold the ends of the edges, by name or by number from 1.

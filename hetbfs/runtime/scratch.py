@@ -93,6 +93,23 @@ def parts(stores: Iterable[Store], span: slice) -> Iterator[list[NDArray]]:
         yield [stack.enter_context(store.part(span)) for store in stores]
 
 
+def list_bytes(size: int) -> int:
+    """The memory that a `work_list` of so many bytes takes: none if it goes to scratch."""
+    return 0 if budget.current() and not limits.how_many_fit(1, 4 * size) else size
+
+
+def work_list(length: int, dtype: DTypeLike) -> NDArray:
+    """Like np.empty, for a kernel to fill and read back in order. A budget may put it in a scratch file."""
+    spilled = not list_bytes(length * np.dtype(dtype).itemsize)
+    store = Store(length, dtype, spilled)
+    if spilled:  # take the disk now, since a write through the mapping could not report that it is full
+        require_disk(store.values.nbytes, "this query")
+        zeros = np.zeros(_HUGE_PAGE, dtype)
+        for start in range(0, length, len(zeros)):
+            store.put(start, zeros[: length - start])
+    return store.values
+
+
 _latest = weakref.WeakValueDictionary[tuple[int, Path], _ScratchFile]()  # by process and folder
 _keeping = ProcessLock()
 

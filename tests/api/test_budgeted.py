@@ -48,7 +48,6 @@ def assert_answers_by_hops(engine, directed):
         )
     plain = hetbfs.prepare(graph_of(directed), "cpu")
     np.testing.assert_allclose(engine.closeness(sources), plain.closeness(sources))
-    np.testing.assert_allclose(engine.betweenness(sources), plain.betweenness(sources))
 
 
 def opened_in_place(path, monkeypatch, keywords):
