@@ -19,7 +19,7 @@ from hetbfs.core.config import RunConfig
 from hetbfs.core.prepared import PreparedGraph
 from hetbfs.graph.graph import CSRGraph
 from hetbfs.layout import pipeline
-from hetbfs.runtime import arguments, budget, progress
+from hetbfs.runtime import arguments, budget, limits, progress
 from hetbfs.runtime.options import Options
 from hetbfs.runtime.threads import ThreadPool
 
@@ -63,6 +63,8 @@ def prepare(
         loaded.disposable |= not isinstance(graph, Graph | CSRGraph)
         samples.precompile(loaded, config, hierarchy)
         prepared = PreparedGraph.build(loaded, config, bfs.ALGORITHM, hierarchy=hierarchy)
+        if chosen is not None:  # a search checks nothing itself: its queue, parents and depths
+            limits.require_memory(9 * (len(prepared.ids) + prepared.layout.size), "a search of the graph")
     if chosen is None and not prepared.layout.outgoing.mapped:
         return Engine(prepared, request)
     return BudgetedEngine(prepared, request, chosen)

@@ -192,10 +192,8 @@ def relabelled(
     With `consume`, the old rows are released as they are read, and must not be used again. Such rows, and
     those in a file, are read a window at a time: each window is put in order, and then all are merged.
     """
-    size, consume = (
-        sum(each.nbytes for each in rows.columns),
-        consume and scratch.may_release(rows.neighbours),
-    )
+    size = sum(each[rows.span(slice(0, len(rows)))].nbytes for each in rows.columns)
+    consume = consume and scratch.may_release(rows.neighbours)
     spilled = scratch.spills(size, len(rows), "preparing the graph", rows.columns if consume else ())
     id_bits, step = int(new_ids.max(initial=1)).bit_length(), bands.part_size(rows.num_arcs, 4, _WINDOWS)
     windows = bands.cut_evenly(rows.offsets, step) if consume or rows.mapped else []

@@ -87,9 +87,14 @@ def format_bytes(count: float) -> str:
     return f"{count:.3g} PB"
 
 
+def fits(need: float) -> bool:
+    return need <= _TOO_SMALL_TO_CHECK or need <= available_memory()
+
+
 def require_memory(need: float, work: str) -> None:
     """Refuse `work` before it starts if `need` more bytes do not fit."""
-    if need > _TOO_SMALL_TO_CHECK and need > (supply := available_memory()):
+    if not fits(need):
+        supply = available_memory()
         cause = f"{work} needs {format_bytes(need)} of memory, and {format_bytes(supply)} is available"
         in_force = budget.current()
         raise CapacityError(f"{cause} within --memory {format_bytes(in_force.memory)}" if in_force else cause)

@@ -50,6 +50,15 @@ def assert_answers_by_hops(engine, directed):
     np.testing.assert_allclose(engine.closeness(sources), plain.closeness(sources))
 
 
+def test_betweenness_lists_its_arcs_in_a_scratch_file_if_memory_is_short(tight, monkeypatch):
+    expected, made = hetbfs.betweenness(graph_of(False)), []
+    engine, work_list = hetbfs.prepare(graph_of(False), "cpu", **tight), scratch.work_list
+    monkeypatch.setattr(limits, "how_many_fit", lambda *_: 0)
+    monkeypatch.setattr(scratch, "work_list", lambda *given: made.append(work_list(*given)) or made[-1])
+    np.testing.assert_allclose(engine.betweenness(), expected)
+    assert made and all(map(scratch.is_mapped, made))
+
+
 def opened_in_place(path, monkeypatch, keywords):
     with monkeypatch.context() as patch:
         patch.setattr(limits, "system_memory", lambda: path.stat().st_size)
@@ -86,6 +95,7 @@ def test_the_users_graph_and_saved_file_are_not_consumed(tight, tmp_path, monkey
     assert path.read_bytes() == before and graph.to_scipy().nnz == graph_of(True).num_edges
 
 
+@pytest.mark.slow
 def test_weights_work_from_a_saved_graph_and_are_refused_from_a_table(tight, tmp_path, monkeypatch, capsys):
     graph = graph_of(False, weights=(TAILS + HEADS) % 7)
     hetbfs.prepare(graph, "cpu").save(path := tmp_path / "g.hetbfs")

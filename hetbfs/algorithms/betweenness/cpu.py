@@ -31,6 +31,7 @@ from hetbfs_kernels.cpu.betweenness.core import (
 from hetbfs_kernels.cpu.support.jit import expect_searches
 
 _WORK_PER_CALL = 1 << 23  # in arcs; Ctrl-C is seen between calls
+_JOB_BYTES = 64  # for each vertex, beside the threads' own
 _EXACT_SUMS = 2**53
 
 
@@ -80,6 +81,8 @@ class _Job:
     def __init__(self, layout: Layout, pool: ThreadPool, paths: Paths, edges: bool) -> None:
         assert layout.incoming is not None
         self._layout, self._pool, self._paths = layout, pool, paths
+        need = _JOB_BYTES * layout.size + 8 * edges * methods.num_flows(layout)
+        limits.require_memory(need, "finding betweenness")
         self.as_source, is_target = _by_vertex(layout, paths.sources), _by_vertex(layout, paths.targets) > 0
         self.trees, self.counts = (
             _fold(layout, self.as_source, is_target),
@@ -119,6 +122,7 @@ class _Job:
                 return vertices[sources.reached < 0]
 
             may_share = not paths.weighted and paths.targets is None
+            may_share &= limits.fits(methods.BATCH.nbytes(layout, self.flows is not None))
             if may_share and (batches := planning.batches(layout, vertices, self._pool)) is not None:
                 vertices = search(methods.BATCH, *batches)
             if len(vertices):

@@ -9,7 +9,7 @@ from numpy.typing import NDArray
 from hetbfs.algorithms.dijkstra import workspace
 from hetbfs.graph.weights import required
 from hetbfs.layout.layout import Layout
-from hetbfs.runtime import buffers
+from hetbfs.runtime import buffers, scratch
 from hetbfs_kernels.cpu.betweenness import batch, single, weighted
 from hetbfs_kernels.cpu.betweenness.core import Core, Sources
 from hetbfs_kernels.cpu.dijkstra.search import OVERFLOWED, Rows
@@ -53,7 +53,7 @@ def _allocate_single(layout: Layout, core: Core, scores: Scores) -> single.Searc
     return single.Search(
         indices=np.full(count, single.UNSEEN, np.uint32),
         queue=np.empty(count + 1, np.uint32),
-        arcs=np.empty((arcs, 2), np.uint32),
+        arcs=scratch.work_list(2 * int(arcs), np.uint32).reshape(-1, 2),
         paths=np.zeros(count),
         exponents=np.zeros(count, np.int32),
         dependencies=np.zeros(count),
@@ -66,7 +66,10 @@ def _allocate_single(layout: Layout, core: Core, scores: Scores) -> single.Searc
 
 
 def _single_bytes(layout: Layout, edges: bool) -> int:
-    return 44 * layout.core + 8 * _most_path_arcs(layout) * (1 + edges) + 8 * edges * num_flows(layout)
+    listed = min(
+        8 * _most_path_arcs(layout), scratch.list_bytes(8 * layout.outgoing.offsets.item(layout.core))
+    )
+    return 44 * layout.core + listed + 8 * edges * (_most_path_arcs(layout) + num_flows(layout))
 
 
 def _batch_arcs(layout: Layout) -> int:
