@@ -24,6 +24,7 @@ PADDING = LANES
 BLOCK = 1 << 20  # the arcs of one task
 SORTED_AT_ONCE = 1 << 13
 _BAND_ARCS, _MAX_BANDS = 1 << 17, 1024
+_UNTAGGED_ARCS, _MAX_UNTAGGED_BANDS = 1 << 15, 4096
 _TASKS_PER_THREAD = 8  # between two releases
 
 Arcs = tuple[NDArray[np.uint32], NDArray[np.uint32]]
@@ -42,13 +43,6 @@ class ArcSource(NamedTuple):
 class _Runs(NamedTuple):
     records: Records
     bounds: NDArray[np.int64]  # run r has band b in range(*bounds[r, b:b + 2])
-
-
-class _Sorted(NamedTuple):
-    """Some consecutive rows, but for their offsets."""
-
-    rows: slice
-    columns: list[NDArray]  # the neighbours, and any weights
 
 
 def bits(weights: NDArray) -> NDArray:
@@ -86,12 +80,15 @@ def part_size(total: int, item_bytes: int, parts: int, at_once: int = 1) -> int:
 
 
 def _key_format(count: int, arcs: int) -> KeyFormat:
-    """Bands few enough to scatter to, and groups that sort in the first-level cache."""
+    """Bands few enough to scatter to, and groups that sort in the cache. A band of one group has no tags."""
 
     def shift_for(size: int) -> int:
         return min(count * size // (arcs + 1), count).bit_length()
 
     id_bits = (count - 1).bit_length()
+    untagged = min(shift_for(_UNTAGGED_ARCS // 2), 32 - id_bits)
+    if count >> untagged <= _MAX_UNTAGGED_BANDS:
+        return KeyFormat(untagged, id_bits, untagged)
     band = min(max(shift_for(_BAND_ARCS // 2), (count // _MAX_BANDS).bit_length()), 32 + TAG_BITS - id_bits)
     group = min(max(shift_for(SORTED_AT_ONCE // 2), band - TAG_BITS), 32 - id_bits)
     return KeyFormat(group, id_bits, min(max(band, group), group + TAG_BITS))
@@ -104,7 +101,8 @@ class _Builder:
         self._arcs = arcs = int(self._starts[-1]) << source.two_way
         self._form = _key_format(count, arcs)
         self._weight_types: list[Any] = [bits(source.weights[0]).dtype] if source.weights else []
-        self._arc_bytes = 5 + sum(each.itemsize for each in self._weight_types)
+        self._tagged = self._form.band_shift > self._form.shift
+        self._arc_bytes = 4 + self._tagged + sum(each.itemsize for each in self._weight_types)
         expect_work(count + arcs)
         limits.require_memory(24 * count, f"a graph of {count:,} vertices")
         size = self._arc_bytes * arcs * (1.1 if scratch.RELEASES else 2)
@@ -114,9 +112,8 @@ class _Builder:
         source, pool, doubled = self._source, self._pool, int(self._source.two_way)
         size = part_size(self._arcs, self._arc_bytes, 16 + 8 * pool.size, pool.size)
         runs = cut_evenly(self._starts, size >> doubled)
-        stores = [
-            Store(self._arcs, each, self._spilled) for each in (np.uint32, np.uint8, *self._weight_types)
-        ]
+        stores = [Store(self._arcs, each, self._spilled) for each in (np.uint32, *self._weight_types)]
+        stores.insert(1, Store(self._arcs * self._tagged, np.uint8, self._spilled))
         bounds = np.zeros((len(runs), (self._count >> self._form.band_shift) + 2), np.int64)
 
         def deal_run(check: Check, index: int) -> None:
@@ -148,54 +145,65 @@ class _Builder:
 
     def merge(self, runs: _Runs) -> tuple[NDArray[np.int64], list[NDArray]]:
         """The offsets, and the neighbours and any weights' bits."""
-        pool, offsets = self._pool, np.zeros(self._count + 1, np.int64)
-        stores = [
-            Store(self._arcs + PADDING, each, self._spilled) for each in (np.uint32, *self._weight_types)
-        ]
+        offsets, types = np.zeros(self._count + 1, np.int64), (np.uint32, *self._weight_types)
+        stores = [Store(self._arcs + PADDING, each, self._spilled) for each in types]
         starts, filled = (runs.bounds - runs.bounds[:, :1]).sum(axis=0), 0
-        wave_size = part_size(min(self._arcs, _TASKS_PER_THREAD * pool.size * BLOCK), 4 * self._arc_bytes, 1)
-
-        def merge_wave(wave: slice, filled: int) -> int:
-            arcs = int(starts[wave.stop] - starts[wave.start])
-            limits.require_memory((4 + 32 * len(self._weight_types)) * arcs, f"sorting {arcs:,} arcs")
-            tasks = cut_evenly(starts[wave.start : wave.stop + 1], BLOCK)
-            bands = [range(wave.start + each.start, wave.start + each.stop) for each in tasks]
-            pieces = pool.map(lambda index: self._sort(runs, bands[index], offsets[1:]), len(bands))
-            for first, since, stop in runs.bounds[:, [0, wave.start, wave.stop]].tolist():
-                for values in (each for each in runs.records if each is not None):
-                    scratch.release(values[first:stop], since - first)
-            places = list(itertools.accumulate((len(each.columns[0]) for each in pieces), initial=filled))
-
-            def append(index: int) -> None:
-                offsets[1:][pieces[index].rows] += places[index]
-                for store, values in zip(stores, pieces[index].columns, strict=True):
-                    store.put(places[index], values)
-
-            pool.map(append, len(pieces))
-            phase.advance(arcs)
-            return places[-1]
-
+        wanted = min(self._arcs, _TASKS_PER_THREAD * self._pool.size * BLOCK)
         with progress.phase("Sorting the rows", self._arcs) as phase:
-            for wave in cut_evenly(starts, wave_size):
-                filled = merge_wave(wave, filled)
+            for wave in cut_evenly(starts, part_size(wanted, 4 * self._arc_bytes, 1)):
+                places = starts[wave.start : wave.stop + 1] - starts[wave.start]
+                arcs, ends = int(places[-1]), offsets[1:][self._rows(wave)]
+                limits.require_memory((4 + 32 * len(self._weight_types)) * arcs, f"sorting {arcs:,} arcs")
+                with scratch.parts(stores, slice(filled, filled + arcs)) as columns:
+                    kept = self._merge_wave(runs, wave.start, places, columns, ends)
+                ends += filled
+                filled += kept
+                _release(runs, wave)
+                phase.advance(arcs)
         for store in stores:
             store.put(filled, np.zeros(PADDING, store.values.dtype))
         return offsets, [store.values[: filled + PADDING] for store in stores]
 
-    def _sort(self, runs: _Runs, bands: range, ends: NDArray[np.int64]) -> _Sorted:
-        """Also sets the `ends` of these bands' rows, counted from their start."""
-        form, bounds = self._form, runs.bounds[:, bands.start : bands.stop + 1].copy()
-        size = int(bounds[:, -1].sum() - bounds[:, 0].sum())
-        keys, weights = (
-            np.empty(size, np.uint32),
-            next((np.empty(size, each) for each in self._weight_types), None),
-        )
-        cuts = np.zeros((len(bands) << form.band_shift - form.shift) + 1, np.int64)
-        kernels.gather_groups(*runs.records, bounds, cuts[1:], keys, weights)
-        sort_between(keys, cuts, weights)
-        rows = slice(bands.start << form.band_shift, bands.stop << form.band_shift)
-        kept = kernels.unpack_keys(cuts, rows.start, form, keys, weights, ends[rows])
-        return _Sorted(rows, [each[:kept] for each in (keys, weights) if each is not None])
+    def _rows(self, bands: slice) -> slice:
+        return slice(bands.start << self._form.band_shift, bands.stop << self._form.band_shift)
+
+    def _merge_wave(
+        self, runs: _Runs, first: int, places: NDArray, columns: list[NDArray], ends: NDArray
+    ) -> int:
+        """Sort each band from `first` on at its place in the columns, and close the gaps that repeats leave.
+
+        Returns how many arcs are left. The rows' `ends` count from the start of the columns.
+        """
+        form, tasks, filled = self._form, cut_evenly(places, BLOCK // 2), 0
+
+        def sort(index: int) -> int:
+            bands, rows = tasks[index], self._rows(tasks[index])
+            keys, *rest = (each[places[bands.start] : places[bands.stop]] for each in columns)
+            weights, bounds = (
+                rest[0] if rest else None,
+                runs.bounds[:, first:][:, bands.start : bands.stop + 1].copy(),
+            )
+            cuts = np.zeros((rows.stop - rows.start >> form.shift) + 1, np.int64)
+            kernels.gather_groups(*runs.records, bounds, cuts[1:], keys, weights)
+            sort_between(keys, cuts, weights)
+            return kernels.unpack_keys(
+                cuts, rows.start + (first << form.band_shift), form, keys, weights, ends[rows]
+            )
+
+        for bands, kept in zip(tasks, self._pool.map(sort, len(tasks)), strict=True):
+            for column in columns:
+                column[filled : filled + kept] = column[places[bands.start] :][:kept]
+            ends[self._rows(bands)] += filled
+            filled += kept
+        return filled
+
+
+def _release(runs: _Runs, bands: slice) -> None:
+    """The bands before these have been released already."""
+    for first, since, stop in runs.bounds[:, [0, bands.start, bands.stop]].tolist():
+        for values in runs.records:
+            if values is not None:
+                scratch.release(values[first:stop], since - first)
 
 
 def sort_arcs(count: int, source: ArcSource, pool: ThreadPool) -> tuple[NDArray[np.int64], list[NDArray]]:

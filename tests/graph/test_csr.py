@@ -39,11 +39,12 @@ def test_rows_match_scipy(count, edges, two_way, monkeypatch):
 @pytest.mark.parametrize("spilled", [False, True])
 @pytest.mark.parametrize("weighted", [False, True])
 @pytest.mark.parametrize("count", [50, 5000])
-def test_nothing_is_read_once_released(count, weighted, spilled, monkeypatch, tmp_path):
+@pytest.mark.parametrize("tagged", [False, True])
+def test_nothing_is_read_once_released(tagged, count, weighted, spilled, monkeypatch, tmp_path):
     released = []
 
     def spoil(values, since=0):
-        released.append(len(values) - since)
+        released.append(max(len(values) - since, 0))
         values.fill(0)
 
     for name, value in {
@@ -53,6 +54,8 @@ def test_nothing_is_read_once_released(count, weighted, spilled, monkeypatch, tm
         "_TASKS_PER_THREAD": 1,
     }.items():
         monkeypatch.setattr(bands, name, value)
+    monkeypatch.setattr(bands, "_UNTAGGED_ARCS", 256)
+    monkeypatch.setattr(bands, "_MAX_UNTAGGED_BANDS", -1 if tagged else 4096)
     monkeypatch.setattr(numbering, "BLOCK", 300)
     monkeypatch.setattr(scratch, "release", spoil)
     monkeypatch.setattr(scratch, "VERTEX_BYTES", 10**15 * spilled)
@@ -66,7 +69,7 @@ def test_nothing_is_read_once_released(count, weighted, spilled, monkeypatch, tm
     with budget.within(budget.Budget(10**15, tmp_path)):
         built = csr.from_blocks(count, blocks, True, pool, weights, consumed=(src, dst))
         assert_rows_equal(built, matrix)
-        assert not src.any() and sum(released) == 40_000 * (3 + weighted)
+        assert not src.any() and sum(released) == 40_000 * (2 + (tagged and count > 50) + weighted)
         new = csr.relabelled(built, order, np.argsort(order).astype(np.uint32), pool, consume=True)
     assert_rows_equal(new, matrix[order][:, order])
     assert new.mapped == built.mapped == spilled and not built.neighbours.any()

@@ -11,6 +11,7 @@ from hetbfs.core.prepared import PreparedGraph
 from hetbfs.graph.csr import CSR
 from hetbfs.layout.layout import Layout
 from hetbfs.runtime import limits, progress
+from hetbfs.runtime.scratch import work_list
 from hetbfs_kernels.cpu.local import search as kernels
 from hetbfs_kernels.cpu.local.search import BACKWARD, FORWARD, UNFINISHED, Workspace
 from hetbfs_kernels.cpu.support import jit
@@ -76,10 +77,10 @@ class LocalSearcher:
             (self._outgoing.neighbours, incoming.neighbours),
             self._new_to_old,
             marks=np.zeros(length, np.uint8),
-            queues=np.empty((2, length), np.uint32),
-            children=np.empty((2, length), np.int32),
+            queues=work_list(2 * length, np.uint32).reshape(2, -1),
+            children=work_list(2 * length, np.int32).reshape(2, -1),
             cursors=np.zeros((2, kernels.CURSOR_FIELDS), np.int64),
-            answer=np.empty(length, np.int64),
+            answer=work_list(length, np.int64),
             first_id=int(self._ids.values[0]) if self._counted and len(self._ids) else 0,
         )
         views = space.queues[FORWARD], space.children[FORWARD], space.children[BACKWARD], space.answer

@@ -2,7 +2,7 @@
 
 An arc is a 32-bit key and a tag of one byte. The key has the head in its low `id_bits`, and above them the
 row's place in its group; the tag is the group's place in its band. So arcs are scattered to few places, not
-to one for each row, and sorting a group's keys sorts all its rows.
+to one for each row, and sorting a group's keys sorts all its rows. If a band is one group, `tags` is empty.
 Weights come as unsigned integers of the same bits, which are in the same order, or as None.
 """
 
@@ -10,7 +10,7 @@ from typing import NamedTuple
 
 from numpy.typing import NDArray
 
-from ..support.intrinsics import fetch_add, prefetch
+from ..support.intrinsics import copy_items, fetch_add, prefetch
 from ..support.jit import i64, kernel, u32, u64
 
 TAG_BITS = 8
@@ -64,12 +64,13 @@ def scatter_arcs(
     for arc in range(len(tails)):
         later = cursors[u64(tails[u64(min(arc + _AHEAD, last))] >> band_shift)]
         prefetch(keys, later + 4)
-        prefetch(tags, later + 4)
         tail = tails[arc]
         place = cursors[u64(tail >> band_shift)]
         cursors[u64(tail >> band_shift)] = place + 1
         keys[u64(place)] = (tail & in_group) << id_bits | heads[arc]
-        tags[u64(place)] = (tail & in_band) >> shift
+        if len(tags):
+            prefetch(tags, later + 4)
+            tags[u64(place)] = (tail & in_band) >> shift
         if given is not None and weights is not None:
             prefetch(weights, later)
             weights[u64(place)] = given[arc]
@@ -91,6 +92,15 @@ def gather_groups(
     """
     filled, groups = 0, len(ends) // (bounds.shape[1] - 1)
     for band in range(bounds.shape[1] - 1):
+        if not len(tags):
+            for run in range(len(bounds)):
+                start, stop = bounds[run, band], bounds[run, band + 1]
+                copy_items(keys[start:stop], new_keys[filled : filled + stop - start])
+                if weights is not None and new_weights is not None:
+                    copy_items(weights[start:stop], new_weights[filled : filled + stop - start])
+                filled += stop - start
+            ends[band] = filled
+            continue
         cursors = ends[band * groups : (band + 1) * groups]
         for run in range(len(bounds)):
             for arc in range(bounds[run, band], bounds[run, band + 1]):
