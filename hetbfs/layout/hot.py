@@ -49,7 +49,8 @@ def group_by_best(
 def hot_windows(hot: NDArray[np.uint32], pool: ThreadPool) -> NDArray[np.uint64]:
     """For each word of vertices, what lets one word of `visited` answer for all its hot neighbours."""
     windows = np.zeros((len(hot) // 64, WINDOW_FIELDS), np.uint64)
-    pool.sweep(lambda part: fill_windows(hot[64 * part.start :], windows[part]), len(windows), 1 << 13)
+    if len(windows):
+        pool.sweep(lambda part: fill_windows(hot[64 * part.start :], windows[part]), len(windows), 1 << 13)
     return windows
 
 

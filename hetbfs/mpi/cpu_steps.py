@@ -87,7 +87,12 @@ class CpuSteps:
         self._marked.fill(0)
         counters[0], workers = 0, self._spin_pool.workers(len(self._parents) // _POSITIONS_PER_ARC)
         self._spin_pool.run(
-            parents.reset_parents, workers, counters, block.own.default_parents, self._parents
+            parents.reset_parents,
+            workers,
+            counters,
+            block.own.default_parents,
+            self._parents,
+            buffers.should_stream(self._parents.nbytes),
         )
         self._parents[block.own.new_to_old[sources]] = block.row_numbers[
             self._own_piece * block.piece + sources
@@ -163,7 +168,7 @@ class CpuSteps:
 
     def _pull(self, piece: int, settled: NDArray, found: NDArray, split: int, output: Output) -> None:
         workers = self._spin_pool.workers(2 * (self._block.piece - self._frontier.counts.item(VISITS)))
-        level = PullLevel(settled, self._marked, found, split, 64 * len(settled), workers)
+        level = PullLevel(settled, self._marked, found, 0, split, 64 * len(settled), workers)
         np.minimum(self._plan.spans, len(settled), out=self._partitions.spans)
         self._workspace.work_counters.fill(0)
         self._spin_pool.run(
@@ -234,7 +239,7 @@ class CpuSteps:
                 parents.Unreached(frontier.visited, limit, own.new_to_old, _NOTHING),
                 np.zeros(1, np.int64),
             )
-            self._spin_pool.run(parents.clear_unreached, 1, unreached, len(frontier.visited), out, total)
+            self._spin_pool.run(parents.clear_unreached, 1, unreached, 1, out, total)
         out[own.new_to_old[orphans[::2]]] = -1
         self._log_level()
         levels = self._levels

@@ -38,8 +38,13 @@ class Options:
 
     @classmethod
     def from_keywords(cls, keywords: dict[str, Any]) -> "Options":
+        if not keywords:
+            return _DEFAULTS
         known = [option.name for option in fields(cls)]
         for name in keywords:
             if name not in known:
                 raise TypeError(f"unknown keyword {name!r}; the tuning keywords are {', '.join(known)}")
         return cls(**keywords)
+
+
+_DEFAULTS = Options()

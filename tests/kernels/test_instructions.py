@@ -48,7 +48,7 @@ def assembly():
     levels, work, bitmap = search.frontier, search.workspace, search.frontier.visited
     output = Output(search.numbering.default_parents, levels.queue, levels.queue)
     pull, push = (
-        bottom_up.PullLevel(*[bitmap] * 3, 0, 0, 1),
+        bottom_up.PullLevel(*[bitmap] * 3, 0, 0, 0, 1),
         top_down.WideLevel(levels.queue, 0, 0, bitmap, 0, 0, 1),
     )
     call = search.mailboxes, 1

@@ -2,6 +2,7 @@
 
 from hetbfs.layout.layout import Layout
 from hetbfs.layout.statistics import looks_acyclic
+from hetbfs.runtime import limits
 from hetbfs.runtime.options import Options
 from hetbfs_kernels.cpu.bfs.direction import ALWAYS_PULL, ALWAYS_PUSH, HYBRID, Rule
 
@@ -12,6 +13,8 @@ _ALPHA = {"skewed": 32.0, "flat": 10.0, "deep": 2.0}
 _ALPHA_WITH_SPLIT = 128.0
 # With no hot neighbours a pull opens every row, which only long ones repay. Alpha is 1 at this mean degree.
 _UNPREPARED_DEGREE = 9.5
+# A pull from a small frontier scans many rows, each a read if they are on a disk: so push for longer.
+_ALPHA_FROM_DISK = 16.0
 _BETA = 8.0
 
 
@@ -27,6 +30,8 @@ def default_alpha(layout: Layout, splits: bool) -> float:
     directed_hubs = layout.directed and layout.kind == "skewed"
     if directed_hubs and layout.incoming is not None and looks_acyclic(layout.outgoing, layout.incoming):
         return _ALPHA["deep"]  # most rows are out of a search's reach, and a pull reads those to their ends
+    if layout.outgoing.mapped and not limits.how_many_fit(1, layout.outgoing.nbytes):
+        return min(_ALPHA[layout.kind], _ALPHA_FROM_DISK)
     return alpha_for(layout.kind, splits)
 
 

@@ -12,6 +12,7 @@ _LINE_WORDS = 8
 _LINE_VERTICES = 64 * _LINE_WORDS
 _LONGEST_SCAN = 64  # a row's cost stops growing with its length, since a long one soon hits
 _STATIC_PARTITIONS = 256
+_EVEN_PARTITIONS = 8
 
 
 @dataclass(frozen=True)
@@ -59,6 +60,16 @@ def round_robin(rows: int, workers: int) -> Schedule:
     spans = _spans(np.append(np.arange(0, lines, max(1, lines // (workers * _STATIC_PARTITIONS))), lines))
     shares = [spans[worker::workers] for worker in range(workers)]
     return Schedule(np.concatenate(shares), np.cumsum([0, *map(len, shares)]), np.arange(workers), False)
+
+
+def even(rows: int, workers: int) -> Schedule:
+    """One queue of equal partitions, which is quick to make."""
+    words = -(-rows // _LINE_VERTICES) * _LINE_WORDS
+    step = (
+        (words // (_LINE_WORDS * _EVEN_PARTITIONS * workers) + 1) * _LINE_WORDS if workers > 1 else words + 1
+    )
+    spans = [(first, min(first + step, words)) for first in range(0, words + 1, step)]
+    return Schedule(np.array(spans, np.int64), np.array([0, len(spans)]), np.zeros(workers, np.int64), True)
 
 
 def chosen(options: Options, offsets: NDArray[np.int64], pool: ThreadPool) -> Schedule:

@@ -40,6 +40,7 @@ _AHEAD = 32
 _WORDS_AHEAD = 16
 _TO_SCAN, _CHILDREN, _PARENTS, _TO_TRY, _PROBED = range(5)  # the lists of a batch
 _FEW_BITS = 12
+_HUB_WORDS = 4096
 
 
 class PullLevel(NamedTuple):
@@ -48,9 +49,19 @@ class PullLevel(NamedTuple):
     settled: NDArray[np.uint64]  # by row: those that have a parent already
     visited: NDArray[np.uint64]  # by neighbour: those that may be a parent
     found: NDArray[np.uint64]  # by row: gains those that are reached
+    full_words: int  # so many first words of `visited` are known to have every bit set
     split: int  # rows from here on, rounded up to a word, try their hot neighbour only
     limit: int  # rows from here on are left alone
     workers: int
+
+
+@helper
+def count_full_words(visited: NDArray) -> int:
+    """In degree order the hubs come first, and soon they are all visited."""
+    count = 0
+    while count < min(len(visited), _HUB_WORDS) and not ~visited[u64(count)]:
+        count += 1
+    return count
 
 
 @helper
@@ -67,9 +78,11 @@ def _run_hits(seen: int, wanted: int, starts: int) -> int:
 
 
 @helper
-def _hot_hits(unvisited: int, word: int, edges: InEdges, visited: NDArray) -> int:
+def _hot_hits(unvisited: int, word: int, edges: InEdges, level: PullLevel) -> int:
     """The bits of `unvisited` whose hot neighbour is visited."""
-    window, first = edges.windows[u64(word)], word << 6
+    window, first, visited = edges.windows[u64(word)], word << 6, level.visited
+    if window[WINDOW_WORD] < u64(level.full_words):
+        return unvisited
     if not edges.windows[u64(min(word + _WORDS_AHEAD, len(edges.windows) - 1)), WINDOW_BITS]:
         for line in range(0, 64, LANES):
             prefetch(edges.hot, first + 64 * _WORDS_AHEAD + line)
@@ -99,7 +112,7 @@ def _try_hot(begin: int, end: int, edges: InEdges, level: PullLevel, rows: NDArr
         first = word << 6
         unvisited = edges.nonempty[u64(word)] & ~level.settled[u64(word)] & low_bits(level.limit - first)
         if unvisited:
-            hits = _hot_hits(unvisited, word, edges, level.visited)
+            hits = _hot_hits(unvisited, word, edges, level)
             level.found[u64(word)] |= hits
             if first < split and hits != unvisited:
                 for line in range(0, 64, LANES):
@@ -253,4 +266,4 @@ def bottom_up(
         word, end = span[0], min(span[1], (level.limit + 63) >> 6)
         while word < end:
             word, count = _pull_batch(word, end, edges, level, batch)
-            write_parents(batch[_CHILDREN, :count], batch[_PARENTS], output, True)
+            write_parents(batch[_CHILDREN, :count], batch[_PARENTS], output)

@@ -7,24 +7,25 @@ from ..support.intrinsics import prefetch, view_as
 from ..support.jit import kernel, u64
 from ..support.lanes import LANES, fill_where
 from ..support.wide import every_lane, look_up_bytes, stream, write
-from .state import LOG_DENSE, LOG_SIZE
+from .state import LOG_DENSE, LOG_REPEATS, LOG_SIZE
 
 _AHEAD = 64
 
 
 @kernel
 def stamp_levels(log: NDArray, queue: NDArray, bitmaps: NDArray, depths: NDArray) -> None:
-    head = dense = 0
-    for depth in range(len(log)):
-        if log[depth, LOG_DENSE]:
+    head = dense = depth = 0
+    for row in range(len(log)):
+        size = log[row, LOG_SIZE]
+        if log[row, LOG_DENSE]:
             bitmap = bitmaps[dense]
             for word in range(len(bitmap)):
                 fill_where(depths, word << 6, bitmap[word], depth)
-            dense += 1
-        else:
-            for index in range(head, head + log[depth, LOG_SIZE]):
+            dense, size = dense + 1, 0
+        for _ in range(1 + log[row, LOG_REPEATS]):
+            for index in range(head, head + size):
                 depths[queue[u64(index)]] = depth
-            head += log[depth, LOG_SIZE]
+            head, depth = head + size, depth + 1
 
 
 @kernel

@@ -3,7 +3,7 @@
 import numpy as np
 from numpy.typing import NDArray
 
-from ..support.bitmaps import append_bits, get_bit, visit
+from ..support.bitmaps import RUN_WORDS, append_bits, get_bit, visit
 from ..support.intrinsics import copy_items, fetch_add, popcount, view_as
 from ..support.jit import helper, u64
 from ..support.parallel import parallel_kernel
@@ -18,6 +18,7 @@ from .state import (
     LOG_DENSE,
     LOG_NANOSECONDS,
     LOG_PULLED,
+    LOG_REPEATS,
     LOG_SIZE,
     LOGGED,
     PULLED,
@@ -59,7 +60,7 @@ def advance(counts: NDArray, size: int, edges: int) -> None:
 @helper
 def log_frontier(counts: NDArray, log: NDArray, pull: bool) -> None:
     row = log[counts[LOGGED]]
-    row[LOG_SIZE], row[LOG_DENSE] = counts[SIZE], counts[DENSE]
+    row[LOG_SIZE], row[LOG_REPEATS], row[LOG_DENSE] = counts[SIZE], 0, counts[DENSE]
     row[LOG_PULLED], row[LOG_NANOSECONDS] = pull, -1
     counts[LOGGED] += 1
     counts[PULLED] = pull
@@ -123,11 +124,14 @@ def copy_words(worker: int, stretch: int, source: NDArray, target: NDArray) -> N
 
 
 @parallel_kernel
-def _list_words(worker: int, stretch: int, bitmap: NDArray, frontier: Frontier, offsets: NDArray) -> None:
-    first, words = worker * stretch, bitmap[worker * stretch : (worker + 1) * stretch]
-    head = tail = fetch_add(frontier.counts, TAIL, count_bits(words))
-    for word in range(len(words)):
-        tail = append_bits(words[word], (first + word) << 6, frontier.queue, tail)
+def _list_words(worker: int, workers: int, bitmap: NDArray, frontier: Frontier, offsets: NDArray) -> None:
+    count = 0
+    for first in range(worker * RUN_WORDS, len(bitmap), workers * RUN_WORDS):
+        count += count_bits(bitmap[first : first + RUN_WORDS])
+    head = tail = fetch_add(frontier.counts, TAIL, count)
+    for first in range(worker * RUN_WORDS, len(bitmap), workers * RUN_WORDS):
+        for word in range(first, min(first + RUN_WORDS, len(bitmap))):
+            tail = append_bits(bitmap[u64(word)], word << 6, frontier.queue, tail)
     fetch_add(frontier.counts, EDGES, out_edges(frontier.queue[head:tail], offsets))
 
 
@@ -138,7 +142,7 @@ def list_frontier(frontier: Frontier, offsets: NDArray, mailboxes: NDArray, work
     counts[BITMAPS] -= 1
     counts[HEAD], counts[EDGES], counts[DENSE] = counts[TAIL], 0, 0
     bitmap = frontier.bitmaps[counts[BITMAPS]]
-    _list_words(mailboxes, workers, len(bitmap) // workers + 1, bitmap, frontier, offsets)
+    _list_words(mailboxes, workers, workers, bitmap, frontier, offsets)
     counts[WRITTEN] = counts[TAIL]
 
 

@@ -8,11 +8,12 @@ from typing import Any, NamedTuple
 
 from numpy.typing import NDArray
 
+from ..support.bitmaps import get_bit
 from ..support.intrinsics import nanoseconds
 from ..support.jit import helper, kernel
 from ..support.parallel import choose_workers, parallel_kernel, should_wake
 from . import direction
-from .bottom_up import PullLevel, bottom_up
+from .bottom_up import PullLevel, bottom_up, count_full_words
 from .direction import HYBRID, Counters, Rule
 from .frontier import (
     accept_bitmap,
@@ -40,6 +41,7 @@ from .state import (
     FLAGGED,
     HEAD,
     LOG_NANOSECONDS,
+    LOG_REPEATS,
     LOGGED,
     OPENED,
     PAIRED,
@@ -126,24 +128,56 @@ def _copy_bitmap(search: Search, source: NDArray, target: NDArray) -> None:
     copy_words(search.mailboxes, workers, len(target) // workers + 1, source, target)
 
 
+@helper
+def _levels_ahead(counts: NDArray, query: Query) -> int:
+    """How many levels can be expanded before a depth limit, or before the trees are left alone."""
+    trees_until = query.core_only_from if counts[DEPTH] < query.core_only_from else query.max_depth
+    return min(query.max_depth, trees_until) - counts[DEPTH]
+
+
+@helper
+def _tiny_levels(search: Search, query: Query, rule: Rule, limit: int) -> None:
+    """Expand a level of a few arcs, and the next ones while they are like it, as along a path."""
+    frontier, counts = search.frontier, search.frontier.counts
+    found = Discovered(frontier.visited, frontier.queue, frontier.queue_parents, frontier.queue, 0, limit)
+    most = min(_levels_ahead(counts, query), search.thresholds.work_per_step) - 1
+    few = min(search.thresholds.scalar_edges, rule.vertices / rule.alpha)  # so few are never pulled from
+    size, tail, repeats, passed = counts[SIZE], counts[TAIL], 0, 0
+    while True:
+        count, arcs = expand_few(tail - size, tail, search.outgoing, found)
+        reached_target = query.target >= 0 and get_bit(frontier.visited, query.target) != 0
+        if count != size or arcs > few or repeats == most or reached_target:
+            break
+        tail, repeats, passed = tail + size, repeats + 1, passed + arcs
+    search.log[counts[LOGGED] - 1, LOG_REPEATS] = repeats
+    counts[HEAD], counts[TAIL] = tail, tail + count
+    counts[DEPTH] += repeats
+    counts[VISITS] += repeats * size
+    counts[VISITED_EDGES] += passed
+    advance(counts, count, arcs)
+
+
+@helper
+def _narrow_level(search: Search, limit: int) -> None:
+    frontier, edges, counts = search.frontier, search.outgoing, search.frontier.counts
+    queue, tail, places = frontier.queue, counts[TAIL], search.numbering.new_to_old
+    found = Discovered(frontier.visited, queue[tail:], frontier.queue_parents[tail:], places, 0, limit)
+    size = expand_whole(queue[counts[HEAD] : tail], edges, search.workspace.batches[0], found)
+    counts[HEAD], counts[TAIL] = tail, tail + size
+    advance(counts, size, out_edges(queue[tail : tail + size], edges.offsets))
+
+
 @parallel_kernel
 def _narrow_levels(worker: int, search: Search, query: Query, rule: Rule) -> None:
     """One worker runs levels through the queue, while they stay narrow."""
-    frontier, edges, batch = search.frontier, search.outgoing, search.workspace.batches[0]
-    counts, queue, step = frontier.counts, frontier.queue, _choose_step(search, query, rule)
-    stop = counts[VISITED_EDGES] + search.thresholds.work_per_call
+    counts, step = search.frontier.counts, _choose_step(search, query, rule)
+    stop = counts[VISITED_EDGES] + search.thresholds.work_per_step
     while step.kind == _NARROW and counts[VISITED_EDGES] < stop and counts[LOGGED] < len(search.log) - 1:
         log_frontier(counts, search.log, False)
-        tail, places = counts[TAIL], search.numbering.new_to_old
-        found = Discovered(
-            frontier.visited, queue[tail:], frontier.queue_parents[tail:], places, 0, step.limit
-        )
         if counts[EDGES] <= search.thresholds.scalar_edges:
-            size = expand_few(queue[counts[HEAD] : tail], edges, found)
+            _tiny_levels(search, query, rule, step.limit)
         else:
-            size = expand_whole(queue[counts[HEAD] : tail], edges, batch, found)
-        counts[HEAD], counts[TAIL] = tail, tail + size
-        advance(counts, size, out_edges(queue[tail : tail + size], edges.offsets))
+            _narrow_level(search, step.limit)
         step = _choose_step(search, query, rule)
 
 
@@ -157,9 +191,7 @@ def _may_pair(search: Search, step: Step) -> bool:
 def _deep_levels(search: Search, query: Query, step: Step, open_from: int, output: Output) -> None:
     """If the output is not open yet, stop once `open_from` vertices are visited."""
     counts, edges, thresholds = search.frontier.counts, search.outgoing, search.thresholds
-    levels = min(len(search.log) - 1 - counts[LOGGED], query.max_depth - counts[DEPTH])
-    if counts[DEPTH] < query.core_only_from:
-        levels = min(levels, query.core_only_from - counts[DEPTH])
+    levels = min(len(search.log) - 1 - counts[LOGGED], _levels_ahead(counts, query))
     vertices, workers, out = thresholds.queue_stretch, 1, output.parents
     if not counts[OPENED]:
         vertices, out = min(vertices, open_from - counts[VISITS]), out[:0]
@@ -184,33 +216,50 @@ def _deep_levels(search: Search, query: Query, step: Step, open_from: int, outpu
 
 
 @helper
+def _pull(search: Search, sell: SellChunks | None, split: int, limit: int, output: Output) -> None:
+    counts, visited, mailboxes = search.frontier.counts, search.frontier.visited, search.mailboxes
+    partitions, workspace, found = (
+        search.partitions,
+        search.workspace,
+        search.frontier.bitmaps[counts[BITMAPS]],
+    )
+    workers = choose_workers(mailboxes, 2 * (limit - counts[VISITS]) + len(visited))
+    level = PullLevel(visited, visited, found, count_full_words(visited), split, limit, workers)
+    clear(workspace.work_counters)
+    if sell is None:
+        bottom_up(mailboxes, workers, search.incoming, level, partitions, workspace, output)
+    else:
+        tropical_product(mailboxes, workers, sell, (level, counts[DEPTH]), partitions, workspace, output)
+
+
+@helper
 def _wide_level(search: Search, sell: SellChunks | None, split: int, limit: int, output: Output) -> None:
     """Vertices below `split` pull, and the rest up to `limit` are pushed to, from the queue."""
-    frontier, workspace, mailboxes = search.frontier, search.workspace, search.mailboxes
+    frontier, workspace, mailboxes, edges = (
+        search.frontier,
+        search.workspace,
+        search.mailboxes,
+        search.outgoing,
+    )
     counts, visited, counters = frontier.counts, frontier.visited, workspace.work_counters
-    found, pushers = frontier.bitmaps[counts[BITMAPS]], 0
+    queued = frontier.queue[counts[HEAD] : counts[TAIL] * (split < limit)]  # empty if none is pushed to
+    found, fraction = frontier.bitmaps[counts[BITMAPS]], pushed_fraction(search.incoming.offsets, split)
+    pieces, arcs = cut_pieces(
+        queued, edges.offsets, fraction, workspace.piece_starts
+    )  # while those are cached
     _copy_bitmap(search, visited, found)
     if counts[PULLED]:
-        workers = choose_workers(mailboxes, 2 * (limit - counts[VISITS]) + len(visited))
-        level = PullLevel(visited, visited, found, split, limit, workers)
-        clear(counters)
-        if sell is None:
-            bottom_up(mailboxes, workers, search.incoming, level, search.partitions, workspace, output)
-        else:
-            tropical_product(
-                mailboxes, workers, sell, (level, counts[DEPTH]), search.partitions, workspace, output
-            )
-    if split < limit:
-        queued, edges = frontier.queue[counts[HEAD] : counts[TAIL]], search.outgoing
-        fraction = pushed_fraction(search.incoming.offsets, split)
-        pieces, arcs = cut_pieces(queued, edges.offsets, fraction, workspace.piece_starts)
+        _pull(search, sell, split, limit, output)
+    pushers = 0
+    if pieces:
         pushers, counters[0] = choose_workers(mailboxes, arcs), 0
         wide = WideLevel(queued, pieces, fraction, found, split, limit, pushers)
         top_down(mailboxes, pushers, edges, wide, workspace, output)
     marks = workspace.marks[: private_marks(workspace, pushers)]
     workers, counters[0], counters[1] = _bitmap_workers(search, 2 + len(marks)), 0, 0
-    stretch = len(visited) // workers + 1
-    merge_level(mailboxes, workers, stretch, visited, found, marks, search.outgoing.word_degrees, counters)
+    merge_level(
+        mailboxes, workers, len(visited) // workers + 1, visited, found, marks, edges.word_degrees, counters
+    )
     accept_bitmap(counts, counters)
 
 
@@ -218,7 +267,8 @@ def _wide_level(search: Search, sell: SellChunks | None, split: int, limit: int,
 def _open_output(search: Search, from_defaults: bool, out: NDArray) -> None:
     defaults, counters = search.numbering.default_parents, search.workspace.work_counters
     workers, counters[0] = choose_workers(search.mailboxes, len(out) // _POSITIONS_PER_ARC), 0
-    reset_parents(search.mailboxes, workers, counters, defaults if from_defaults else defaults[:0], out)
+    source = defaults if from_defaults else defaults[:0]
+    reset_parents(search.mailboxes, workers, counters, source, out, search.thresholds.streamed)
     search.frontier.counts[OPENED] = 1
 
 
@@ -257,7 +307,7 @@ def _settle_frontier(search: Search, step: Step, split: int, output: Output) -> 
     use_flags(frontier, step.kind == _DEEP)
     if counts[OPENED] and step.kind != _NARROW:
         pending = slice(counts[WRITTEN], counts[TAIL])
-        write_parents(frontier.queue[pending], frontier.queue_parents[pending], output, False)
+        write_parents(frontier.queue[pending], frontier.queue_parents[pending], output)
         counts[WRITTEN] = counts[TAIL]
     if should_list(frontier) or (counts[DENSE] != 0 and step.kind != _END and split < step.limit):
         list_frontier(frontier, search.outgoing.offsets, search.mailboxes, _bitmap_workers(search, 2))
@@ -273,9 +323,7 @@ def _finish(search: Search, limit: int, vertices: int, from_defaults: bool, out:
         unreached = Unreached(frontier.visited, limit, numbering.new_to_old, trees)
         workers, total = _bitmap_workers(search, 1), search.workspace.work_counters
         total[0] = 0
-        clear_unreached(
-            search.mailboxes, workers, unreached, len(frontier.visited) // workers + 1, out, total
-        )
+        clear_unreached(search.mailboxes, workers, unreached, workers, out, total)
         counts[REACHED] = vertices - total[0]
     elif counts[PAIRED]:
         counts[REACHED] = count_bits(frontier.visited)
@@ -294,7 +342,8 @@ def run_levels(
     if start:
         _start(search, sell, query.sources)
     counts[LOGGED] = 0
-    pause_at, clock = counts[VISITED_EDGES] + search.thresholds.work_per_call, nanoseconds()
+    clock = nanoseconds()
+    pause_at = clock + search.thresholds.nanoseconds_per_call
     bounded = query.target >= 0 or query.max_depth <= rule.vertices
     open_from = rule.vertices // (_BOUNDED_SEARCH if bounded else _SMALL_SEARCH)
     while True:
@@ -304,7 +353,7 @@ def run_levels(
         work = max(_parallel_work(search, step), len(out) // _POSITIONS_PER_ARC * opens)
         if should_wake(mailboxes, work):
             return NEEDS_THREADS
-        if not ended and (counts[LOGGED] >= len(search.log) - 1 or counts[VISITED_EDGES] > pause_at):
+        if not ended and (counts[LOGGED] >= len(search.log) - 1 or clock > pause_at):
             return PAUSED
 
         from_defaults = len(numbering.default_parents) > 0 and not (ended and opens)
@@ -326,6 +375,5 @@ def run_levels(
         else:
             log_frontier(counts, search.log, step.kind == _PULL)
             _wide_level(search, sell, split, step.limit, output)
-            pause_at -= max(step.level.unvisited_edges, step.level.unvisited) * (step.kind == _PULL)
         before, clock = clock, nanoseconds()
         search.log[counts[LOGGED] - 1, LOG_NANOSECONDS] = clock - before

@@ -8,7 +8,7 @@ from typing import NamedTuple
 
 from numpy.typing import NDArray
 
-from ..support.bitmaps import low_bits
+from ..support.bitmaps import RUN_WORDS, low_bits
 from ..support.intrinsics import copy_items, fetch_add, lowest_bit, prefetch
 from ..support.jit import helper, u32, u64
 from ..support.lanes import LANES, stream_lanes
@@ -18,7 +18,6 @@ from .state import Numbering, Output
 CACHED_ITEMS = 1 << 17  # an array of so many vertices stays in the cache, and needs no prefetching
 _AHEAD = 48
 _PIECE = 1 << 15
-STREAMED_ITEMS = 1 << 22  # an output of so many would only push the graph out of the cache
 
 
 class Unreached(NamedTuple):
@@ -36,12 +35,10 @@ def position_of(vertex: int, positions: NDArray) -> int:
 
 
 @helper
-def write_parents(children: NDArray, parents: NDArray, output: Output, nearby: bool) -> None:
-    """`nearby` says that the children are close together."""
+def write_parents(children: NDArray, parents: NDArray, output: Output) -> None:
     out, places, positions = output
     count = len(children)
-    cached = len(out) <= CACHED_ITEMS or (nearby and not len(places))
-    prefetched = 0 if cached else max(count - _AHEAD, 0)
+    prefetched = 0 if len(out) <= CACHED_ITEMS else max(count - _AHEAD, 0)
     # A loop for each case, since LLVM leaves the tests inside one that serves them all.
     if len(places):
         for index in range(prefetched):
@@ -59,14 +56,16 @@ def write_parents(children: NDArray, parents: NDArray, output: Output, nearby: b
 
 
 @parallel_kernel
-def reset_parents(worker: int, work_counters: NDArray, defaults: NDArray, out: NDArray) -> None:
-    """Copy the defaults to `out`, or fill it with -1 if they are empty. A long `out` starts a cache line."""
+def reset_parents(
+    worker: int, work_counters: NDArray, defaults: NDArray, out: NDArray, streamed: bool
+) -> None:
+    """Copy the defaults to `out`, or fill it with -1 if they are empty. If `streamed`, it must be aligned."""
     while True:
         first = fetch_add(work_counters, 0, _PIECE)
         if first >= len(out):
             return
         piece = out[first : first + _PIECE]
-        if len(defaults) >= STREAMED_ITEMS and len(piece) == _PIECE:
+        if streamed and len(defaults) and len(piece) == _PIECE:
             for line in range(first, first + _PIECE, LANES):
                 prefetch(defaults, line + 32 * LANES)
                 stream_lanes(defaults, line, out)
@@ -91,20 +90,27 @@ def write_trees(queue: NDArray, numbering: Numbering, out: NDArray) -> int:
     return count
 
 
-@parallel_kernel
-def clear_unreached(worker: int, unreached: Unreached, stretch: int, out: NDArray, total: NDArray) -> None:
-    """Write -1 for the unreached vertices in a worker's `stretch` of words. Adds their number to total[0]."""
+@helper
+def _clear_word(word: int, unreached: Unreached, out: NDArray) -> int:
     visited, limit, positions, tree_starts = unreached
-    count = 0
-    for word in range(worker * stretch, min((worker + 1) * stretch, (limit + 63) >> 6)):
-        unvisited = ~visited[u64(word)] & low_bits(limit - (word << 6))
-        while unvisited:
-            vertex = (word << 6) + lowest_bit(unvisited)
-            unvisited &= unvisited - u64(1)
-            out[position_of(vertex, positions)] = -1
-            count += 1
-            if len(tree_starts):
-                for member in range(tree_starts[u64(vertex)], tree_starts[u64(vertex + 1)]):
-                    out[positions[member]] = -1
-                    count += 1
+    unvisited, count = ~visited[u64(word)] & low_bits(limit - (word << 6)), 0
+    while unvisited:
+        vertex = (word << 6) + lowest_bit(unvisited)
+        unvisited &= unvisited - u64(1)
+        out[position_of(vertex, positions)] = -1
+        count += 1
+        if len(tree_starts):
+            for member in range(tree_starts[u64(vertex)], tree_starts[u64(vertex + 1)]):
+                out[positions[member]] = -1
+                count += 1
+    return count
+
+
+@parallel_kernel
+def clear_unreached(worker: int, unreached: Unreached, workers: int, out: NDArray, total: NDArray) -> None:
+    """Write -1 for the unreached vertices, and add their number to total[0]."""
+    words, count = (unreached.limit + 63) >> 6, 0
+    for first in range(worker * RUN_WORDS, words, workers * RUN_WORDS):
+        for word in range(first, min(first + RUN_WORDS, words)):
+            count += _clear_word(word, unreached, out)
     fetch_add(total, 0, count)

@@ -29,17 +29,18 @@ from numpy.typing import NDArray
     LOGGED,  # the rows of Search.log in use
     REACHED,  # once finished: the vertices reached, peeled ones too
 ) = range(COUNTS := 17)
-# Columns of Search.log, which has a row for each level.
+# Columns of Search.log, which has a row for each level, or for a run of equal small ones.
 (
     LOG_SIZE,
+    LOG_REPEATS,  # the further levels of the same size that the row stands for
     LOG_DENSE,  # 1 if the level is kept as a bitmap, 0 if it is in the queue
     LOG_PULLED,  # 1 if the search went on from it bottom-up
     LOG_NANOSECONDS,  # on the last level of a step: the step's time. Otherwise -1
-) = range(LOG_COLUMNS := 4)
+) = range(LOG_COLUMNS := 5)
 # Columns of InEdges.windows.
 (
-    WINDOW_WORD,  # the one word that holds all the hot neighbours
-    WINDOW_BITS,  # their bits there, or 0 if there is no such word
+    WINDOW_WORD,  # the last word that holds one of the hot neighbours
+    WINDOW_BITS,  # their bits there, or 0 unless it holds them all
     WINDOW_RUNS,  # if they also ascend: the rows whose hot neighbour differs from the one before. Otherwise 0
 ) = range(WINDOW_FIELDS := 3)
 # Columns of InEdges.blocks.
@@ -137,8 +138,10 @@ class Thresholds(NamedTuple):
     queue_stretch: int  # vertices that a deep search queues before it writes their parents
     paired_vertices: int  # a deep level of so many is shared by two workers
     patience: int  # nanoseconds for which one of those spins for the other
-    work_per_call: int  # arcs searched before returning to Python, which then sees Ctrl-C
+    work_per_step: int  # arcs searched in a run of narrow levels, before looking at the clock
+    nanoseconds_per_call: int  # before returning to Python, which then sees Ctrl-C
     words_per_thread: int  # the least that repays a parallel pass over a bitmap
+    streamed: bool  # whether the output is written past the cache, which it would only empty
 
 
 class Search(NamedTuple):

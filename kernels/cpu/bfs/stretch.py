@@ -114,7 +114,7 @@ def deep_stretch(
     if paired:
         _deal(worker, found, ends, level, frontier.queue[plan.tail :])
     if len(output.parents):
-        write_parents(found.vertices[:filled], found.parents, output, False)
+        write_parents(found.vertices[:filled], found.parents, output)
     if not worker:
         counts[TAIL] = plan.tail + i64(ends[0, level]) + i64(ends[1, level])
         counts[HEAD] = counts[TAIL] - len(first) - len(second)

@@ -146,7 +146,7 @@ def expand(
         filled = _follow(batch, count, found, filled, atomic)
         if output is not None:  # noqa: SIM102 (numba drops a test for None only if it stands alone)
             if filled > PIECE_EDGES // 2:
-                write_parents(found.vertices[:filled], found.parents, output, False)
+                write_parents(found.vertices[:filled], found.parents, output)
                 filled = 0
     return filled
 
@@ -157,19 +157,23 @@ def expand_whole(frontier: NDArray, edges: OutEdges, batch: NDArray, found: Disc
 
 
 @helper
-def expand_few(frontier: NDArray, edges: OutEdges, found: Discovered) -> int:
-    """The same an arc at a time, for too few arcs to fill a vector."""
-    neighbours, seen, vertices, parents = edges.neighbours, found.seen, found.vertices, found.parents
-    filled = 0
-    for index in range(len(frontier)):
-        vertex = frontier[u64(index)]
-        for arc in range(edges.offsets[vertex], edges.offsets[u64(vertex + 1)]):
-            head = neighbours[u64(arc)]
-            if not has_bit(seen, head) and head < found.limit:
-                vertices[u64(filled)], parents[u64(filled)] = head, vertex
-                set_bit(seen, head)
-                filled += 1
-    return filled
+def expand_few(head: int, tail: int, edges: OutEdges, found: Discovered) -> tuple[int, int]:
+    """Push from found.vertices[head:tail] an arc at a time, for too few arcs to fill a vector.
+
+    Lists what is found from `tail` on. Returns how many vertices, and their out-edges.
+    """
+    offsets, neighbours, seen, vertices = edges.offsets, edges.neighbours, found.seen, found.vertices
+    filled, arcs = tail, 0
+    while head < tail:
+        vertex = vertices[u64(head)]
+        arc, end, head = offsets[vertex], offsets[u64(vertex + 1)], head + 1
+        while arc < end:
+            reached, arc = neighbours[u64(arc)], arc + 1
+            if not has_bit(seen, reached) and reached < found.limit:
+                vertices[u64(filled)], found.parents[u64(filled)] = reached, vertex
+                set_bit(seen, reached)
+                filled, arcs = filled + 1, arcs + offsets[u64(reached + 1)] - offsets[reached]
+    return filled - tail, arcs
 
 
 @helper
@@ -213,4 +217,4 @@ def top_down(worker: int, edges: OutEdges, level: WideLevel, workspace: Workspac
             return
         share = Share(i64(starts[2 * piece + 1]), taken * PIECE_EDGES, level.fraction, atomic)
         count = expand(level.frontier[starts[2 * piece] :], share, edges, batch, found, output)
-        write_parents(found.vertices[:count], found.parents, output, False)
+        write_parents(found.vertices[:count], found.parents, output)

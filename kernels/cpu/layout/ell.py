@@ -36,15 +36,17 @@ def fill_windows(hot: NDArray, windows: NDArray) -> None:
     """`windows` starts zeroed."""
     for word in range(len(windows)):
         some, window = hot[64 * word : 64 * word + 64], windows[word]
+        last = some[0]
         bits, runs, apart, falls = u64(1) << u64(some[0] & 63), u64(1), 0, 0
         for row in range(1, 64):
             bits |= u64(1) << u64(some[row] & 63)
             runs |= u64(some[row] != some[row - 1]) << u64(row)
             apart += some[row] >> 6 != some[0] >> 6
             falls += some[row] < some[row - 1]
+            last = max(last, some[row])
+        window[WINDOW_WORD] = last >> 6
         if not apart:
-            window[WINDOW_WORD], window[WINDOW_BITS] = some[0] >> 6, bits
-            window[WINDOW_RUNS] = u64(0) if falls else runs
+            window[WINDOW_BITS], window[WINDOW_RUNS] = bits, u64(0) if falls else runs
 
 
 @helper

@@ -5,6 +5,8 @@ from numpy.typing import NDArray
 from .intrinsics import lowest_bit, test_and_set
 from .jit import helper, i64, u64
 
+RUN_WORDS = 64  # where the bits of a bitmap lie unevenly, workers take runs of so many words in turn
+
 
 @helper
 def set_bit(bitmap: NDArray, vertex: int) -> None:

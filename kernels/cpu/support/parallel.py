@@ -18,7 +18,7 @@ from .jit import Kernel, compiled_only, compiler, helper, interpreted_form, intr
 MAILBOX = 16  # int64 words; two cache lines, which processors fetch as a pair
 _STATE, _ENTRY, _FRAME, SPINNING = range(4)
 # The caller has no mail, so row 0 holds its settings and its view of the other workers.
-MIN_WORK_PER_THREAD, MIN_WORK_TO_WAKE, _MISSED_STEPS, _BACKOFF, _ASKED = range(5)
+MIN_WORK_PER_THREAD, MIN_WORK_TO_WAKE, MISSED_STEPS, _BACKOFF, _ASKED = range(5)
 _EMPTY, _POSTED, _RUNNING, _DONE, _FAILED = range(5)
 _IDLE_POLLS = 4000  # of an empty mailbox before a thread goes to sleep: about a millisecond
 LONG_WORK = 1 << 20  # even a thread that has to wait for a core arrives in time for this
@@ -141,11 +141,11 @@ def should_wake(mailboxes: NDArray, work: int) -> bool:
 @helper
 def record_missed_workers(mailboxes: NDArray, helped: bool) -> None:
     if helped:
-        mailboxes[0, _MISSED_STEPS] = mailboxes[0, _BACKOFF] = 0
+        mailboxes[0, MISSED_STEPS] = mailboxes[0, _BACKOFF] = 0
         return
-    mailboxes[0, _MISSED_STEPS] += 1
-    if mailboxes[0, _MISSED_STEPS] == MAX_MISSED_STEPS:
-        mailboxes[0, _MISSED_STEPS], mailboxes[0, _BACKOFF] = 0, BACKOFF_CALLS
+    mailboxes[0, MISSED_STEPS] += 1
+    if mailboxes[0, MISSED_STEPS] == MAX_MISSED_STEPS:
+        mailboxes[0, MISSED_STEPS], mailboxes[0, _BACKOFF] = 0, BACKOFF_CALLS
 
 
 @helper

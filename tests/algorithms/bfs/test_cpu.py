@@ -9,11 +9,12 @@ from hypothesis import given, settings
 from hypothesis import strategies as st
 
 import hetbfs
+from hetbfs.algorithms.bfs import policy
 from hetbfs.algorithms.bfs.cpu import backend, history, tables, workspace
 from hetbfs.devices.cpu import schedule
 from hetbfs.layout import statistics
 from hetbfs.layout.ell_columns import COLUMNS, build_ell_columns
-from hetbfs.runtime import buffers, limits, spin_pool
+from hetbfs.runtime import buffers, limits, scratch, spin_pool
 from hetbfs.runtime.threads import ThreadPool
 from hetbfs_kernels.cpu.bfs.state import BLOCK_COLUMNS, BLOCK_PAIRS, Thresholds
 from hetbfs_kernels.cpu.support import jit
@@ -32,8 +33,10 @@ def eager(monkeypatch):
         queue_stretch=8,
         paired_vertices=2,
         patience=50_000,
-        work_per_call=200,
+        work_per_step=200,
+        nanoseconds_per_call=0,
         words_per_thread=4,
+        streamed=False,
     )
     monkeypatch.setattr(backend, "_THRESHOLDS", thresholds)
     monkeypatch.setattr(backend, "_LEVELS_PER_CALL", 5)
@@ -153,6 +156,30 @@ def test_two_workers_share_the_levels_of_a_mesh(monkeypatch, patience, prepared)
     oracle.assert_is_search_tree(matrix, [0], search(0, None, 7000), depth)
 
 
+@pytest.mark.parametrize("width", [1, 2])
+def test_equal_tiny_levels_share_a_row_of_the_log(width):
+    """A ring, or a ladder, that is longer than a byte can count."""
+    count = 400 * width
+    src, dst = np.arange(count), (np.arange(count) + width) % count
+    if width == 2:
+        src, dst = np.append(src, src[::2]), np.append(dst, src[1::2])
+    engine = hetbfs.prepare(hetbfs.Graph.from_edges(src, dst), "cpu")
+    matrix, result = oracle.adjacency(count, src, dst, False), engine.bfs(0)
+    oracle.assert_is_search_tree(matrix, [0], result)
+    assert [level.size for level in result.levels] == np.bincount(result.depths).tolist()
+    assert len(result._inner.trace.rows) < 10
+    oracle.assert_is_search_tree(matrix, [0], engine.bfs(0, max_depth=77), 77)
+    oracle.assert_is_search_tree(matrix, [0], engine.bfs(0, target=90 * width), 90)
+
+
+def test_rows_that_do_not_fit_in_memory_are_pushed_for_longer(monkeypatch):
+    engine = hetbfs.prepare(hetbfs.Graph.from_edges(*hetbfs.kronecker(10)), "cpu")
+    monkeypatch.setattr(scratch, "is_mapped", lambda _: True)
+    assert policy.default_alpha(engine._inner.layout, True) == 128
+    monkeypatch.setattr(limits, "how_many_fit", lambda *_: 0)
+    assert policy.default_alpha(engine._inner.layout, True) == 16
+
+
 def test_a_graph_with_no_cycles_seldom_pulls():
     src, dst = hetbfs.kronecker(12)
     ordered = hetbfs.Graph.from_edges(np.minimum(src, dst), np.maximum(src, dst), directed=True)
@@ -160,10 +187,13 @@ def test_a_graph_with_no_cycles_seldom_pulls():
     assert [hetbfs.prepare(each, "cpu").info["alpha"] for each in (ordered, mixed)] == [2, 128]
 
 
-def test_a_very_long_output_is_reset_whole():
-    count = 2**23 + 5
+def test_an_output_that_outgrows_the_cache_is_written_whole(monkeypatch):
+    monkeypatch.setattr(buffers, "_last_cache_bytes", lambda: 1 << 21)
+    count = 2**18 + 5
     graph = hetbfs.Graph.from_edges([0, 1, count - 1], [1, 2, 2], num_vertices=count)
     engine = hetbfs.prepare(graph, "cpu", 2, method="bottom-up")
+    assert engine.info["thresholds"]["streamed"]
+    assert engine.bfs(0).depths.tolist() == [0, 1, 2, *[-1] * (count - 4), 3]
     for _ in range(2):  # the second search gets the first one's buffer
         parents = engine.bfs(0).parents
         assert parents[[0, 1, 2, -1]].tolist() == [0, 0, 1, 2] and np.count_nonzero(parents >= 0) == 4

@@ -2,6 +2,7 @@
 
 import functools
 from collections.abc import Callable, Iterator
+from typing import Any
 
 import numpy as np
 from numpy.typing import DTypeLike, NDArray
@@ -37,50 +38,65 @@ _THRESHOLDS = Thresholds(
     queue_stretch=1 << 15,
     paired_vertices=256,
     patience=20_000,
-    work_per_call=1 << 24,
+    work_per_step=1 << 22,
+    nanoseconds_per_call=50_000_000,
     words_per_thread=1 << 13,
+    streamed=False,
 )
 _SHORT_ROW = 10
 _PRIVATE_MARKS = 4  # up to so many workers push into bitmaps of their own
-_SEARCHES_PER_BINDING = 256  # the loop may have been compiled since it was last bound
 _LEVELS_PER_CALL = 4096
 _LARGEST_COPY = 1 << 17  # bytes; a longer history is handed to the result rather than copied
+
+_compiled_loops: dict[tuple, Callable[..., int]] = {}  # by what decides the types of the arguments
+
+
+def _thresholds(layout: Layout, threads: int, output_bytes: int) -> Thresholds:
+    # A wide level costs each worker its share of a pass over the bitmaps, and many workers soon repay that.
+    serial_edges = _THRESHOLDS.serial_edges * 2 // min(max(threads, 2), 8)
+    serial_edges += buffers.bitmap_words(layout.size) // threads
+    # In a deep search the queue stays ahead for longer: of two workers, or over short rows.
+    queue_leads = threads <= 2 or layout.outgoing.num_arcs < _SHORT_ROW * layout.size
+    return _THRESHOLDS._replace(
+        serial_edges=serial_edges,
+        deep_serial_edges=_THRESHOLDS.deep_serial_edges * queue_leads,
+        streamed=buffers.should_stream(output_bytes),
+    )
 
 
 class CpuBackend:
     def __init__(
         self, layout: Layout, options: Options, pool: ThreadPool, parent_dtype: DTypeLike = np.int32
     ) -> None:
-        self.notes: dict[str, float] = {"numa_nodes": 1 + max(pool.nodes)}
-        self._layout, self._pool, self._spin_pool = layout, pool, SpinPool(pool)
+        self._pool, self._spin_pool, self._has_trees = pool, SpinPool(pool), layout.core < layout.size
+        self._layout, self._kind = layout, (parent_dtype, options.method == "slimsell")
         self._outputs = buffers.BufferPool(layout.num_positions, parent_dtype)
         depths = self._outputs if parent_dtype == np.int32 else buffers.BufferPool(layout.num_positions)
         self._find_depths = functools.partial(find_depths, layout, pool, depths)
-        self._has_trees, self._searches = layout.core < layout.size, 0
-        self._bind(run_levels)
         paired = pool.size > 1 and layout.kind in ("deep", "unknown")
         self._frontiers = workspace.FrontierPool(layout.size, paired)
 
         read_only, words = tables.tables_for(layout, pool), buffers.bitmap_words(layout.size)
-        plan, arcs = schedule.chosen(options, read_only.incoming.offsets, pool), layout.outgoing.num_arcs
-        thresholds = _THRESHOLDS._replace(serial_edges=_THRESHOLDS.serial_edges + words // pool.size)
-        marks = min(pool.size, _PRIVATE_MARKS) * (pool.size > 1)
-        # In a deep search the queue stays ahead for longer: of two workers, or over short rows.
-        if pool.size > 2 and arcs >= _SHORT_ROW * layout.size:
-            thresholds = thresholds._replace(deep_serial_edges=0)
+        if layout.kind == "unknown" and options.schedule == "steal":
+            plan = schedule.even(layout.size, pool.size)
+        else:
+            plan = schedule.chosen(options, read_only.incoming.offsets, pool)
+        thresholds = _thresholds(layout, pool.size, layout.num_positions * np.dtype(parent_dtype).itemsize)
+        marks = pool.size if 1 < pool.size <= _PRIVATE_MARKS else 0
         self._search = search = Search(
             outgoing=read_only.outgoing,
             incoming=read_only.incoming,
             numbering=read_only.numbering,
             frontier=self._frontiers.take(),
             partitions=workspace.new_partitions(plan),
-            workspace=workspace.new_workspace(plan, words, arcs, marks, paired),
+            workspace=workspace.new_workspace(plan, words, layout.outgoing.num_arcs, marks, paired),
             thresholds=thresholds,
             whole_spans=plan.spans,
             degree_steps=read_only.degree_steps,
             log=np.empty((_LEVELS_PER_CALL, LOG_COLUMNS), np.int64),
             mailboxes=self._spin_pool.mailboxes,
         )
+        self.notes: dict[str, Any] = {"numa_nodes": 1 + max(pool.nodes), "thresholds": thresholds._asdict()}
         self._sell = None
         if options.method == "slimsell":
             assert layout.incoming is not None
@@ -98,9 +114,6 @@ class CpuBackend:
         if status != FINISHED:
             rows = np.concatenate([rows, *self._resume(arguments, status)])
             counts = frontier.counts.tolist()
-        self._searches += 1
-        if self._searches % _SEARCHES_PER_BINDING == 2:
-            self._bind(jit.fixed_types(run_levels, *arguments, True))
 
         queue, bitmaps = frontier.queue[: counts[TAIL]], frontier.bitmaps[: counts[BITMAPS]]
         if queue.nbytes + bitmaps.nbytes > _LARGEST_COPY:
@@ -119,8 +132,13 @@ class CpuBackend:
             status = self._run_levels(*arguments, False)
             yield search.log[: search.frontier.counts[LOGGED]].copy()
 
-    def _bind(self, loop: Callable[..., int]) -> None:
-        self._run_levels = functools.partial(self._pool.as_first_worker, loop) if self._pool.cpus[0] else loop
+    def _run_levels(self, *arguments: Any) -> int:
+        """Working out the arguments' types would take longer than a small search, so it is done once."""
+        compiled = run_levels.state is jit.State.COMPILED  # type: ignore[attr-defined]
+        loop = _compiled_loops.get(self._kind) if compiled else run_levels
+        if loop is None:
+            loop = _compiled_loops[self._kind] = jit.fixed_types(run_levels, *arguments)
+        return self._pool.as_first_worker(loop, *arguments) if self._pool.cpus[0] else loop(*arguments)
 
     def warm_up(self) -> None:
         layout = self._layout

@@ -11,8 +11,7 @@ from hetbfs.layout.layout import Layout
 from hetbfs.runtime import buffers
 from hetbfs.runtime.threads import ThreadPool
 from hetbfs_kernels.cpu.bfs import depths as kernels
-from hetbfs_kernels.cpu.bfs.parents import STREAMED_ITEMS
-from hetbfs_kernels.cpu.bfs.state import LOG_NANOSECONDS, LOG_PULLED, LOG_SIZE
+from hetbfs_kernels.cpu.bfs.state import LOG_NANOSECONDS, LOG_PULLED, LOG_REPEATS, LOG_SIZE
 
 _TREE_VERTICES_PER_TASK = 1 << 17
 _POSITIONS_PER_TASK = 1 << 18
@@ -29,15 +28,17 @@ class LevelLog:
 
     @functools.cached_property
     def sizes(self) -> list[int]:
-        return self.rows[: -1 if self.exhausted else None, LOG_SIZE].tolist()
+        rows = self.rows[: -1 if self.exhausted else None]
+        return rows[:, LOG_SIZE].repeat(1 + rows[:, LOG_REPEATS]).tolist()
 
     @functools.cached_property
     def calls(self) -> list[Call]:
         lasts = np.flatnonzero(self.rows[:, LOG_NANOSECONDS] >= 0)
+        depths = (1 + self.rows[:, LOG_REPEATS]).cumsum()[lasts]
         return [
             Call(BOTTOM_UP if row[LOG_PULLED] else TOP_DOWN, levels, row[LOG_NANOSECONDS] / 1e9)
             for row, levels in zip(
-                self.rows[lasts].tolist(), np.diff(lasts, prepend=-1).tolist(), strict=True
+                self.rows[lasts].tolist(), np.diff(depths, prepend=0).tolist(), strict=True
             )
         ]
 
@@ -63,7 +64,7 @@ def find_depths(
     """Each level of the log lies in the queue, or is dense and has the next of the bitmaps."""
     # Bytes, where they suffice, keep the table that the last pass reads at random in the cache.
     for dtype, largest in ((np.int8, 2**7 - 1), (np.int32, 2**31 - 1)):
-        if len(log.rows) > largest:
+        if len(log.rows) + log.rows[:, LOG_REPEATS].sum() > largest:
             continue
         by_vertex = np.full(64 * bitmaps.shape[1] + 3, -1, dtype)
         kernels.stamp_levels(log.rows, queue, bitmaps, by_vertex)
@@ -74,7 +75,7 @@ def find_depths(
     def look_up(part: slice) -> None:
         arrays = by_vertex, layout.old_to_new[part], out[part]
         if by_vertex.itemsize == 1:
-            kernels.byte_depths_by_position(*arrays, len(out) >= STREAMED_ITEMS)
+            kernels.byte_depths_by_position(*arrays, buffers.should_stream(out.nbytes))
         else:
             kernels.depths_by_position(*arrays)
 

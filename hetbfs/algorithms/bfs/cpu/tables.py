@@ -35,8 +35,9 @@ class Tables(NamedTuple):
 
 def out_edges(layout: Layout, pool: ThreadPool) -> OutEdges:
     rows = layout.outgoing
-    firsts = np.minimum(64 * np.arange(buffers.bitmap_words(len(rows)) + 1), len(rows))
-    word_degrees = np.minimum(np.diff(rows.offsets[firsts]) // 4, 2**31 - 1).astype(np.int32)
+    word_degrees, ends = np.zeros(buffers.bitmap_words(len(rows)), np.int32), rows.offsets[::64]
+    np.minimum((ends[1:] - ends[:-1]) >> 2, 2**31 - 1, out=word_degrees[: len(ends) - 1], casting="unsafe")
+    word_degrees[len(ends) - 1] = min((rows.num_arcs - ends.item(-1)) >> 2, 2**31 - 1)
     return OutEdges(rows.offsets, rows.neighbours, build_ell_rows(layout, pool), word_degrees)
 
 
