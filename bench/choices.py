@@ -4,6 +4,7 @@ python -m bench.choices auto GRAPH...      "auto" against every order and peel
 python -m bench.choices rcm GRAPH...       our RCM against SciPy's, and against building the rows
 python -m bench.choices threads GRAPH...   two threads against one, also while a process keeps a core busy
 python -m bench.choices avx2 GRAPH...      code for this processor against code for AVX2 alone
+python -m bench.choices thresholds GRAPH...   each threshold at a quarter and at four times its value
 """
 
 import argparse
@@ -11,6 +12,7 @@ import contextlib
 import itertools
 import multiprocessing
 import os
+import statistics
 import subprocess
 import sys
 import tempfile
@@ -25,6 +27,7 @@ from scipy.sparse import csgraph
 import hetbfs
 from bench import graphs, timing
 from bench.timing import figure, searches
+from hetbfs.algorithms.bfs import query as bfs
 
 
 def auto(graph: hetbfs.Graph, roots: list[int], rounds: int) -> dict:
@@ -121,8 +124,31 @@ def avx2(graph: hetbfs.Graph, roots: list[int], rounds: int) -> dict:
     return {"This processor's code / AVX2's": f"{times['native'] / times['avx2']:.2f}"}
 
 
+def thresholds(graph: hetbfs.Graph, roots: list[int], rounds: int) -> dict:
+    """Each cell is the time with the threshold at a quarter, then at four times, over the usual time."""
+    engine = timing.validated(graph, hetbfs.prepare(graph, "cpu"), roots[:1])
+    searcher, mean = engine._inner.open(bfs.ALGORITHM), searches(engine.bfs, roots)
+    usual = searcher.backend._search.thresholds, searcher.policy.rule
+
+    def scaled(name: str, factor: float) -> float:
+        limits, searcher.policy.rule = (
+            each._replace(**{name: type(getattr(each, name))(getattr(each, name) * factor)})
+            if name in each._fields
+            else each
+            for each in usual
+        )
+        searcher.backend._search = searcher.backend._search._replace(thresholds=limits)
+        return mean()
+
+    def ratio(name: str, factor: float) -> str:
+        return f"{statistics.median(scaled(name, factor) / scaled(name, 1) for _ in range(rounds)):.2f}"
+
+    names = [name for name in usual[0]._fields if name != "streamed"]
+    return {f"`{name}`": f"{ratio(name, 0.25)}, {ratio(name, 4)}" for name in ("alpha", "beta", *names)}
+
+
 def main() -> None:
-    questions = {"auto": auto, "rcm": rcm, "threads": threads, "avx2": avx2}
+    questions = {"auto": auto, "rcm": rcm, "threads": threads, "avx2": avx2, "thresholds": thresholds}
     parser = argparse.ArgumentParser(description=__doc__, formatter_class=argparse.RawTextHelpFormatter)
     parser.add_argument("question", choices=questions)
     parser.add_argument("graphs", nargs="+", metavar="GRAPH", help=graphs.USAGE)

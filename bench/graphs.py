@@ -14,7 +14,7 @@ from hetbfs.graph.graph import CSRGraph
 from hetbfs.graph.ids import Ids
 from hetbfs.runtime.threads import ThreadPool
 
-USAGE = "kronecker:SCALE, uniform:SCALE, FILE or shuffled:FILE; directed: may go before any but the last"
+USAGE = "kronecker:SCALE, uniform:SCALE, FILE, grid:AxB... or shuffled:FILE; directed: fits the first three"
 
 
 def _wrapped(rows: csr.CSR, directed: bool = False) -> hetbfs.Graph:
@@ -25,6 +25,15 @@ def renumbered(graph: hetbfs.Graph, new_to_old: NDArray) -> hetbfs.Graph:
     old = new_to_old.astype(np.uint32)
     new = np.argsort(old).astype(np.uint32)
     return _wrapped(csr.relabelled(graph._inner.outgoing, old, new, ThreadPool()))
+
+
+def _grid(sides: list[int]) -> hetbfs.Graph:
+    cells = np.arange(np.prod(sides), dtype=np.int32).reshape(sides)
+    turned = [np.moveaxis(cells, axis, 0) for axis in range(len(sides))]
+    tails, heads = (
+        np.concatenate([each[part].ravel() for each in turned]) for part in (np.s_[:-1], np.s_[1:])
+    )
+    return hetbfs.Graph.from_edges(tails, heads, False, cells.size)
 
 
 def make(spec: str, directed: bool = False) -> hetbfs.Graph:
@@ -43,6 +52,8 @@ def make(spec: str, directed: bool = False) -> hetbfs.Graph:
     if kind == "shuffled":
         graph = make(rest)
         return renumbered(graph, random.permutation(graph.num_vertices))
+    if kind == "grid":
+        return _grid([int(side) for side in rest.split("x")])
     graph = hetbfs.load(spec, directed=directed)
     return _wrapped(graph._inner.outgoing, directed)
 
@@ -54,7 +65,7 @@ def unsearched(graph: hetbfs.Graph) -> hetbfs.Graph:
 
 def label(spec: str) -> str:
     kind, _, rest = spec.partition(":")
-    if kind in ("kronecker", "uniform"):
+    if kind in ("kronecker", "uniform", "grid"):
         return f"{kind.capitalize()} {rest}"
     return f"{label(rest)} {kind}" if kind in ("shuffled", "directed") else Path(spec).name.split(".")[0]
 

@@ -1,10 +1,11 @@
-"""One search, against GAP and the Python libraries: same graph, same roots, same run.
+"""One search, against GAP, the Fugaku code and the Python libraries: same graph, same roots, same run.
 
-    python -m bench.search GRAPH... [--gap BINARY] [--against COMMIT] [--peers SciPy,igraph]
+    python -m bench.search GRAPH... [--gap BINARY] [--fugaku BINARY] [--against COMMIT] [--peers SciPy,igraph]
 
 An unprepared search is `hetbfs.bfs`: on a graph searched so before, or as the first call on it.
 Every root's search is validated before the timing. The libraries are slow, so they take the first few
-roots, and are compared with our time on those.
+roots, and are compared with our time on those. The Fugaku code takes only Kronecker graphs, and draws
+its own roots. It builds the graph anew in each run, so it runs once.
 """
 
 import argparse
@@ -18,7 +19,7 @@ from statistics import fmean
 import numpy as np
 
 import hetbfs
-from bench import charts, earlier, gap, graphs, peers, timing
+from bench import charts, earlier, fugaku, gap, graphs, peers, timing
 from bench.timing import figure, searches
 
 
@@ -56,6 +57,8 @@ def against_gap(spec: str, graph: hetbfs.Graph, folder: Path, options: argparse.
                     earlier.searches(options.against, saved, threads, roots)
                 )
             row = timing.race(entrants, options.rounds)
+            if options.fugaku and spec.startswith("kronecker:"):
+                row["fugaku"] = fugaku.search_seconds(options.fugaku, int(spec.partition(":")[2]), threads)
         memory = engine.info["bytes"] / graph._inner.outgoing.nbytes
         label = {"graph": graphs.label(spec), "vertices": graph.num_vertices}
         rows.append(row | engine.info | label | {"memory": memory, "roots": roots})
@@ -83,6 +86,8 @@ def against_libraries(graph: hetbfs.Graph, roots: list[int], options: argparse.N
 def speed_row(row: dict) -> dict:
     cells = {"Graph": row["graph"], "Vertices": f"{row['vertices']:,}", "Threads": row["threads"]}
     cells["Prepared, ms"] = f"{row['ours'] * 1e3:.3g}"
+    if "fugaku" in row:
+        cells["Fugaku / prepared"] = f"{row['fugaku'] / row['ours']:.1f}"
     if "gap" in row:
         for name, key in {"prepared": "ours", "unprepared": "one-off", "first call": "first"}.items():
             cells[f"GAP / {name}"] = f"{row['gap'] / row[key]:.1f}"
@@ -110,6 +115,7 @@ def main() -> None:
     parser = argparse.ArgumentParser(description=__doc__, formatter_class=argparse.RawTextHelpFormatter)
     parser.add_argument("graphs", nargs="+", metavar="GRAPH", help=graphs.USAGE)
     parser.add_argument("--gap", help="the path of GAP's bfs")
+    parser.add_argument("--fugaku", help="the path of `runnable`, built from RIKEN-RCCS/Graph500-BFS")
     parser.add_argument("--threads", type=int, nargs="+", default=[1, 2])
     parser.add_argument("--roots", type=int, help="(default: 64, and down to 8 for a large graph)")
     parser.add_argument("--validated", type=int, help="how many of them to validate (default: all)")
