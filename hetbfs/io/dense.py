@@ -15,6 +15,7 @@ from hetbfs.io.tables.sample import NUMBERS, kind_of
 
 CORNER = 40  # rows and columns by which a matrix is told
 NO_ENTRY = ("", "-", "--", "\N{EN DASH}", "\N{EM DASH}", "NA", "nan")
+SQUARE = "each row was read as an edge, but the table is square"
 _ZERO, _BINARY = re.compile(r"0+([.,]0*)?(e[-+]\d+)?", re.I), re.compile(r"0|1(\.0*)?(e\+0+)?", re.I)
 _ENTRIES_PER_BLOCK = 1 << 22
 

@@ -27,6 +27,7 @@ _YES, _NO = "true|yes|y|t|1|1.0", "false|no|n|f|0|0.0"
 _ONE_WAY = _WAYS | _words(
     _YES, "-1|-1.0", f"{_NO}|b|reversible|alternating|"
 )  # OpenStreetMap's: a street with no value is two-way
+_ABOUT_DIRECTION = re.compile("oneway|twoway|bidirect|sensunique|einbahn|reversible")
 _BY_HEADING: dict[str, Vocabulary] = {
     r"(edge)?(type|kind|directedness|directionality)": WORDS,
     r"(edge)?(direction|dir|arrow)": ARROWS | _WAYS,
@@ -45,10 +46,15 @@ def by_heading(heading: str) -> Vocabulary | None:
     return next((words for name, words in _BY_HEADING.items() if re.fullmatch(name, _letters(heading))), None)
 
 
-def may_state(heading: str, cells: Collection[str]) -> bool:
-    """Whether a column whose words are not known is about direction all the same."""
-    flags = re.match("dir(ection|flag)?$", _letters(heading)) and "-1" in cells
-    return bool(flags or re.search("oneway|twoway|bidirect|sensunique|einbahn|reversible", _letters(heading)))
+def not_understood(heading: str, cells: Collection[str]) -> list[str]:
+    """A note if a column whose words are not known is about direction all the same."""
+    flags = re.fullmatch("dir(ection|flag)?", _letters(heading)) and "-1" in cells
+    if not (cells and (flags or _ABOUT_DIRECTION.search(_letters(heading)))):
+        return []
+    return [
+        f"{heading!r} may make edges one-way, but was not understood; write forward, backward or both in a "
+        "table's column 'direction', or give --directed or --undirected for all edges"
+    ]
 
 
 def meaning(word: str, vocabulary: Vocabulary) -> int | None:

@@ -13,7 +13,7 @@ from hetbfs.graph.ids import Ids
 from hetbfs.io.contents import Contents, Request
 from hetbfs.io.documents.collector import is_number
 from hetbfs.io.tables import headings, rule, sides
-from hetbfs.io.tables.rule import Reading, Words
+from hetbfs.io.tables.reading import Reading, Words, finish
 from hetbfs.io.tables.sample import ROWS, Sample, hashed, sketch
 from hetbfs.runtime import limits
 from hetbfs.runtime.threads import ThreadPool
@@ -142,5 +142,5 @@ def read(frame: Frame, request: Request, reading: Reading | None = None) -> Cont
             )
         values = values if lone is None else edge_weights.column(np.where(lone, 0, values))
         contents.weights = edge_weights.split_like(values, contents.blocks)
-    rule.finish(reading, contents, extras if contents.blocks else {index: [] for index in extras}, request)
+    finish(reading, contents, extras if contents.blocks else {index: [] for index in extras}, request)
     return contents

@@ -101,8 +101,11 @@ def holds_columns(lists: Mapping) -> bool:
     if not all(isinstance(key, str) for key in lists) or len(set(map(len, lists.values()))) > 1:
         return False
     cells = (cell for column in lists.values() for cell in itertools.islice(column, 200))
-    named = bool(headings.by_role(list(lists))) or 7 in headings.named_ends(list(lists)).values()
-    return named and not any(isinstance(cell, str) and cell in lists for cell in cells)
+    named = (
+        headings.by_role(list(lists))
+        or max(headings.named_ends(list(lists)).values(), default=0) > headings.WEAK
+    )
+    return bool(named) and not any(isinstance(cell, str) and cell in lists for cell in cells)
 
 
 def _refuse_pairs(lists: Mapping, heads: list) -> None:
@@ -126,10 +129,8 @@ def _as_matrix(frame: Any, notes: list[str]) -> Any:
         return frame.iloc[[rows[name] for name in names]]
     corner = frame.iloc[: dense.CORNER, : dense.CORNER].to_numpy(np.float64, na_value=np.nan).astype(str)
     resemblance = None if headings.named_ends(names) else dense.resemblance(corner.tolist(), height)
-    if resemblance == "possible":
-        notes.append(
-            "each row was read as an edge, but the table is square; for a matrix, pass frame.to_numpy()"
-        )
+    if resemblance == "possible" and "".join(names).isdigit():
+        notes.append(f"{dense.SQUARE}; for a matrix, pass frame.to_numpy()")
     return frame if resemblance == "sure" else None
 
 

@@ -50,16 +50,14 @@ def save(graph: CSRGraph, path: Destination, format: str | None) -> list[str]:
 
 
 def _plainly_read_back(ids: Ids, format: str) -> bool:
-    if format == "hetbfs" or ids.are_integers:
-        return True
-    labels = ids.array.tolist()
+    labels = [] if format == "hetbfs" or ids.are_integers else ids.array.tolist()
     if set(map(type, labels)) - {str}:
         return False
-    return format == "parquet" or (
-        names.are_plain(labels)
-        and not _RISKY_NAME.search("\0".join(["", *labels, ""]))
-        and not any("\0" in label for label in labels)
+    joined = "\0".join(["", *labels, ""])
+    plain = (
+        joined.count("\0") == len(labels) + 1 and not _RISKY_NAME.search(joined) and names.are_plain(labels)
     )
+    return plain or format == "parquet"
 
 
 def changed_ids(graph: CSRGraph, path: Destination, format: str | None) -> list[str]:
@@ -78,9 +76,5 @@ def changed_ids(graph: CSRGraph, path: Destination, format: str | None) -> list[
     except HetbfsError as error:
         return [f"{path} cannot be read back as it is ({error}); {advice}"]
     known = {(type(each), each) for each in again.array.tolist()}
-    lost = next((each for each in ids.array.tolist() if (type(each), each) not in known), None)
-    return (
-        []
-        if lost is None
-        else [f"{path} will give the id {reprlib.repr(lost)} back in another form; {advice}"]
-    )
+    lost = [each for each in ids.array.tolist() if (type(each), each) not in known][:1]
+    return [f"{path} will give the id {reprlib.repr(each)} back in another form; {advice}" for each in lost]

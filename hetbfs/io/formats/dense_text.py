@@ -64,15 +64,10 @@ def _labelled_alike(rows: list[Row], asked: bool) -> _Shape | None:
             continue
         complete = len(names) == len(labels) or len(labels) > _WIDER_THAN_A_TABLE
         cells = (cell for row in below for cell in row.words[1 : dense.CORNER] if cell not in dense.NO_ENTRY)
-        textual = (
-            set(first.values[1:]) == {WORD}
-            and kind_of(cells) != "text"
-            and (complete or known + (not first.words[0]) > 2)
-        )
+        nearly = complete or known + (not first.words[0]) > 2
+        textual = nearly and set(first.values[1:]) == {WORD} and kind_of(cells) != "text"
         cornered = first.values[0] in (EMPTY, WORD) and labels is not first.words and known == len(names)
-        cornered = (
-            cornered and complete and (len(labels) > 3 or _resemblance(below, 1, len(labels)) == "sure")
-        )
+        cornered &= complete and (len(labels) > 3 or _resemblance(below, 1, len(labels)) == "sure")
         if asked or textual or cornered:
             return _Shape(first.line + 1, len(labels), labels, True)
     return None
@@ -82,20 +77,15 @@ def _layouts(rows: list[Row]) -> Iterator[tuple[_Shape, list[Row]]]:
     """With labels above, beside, both or neither; and the rows of entries in each."""
     first = rows[0]
     headed = set(first.filled) == {WORD} or first.words == list(map(str, range(max(len(first.words), 2))))
-    if headed and (
-        headings.names_ends(first.words) or {7, 9} & set(headings.named_ends(first.words).values())
-    ):
+    if headed and headings.surely_name_ends(first.words):
         return
     for body in [rows[1:]] * (headed and len(rows) > 1) + [rows]:
-        above, widest = body is not rows, max(len(row.words) for row in body)
-        width = max(widest, len(first.words))
-        named = len({row.words[0] for row in body}) == len(body) and all(
-            row.values[0] != EMPTY for row in body
-        )
+        above, width = body is not rows, max(len(row.words) for row in rows)
+        labels = [row.words[0] for row in body]
         indexed = above and (first.values[0] == EMPTY or width > len(first.words))
-        if named and (indexed or kind_of(row.words[0] for row in body) == "text"):
+        if len(set(filter(None, labels))) == len(body) and (indexed or kind_of(labels) == "text"):
             yield _Shape(body[0].line, width - 1, None, True), body
-        else:
+        elif not above or width == len(first.words):
             fewest = min(width - (body[0].values[0] == EMPTY), *(len(row.words) for row in body[:2]))
             yield _Shape(body[0].line, width, first.words if above else None, False, fewest), body
 
@@ -104,19 +94,17 @@ def _shape(rows: list[Row], asked: bool, notes: list[str]) -> _Shape:
     if shape := _labelled_alike(rows, asked):
         return shape
     found = [(_resemblance(body, each.labelled_rows, each.size), each) for each, body in _layouts(rows)]
-    if sure := [each for resemblance, each in found if resemblance == "sure"]:
-        shape = sure[0]
-        numbered = all(map(_NUMBERED_HEADING.fullmatch, filter(None, rows[0].words)))
+    numbered = all(map(_NUMBERED_HEADING.fullmatch, filter(None, rows[0].words)))
+    for shape in (each for resemblance, each in found if resemblance == "sure"):
         unmatched = shape.labelled_rows and shape.first_line > rows[0].line and not numbered
         if not asked and (unmatched or (shape.size < 4 and shape.first_line == rows[0].line)):
             notes.append("the rows were read as an adjacency matrix; --format edgelist reads an edge a line")
         return shape
     if asked and found:
         return found[0 if rows[0].starts_with_text else -1][1]
-    note = "each row was read as an edge, but the table is square; --format matrix reads an adjacency matrix"
-    raise WrongFormat(
-        *[note] * any(resemblance and each.size == len(rows[-each.size :]) for resemblance, each in found)
-    )
+    if any(like and each.size <= len(rows) and (numbered or not each.labels) for like, each in found):
+        raise WrongFormat(f"{dense.SQUARE}; --format matrix reads an adjacency matrix")
+    raise WrongFormat
 
 
 def recognises(text: Text) -> bool:

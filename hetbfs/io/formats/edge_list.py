@@ -13,7 +13,8 @@ from hetbfs.graph.graph import CSRGraph
 from hetbfs.graph.ids import Ids
 from hetbfs.io import edges_out, tables_out
 from hetbfs.io.contents import Contents, Request, require_count, require_room
-from hetbfs.io.tables import headings, rule, sides
+from hetbfs.io.tables import headings, sides
+from hetbfs.io.tables.reading import finish
 from hetbfs.io.text import cells, edge_rows, hashtags, names, size_line, weights
 from hetbfs.io.text.declarations import Declared, declarations
 from hetbfs.io.text.edge_rows import NotPlainIntegers
@@ -203,7 +204,7 @@ def read(text: Text, request: Request) -> Contents:
     if request.weights and (reading.weight is not None or not table.rows):
         contents.weights = weights.resolve(text, edges.weights, reading.notes, delimiter)
     with faults_reported(text):
-        rule.finish(reading, contents, edges.extras, request, text.from_all)
+        finish(reading, contents, edges.extras, request, text.from_all)
     return contents
 
 

@@ -14,6 +14,7 @@ from hetbfs.io.contents import Contents, Request, WrongFormat
 from hetbfs.io.documents.collector import Collector, as_integers
 from hetbfs.io.documents.json_stream import JsonStream
 from hetbfs.io.tables import headings
+from hetbfs.io.tables.ends import BY_HEADINGS
 from hetbfs.io.text.reader import Text
 from hetbfs.runtime import limits
 
@@ -68,7 +69,7 @@ def _lines(features: Iterable[Any], request: Request) -> Contents:
     )
     contents = _table(lines, "geojson", request)
     ends = contents.read_as["columns"]
-    if ends.reason not in ("", "their headings"):
+    if ends.reason not in ("", BY_HEADINGS):
         raise ValueError(
             "the properties of the GeoJSON lines name no ends; if two do, give them as --columns"
         )
@@ -256,7 +257,7 @@ class _Reader:
         contents = self._found.contents("json", self._directed, self._labels(), spelt=False)
         keys = list(self._keys)
         unused = [keys[back] for _, back in headings.two_way_costs(dict(enumerate(keys)))]
-        if unused := unused + [key for key in keys if directions.may_state(key, ())]:
+        if unused := unused + [key for key in keys if directions.not_understood(key, [key])]:
             contents.doubt = f"the edges' {unused[0]!r} is not used" if contents.directed is None else None
         return contents
 

@@ -8,6 +8,7 @@ from hetbfs.io.tables import headings
 from hetbfs.io.tables.headings import WEAK, Pair
 from hetbfs.io.tables.sample import MUCH_OVERLAP, Sample
 
+BY_HEADINGS = "their headings"
 _CLEAR_LEAD = 2  # points; `headings.named_ends` gives 2 to 9, and shared values up to 3
 _SOME_OVERLAP = 0.25
 _MAX_COLUMNS = 30  # among which pairs with no telling names are tried
@@ -127,15 +128,16 @@ class _Contest:
         return first, next((pair for pair in close if pair not in same), None)
 
 
-def choose(sample: Sample) -> Verdict:
+def choose(sample: Sample, fixed: bool) -> Verdict:
+    """If `fixed`, the format puts the ends first, unless a header says otherwise."""
     used = [index for index, kind in enumerate(sample.kinds) if kind]
     if len(used) > 2 and set(sample.columns[used[1]]) <= set(ARROWS) and not headings.by_role(sample.names):
         return Verdict((used[0], used[2]), "an arrow stands between them")
     contest = _Contest(sample)
+    if fixed and not sample.names:
+        return Verdict(contest.first_two, "the first two")
     if len(contest.pairs) < 2:
-        return Verdict(
-            contest.usual or (0, 1), "their headings" if contest.named else "the only two that fit"
-        )
+        return Verdict(contest.usual or (0, 1), BY_HEADINGS if contest.named else "the only two that fit")
     usual, (best, rival) = contest.usual, contest.leaders()
     if (rival or best != usual) and sample.survey is not None:
         sample.look_at_all(sorted({index for pair in contest.pairs for index in pair}))
@@ -146,7 +148,7 @@ def choose(sample: Sample) -> Verdict:
         return Verdict(contest.first_two, "the first two", best, usable=usual is not None)
     if best in contest.named:
         displaced = usual if usual and usual != best and sample.overlap(*usual) else None
-        return Verdict(best, "their headings", rival or displaced)
+        return Verdict(best, BY_HEADINGS, rival or displaced)
     if best == usual:
         return Verdict(best, "the first two that fit", rival)
     shown = contest.overlap(best) > _SOME_OVERLAP and (usual is not None or rival is None)

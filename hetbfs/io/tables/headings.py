@@ -126,6 +126,10 @@ def names_ends(header: Sequence[str]) -> bool:
     return bool(by_role(header)) or (len(header) > 1 and any(map(is_parent, header[:1000])))
 
 
+def surely_name_ends(header: Sequence[str]) -> bool:
+    return names_ends(header) or max(named_ends(header).values(), default=0) > WEAK
+
+
 def extra_rank(name: str) -> int:
     """How surely a column holds no vertices, from 0 to 3. In "id,friend,weight" the id is one."""
     name = spelt(name)

@@ -67,9 +67,12 @@ class Sample:
             return cells
         return [f"{float(cell):.0f}" if kind_of([cell]) == "whole_floats" else cell for cell in cells]
 
+    def heading(self, index: int) -> str:
+        return self.names[index] if index < len(self.names) else ""
+
     def label(self, index: int) -> str | int:
         """What `columns` and `weights` call a column."""
-        return self.names[index] if "".join(self.names[index : index + 1]) else index + 1
+        return self.heading(index) or index + 1
 
     def counts_rows(self, index: int) -> bool:
         cells = self.values(index)

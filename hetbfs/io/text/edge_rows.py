@@ -8,7 +8,7 @@ from numpy.typing import NDArray
 
 from hetbfs.graph import numbering
 from hetbfs.graph.names import NameTable
-from hetbfs.io.tables.rule import Words
+from hetbfs.io.tables.reading import Words
 from hetbfs.io.text import hashtags, names, weights
 from hetbfs.io.text.reader import Fields
 from hetbfs.io.text.table import Table

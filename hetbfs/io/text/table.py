@@ -13,7 +13,7 @@ from numpy.typing import NDArray
 
 from hetbfs.io.contents import Request
 from hetbfs.io.tables import headings, rule
-from hetbfs.io.tables.rule import Reading
+from hetbfs.io.tables.reading import Reading, TableError
 from hetbfs.io.tables.sample import ROWS, Sample, hashed, sketch
 from hetbfs.io.text import dialects
 from hetbfs.io.text.declarations import Declared
@@ -63,7 +63,7 @@ class Table:
 def faults_reported(text: Text, line: int | None = None) -> Iterator[None]:
     try:
         yield
-    except rule.TableError as error:
+    except TableError as error:
         raise text.error(str(error), error.line or line) from None
 
 
