@@ -44,11 +44,19 @@ def show_counts(scale: int, roots: int, against: str | None) -> None:
     import pytest
 
     try:
-        jobs = gpu_counts.count_jobs(scale, roots)
+        machine = gpu_counts.large_gpu()
     except pytest.skip.Exception as missing:
         sys.exit(f"--emulate needs g++, the test extra and a CUDA extra: {missing}")
     print_machine()
+    jobs = gpu_counts.count_jobs(machine, scale, roots)
     print_table([{"job": job} | {name: figure(count) for name, count in jobs[job].items()} for job in jobs])
+    print_table(
+        [
+            {"GPU memory, of what the graph would take": f"1/{part}"}
+            | {"rows that a BFS reads from the host": "refused" if share is None else f"{share:.1%}"}
+            for part, share in gpu_counts.rows_read(machine, scale, roots).items()
+        ]
+    )
     if against:
         before = earlier_counts(against, scale, roots)
         ratios = {

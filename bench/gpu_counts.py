@@ -3,6 +3,7 @@
 It uses only released names, so that it can count for an earlier commit too: run as a program, it prints JSON.
 """
 
+import contextlib
 import json
 import statistics
 import sys
@@ -90,10 +91,14 @@ def _kronecker_jobs(machine: Any, work: Workload, scale: int) -> dict[str, Count
     }
 
 
-def count_jobs(scale: int, roots: int) -> dict[str, Counts]:
+def large_gpu() -> Any:
     from tests.devices.cuda import mock
 
-    machine, jobs = mock.new_machine((40 << 30,), **mock.LARGE_GPU), {}
+    return mock.new_machine((40 << 30,), **mock.LARGE_GPU)
+
+
+def count_jobs(machine: Any, scale: int, roots: int) -> dict[str, Counts]:
+    jobs = {}
     for number, work in enumerate(workloads(scale, roots)):
         machine.count_traffic = False  # for the self-check
         engine = hetbfs.prepare(hetbfs.Graph.from_edges(work.src, work.dst), "gpu", peel=work.peel)
@@ -107,5 +112,25 @@ def count_jobs(scale: int, roots: int) -> dict[str, Counts]:
     return jobs
 
 
+def rows_read(machine: Any, scale: int, roots: int) -> dict[int, float | None]:
+    """On a GPU with 1 / n of the memory that the graph would take: the share of its rows that a BFS reads.
+
+    None if the graph is refused.
+    """
+    work, shares = next(workloads(scale, roots)), dict[int, float | None]()
+    graph = hetbfs.Graph.from_edges(work.src, work.dst, num_vertices=1 << scale)
+    engine, memory = hetbfs.prepare(graph, "gpu"), machine.memories[0]
+    whole = machine.used_bytes()
+    for part in (3, 4, 5):
+        engine = None  # to free the GPU
+        machine.memories[0], shares[part] = whole // part, None
+        with contextlib.suppress(hetbfs.CapacityError):
+            engine = hetbfs.prepare(graph, "gpu")
+            counted(machine, engine.bfs, work.roots)
+            shares[part] = _SECTOR * machine.counts["host sectors"] / roots / (8 * graph.num_edges)
+    machine.memories[0] = memory
+    return shares
+
+
 if __name__ == "__main__":
-    print(json.dumps(count_jobs(*map(int, sys.argv[1:]))))
+    print(json.dumps(count_jobs(large_gpu(), *map(int, sys.argv[1:]))))

@@ -37,7 +37,8 @@ def pack(fields: NamedTuple) -> NDArray:
     """A struct for a kernel to take by value. Its fields match the tuple's, and each has 8 bytes.
 
     An int becomes a u64, a float a double, a device array or None a pointer, and a tuple a nested struct.
-    It is plain bytes, since CuPy takes several microseconds over each level of a structured dtype.
+    It is plain bytes, since CuPy takes several microseconds over each level of a structured dtype. A scalar
+    would be quicker still than an array, but CuPy 14.0 refuses one so large.
     """
     data = _bytes(fields)
     return np.frombuffer(data, _opaque(len(data)))

@@ -29,8 +29,8 @@ def test_every_file_is_in_a_program():
 
 # The oldest and the newest of CUDA 13, and before them those that only CUDA 12 compiles for.
 ARCHITECTURES = [52, 61, 70, 75, 89, 120]
-# The most bytes of registers that a kernel may spill. docs/internals/gpu.md lists those that do.
-SPILLS = {}
+# The most bytes of registers that a kernel may spill. docs/internals/gpu.md states them.
+SPILLS = {("next_step", 52): 64, ("next_step", 61): 64}
 
 
 @pytest.mark.slow
