@@ -2,8 +2,8 @@
 
 python -m bench.readers [--edges N] [--formats NAME ...] [--shapes NAME ...]
 
-Time is the better of two loads. Memory is the peak that tracemalloc sees in a third, which leaves out what
-Arrow and the child process of a workbook or a MATLAB file allocate.
+Memory is the peak that tracemalloc sees in one load, which leaves out what Arrow and the child process of a
+workbook or a MATLAB file allocate. Time is that of a second load.
 """
 
 import argparse
@@ -116,19 +116,18 @@ def measure(path: Path, format: str, graph: nx.Graph) -> tuple[float, int]:
     """Seconds and peak bytes."""
     data = FORMATS[format](graph)
     path.write_bytes(data.encode() if isinstance(data, str) else data)
-    seconds = min(timing.seconds(lambda: hetbfs.load(path)) for _ in range(2))
     tracemalloc.start()
     found = hetbfs.load(path, directed=False, columns="2,3" if "surveyed" in format else None).num_edges
     peak = tracemalloc.get_traced_memory()[1]
     tracemalloc.stop()
     if found != graph.size():
         raise RuntimeError(f"{format}: {found:,} edges were read of {graph.size():,}")
-    return seconds, peak
+    return timing.seconds(lambda: hetbfs.load(path)), peak
 
 
 def main(arguments: list[str] | None = None) -> None:
     parser = argparse.ArgumentParser(description=__doc__)
-    parser.add_argument("--edges", type=int, default=10_000, help="in the smaller graph")
+    parser.add_argument("--edges", type=int, default=2000, help="in the smaller graph")
     parser.add_argument("--formats", nargs="+", choices=FORMATS, default=list(FORMATS), metavar="NAME")
     parser.add_argument("--shapes", nargs="+", choices=SHAPES, default=list(SHAPES))
     args = parser.parse_args(arguments)

@@ -44,7 +44,7 @@ def _examples(fields: Fields, chosen: NDArray, kinds: dict[int, NDArray[np.bool_
 
 def parse_numbers(fields: Fields, chosen: NDArray[np.intp], what: str) -> Parsed:
     """The chosen fields as numbers of any sign. `what` names one in an error."""
-    integers = fields.values[chosen]
+    integers = fields.values.take(chosen)
     if not len(chosen) or (integers.min() > NUMBER and b"." not in fields.data):
         kinds = {NO_MARK: integers < 1000, _LARGE_UNGROUPED: integers >= 1000}
         return Parsed(numbering.narrowed(integers), None, _examples(fields, chosen, kinds))
@@ -52,9 +52,11 @@ def parse_numbers(fields: Fields, chosen: NDArray[np.intp], what: str) -> Parsed
     text, ends = np.frombuffer(fields.data, np.uint8), fields.spans[2 * chosen + 1]
     width = min(int((ends - fields.spans[2 * chosen]).max()), _MAX_WIDTH)
     plain, styles = np.zeros(len(chosen) * width, np.uint8), np.empty(len(chosen), np.uint8)
-    numbers.rewrite_numbers(text, fields.spans, chosen, plain, styles)
+    values = np.empty(len(chosen))
+    numbers.rewrite_numbers(text, fields.spans, chosen, numbers.Numbers(values, plain, styles))
     with np.errstate(over="ignore"):
-        values = plain.view(f"S{width}").astype(np.float64)
+        left = np.flatnonzero(values < 0)
+        values[left] = plain.view(f"S{width}")[left].astype(np.float64)
     fields.refuse_fields(chosen[np.isinf(values)], f"the {what} is too large for float64")
     for index in np.flatnonzero(styles == OTHER).tolist():
         word = fields.word(chosen[index])

@@ -1,6 +1,8 @@
-"""Rewrite numbers that have a decimal comma or thousands separators in the one form that NumPy converts."""
+"""Read numbers with a decimal comma or thousands separators. Long ones are rewritten for NumPy to convert."""
 
 # ruff: noqa: SIM109 (numba compiles `in` to a loop over a tuple)
+
+from typing import NamedTuple
 
 from numpy.typing import NDArray
 
@@ -15,6 +17,13 @@ UNCLEAR_COMMA = 4  # 1,234, likewise
 OTHER = 5  # inf, text, or too long
 
 _POINT, _COMMA, _SPACE, _APOSTROPHE, _PLUS, _MINUS, _ZERO, _NINE, _SMALL_E, _CAPITAL_E = b"., '+-09eE"
+_EXACT_DIGITS = 15  # so many make an exact float64, and one division then rounds rightly
+
+
+class Numbers(NamedTuple):
+    values: NDArray  # float64: the number, or -1 if NumPy must convert it from `plain`
+    plain: NDArray  # uint8, zeros at first
+    styles: NDArray  # uint8
 
 
 @helper
@@ -77,16 +86,21 @@ def _style(text: NDArray, begin: int, end: int) -> tuple[int, int]:
 
 
 @kernel
-def rewrite_numbers(text: NDArray, spans: NDArray, chosen: NDArray, out: NDArray, styles: NDArray) -> None:
-    """Write each chosen field to its equal share of `out`, which holds zeros. OTHER is written as 0."""
-    width = len(out) // len(chosen)
+def rewrite_numbers(text: NDArray, spans: NDArray, chosen: NDArray, out: Numbers) -> None:
+    """Convert each chosen field, or write it to its equal share of `out.plain`. OTHER counts as 0."""
+    values, plain, styles = out
+    width = len(plain) // len(chosen)
     for index in range(len(chosen)):
         begin, end, filled = spans[2 * chosen[index]] + 0, spans[2 * chosen[index] + 1] + 0, index * width
         style, mark = _style(text, begin, end) if 0 < end - begin <= width else (OTHER, -1)
-        styles[index], out[u64(filled)] = style, _ZERO
+        digits, scale, exact = 0.0, 1.0, end - begin <= _EXACT_DIGITS
         for at in range(begin, begin if style == OTHER else end):
             char = text[u64(at)]
             if at == mark:
-                out[u64(filled)], filled = _POINT, filled + 1
-            elif _is_digit(char) or char == _PLUS or char == _MINUS or char | 32 == _SMALL_E:
-                out[u64(filled)], filled = char, filled + 1
+                plain[u64(filled)], filled = _POINT, filled + 1
+            elif _is_digit(char):
+                plain[u64(filled)], filled = char, filled + 1
+                digits, scale = 10 * digits + (char - _ZERO), scale * (10 if at > mark >= 0 else 1)
+            elif char == _PLUS or char == _MINUS or char | 32 == _SMALL_E:
+                plain[u64(filled)], filled, exact = char, filled + 1, False
+        styles[index], values[index] = style, digits / scale if exact or style == OTHER else -1.0
