@@ -16,10 +16,10 @@ from hetbfs.graph.ids import Ids
 from hetbfs.mpi.communicator import Communicator
 from hetbfs.mpi.partition import Partition
 from hetbfs.runtime.threads import ThreadPool
-from hetbfs_kernels.cpu.bfs.verify import DEPTH, NONE, PARENT, Fields, check_edges
+from hetbfs_kernels.cpu.bfs.verify import DEPTH, NONE, PARENT, check_edges
 
 _UNREACHED = 2**31 - 2
-_FIELDS = Fields(np.uint64(1 << 32), np.uint64(1 << 63), np.uint64(_UNREACHED << 32), True)  # one, of 32 bits
+_MASKS = np.array([[2], [2**31], [_UNREACHED], [2**32 - 1], [0]], np.uint64) << 32  # one field of 32 bits
 _ELSEWHERE = -2  # stands for a parent that no edge of this block can show
 
 
@@ -108,7 +108,9 @@ class GridValidator:
 
         def task(index: int) -> int:
             plane = self._state.reshape(-1).view(np.uint64)
-            return check_edges(*self._edges[index], self._two_way, plane, _FIELDS, np.zeros(64, np.int64))
+            return check_edges(
+                *self._edges[index], self._two_way, plane, _MASKS.copy(), np.zeros((1, 64), np.int64)
+            )
 
         outcomes, ends = self._pool.map(task, len(self._edges)), None
         for edges, fault in zip(self._edges, outcomes, strict=True):

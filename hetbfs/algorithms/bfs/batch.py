@@ -8,12 +8,13 @@ from typing import NamedTuple
 import numpy as np
 
 from hetbfs.graph.csr import Arcs
-from hetbfs.runtime import limits
+from hetbfs.runtime import buffers, limits, scratch
 from hetbfs.runtime.threads import ThreadPool
 from hetbfs_kernels.cpu.bfs import verify as kernels
-from hetbfs_kernels.cpu.bfs.verify import CONFIRMED, NO_CLAIM, NONE, Claims, Fields, Tree
+from hetbfs_kernels.cpu.bfs.verify import BUCKET, CONFIRMED, NO_CLAIM, NONE, Claims, Tree
 
 BLOCK = 1 << 18
+_CACHED = 1 << 15  # vertices whose words stay in the cache while they are interleaved
 _MAX_SEARCHES = 256  # a claim names its search in a byte
 _ALLOWED_BYTES, _ALLOWED_VERTEX_BYTES = 1 << 30, 32  # a batch may take the greater of these
 _MAX_SLOTS = 1 << 32
@@ -36,14 +37,20 @@ class LongEdge(Exception):
     """An edge that breaks rule 3 or 4: (the search, the end nearer its source, the other end)."""
 
 
+def _new_table(slots: int) -> Claims:
+    slots += -slots % BUCKET
+    return Claims(buffers.aligned_zeros(slots, np.uint64), np.zeros(slots, np.uint8))
+
+
 class Batch:
-    """Searches are numbered from 0, in the order added."""
+    """Searches are numbered from 0, in the order added. Once closed, it checks edges."""
 
     def __init__(self, count: int, pool: ThreadPool) -> None:
         self._count, self._pool = count, pool
         self._planes = [np.full(count, NO_CLAIM, np.uint64)]
         self._fields: list[_Field] = []
-        self._claims, self._claimed = Claims(np.zeros(1, np.uint64), np.zeros(1, np.uint8)), 0
+        self._claims, self._claimed = _new_table(BUCKET), 0
+        self._words = self._masks = np.empty((0, 0), np.uint64)  # set by `close`
 
     def add(self, tree: Tree) -> bool:
         """Returns False, and can then take no more, if there is no room for the tree. One always fits."""
@@ -109,28 +116,46 @@ class Batch:
             return True
         if slots >= _MAX_SLOTS or not self._may_take(_SLOT_BYTES * slots):
             return False
-        self._claims = Claims(np.zeros(slots, np.uint64), np.zeros(slots, np.uint8))
+        self._claims = _new_table(slots)
         parts = [slice(start, start + BLOCK) for start in range(0, len(old.keys), BLOCK)]
-        self._insert([Claims(old.keys[part], old.searches[part]) for part in parts])
+
+        def move(index: int) -> int:
+            keys, searches = old.keys[parts[index]], old.searches[parts[index]]
+            used = np.flatnonzero(keys != 0)
+            return kernels.insert_claims(Claims(keys[used], searches[used]), self._claims)
+
+        self._pool.map(move, len(parts))
         return True
 
-    def masks(self) -> list[Fields]:
-        """By plane."""
-        words = np.zeros((len(self._planes), 3), np.uint64)
-        for each in self._fields:
-            words[each.plane] |= np.array(
-                [1 << each.shift, 1 << each.top, each.unreached << each.shift], np.uint64
-            )
-        return [
-            Fields(lowest, top, unreached, not plane) for plane, (lowest, top, unreached) in enumerate(words)
-        ]
+    def close(self) -> None:
+        """Interleave the planes, releasing them as that goes."""
+        planes, self._planes = self._planes, []
+        self._masks = np.zeros((kernels.MASKS, len(planes)), np.uint64)
+        for plane, shift, width, unreached in self._fields:
+            bits = 2, 1 << width - 1, unreached, (1 << width) - 1, 0
+            self._masks[:, plane] |= np.array([each << shift for each in bits], np.uint64)
+        if len(planes) == 1:
+            self._words = planes[0].reshape(-1, 1)
+            return
+        self._words, wave = np.empty((self._count, len(planes)), np.uint64), 2 * self._pool.size * BLOCK
 
-    def check_edges(self, arcs: Arcs, two_way: bool, masks: list[Fields]) -> list[int]:
+        def interleave(first: int) -> None:
+            words, pieces = self._words[first : first + wave], [each[first : first + wave] for each in planes]
+            self._pool.sweep(
+                lambda part: np.stack([each[part] for each in pieces], 1, words[part]), len(words), _CACHED
+            )
+            for each in planes:
+                scratch.release(each[: first + wave], first)
+
+        for first in range(0, self._count, wave):
+            interleave(first)
+
+    def check_edges(self, arcs: Arcs, two_way: bool) -> list[int]:
         """For each search, how many of the edges leave a reached vertex, loops aside. Raises LongEdge."""
-        counts = np.zeros((len(masks), 64), np.int64)
-        for plane, fields, plane_counts in zip(self._planes, masks, counts, strict=True):
-            if (edge := kernels.check_edges(*arcs, two_way, plane, fields, plane_counts)) != NONE:
-                raise self._long_edge(int(arcs[0][edge]), int(arcs[1][edge]), two_way)
+        counts = np.zeros((self._words.shape[1], 64), np.int64)
+        edge = kernels.check_edges(*arcs, two_way, self._words.reshape(-1), self._masks.copy(), counts)
+        if edge != NONE:
+            raise self._long_edge(int(arcs[0][edge]), int(arcs[1][edge]), two_way)
         if self._claimed:
             kernels.confirm_claims(*arcs, two_way, self._claims.keys)
         return [counts.item(each.plane, each.top) for each in self._fields]
@@ -138,7 +163,7 @@ class Batch:
     def depth(self, search: int, vertex: int) -> int | None:
         """None if the vertex was not reached."""
         field = self._fields[search]
-        depth = self._planes[field.plane].item(vertex) >> field.shift & (1 << field.width) - 1
+        depth = self._words.item(vertex, field.plane) >> field.shift & (1 << field.width) - 1
         return None if depth == field.unreached else depth
 
     def _long_edge(self, tail: int, head: int, two_way: bool) -> LongEdge:
@@ -154,7 +179,7 @@ class Batch:
 
         Claims of a tree that did not fit are left to the next batch.
         """
-        firsts, (keys, searches) = self._planes[0].view(np.int32)[kernels.PARENT :: 2], self._claims
+        firsts, (keys, searches) = self._words.view(np.int32)[:, kernels.PARENT], self._claims
 
         def among_firsts(part: slice) -> tuple[int, int, int] | None:
             for vertex in (part.start + np.flatnonzero(firsts[part] != NONE)).tolist():

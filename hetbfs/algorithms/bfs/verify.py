@@ -146,11 +146,11 @@ class Validator:
         batch, waiting, self._batch, self._waiting = self._batch, self._waiting, None, []
         if batch is None:
             return
-        masks = batch.masks()
+        batch.close()
 
         def task(index: int) -> list[int]:
             phase.advance()
-            return batch.check_edges(edges.block(index), edges.two_way, masks)
+            return batch.check_edges(edges.block(index), edges.two_way)
 
         try:
             with progress.phase("Validating", edges.num_blocks) as phase:

@@ -1,8 +1,8 @@
 """The Graph500 checks of search trees: passes over the vertices for each, then one over the edges for all.
 
-A plane has a 64-bit word for each vertex, in which each search has a field for the vertex's depth. So an
-end of an edge costs one cache miss for a dozen searches, and one subtraction compares all their depths. An
-unreached vertex gets a depth below the whole tree, which makes rules 3 and 4 one comparison.
+A plane has a 64-bit word for each vertex, in which each search has a field for the vertex's depth. One
+subtraction compares a dozen searches' depths, and with the planes interleaved an end of an edge costs one
+cache miss for all. An unreached vertex gets a depth below the whole tree, which makes rules 3 and 4 one test.
 
 A claim is a vertex and a parent that some search gave it. Searches mostly agree, so the low half of the first
 plane holds each vertex's first claim, and a hash table holds the others. An edge clears the claim that it
@@ -23,6 +23,15 @@ NO_CLAIM = 0xFFFFFFFF
 CONFIRMED = 1 << 63
 _GOLDEN = 0x9E3779B97F4A7C15
 _AHEAD = 32
+BUCKET = 8  # slots of the hash table: a cache line
+# The rows of `masks`, which has a column for each plane. A field's top bit stays 0 if 1 is added to it.
+(
+    TWOS,  # 2 in each field
+    TOPS,  # the top bit of each
+    UNREACHED,  # the word of a vertex that no search reached
+    FIELDS,  # all their bits
+    REACHED,  # check_edges' own: the top bit of each search that reached the last tail
+) = range(MASKS := 5)
 
 
 class Tree(NamedTuple):
@@ -31,17 +40,8 @@ class Tree(NamedTuple):
     unreached: int  # above every depth
 
 
-class Fields(NamedTuple):
-    """Where a plane's fields lie. The top bit of each is 0, and stays so if 1 is added to the field."""
-
-    lowest: np.uint64  # the lowest bit of each
-    top: np.uint64
-    unreached: np.uint64  # the word of a vertex that no search reached
-    has_claims: bool
-
-
 class Claims(NamedTuple):
-    """A hash table with linear probing."""
+    """A hash table of buckets, each filled from its start. A full one overflows into the next."""
 
     keys: NDArray[np.uint64]  # the parent above the vertex, perhaps CONFIRMED; 0 in a free slot
     searches: NDArray[np.uint8]  # by slot: the first search that made the claim
@@ -49,26 +49,23 @@ class Claims(NamedTuple):
 
 @kernel
 def check_vertices(tree: Tree, begin: int, end: int) -> tuple[int, int, int, int]:
-    """Returns the first vertex at fault or NONE, the counts reached and their own parent, the greatest depth.
+    """Returns a vertex at fault or NONE, the counts reached and their own parent, and the greatest depth.
 
     Depths that fall by one towards each parent and are never negative leave no room for a cycle.
     """
     parents, depths, unreached = tree
-    reached = roots = deepest = 0
-    for vertex in range(begin, end):
-        prefetch(depths, parents[u64(min(vertex + _AHEAD, end - 1))])
+    fault, reached, roots, deepest, last = NONE, 0, 0, 0, len(parents) - 1
+    for vertex in range(begin, end):  # with no branch, since the vertices that are reached follow no pattern
         parent, depth = i64(parents[u64(vertex)]), i64(depths[u64(vertex)])
-        if (parent < NONE) | (parent >= len(parents)):
-            return vertex, reached, roots, deepest
-        absent, root = parent == NONE, parent == vertex
-        above = i64(depths[u64(max(parent, 0))])
-        child = (not absent) & (not root) & (above >= 0) & (depth == above + 1) & (depth < unreached)
-        if not (child | (absent & (depth == NONE)) | (root & (depth == 0))):
-            return vertex, reached, roots, deepest
-        reached += not absent
+        absent, root, inside = parent == NONE, parent == vertex, (parent >= 0) & (parent <= last)
+        above = i64(depths[u64(parent * inside)])
+        child = inside & (parent != vertex) & (above >= 0) & (depth == above + 1) & (depth < unreached)
+        sound = child | (absent & (depth == NONE)) | (root & (depth == 0))
+        fault = max(fault, (vertex + 1) * (1 - sound) - 1)
+        reached += inside
         roots += root
         deepest = max(deepest, depth)
-    return NONE, reached, roots, deepest
+    return fault, reached, roots, deepest
 
 
 @kernel
@@ -92,29 +89,41 @@ def record_claims(tree: Tree, begin: int, end: int, plane: NDArray, others: NDAr
 
 
 @helper
-def _first_slot(one: int, other: int, keys: NDArray) -> int:
-    """The same for the two directions of an edge."""
-    mixed = (u64(min(one, other)) << u64(32) | u64(max(one, other))) * u64(_GOLDEN)
+def _bucket_of(key: int, keys: NDArray) -> int:
+    """Its first slot, which is the same for the two directions of an edge."""
+    one, other = key >> u64(32), key & u64(NO_CLAIM)
+    mixed = (min(one, other) << u64(32) | max(one, other)) * u64(_GOLDEN)
     mixed = (mixed ^ mixed >> u64(32)) * u64(_GOLDEN)
-    return i64((mixed >> u64(32)) * u64(len(keys)) >> u64(32))
+    return BUCKET * i64((mixed >> u64(32)) * u64(len(keys) // BUCKET) >> u64(32))
 
 
 @helper
-def _slot_of(key: int, keys: NDArray) -> int:
-    return _first_slot(u32(key >> u64(32)), u32(key), keys)
+def _holds(keys: NDArray, bucket: int, key: int, other: int) -> bool:
+    found = 0
+    for slot in range(BUCKET):
+        found += (keys[u64(bucket + slot)] == key) | (keys[u64(bucket + slot)] == other)
+    return found > 0
 
 
 @kernel
 def insert_claims(new: Claims, table: Claims) -> int:
-    """Returns how many were not there yet. The table has room, and threads may share it."""
+    """Returns how many were not there yet. The table has room.
+
+    Threads may share it. A claim that two of them add at once may be held twice, and is then confirmed twice.
+    """
     keys, last, added = table.keys, len(new.keys) - 1, 0
     for index in range(len(new.keys)):
-        prefetch(keys, _slot_of(new.keys[u64(min(index + _AHEAD, last))], keys))
+        prefetch(keys, _bucket_of(new.keys[u64(min(index + _AHEAD, last))], keys))
         key = new.keys[index]
-        slot = _slot_of(key, keys)
-        while key != u64(0) and keys[u64(slot)] != key:
+        slot = first = _bucket_of(key, keys)
+        if _holds(keys, first, key, key):
+            continue
+        for before in range(BUCKET):
+            slot += keys[u64(first + before)] != u64(0)
+        slot *= slot < len(keys)
+        while keys[u64(slot)] != key:
             if keys[u64(slot)] != u64(0):
-                slot = slot + 1 if slot + 1 < len(keys) else 0
+                slot = (slot + 1) * (slot + 1 < len(keys))
             elif compare_and_swap(keys, slot, u64(0), key):
                 table.searches[u64(slot)] = new.searches[index]
                 added += 1
@@ -126,51 +135,69 @@ def confirm_claims(tails: NDArray, heads: NDArray, two_way: bool, keys: NDArray)
     last = len(tails) - 1
     for edge in range(len(tails)):
         later = u64(min(edge + _AHEAD, last))
-        prefetch(keys, _first_slot(tails[later], heads[later], keys))
+        prefetch(keys, _bucket_of(u64(tails[later]) << u64(32) | u64(heads[later]), keys))
         tail, head = u64(tails[edge]), u64(heads[edge])
-        slot = _first_slot(tails[edge], heads[edge], keys)
-        while keys[u64(slot)] != u64(0):
-            key = keys[u64(slot)]
-            if (key == tail << u64(32) | head) | (two_way & (key == head << u64(32) | tail)):
-                keys[u64(slot)] = key | u64(CONFIRMED)
-            slot = slot + 1 if slot + 1 < len(keys) else 0
+        key = tail << u64(32) | head
+        other, bucket = head << u64(32) | tail if two_way else key, _bucket_of(key, keys)
+        while tail != head:
+            if _holds(keys, bucket, key, other):
+                for slot in range(bucket, bucket + BUCKET):
+                    if (keys[u64(slot)] == key) | (keys[u64(slot)] == other):
+                        keys[u64(slot)] |= u64(CONFIRMED)
+            if keys[u64(bucket + BUCKET - 1)] == u64(0):
+                break
+            bucket = (bucket + BUCKET) * (bucket + BUCKET < len(keys))
 
 
 @helper
-def _add_to_each(counts: NDArray, bits: int, amount: int) -> None:
-    left = bits
-    while left:
-        counts[lowest_bit(left)] += amount
-        left &= left - u64(1)
+def _end_run(masks: NDArray, run: int, counts: NDArray) -> None:
+    for plane in range(masks.shape[1]):
+        left = masks[REACHED, plane]
+        while left:
+            counts[plane, lowest_bit(left)] += run
+            left &= left - u64(1)
+
+
+@helper
+def _reached(word: int, masks: NDArray, plane: int) -> int:
+    return (
+        ~((word & masks[FIELDS, plane] | masks[TOPS, plane]) - masks[UNREACHED, plane]) & masks[TOPS, plane]
+    )
 
 
 @kernel
 def check_edges(
-    tails: NDArray, heads: NDArray, two_way: bool, plane: NDArray, fields: Fields, counts: NDArray
+    tails: NDArray, heads: NDArray, two_way: bool, words: NDArray, masks: NDArray, counts: NDArray
 ) -> int:
-    """Returns the first edge at fault, or NONE.
+    """Returns the first edge at fault, or NONE. `words` has those of each vertex together.
 
-    It adds to `counts`, at the top bit of each field, the edges that leave a reached vertex for another.
+    It adds to counts[plane, the top bit of a field] the edges that leave a reached vertex for another.
     """
-    top, twos, claims = u64(fields.top), u64(fields.lowest) << u64(1), fields.has_claims
-    depths, backward = ~(u64(NO_CLAIM) * u64(claims)), top * u64(two_way)
-    reached, run, last = u64(0), 0, len(tails) - 1  # a run of edges whose tails the same searches reached
+    planes, last, run = masks.shape[1], len(tails) - 1, 0  # a run's tails were reached by the same searches
     for edge in range(len(tails)):
-        later = u64(min(edge + _AHEAD, last))
-        prefetch(plane, tails[later])
-        prefetch(plane, heads[later])
-        tail, head = tails[edge], heads[edge]
-        near, far = plane[tail] & depths, plane[head] & depths
-        if ((far | top) - (near + twos)) & top | ((near | top) - (far + twos)) & backward:
+        later = u64(min(edge + _AHEAD // 2, last))
+        for end in (i64(tails[later]), i64(heads[later])):
+            prefetch(words, planes * end)
+            prefetch(words, planes * end + planes - 1)
+        tail, head = i64(tails[edge]), i64(heads[edge])
+        down = up = changed = u64(0)
+        for plane in range(planes):
+            fields, tops, twos = masks[FIELDS, plane], masks[TOPS, plane], masks[TWOS, plane]
+            near, far = words[u64(planes * tail + plane)] & fields, words[u64(planes * head + plane)] & fields
+            down |= ((far | tops) - (near + twos)) & tops
+            up |= ((near | tops) - (far + twos)) & tops
+            changed |= _reached(near, masks, plane) ^ masks[REACHED, plane]
+        if down | up * u64(two_way):
             return edge
-        if claims & (i32(plane[head]) == i64(tail)):
-            plane[head] |= u64(NO_CLAIM)
-        if claims & two_way & (i32(plane[tail]) == i64(head)):
-            plane[tail] |= u64(NO_CLAIM)
-        these = ~((near | top) - u64(fields.unreached)) & top
-        if these != reached:
-            _add_to_each(counts, reached, run)
-            reached, run = these, 0
+        if i32(words[u64(planes * head)]) == tail:
+            words[u64(planes * head)] |= u64(NO_CLAIM)
+        if two_way & (i32(words[u64(planes * tail)]) == head):
+            words[u64(planes * tail)] |= u64(NO_CLAIM)
+        if changed:
+            _end_run(masks, run, counts)
+            for plane in range(planes):
+                masks[REACHED, plane] = _reached(words[u64(planes * tail + plane)], masks, plane)
+            run = 0
         run += tail != head
-    _add_to_each(counts, reached, run)
+    _end_run(masks, run, counts)
     return NONE
