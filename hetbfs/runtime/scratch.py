@@ -30,6 +30,7 @@ RELEASES = sys.platform == "linux"  # whether `release` gives anything back
 PROCESS_BYTES = 400_000_000  # Python, the compiler, and the buffers of tasks
 VERTEX_BYTES = 96  # the most that preparing or searching needs for a vertex, beside the rows
 _HUGE_PAGE = 1 << 21
+_MOST_WAITING_HOLES = 64
 _SMALLEST_KEPT, _KEPT_TOGETHER = 1 << 14, 1 << 30  # bytes
 
 
@@ -178,6 +179,32 @@ def _madvise() -> Any:
     )
 
 
+class _HolePuncher:
+    """Frees parts of scratch files on a thread of its own, since that waits for the disk."""
+
+    def __init__(self) -> None:
+        from concurrent.futures import ThreadPoolExecutor
+
+        self._thread = ThreadPoolExecutor(1, "hetbfs-scratch")
+        self._places = threading.Semaphore(_MOST_WAITING_HOLES)
+
+    def punch(self, values: NDArray, address: int, size: int) -> None:
+        def task(kept_mapped: NDArray) -> None:
+            _madvise()(address, size, mmap.MADV_REMOVE)
+            self._places.release()
+
+        self._places.acquire()
+        self._thread.submit(task, values)
+
+    def wait(self) -> None:
+        self._thread.submit(int).result()
+
+
+@functools.cache
+def _hole_puncher(process: int) -> _HolePuncher:
+    return _HolePuncher()
+
+
 def release(values: NDArray, since: int = 0) -> None:
     """Give back the memory or the disk of a part of a Store, which must never be read again.
 
@@ -188,13 +215,16 @@ def release(values: NDArray, since: int = 0) -> None:
     address = values.ctypes.data
     start = max(address + -address % _HUGE_PAGE, (address + since * values.itemsize) & -_HUGE_PAGE)
     stop = (address + values.nbytes) & -_HUGE_PAGE
-    if start < stop:
-        _madvise()(start, stop - start, mmap.MADV_REMOVE if is_mapped(values) else mmap.MADV_DONTNEED)
+    if start < stop and is_mapped(values):
+        _hole_puncher(os.getpid()).punch(values, start, stop - start)
+    elif start < stop:
+        _madvise()(start, stop - start, mmap.MADV_DONTNEED)
 
 
 def require_disk(need: float, work: str) -> None:
     """Refuse `work` before it starts if `need` more bytes do not fit in the scratch folder."""
     if in_force := budget.current():
+        _hole_puncher(os.getpid()).wait()
         files.require_space(need, work, in_force.scratch)
 
 

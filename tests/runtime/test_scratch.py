@@ -45,6 +45,7 @@ def test_releasing_a_part_frees_it_and_nothing_beside_it(spilled):
     before, first, stop = used(), million + 7, 13 * million + 9
     scratch.release(values[first : 6 * million + 3])
     scratch.release(values[first:stop], 6 * million + 3 - first)
+    scratch.require_disk(0, "waiting for the holes")
     assert before - used() > 8 * million
     assert values[:first].all() and values[stop:].all()
 

@@ -133,9 +133,11 @@ class Validator:
         tree = Tree(parents, depths, int(_INT32.max if limit is None else min(limit + 1, _INT32.max)))
         if len(astray := sources[parents[sources] != sources]):
             raise broken_rule(1, f"the source {self._name(astray[0])} is not its own parent")
-        tallies = self._pool.sweep(
-            lambda part: kernels.check_vertices(tree, part.start, part.stop), count, BLOCK
-        )
+
+        def check(part: slice) -> tuple[int, int, int, int]:
+            return kernels.check_vertices(tree, part.start, np.empty(part.stop - part.start, np.int32))
+
+        tallies = self._pool.sweep(check, count, BLOCK)
         faults, reached, roots, deepest = zip(*tallies, strict=True)
         if max(faults) != NONE or sum(roots) != len(sources):
             raise self._not_a_tree(parents, sources) or self._wrong_depth(tree, max(faults))

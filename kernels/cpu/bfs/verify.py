@@ -48,17 +48,26 @@ class Claims(NamedTuple):
 
 
 @kernel
-def check_vertices(tree: Tree, begin: int, end: int) -> tuple[int, int, int, int]:
+def check_vertices(tree: Tree, begin: int, aboves: NDArray) -> tuple[int, int, int, int]:
     """Returns a vertex at fault or NONE, the counts reached and their own parent, and the greatest depth.
 
-    Depths that fall by one towards each parent and are never negative leave no room for a cycle.
+    Depths that fall by one towards each parent and are never negative leave no room for a cycle. It checks
+    a vertex for each item of `aboves`, its scratch, in three loops that have no branch to mispredict.
     """
-    parents, depths, unreached = tree
-    fault, reached, roots, deepest, last = NONE, 0, 0, 0, len(parents) - 1
-    for vertex in range(begin, end):  # with no branch, since the vertices that are reached follow no pattern
-        parent, depth = i64(parents[u64(vertex)]), i64(depths[u64(vertex)])
+    parents, depths = tree.parents[begin : begin + len(aboves)], tree.depths[begin : begin + len(aboves)]
+    fault, reached, roots, deepest, last, unreached = NONE, 0, 0, 0, len(tree.parents) - 1, tree.unreached
+    for index in range(len(aboves)):
+        aboves[index] = min(u32(parents[index]), u32(last))
+    for index in range(len(aboves)):
+        aboves[index] = tree.depths[u32(aboves[index])]
+    for index in range(len(aboves)):
+        vertex, parent, depth, above = (
+            begin + index,
+            i64(parents[index]),
+            i64(depths[index]),
+            i64(aboves[index]),
+        )
         absent, root, inside = parent == NONE, parent == vertex, (parent >= 0) & (parent <= last)
-        above = i64(depths[u64(parent * inside)])
         child = inside & (parent != vertex) & (above >= 0) & (depth == above + 1) & (depth < unreached)
         sound = child | (absent & (depth == NONE)) | (root & (depth == 0))
         fault = max(fault, (vertex + 1) * (1 - sound) - 1)
