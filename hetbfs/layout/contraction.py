@@ -17,7 +17,6 @@ from hetbfs.layout.hierarchy import MAX_ARCS, NO_MIDDLE, Hierarchy, Side, may_ov
 from hetbfs.layout.layout import Layout
 from hetbfs.runtime import buffers, limits, progress
 from hetbfs.runtime.threads import ThreadPool
-from hetbfs_kernels.cpu.dijkstra import tournament
 from hetbfs_kernels.cpu.hierarchy import rounds, witness
 from hetbfs_kernels.cpu.hierarchy.witness import Arcs, Remaining, Shortcuts
 from hetbfs_kernels.cpu.support import jit
@@ -37,7 +36,7 @@ _LEAST_PROGRESS = 1 / 2000  # of the remaining vertices, in one round
 _WORK_PER_CALL = 1 << 22  # between looks for Ctrl-C
 _WORK_BEFORE_THREADS = 1 << 12
 _VERTICES_PER_TASK = 1 << 13
-_BYTES_PER_ARC, _BYTES_PER_VERTEX, _BYTES_PER_THREAD_VERTEX = 100, 160, 20
+_BYTES_PER_ARC, _BYTES_PER_VERTEX, _BYTES_PER_THREAD_VERTEX = 100, 160, 16
 _NO_SHORTCUTS = Shortcuts(np.empty(0, np.int64), np.empty(0, np.bool_), np.empty((2, 0), np.int64))
 
 
@@ -64,16 +63,10 @@ def _empty_arcs(room: NDArray[np.int64]) -> Arcs:
     return Arcs(starts, starts.copy(), *columns)
 
 
-def _new_workspace(size: int, degree: int) -> witness.Workspace:
-    slots = 2 * _PATIENCE + 2  # each arc scanned queues at most one vertex
-    queue = tournament.Queue(
-        np.empty(2 * slots),
-        np.empty(2 * slots, np.uint32),
-        np.empty(slots, np.uint32),
-        np.empty(size, np.uint32),
-        buffers.aligned_zeros(tournament.COUNTS, np.int64),
-    )
-    return witness.Workspace(np.full(size, np.inf), np.empty(slots, np.uint32), queue, np.empty(degree))
+def _new_workspace(size: int) -> witness.Workspace:
+    room = _PATIENCE + 2  # each arc scanned lists at most one vertex
+    lists = np.empty(room, np.uint32), np.empty(room, np.uint32), np.empty(room)
+    return witness.Workspace(np.full(size, np.inf), *lists, np.empty(_MAX_PATHS))
 
 
 def _finished(rows: Arcs, vertices: NDArray[np.int64], names: NDArray[np.uint32]) -> _Finished:
@@ -101,7 +94,7 @@ class _Contraction:
         # Without it, equal priorities along a path would let one vertex be chosen in each round.
         self._jitter = np.random.default_rng(0).random(size) / 1024
         threads = 1 + limits.how_many_fit(pool.size - 1, _BYTES_PER_THREAD_VERTEX * size)
-        self._spaces = [_new_workspace(size, _MAX_PATHS) for _ in range(threads)]
+        self._spaces = [_new_workspace(size) for _ in range(threads)]
         self._slots = [np.zeros(size, np.int64) for _ in range(threads)]
 
     @property

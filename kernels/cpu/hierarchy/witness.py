@@ -9,7 +9,6 @@ from typing import NamedTuple
 import numpy as np
 from numpy.typing import NDArray
 
-from ..dijkstra.tournament import Queue, lower, lowest_key, pop, reset
 from ..support.intrinsics import fetch_add
 from ..support.jit import helper, i64, kernel, u64
 
@@ -37,7 +36,8 @@ class Remaining(NamedTuple):
 class Workspace(NamedTuple):
     distances: NDArray[np.float64]  # by vertex; inf between searches
     touched: NDArray[np.uint32]
-    queue: Queue
+    queue: NDArray[np.uint32]
+    keys: NDArray[np.float64]  # beside `queue`: the distance at which each was queued
     slack: NDArray[np.float64]  # by out-arc of the vertex: the lightest other arc into its head
 
 
@@ -96,31 +96,29 @@ def _open_target(rows: Arcs, space: Workspace, paths: _Paths) -> tuple[int, floa
 
 @helper
 def _search(rows: Arcs, space: Workspace, job: Job, paths: _Paths) -> tuple[int, int]:
-    """Dijkstra's search from the tail. Returns how many vertices it touched, and its work."""
-    distances, touched, queue, _ = space
-    nearest, count, work = paths.tail, 1, 0
-    distances[u64(nearest)], touched[0] = 0.0, nearest
+    """From the tail, first in, first out: witnesses have few hops, and this needs no branch for each arc.
+
+    Returns how many vertices it touched, and its work.
+    """
+    distances, touched, queue, keys, _ = space
+    distances[u64(paths.tail)], touched[0], queue[0], keys[0] = 0.0, paths.tail, paths.tail, 0.0
     target, radius = _open_target(rows, space, paths)
-    reset(queue)
-    while radius >= 0:
-        start, stop, own = rows.starts[u64(nearest)], rows.ends[u64(nearest)], distances[u64(nearest)]
-        if job.chosen[u64(nearest)] and nearest < paths.vertex:
-            own += paths.margin  # so that two equal paths are never each other's witness
-        if work + stop - start <= job.patience:
-            work += stop - start
-            for arc in range(start, stop):
-                head, distance = rows.neighbours[u64(arc)], own + rows.weights[u64(arc)]
-                old, touched[u64(count)] = distances[head], head
-                count += old == np.inf
-                distances[head] = min(old, distance)
-                if (distance < old) & (distance <= radius):
-                    lower(queue, i64(head), distance, old > radius)
-        work += 1
+    count, taken, queued, work = 1, 0, 1, 0
+    while taken < queued and radius >= 0:
+        vertex, own, taken = queue[u64(taken)], keys[u64(taken)], taken + 1
+        start, stop = rows.starts[vertex], rows.ends[vertex]
+        if (own > min(radius, distances[vertex])) | (work + stop - start > job.patience):
+            continue
+        # So that two equal paths are never each other's witness.
+        own += paths.margin * (job.chosen[vertex] & (vertex < paths.vertex))
+        work += stop - start
+        for arc in range(start, stop):
+            head, distance = rows.neighbours[u64(arc)], own + rows.weights[u64(arc)]
+            old, touched[u64(count)], queue[u64(queued)], keys[u64(queued)] = distances[head], head, head, distance
+            count, queued = count + (old == np.inf), queued + ((distance < old) & (distance <= radius))
+            distances[head] = min(old, distance)
         if distances[rows.neighbours[u64(target)]] <= paths.lead + rows.weights[u64(target)]:
             target, radius = _open_target(rows, space, paths)
-        if lowest_key(queue) > radius or work >= job.patience:
-            break
-        nearest = pop(queue)
     return count, work
 
 
