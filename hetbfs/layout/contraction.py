@@ -4,6 +4,7 @@ Every choice depends only on the graph as the round found it, so the result is t
 """
 
 import dataclasses
+import math
 from typing import NamedTuple
 
 import numpy as np
@@ -13,7 +14,7 @@ from hetbfs.errors import CapacityError
 from hetbfs.graph import csr, numbering
 from hetbfs.graph.csr import CSR
 from hetbfs.graph.weights import required, split_like
-from hetbfs.layout.hierarchy import MAX_ARCS, NO_MIDDLE, Hierarchy, Side, may_overflow
+from hetbfs.layout.hierarchy import MAX_ARCS, NO_MIDDLE, Hierarchy, Side, may_overflow, search_work
 from hetbfs.layout.layout import Layout
 from hetbfs.runtime import buffers, limits, progress
 from hetbfs.runtime.threads import ThreadPool
@@ -21,17 +22,18 @@ from hetbfs_kernels.cpu.hierarchy import rounds, witness
 from hetbfs_kernels.cpu.hierarchy.witness import Arcs, Remaining, Shortcuts
 from hetbfs_kernels.cpu.support import jit
 
-# The arcs that a search for witnesses may scan: to estimate a vertex's cost, and to contract it.
-_ESTIMATE_PATIENCE, _PATIENCE = 200, 4000
 _ELIGIBLE_SHARE = 0.4  # of the vertices, lowest priorities first, that may be chosen in one round
-# Contraction stops at a core once any of these limits is met. Sizes count the graph as _SMALL vertices more.
-_SMALL = 1 << 10
-_PATHS_PER_VERTEX = 64  # in-arcs times out-arcs of a vertex; it rises as the graph shrinks
-_MAX_PATHS = 1 << 16
+_ESTIMATE_PATIENCE = 200  # the arcs that a search for witnesses may scan when it only estimates a cost
+# These two rise from the first value to the second as the graph shrinks, which bounds the work of a round.
+_PATIENCE = 500, 20_000  # the same when the vertex is contracted
+_PATHS = 64, 1 << 16  # the in-arcs times the out-arcs of a vertex that may be contracted
+
+# Contraction stops at a core once it meets one of these limits.
 _WORK_PER_VERTEX = 10_000  # arcs scanned or copied
 _ROUNDS_AHEAD = 32  # rounds like the last that the work left must pay for, unless fewer would finish
-_GROWTH = 1.25  # of the arcs that remain
+_GROWTH = 1.1  # of the work of searching what remains, over the least that it has been
 _LEAST_PROGRESS = 1 / 2000  # of the remaining vertices, in one round
+_SPARE_VERTICES = 1 << 10  # the limits are those of a graph so much larger, to go easy on a small one
 
 _WORK_PER_CALL = 1 << 22  # between looks for Ctrl-C
 _WORK_BEFORE_THREADS = 1 << 12
@@ -64,9 +66,9 @@ def _empty_arcs(room: NDArray[np.int64]) -> Arcs:
 
 
 def _new_workspace(size: int) -> witness.Workspace:
-    room = _PATIENCE + 2  # each arc scanned lists at most one vertex
+    room = _PATIENCE[1] + 2  # each arc scanned lists at most one vertex
     lists = np.empty(room, np.uint32), np.empty(room, np.uint32), np.empty(room)
-    return witness.Workspace(np.full(size, np.inf), *lists, np.empty(_MAX_PATHS))
+    return witness.Workspace(np.full(size, np.inf), *lists, np.empty(_PATHS[1]))
 
 
 def _finished(rows: Arcs, vertices: NDArray[np.int64], names: NDArray[np.uint32]) -> _Finished:
@@ -86,9 +88,9 @@ class _Contraction:
         self.sides, self.names = list(map(_first_arcs, sides)), np.arange(size, dtype=np.uint32)
         self.order: list[NDArray[np.uint32]] = []
         self.finished: list[list[_Finished]] = [[] for _ in sides]
-        self._pool, self._size = pool, size + _SMALL
-        self._work, self._outlook, self._most_work = 0, 0, _WORK_PER_VERTEX * self._size
-        self._most_arcs = min(_GROWTH * layout.outgoing.num_arcs + 16 * _SMALL, MAX_ARCS // 2)
+        self._pool, self._size = pool, size + _SPARE_VERTICES
+        self._work = self._outlook = 0  # so far, and expected of the next rounds
+        self._least_search = math.inf
         self._costs, self._levels = np.zeros(size), np.zeros(size, np.int32)
         self._stale = np.ones(size, np.bool_)
         # Without it, equal priorities along a path would let one vertex be chosen in each round.
@@ -100,6 +102,9 @@ class _Contraction:
     @property
     def _graph(self) -> Remaining:
         return Remaining(self.sides[0], self.sides[-1], len(self.sides) == 2)
+
+    def _allowance(self, bounds: tuple[int, int]) -> int:
+        return min(bounds[0] * self._size // len(self.names), bounds[1])
 
     def _examine(self, vertices: NDArray, chosen: NDArray, shortcuts: Shortcuts, patience: int) -> None:
         job = witness.Job(vertices, buffers.aligned_zeros(1, np.int64), patience, self._costs, chosen)
@@ -155,22 +160,27 @@ class _Contraction:
         for rows, finished in zip(self.sides, self.finished, strict=True):
             finished.append(_finished(rows, vertices, self.names))
 
+    def _is_worth_going_on(self, arcs: int) -> bool:
+        search = search_work(len(self.names) + 8 * _SPARE_VERTICES, arcs)
+        self._least_search = min(self._least_search, search)
+        is_affordable = self._work + self._outlook <= _WORK_PER_VERTEX * self._size
+        return is_affordable and search <= _GROWTH * self._least_search
+
     def contract_some(self) -> bool:
-        """Run a round. False if a limit has been met."""
-        count, (outgoing, incoming, _) = len(self.names), self._graph
+        """Run a round. False if no vertex is left, or a limit has been met."""
+        count, before, (outgoing, incoming, _) = len(self.names), self._work, self._graph
         degrees = outgoing.ends - outgoing.starts
-        if not count or self._work + self._outlook > self._most_work or degrees.sum() > self._most_arcs:
+        if not count or not self._is_worth_going_on(int(degrees.sum())):
             return False
-        before = self._work
         paths = np.maximum(degrees, 1) * np.maximum(incoming.ends - incoming.starts, 1)
-        chosen = self._choose(paths <= min(_PATHS_PER_VERTEX * self._size // count, _MAX_PATHS))
+        chosen = self._choose(paths <= self._allowance(_PATHS))
         if len(vertices := np.flatnonzero(chosen)) < _LEAST_PROGRESS * count:
             return False
         starts, sizes = np.empty(count, np.int64), paths[vertices]
         starts[vertices] = sizes.cumsum() - sizes
         gains = np.zeros((len(self.sides), count), np.int64)
         shortcuts = Shortcuts(starts, np.zeros(sizes.sum(), np.bool_), gains)
-        self._examine(vertices, chosen, shortcuts, _PATIENCE)
+        self._examine(vertices, chosen, shortcuts, self._allowance(_PATIENCE))
         self.finish(vertices)
         self._remove(chosen, shortcuts)
         self._outlook = (self._work - before) * min(len(self.names) // len(vertices), _ROUNDS_AHEAD)

@@ -11,6 +11,12 @@ from hetbfs.graph.weights import distance_type, required
 from hetbfs_kernels.cpu.hierarchy.links import NO_MIDDLE as NO_MIDDLE
 
 MAX_ARCS = 2**31 - 1  # in one direction
+_USEFUL_SHARE = 0.7
+
+
+def search_work(vertices: int, arcs: int) -> int:
+    """Of Dijkstra's search, which spends about as long on a vertex as on four arcs."""
+    return 4 * vertices + arcs
 
 
 def may_overflow(rows: CSR) -> bool:
@@ -56,9 +62,8 @@ class Hierarchy:
 
     def beats(self, rows: CSR) -> bool:
         """Whether searching the core is clearly less work than searching these rows, of the whole graph."""
-        return 4 * (4 * self.core + self.up.rows.offsets.item(self.core)) < 3 * (
-            4 * len(rows) + rows.num_arcs
-        )
+        in_core = search_work(self.core, self.up.rows.offsets.item(self.core))
+        return in_core < _USEFUL_SHARE * search_work(len(rows), rows.num_arcs)
 
     def describe(self, rows: CSR) -> dict[str, Any]:
         shortcuts = sum(int(np.count_nonzero(side.middles != NO_MIDDLE)) for side in self.sides)

@@ -73,7 +73,7 @@ def damage(random):
     return change
 
 
-@pytest.mark.parametrize("shape", ["undirected", "directed", "core"])
+@pytest.mark.parametrize("shape", ["undirected", "directed", pytest.param("core", marks=pytest.mark.slow)])
 def test_damage_under_a_right_checksum_is_refused_or_harmless(tmp_path, shape):
     graph = weighted(make_case("band", 40, 3, shape == "directed", 0), "integers")[0]
     if shape == "core":

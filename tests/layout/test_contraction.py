@@ -32,7 +32,7 @@ def test_it_stops_when_its_work_is_spent(monkeypatch):
     )
     info = hetbfs.prepare(graph, "cpu", hierarchy=True).info["hierarchy"]
     assert min(info["core"], info["contracted"]) > 0
-    assert sum(work) < 1500 * (1000 + contraction._SMALL)
+    assert sum(work) < 1500 * (1000 + contraction._SPARE_VERTICES)
 
 
 def test_a_path_takes_few_rounds(monkeypatch):

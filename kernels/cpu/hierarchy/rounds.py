@@ -43,15 +43,15 @@ def choose(graph: Remaining, priorities: NDArray, highest: float, chosen: NDArra
 
 @helper
 def _offer(new: Arcs, slots: NDArray, vertex: int, arc: tuple) -> None:
-    """Add arc = (neighbour, weight, middle, hops) to a row, unless that has one as light."""
+    """Add arc = (neighbour, weight, hops, middle) to a row, unless that has one as light."""
     slot, end = slots[arc[0]], new.ends[u64(vertex)]
     if not (new.starts[u64(vertex)] <= slot < end and new.neighbours[u64(slot)] == arc[0]):
         slot = slots[arc[0]] = end
         new.ends[u64(vertex)] = end + 1
-    elif (new.weights[u64(slot)], new.middles[u64(slot)]) <= (arc[1], arc[2]):
+    elif (new.weights[u64(slot)], new.hops[u64(slot)], new.middles[u64(slot)]) <= (arc[1], arc[2], arc[3]):
         return  # the middle settles a tie, so that both ends of an arc keep the same one
     at = u64(slot)
-    new.neighbours[at], new.weights[at], new.middles[at], new.hops[at] = arc
+    new.neighbours[at], new.weights[at], new.hops[at], new.middles[at] = arc
 
 
 @helper
@@ -75,7 +75,7 @@ def rewrite(sides: tuple, removal: Removal, shortcuts: Shortcuts, slots: NDArray
         for arc in range(old.starts[vertex], old.ends[vertex]):
             middle, weight, hops = old.neighbours[u64(arc)], old.weights[u64(arc)], old.hops[u64(arc)]
             if not chosen[middle]:
-                _offer(new, slots, number, (numbers[middle], weight, old.middles[u64(arc)], hops))
+                _offer(new, slots, number, (numbers[middle], weight, hops, old.middles[u64(arc)]))
                 continue
             levels[vertex], stale[vertex] = max(levels[vertex], levels[middle] + 1), True
             place = _place_in_row(opposite, i64(middle), vertex)
@@ -85,5 +85,5 @@ def rewrite(sides: tuple, removal: Removal, shortcuts: Shortcuts, slots: NDArray
             for onward in range(old.starts[middle], old.ends[middle]):
                 if shortcuts.needed[u64(shortcuts.starts[middle] + flag)]:
                     head, total = numbers[old.neighbours[u64(onward)]], weight + old.weights[u64(onward)]
-                    _offer(new, slots, number, (head, total, names[middle], hops + old.hops[u64(onward)]))
+                    _offer(new, slots, number, (head, total, hops + old.hops[u64(onward)], names[middle]))
                 flag += step

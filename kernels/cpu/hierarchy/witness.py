@@ -114,7 +114,12 @@ def _search(rows: Arcs, space: Workspace, job: Job, paths: _Paths) -> tuple[int,
         work += stop - start
         for arc in range(start, stop):
             head, distance = rows.neighbours[u64(arc)], own + rows.weights[u64(arc)]
-            old, touched[u64(count)], queue[u64(queued)], keys[u64(queued)] = distances[head], head, head, distance
+            old, touched[u64(count)], queue[u64(queued)], keys[u64(queued)] = (
+                distances[head],
+                head,
+                head,
+                distance,
+            )
             count, queued = count + (old == np.inf), queued + ((distance < old) & (distance <= radius))
             distances[head] = min(old, distance)
         if distances[rows.neighbours[u64(target)]] <= paths.lead + rows.weights[u64(target)]:

@@ -46,6 +46,7 @@ def assert_answers(engine, table, matrix, rtol, seed):
     np.testing.assert_allclose(engine.closeness(harmonic=True, weighted=True), inverses.sum(0), rtol=1e-12)
 
 
+@pytest.mark.slow
 @settings(max_examples=60)
 @given(
     case=cases(130),
@@ -59,9 +60,9 @@ def test_every_query(case, spread, seed, reverse, paths, patience):
     graph, matrix = weighted(case, spread, seed)
     matrix = matrix.T.tocsr() if reverse else matrix
     with pytest.MonkeyPatch.context() as patch:
-        patch.setattr(contraction, "_MAX_PATHS", paths)
+        patch.setattr(contraction, "_PATHS", (64, paths))
         patch.setattr(contraction, "_ESTIMATE_PATIENCE", patience[0])
-        patch.setattr(contraction, "_PATIENCE", patience[1])
+        patch.setattr(contraction, "_PATIENCE", (500, patience[1]))
         patch.setattr(workspace, "WORK_PER_CALL", 300)  # so that threads are used
         patch.setattr(Hierarchy, "beats", lambda *_: True)
         patch.delattr(cpu.Dijkstra, "__init__")
