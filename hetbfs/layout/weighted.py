@@ -1,7 +1,6 @@
 """Stage for weighted searches: sort the core's rows by weight, and note the weights of the trees' arcs."""
 
 from dataclasses import dataclass
-from typing import NamedTuple
 
 import numpy as np
 from numpy.typing import NDArray
@@ -13,17 +12,9 @@ from hetbfs.layout.layout import Layout
 from hetbfs.runtime import limits, progress
 from hetbfs.runtime.threads import ThreadPool
 from hetbfs_kernels.cpu.layout import weighted as kernels
-from hetbfs_kernels.cpu.layout.weighted import WeightedRows
+from hetbfs_kernels.cpu.layout.weighted import Trees, WeightedRows
 
 _SAMPLE = 1 << 13
-
-
-class Trees(NamedTuple):
-    """The peeled trees. Item i is about vertex core + i, which comes after its parent."""
-
-    parents: NDArray[np.uint32]
-    down: NDArray  # the weight of the arc from the parent, in the type of distances
-    up: NDArray  # and of the arc to the parent; inf if there is none
 
 
 @dataclass(frozen=True, eq=False)
@@ -101,7 +92,8 @@ def _trees(layout: Layout, core: int) -> Trees:
         return weights
 
     up = to_parents(as_rows(layout.outgoing))
-    return Trees(parents, up if layout.incoming is None else to_parents(as_rows(layout.incoming)), up)
+    down = up if layout.incoming is None else to_parents(as_rows(layout.incoming))
+    return Trees(parents, down, up, layout.tree_starts[: core + 1 if len(parents) else 0])
 
 
 def _finished(

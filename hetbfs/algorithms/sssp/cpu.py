@@ -19,16 +19,18 @@ from hetbfs.runtime.spin_pool import SpinPool
 from hetbfs.runtime.threads import ThreadPool
 from hetbfs_kernels.cpu.layout.weighted import WeightedRows
 from hetbfs_kernels.cpu.sssp import buckets, output, pull, push, trees
+from hetbfs_kernels.cpu.sssp.columns import MOST_COLUMNS, Columns, fill_columns
 from hetbfs_kernels.cpu.sssp.state import SCANNED, Labels
+from hetbfs_kernels.cpu.support.lanes import LANES
 
 _BATCH_PER_THREAD = 1 << 15  # vertices and arcs
 _NO_QUOTA = 1 << 62
 # Shares of the core's vertices and arcs that are scanned before a horizon is set, and before pulling.
-_HORIZON_AFTER, _PULL_AFTER = 1 / 1024, 0.35
-_FIRST_HORIZON = 32  # arcs within it, at the head of an average arc
-_PUSH_COST = 2.0  # of an arc, in arcs pulled
+_HORIZON_AFTER, _PULL_AFTER = 1 / 256, 0.35
+_FIRST_HORIZON = 8  # arcs within it, at the head of an average arc
+_PULL_SOONER = 3  # a search that has reached its horizon pulls after so many times less
 _MAX_SWEEPS = 24
-_PARTS_PER_CALL = 1 << 11
+_SLICES_PER_TASK, _SLICES_PER_CALL = 1 << 12, pull.PART << 11
 # Rounding adds at most a weight to each sum, so this many times a path's weight is a safe bound.
 _ROUNDING_MARGIN = 3
 
@@ -62,23 +64,29 @@ def _new_batch(graph: WeightedLayout, threads: int) -> push.Batch:
     )
 
 
-def _new_sweep(
-    rows: WeightedRows, active: NDArray[np.uint32], distance_type: np.dtype, pool: ThreadPool
-) -> pull.Sweep:
-    core = len(active)
-    tails = aligned_zeros(core * pull.LIGHTEST, np.uint32)
-    weights = aligned_zeros(core * pull.LIGHTEST, rows.weights.dtype)
-    weights.fill(np.inf if weights.dtype.kind == "f" else np.iinfo(weights.dtype).max)
-    pool.sweep(lambda part: pull.copy_lightest(part.start, part.stop, rows, tails, weights), core)
+def _new_columns(rows: WeightedRows, unreached: int, pool: ThreadPool) -> Columns:
+    degrees = np.diff(rows.offsets)
+    widths = np.maximum.reduceat(degrees, np.arange(0, len(degrees), LANES)).clip(max=MOST_COLUMNS)
+    starts = np.concatenate([[0], LANES * widths.cumsum()])
+    is_float = rows.weights.dtype.kind == "f"
+    kind = rows.weights.dtype if is_float else np.min_scalar_type(rows.weights.max())
+    tails, weights = aligned_zeros(int(starts[-1]), np.uint32), aligned_zeros(int(starts[-1]), kind)
+    tails.fill(unreached)
+    weights.fill(np.inf if is_float else np.iinfo(kind).max)
+    columns = Columns(starts, tails, weights, np.zeros(len(widths), np.uint16))
+    pool.sweep(lambda part: fill_columns(part.start, part.stop, rows, columns), len(widths), _SLICES_PER_TASK)
+    return columns
+
+
+def _new_sweep(graph: WeightedLayout, threads: int) -> pull.Sweep:
     return pull.Sweep(
-        tails,
-        weights,
-        active,
-        sizes=np.zeros(-(-core // pull.PART), np.int64),
+        changed=aligned_zeros(-(-graph.core // LANES), np.uint16),
         next_part=np.zeros(1, np.int64),
-        limits=np.zeros(2, distance_type),
-        totals=aligned_zeros((pool.size, pull.TOTALS), np.float64),
-        long_rows=aligned_zeros((pool.size, pull.PART), np.uint32),
+        limits=np.zeros(3, graph.distance_type),
+        totals=aligned_zeros((threads, pull.TOTALS), np.float64),
+        best=aligned_zeros((threads, pull.PART, LANES), graph.distance_type),
+        via=aligned_zeros((threads, pull.PART, LANES), np.uint32),
+        long_rows=aligned_zeros((threads, pull.PART * LANES), np.uint32),
     )
 
 
@@ -87,18 +95,18 @@ class CpuBackend:
 
     def __init__(self, graph: WeightedLayout, pool: ThreadPool, eager: bool = False) -> None:
         layout, kind = graph.layout, graph.distance_type
-        limits.require_memory(80 * layout.size + 12 * layout.num_positions, "a weighted search")
+        limits.require_memory(112 * layout.size + 12 * layout.num_positions, "a weighted search")
         self._graph, self._threads = graph, SpinPool(pool)
         self._labels = Labels(
-            np.empty(layout.size + 1, kind),
+            aligned_zeros(layout.size + LANES, kind),
             np.zeros(layout.size + 1, np.int32),
             np.empty(graph.core, np.uint8),
             layout.new_to_old,
         )
         self._batch = _new_batch(graph, pool.size)
-        self._queue = _new_queue(graph.core, len(self._batch.heads))
-        rows = graph.incoming
-        self._sweep = None if rows is None else _new_sweep(rows, self._queue.listed, kind, pool)
+        self._queue = _new_queue(graph.core, len(self._batch.heads) + push.SMALL_HEAP)
+        self._columns = None if graph.incoming is None else _new_columns(graph.incoming, layout.size, pool)
+        self._sweep = _new_sweep(graph, pool.size)
         work = 0 if eager else graph.core + graph.num_arcs
         self._horizon_after, self._pull_after = 1 + int(_HORIZON_AFTER * work), 1 + int(_PULL_AFTER * work)
         self._width = max(graph.bucket_width, graph.quantile(0.5) / buckets.RING)
@@ -106,46 +114,53 @@ class CpuBackend:
         self._buffers = BufferPool(layout.num_positions, kind), BufferPool(layout.num_positions)
 
     def search(self, query: Query) -> Answer:
-        graph, labels = self._graph, self._labels
-        self._start(query.sources)
-        bounds = self._bounds(query)
-        if self._sweep is None or not self._push_then_pull(bounds):
+        anchors, bounds = self._start(query.sources), self._bounds(query)
+        if self._columns is None or not self._push_then_pull(bounds):
             self._push(bounds)
-        if len(graph.trees.parents):
-            trees.descend(labels, graph.trees.parents, graph.trees.down)
-        at_target = math.inf if query.target == NO_TARGET else labels.distances.item(query.target)
-        return self._answer(min(query.max_distance, at_target))
+        self._labels.flags[anchors] = SCANNED
+        return self._answer(min(query.max_distance, self._distance_to(query.target)))
 
     def warm_up(self) -> None:
         graph, labels = self._graph, self._labels
         self.search(Query(np.empty(0, np.uint32), NO_TARGET, 0.0))
         trees.ascend(labels, graph.trees.parents, graph.trees.up, 1, 0)
         buckets.gather(labels, self._queue)
-        if self._sweep is not None:
-            self._pull(math.inf, math.inf)
+        if self._columns is not None:
+            buckets.list_from(labels, buckets.lowest(labels, self._queue), self._queue.listed)
+            self._pull(math.inf, math.inf, math.inf)
+        self._has_pulled = True  # so that it writes every position
+        self._answer(0.0)
 
-    def _start(self, sources: NDArray[np.uint32]) -> None:
+    def _start(self, sources: NDArray[np.uint32]) -> NDArray:
+        """Returns the core vertices from which the peeled sources hang."""
         graph, labels = self._graph, self._labels
+        self._has_pulled = False
         labels.distances.fill(np.inf)
         labels.distances[sources] = 0
         labels.parents[sources] = labels.new_to_old[sources]
-        if len(peeled := sources[sources >= graph.core]):
-            starts = graph.layout.tree_starts
-            anchors = np.unique(starts.searchsorted(peeled, "right") - 1)
-            trees.ascend(
-                labels, graph.trees.parents, graph.trees.up, starts.item(anchors[0]), int(peeled.max())
-            )
+        peeled = sources[sources >= graph.core]
+        anchors: NDArray = peeled
+        if len(peeled):
+            starts = graph.trees.starts
+            anchors = starts.searchsorted(peeled, "right") - 1
+            first, last = starts.item(anchors.min()), int(peeled.max())
+            trees.ascend(labels, graph.trees.parents, graph.trees.up, first, last)
             sources = np.union1d(sources[sources < graph.core], anchors[labels.distances[anchors] < np.inf])
         self._queue.listed[: len(sources)] = sources
         self._restart(len(sources))
+        return anchors
 
     def _restart(self, count: int) -> None:
         """Forget all scans, and queue the first `count` listed vertices."""
-        queue = self._queue
-        for array in (self._labels.flags, self._batch.tallies, queue.tops, queue.counts):
-            array.fill(0)
-        queue.reals[buckets.WIDTH] = self._width
-        buckets.refill(self._labels, queue, count)
+        self._labels.flags.fill(0)
+        self._batch.tallies.fill(0)
+        self._queue.reals[buckets.WIDTH] = self._width
+        self._requeue(count)
+
+    def _requeue(self, count: int) -> None:
+        self._queue.tops.fill(0)
+        self._queue.counts.fill(0)
+        buckets.refill(self._labels, self._queue, count)
 
     def _bounds(self, query: Query) -> push.Bounds:
         graph, goal, slack = self._graph, self._graph.layout.size, 0.0
@@ -166,67 +181,62 @@ class CpuBackend:
                 buckets.refill(self._labels, self._queue, buckets.gather(self._labels, self._queue))
         return status == push.FINISHED
 
-    def _gather(self) -> tuple[int, float]:
-        """Empty the queue. Returns how many vertices are now listed, and their lowest distance."""
-        count = buckets.gather(self._labels, self._queue)
-        return count, float(self._labels.distances[self._queue.listed[:count]].min(initial=np.inf))
-
     def _push_then_pull(self, bounds: push.Bounds) -> bool:
         """Whether the search is over. If not, all vertices whose arcs may shorten a path are queued."""
-        labels, graph = self._labels, self._graph
+        labels, graph, tallies = self._labels, self._graph, self._batch.tallies
         if self._push(bounds._replace(quota=self._horizon_after)):
             return True
-        count, floor = self._gather()
-        if not count:
-            return True
-        scanned, share = self._batch.tallies.item(push.FIRST_SCANS), _FIRST_HORIZON / max(graph.branching, 1)
-        buckets.refill(labels, self._queue, count)
+        floor, scanned = buckets.lowest(labels, self._queue), tallies.item(push.FIRST_SCANS)
+        share = _FIRST_HORIZON / max(graph.branching, 1)
         while (horizon := floor + graph.quantile(share)) < bounds.stop:
-            near = bounds._replace(horizon=horizon, stop=horizon, quota=self._pull_after)
-            if not self._push(near):
-                self._pull(floor, min(horizon, self._gather()[1]))
-                return False
-            if labels.distances.item(bounds.goal) + bounds.slack <= horizon:
+            finished = self._push(bounds._replace(horizon=horizon, stop=horizon, quota=self._pull_after))
+            if finished and labels.distances.item(bounds.goal) + bounds.slack <= horizon:
                 return True
-            self._requeue_from(floor)
-            self._batch.tallies[push.FIRST_SCANS] = scanned
+            if tallies.item(push.FIRST_SCANS) * _PULL_SOONER >= self._pull_after:
+                self._pull(floor, min(horizon, buckets.lowest(labels, self._queue)), horizon)
+                return False
+            self._requeue(buckets.list_from(labels, floor, self._queue.listed))  # their scans were cut short
+            tallies[push.FIRST_SCANS] = scanned
             if share >= 1:
                 break
             share *= 2
         return False
 
-    def _requeue_from(self, floor: float) -> None:
-        """Queue again the vertices whose scans a horizon cut short."""
-        labels, queue = self._labels, self._queue
-        labels.flags[queue.listed[: buckets.gather(labels, queue)]] = SCANNED
-        seen = np.flatnonzero(labels.flags != 0)
-        seen = seen[labels.distances[seen] >= floor]
-        labels.flags[seen] = 0
-        queue.listed[: len(seen)] = seen
-        buckets.refill(labels, queue, len(seen))
-
-    def _pull(self, floor: float, settled: float) -> None:
+    def _pull(self, *limits: float) -> None:
         """Sweep until it is cheaper to push from the vertices that changed, and queue those."""
-        sweep, rows = self._sweep, self._graph.incoming
-        assert sweep is not None
-        sweep.sizes.fill(-1)
-        sweep.limits[:] = floor, settled
-        work = pull.LIGHTEST * self._graph.core
+        sweep, slices = self._sweep, len(self._sweep.changed)
+        arrays = self._labels, self._graph.incoming, self._columns, sweep
+        sweep.limits[:], self._has_pulled = limits, True
         for _ in range(_MAX_SWEEPS):
             sweep.totals[:, : pull.WORK + 1] = np.inf, 0, 0
-            for first in range(0, len(sweep.sizes), _PARTS_PER_CALL):
-                sweep.next_part[0], end = first, min(first + _PARTS_PER_CALL, len(sweep.sizes))
-                self._threads.run(pull.pull, self._threads.workers(work), self._labels, rows, sweep, end)
+            for first in range(0, slices, _SLICES_PER_CALL):
+                sweep.next_part[0], end = first // pull.PART, min(first + _SLICES_PER_CALL, slices)
+                self._threads.run(pull.pull, self._threads.workers(4 * self._graph.core), *arrays, end)
             sweep.limits[:] = sweep.totals[:, pull.LOWEST_CHANGE].min()
-            changed_work, work = map(int, sweep.totals[:, pull.CHANGED_WORK : pull.WORK + 1].sum(axis=0))
-            if _PUSH_COST * changed_work <= work:
+            changed_work, work = sweep.totals[:, pull.CHANGED_WORK : pull.WORK + 1].sum(axis=0)
+            if changed_work <= work:
                 break
-        self._restart(pull.list_changed(sweep.active, sweep.sizes))
+        self._restart(pull.list_changed(sweep.changed, self._queue.listed))
+
+    def _distance_to(self, target: int) -> float:
+        if target == NO_TARGET:
+            return math.inf
+        graph = self._graph
+        if target >= graph.core:
+            starts = graph.trees.starts
+            first = starts.item(starts.searchsorted(np.uint32(target), "right") - 1)
+            trees.descend(self._labels, graph.trees, first, target + 1)
+        return self._labels.distances.item(target)
 
     def _answer(self, limit: float) -> Answer:
-        layout, counts = self._graph.layout, np.zeros(2, np.int64)
+        graph, labels, counts = self._graph, self._labels, np.zeros(2, np.int64)
+        layout, finite = graph.layout, min(limit, sys.float_info.max)
         written = output.Output(layout.old_to_new, self._buffers[0].take(), self._buffers[1].take(), counts)
-        finite = min(limit, float(np.finfo(np.float64).max))
-        workers = self._threads.workers(layout.num_positions)
-        self._threads.run(output.write_output, workers, self._labels, written, finite)
+        # Pushing leaves a flag on each core vertex that it reaches.
+        is_few = not self._has_pulled and np.count_nonzero(labels.flags) * output.FEW <= layout.num_positions
+        reached = labels.flags.astype(bool).nonzero()[0] if is_few else None
+        if reached is None or not output.write_few(labels, graph.trees, reached, written, finite):
+            trees.descend(labels, graph.trees, graph.core, layout.size)
+            workers = self._threads.workers(layout.num_positions)
+            self._threads.run(output.write_output, workers, labels, written, finite)
         return Answer(written.distances, written.parents, counts.item(output.REACHED), limit)

@@ -19,6 +19,15 @@ class WeightedRows(NamedTuple):
     weights: NDArray
 
 
+class Trees(NamedTuple):
+    """The peeled trees. Item i of the first three is about vertex core + i, which comes after its parent."""
+
+    parents: NDArray[np.uint32]
+    down: NDArray  # the weight of the arc from the parent, in the type of distances
+    up: NDArray  # and of the arc to the parent; inf if there is none
+    starts: NDArray[np.uint32]  # by core vertex, and one more: where its trees begin; empty if none has any
+
+
 @kernel
 def count_below(limit: int, offsets: NDArray, neighbours: NDArray, lengths: NDArray) -> None:
     """How many neighbours of each ascending row are below `limit`."""

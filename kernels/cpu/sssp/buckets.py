@@ -110,6 +110,23 @@ def start_round(queue: Queue, stop: float) -> bool:
 
 
 @helper
+def move_to_heap(labels: Labels, queue: Queue) -> None:
+    """Empty the ring, between two rounds."""
+    counts, current = queue.counts, queue.counts[CURRENT]
+    while counts[IN_RING]:
+        bucket = current & (RING - 1)
+        if not queue.tops[u64(bucket)]:
+            current += 1
+            continue
+        vertex = queue.chunks[u64(queue.tops[u64(bucket)] - 1)]
+        heap_push(
+            queue.heap_keys, queue.heap_vertices, counts[IN_HEAP], float(labels.distances[vertex]), vertex
+        )
+        counts[IN_HEAP] += 1
+        remove(queue, bucket, 1)
+
+
+@helper
 def _list_queued(labels: Labels, entries: NDArray, listed: NDArray, count: int) -> int:
     for vertex in entries:
         if labels.flags[vertex] & QUEUED:
@@ -136,10 +153,39 @@ def gather(labels: Labels, queue: Queue) -> int:
 @kernel
 def refill(labels: Labels, queue: Queue, count: int) -> None:
     """Fill the empty queue with the first `count` of `listed`, in buckets of the present width."""
-    lowest = math.inf
+    least = math.inf
     for vertex in queue.listed[:count]:
-        lowest = min(lowest, float(labels.distances[vertex]))
-    queue.reals[BASE], queue.counts[CURRENT] = lowest, 0
+        least = min(least, float(labels.distances[vertex]))
+    queue.reals[BASE], queue.counts[CURRENT] = least, 0
     for vertex in queue.listed[:count]:
         labels.flags[vertex] |= QUEUED
         add(queue, vertex, labels.distances[vertex])
+
+
+@kernel
+def lowest(labels: Labels, queue: Queue) -> float:
+    """No queued vertex has a lower distance than this. It is inf only if there is none."""
+    least = math.inf
+    for step in range(-1, RING):
+        top = queue.tops[ROUND if step < 0 else (queue.counts[CURRENT] + step) & (RING - 1)]
+        while top:
+            for vertex in queue.chunks[chunk_start(top) : top]:
+                least = min(
+                    least, float(labels.distances[vertex]) if labels.flags[vertex] & QUEUED else math.inf
+                )
+            top = i64(queue.chunks[chunk_start(top) - 1]) * CHUNK
+        if step >= 0 and least < math.inf:
+            break
+    return min(least, queue.heap_keys[0]) if queue.counts[IN_HEAP] else least
+
+
+@kernel
+def list_from(labels: Labels, floor: float, listed: NDArray) -> int:
+    """List the vertices that have a flag and a distance of at least `floor`, and clear their flags."""
+    count = 0
+    for vertex in range(len(labels.flags)):
+        chosen = i64(labels.flags[vertex] != 0) & i64(labels.distances[vertex] >= floor)
+        listed[u64(count)] = vertex
+        labels.flags[vertex] &= chosen - 1
+        count += chosen
+    return count

@@ -5,13 +5,16 @@ from typing import NamedTuple
 import numpy as np
 from numpy.typing import NDArray
 
+from ..layout.weighted import Trees
 from ..support.intrinsics import fetch_add, prefetch
-from ..support.jit import u64
+from ..support.jit import helper, i64, kernel, u64
 from ..support.parallel import parallel_kernel
 from .state import Labels
+from .trees import descend
 
 PART = 1 << 13  # positions
 NEXT_PART, REACHED = range(2)
+FEW = 16  # below one vertex in so many, scattering those beats gathering them all
 _AHEAD = 32
 
 
@@ -45,3 +48,32 @@ def write_output(worker: int, labels: Labels, output: Output, limit: float) -> N
             parents[index] |= within - 1
             reached += within
         fetch_add(output.counts, REACHED, reached)
+
+
+@helper
+def _write_part(labels: Labels, output: Output, limit: float, begin: int, end: int) -> None:
+    for vertex in range(begin, end):
+        if labels.distances[u64(vertex)] <= limit:
+            position = labels.new_to_old[u64(vertex)]
+            output.distances[position] = labels.distances[u64(vertex)]
+            output.parents[position] = labels.parents[u64(vertex)]
+            output.counts[REACHED] += 1
+
+
+@kernel
+def write_few(labels: Labels, trees: Trees, reached: NDArray, output: Output, limit: float) -> bool:
+    """Finish and write just the `reached` core vertices and their trees, unless those are many."""
+    starts, count = trees.starts, len(reached)
+    for vertex in reached[: len(starts)]:
+        count += i64(starts[u64(vertex + 1)]) - i64(starts[u64(vertex)])
+    if count * FEW > len(output.parents):
+        return False
+    for position in range(len(output.parents)):
+        output.distances[position], output.parents[position] = np.inf, -1
+    for vertex in reached:
+        _write_part(labels, output, limit, vertex, vertex + 1)
+        if len(starts):
+            begin, end = i64(starts[u64(vertex)]), i64(starts[u64(vertex + 1)])
+            descend(labels, trees, begin, end)
+            _write_part(labels, output, limit, begin, end)
+    return True

@@ -9,147 +9,145 @@ import numpy as np
 from numpy.typing import NDArray
 
 from ..layout.weighted import WeightedRows
-from ..support.intrinsics import fetch_add, prefetch
+from ..support.intrinsics import fetch_add, lowest_bit, prefetch
 from ..support.jit import helper, i64, kernel, u64
+from ..support.lanes import LANES
 from ..support.parallel import parallel_kernel
+from .columns import MOST_COLUMNS, Columns, can_lower, load_slice, may_fall, try_column
 from .state import Labels
 
-LIGHTEST = 4  # as `_pull_lightest` is written out
-_AHEAD = 8
-PART = 1024  # vertices
-CHANGED = 1 << 31
-FLOOR, SETTLED = range(2)
+_AHEAD, _SLOTS_AHEAD = 8, 4 * MOST_COLUMNS * LANES
+PART = 32  # slices
 LOWEST_CHANGE, CHANGED_WORK, WORK = range(3)
 TOTALS = 16  # so that each worker's have cache lines of their own
+_COLUMN_WORK = 2  # in arcs pushed
 
 
 class Sweep(NamedTuple):
-    # LIGHTEST for each vertex: its lightest in-edges, then itself with the largest weight there is.
-    tails: NDArray[np.uint32]
-    weights: NDArray
-    # Part p has sizes[p] vertices from active[p * PART], with the bit CHANGED if the last sweep changed them.
-    active: NDArray[np.uint32]
-    sizes: NDArray[np.int64]  # -1 before the first sweep, for all the part's vertices
+    changed: NDArray[np.uint16]  # by slice: a mask of the vertices that the last sweep changed
     next_part: NDArray[np.int64]
-    # Distances. FLOOR: no arc from a lower one can shorten a path. SETTLED: none will fall below this.
-    limits: NDArray
-    totals: NDArray[np.float64]  # by worker
-    long_rows: NDArray[np.uint32]  # by worker: room for PART indices into `active`
-
-
-@kernel
-def copy_lightest(begin: int, end: int, rows: WeightedRows, tails: NDArray, weights: NDArray) -> None:
-    """`weights` already holds the padding."""
-    for vertex in range(begin, end):
-        for rank in range(LIGHTEST):
-            arc, slot = rows.offsets[vertex] + rank, vertex * LIGHTEST + rank
-            tails[slot] = vertex
-            if arc < rows.offsets[vertex + 1]:
-                tails[slot], weights[slot] = rows.neighbours[arc], rows.weights[arc]
+    limits: NDArray  # FLOOR, SETTLED and HORIZON
+    # The others are by worker.
+    totals: NDArray[np.float64]
+    best: NDArray  # by slice of the part in hand: its distances
+    via: NDArray[np.uint32]  # and the tails that gave them
+    long_rows: NDArray[np.uint32]  # room for a part's vertices
 
 
 @helper
-def _four(items: NDArray, first: int) -> tuple:
-    return items[u64(first)], items[u64(first + 1)], items[u64(first + 2)], items[u64(first + 3)]
+def _try_slice(distances: NDArray, columns: Columns, sweep: Sweep, index: int, found: tuple) -> int:
+    """Fill `found` with the slice's best distances and their tails. Returns how many columns it tried.
 
-
-@helper
-def _pull_lightest(distances: NDArray, sweep: Sweep, first: int, old: float, settled: float) -> tuple:
-    """The best distance, the slot that gives it if it is new, and whether an unsettled tail may yet beat it.
-
-    Comparisons are combined as numbers, since as branches they would be hard to predict.
+    No branch awaits a tail's distance, so that many are fetched at once.
     """
-    tails, weights = _four(sweep.tails, first), _four(sweep.weights, first)
-    own = distances[tails[0]], distances[tails[1]], distances[tails[2]], distances[tails[3]]
-    a, b, c, d = own[0] + weights[0], own[1] + weights[1], own[2] + weights[2], own[3] + weights[3]
-    best = min(min(min(a, b), min(c, d)), old)
-    may_change = False
-    for rank in range(LIGHTEST):
-        may_change |= (own[rank] > settled) & (settled + weights[rank] < best)
-    not_a, not_b, not_c = i64(a > best), i64(b > best), i64(c > best)
-    return best, first + not_a + (not_a & not_b) + (not_a & not_b & not_c), may_change
+    best, via = found
+    own = distances[index * LANES : (index + 1) * LANES]
+    load_slice(own, best)
+    begin, end, changed = columns.starts[u64(index)], columns.starts[u64(index + 1)], 0
+    start = begin
+    while start < end and may_fall(own, columns.weights, start, sweep.limits):
+        prefetch(columns.tails, start + _SLOTS_AHEAD)
+        prefetch(columns.weights, start + _SLOTS_AHEAD)
+        changed |= try_column(distances, columns.tails, columns.weights, start, best, via)
+        start += LANES
+    sweep.changed[u64(index)] = changed
+    return (start - begin) // LANES
 
 
 @helper
-def _pull_part(labels: Labels, offsets: NDArray, sweep: Sweep, part: int, long_rows: NDArray) -> int:
-    """Try the lightest in-edges. Lists the entries of `active` that need the rest, and returns how many."""
-    distances, floor, settled = labels.distances, sweep.limits[FLOOR], sweep.limits[SETTLED]
-    begin, whole = part * PART, sweep.sizes[part] < 0
-    end = min(begin + PART, len(offsets) - 1) if whole else begin + sweep.sizes[part]
-    kept, count = begin, 0
+def _keep_slice(labels: Labels, changed: int, index: int, found: tuple) -> None:
+    best, via = found
+    while changed:
+        lane = lowest_bit(changed)
+        labels.distances[u64(index * LANES + lane)] = best[u64(lane)]
+        labels.parents[u64(index * LANES + lane)] = labels.new_to_old[via[u64(lane)]]
+        changed &= changed - 1
+
+
+@helper
+def _pull_columns(labels: Labels, columns: Columns, sweep: Sweep, worker: int, part: tuple) -> int:
+    """Lists the part's vertices that need the rest of their rows, and returns how many."""
+    (begin, end), best, via, count, tried = part, sweep.best[worker], sweep.via[worker], 0, 0
     for index in range(begin, end):
-        vertex = index if whole else i64(sweep.active[u64(index)]) & (CHANGED - 1)
-        old, first = distances[u64(vertex)], vertex * LIGHTEST
-        if old <= settled:
-            continue
-        best, slot, may_change = _pull_lightest(distances, sweep, first, old, settled)
-        changed, is_long = best < old, floor + sweep.weights[u64(first + LIGHTEST - 1)] < best
-        if changed:
-            distances[u64(vertex)] = best
-            labels.parents[u64(vertex)] = labels.new_to_old[sweep.tails[u64(slot)]]
-        sweep.active[u64(kept)], long_rows[u64(count)] = vertex + CHANGED * changed, kept
-        count += is_long
-        kept += changed | may_change | is_long
-    sweep.sizes[part] = kept - begin
+        row = u64(index - begin)
+        tried += _try_slice(labels.distances, columns, sweep, index, (best[row], via[row]))
+    sweep.totals[worker, WORK] += _COLUMN_WORK * tried
+    for index in range(begin, end):
+        row, longer = u64(index - begin), i64(columns.longer[u64(index)])
+        _keep_slice(labels, i64(sweep.changed[u64(index)]), index, (best[row], via[row]))
+        if longer:
+            last = columns.starts[u64(index + 1)] - LANES
+            longer &= may_fall(best[row], columns.weights, last, sweep.limits)
+            count = _append_lanes(longer, index, sweep.long_rows[worker], count)
     return count
 
 
 @helper
 def _pull_rest(labels: Labels, rows: WeightedRows, sweep: Sweep, long_rows: NDArray) -> int:
     """A pass of its own, so that the rows can be fetched ahead. Returns how many arcs it tried."""
-    distances, floor, work = labels.distances, sweep.limits[FLOOR], 0
+    distances, work = labels.distances, len(long_rows)
     for index in range(len(long_rows)):
-        later = sweep.active[long_rows[u64(min(index + _AHEAD, len(long_rows) - 1))]] & (CHANGED - 1)
-        prefetch(rows.neighbours, rows.offsets[u64(later)] + LIGHTEST)
-        prefetch(rows.weights, rows.offsets[u64(later)] + LIGHTEST)
-        vertex = i64(sweep.active[long_rows[index]]) & (CHANGED - 1)
-        arc, stop, best = (
-            rows.offsets[u64(vertex)] + LIGHTEST,
-            rows.offsets[u64(vertex + 1)],
-            distances[u64(vertex)],
-        )
-        while arc < stop and floor + rows.weights[u64(arc)] < best:
+        later = rows.offsets[long_rows[u64(min(index + _AHEAD, len(long_rows) - 1))]] + MOST_COLUMNS
+        prefetch(rows.neighbours, later)
+        prefetch(rows.weights, later)
+        vertex = i64(long_rows[index])
+        arc, stop = rows.offsets[u64(vertex)] + MOST_COLUMNS, rows.offsets[u64(vertex + 1)]
+        best = distances[u64(vertex)]
+        while arc < stop and can_lower(best, rows.weights[u64(arc)], sweep.limits):
             tail = rows.neighbours[u64(arc)]
             distance = distances[tail] + rows.weights[u64(arc)]
             if distance < best:
                 distances[u64(vertex)] = best = distance
                 labels.parents[u64(vertex)] = labels.new_to_old[tail]
-                sweep.active[long_rows[index]] = vertex + CHANGED
+                sweep.changed[u64(vertex // LANES)] |= 1 << vertex % LANES
             arc += 1
             work += 1
     return work
 
 
 @helper
-def _add_changes(distances: NDArray, offsets: NDArray, entries: NDArray, totals: NDArray) -> None:
-    lowest, work, unreached = totals[LOWEST_CHANGE], 0, len(distances) - 1
-    for entry in entries:
-        vertex, changed = i64(entry) & (CHANGED - 1), i64(entry) >> 31
-        lowest = min(lowest, float(distances[u64(unreached + changed * (vertex - unreached))]))
-        work += changed * (1 + offsets[u64(vertex + 1)] - offsets[u64(vertex)])
+def _append_lanes(mask: int, index: int, vertices: NDArray, count: int) -> int:
+    while mask:
+        vertices[u64(count)] = index * LANES + lowest_bit(mask)
+        count += 1
+        mask &= mask - 1
+    return count
+
+
+@helper
+def _add_changes(distances: NDArray, offsets: NDArray, vertices: NDArray, totals: NDArray) -> None:
+    lowest, work = totals[LOWEST_CHANGE], len(vertices)
+    for vertex in vertices:
+        lowest = min(lowest, float(distances[vertex]))
+        work += offsets[u64(vertex + 1)] - offsets[vertex]
     totals[LOWEST_CHANGE] = lowest
     totals[CHANGED_WORK] += work
 
 
+@helper
+def _list_changed(changed: NDArray, begin: int, end: int, vertices: NDArray) -> int:
+    count = 0
+    for index in range(begin, end):
+        count = _append_lanes(i64(changed[u64(index)]), index, vertices, count)
+    return count
+
+
 @parallel_kernel
-def pull(worker: int, labels: Labels, rows: WeightedRows, sweep: Sweep, end: int) -> None:
-    """Sweep the parts from `next_part` to `end`. A vertex stays active only if it may yet change."""
+def pull(worker: int, labels: Labels, rows: WeightedRows, columns: Columns, sweep: Sweep, end: int) -> None:
+    """Sweep the slices from part `next_part` to slice `end`."""
+    listed, totals = sweep.long_rows[worker], sweep.totals[worker]
     while True:
-        part = fetch_add(sweep.next_part, 0, 1)
-        if part >= end:
+        begin = fetch_add(sweep.next_part, 0, 1) * PART
+        if begin >= end:
             return
-        long_rows, totals, begin = sweep.long_rows[worker], sweep.totals[worker], part * PART
-        count = _pull_part(labels, rows.offsets, sweep, part, long_rows)
-        totals[WORK] += _pull_rest(labels, rows, sweep, long_rows[:count]) + LIGHTEST * sweep.sizes[part]
-        _add_changes(labels.distances, rows.offsets, sweep.active[begin : begin + sweep.sizes[part]], totals)
+        stop = min(begin + PART, end)
+        count = _pull_columns(labels, columns, sweep, worker, (begin, stop))
+        totals[WORK] += _pull_rest(labels, rows, sweep, listed[:count])
+        count = _list_changed(sweep.changed, begin, stop, listed)
+        _add_changes(labels.distances, rows.offsets, listed[:count], totals)
 
 
 @kernel
-def list_changed(active: NDArray, sizes: NDArray) -> int:
-    """Move the vertices that the last sweep changed to the front of `active`. Returns how many."""
-    count = 0
-    for part in range(len(sizes)):
-        for entry in active[part * PART : part * PART + sizes[part]]:
-            active[u64(count)] = entry & (CHANGED - 1)
-            count += entry >= CHANGED
-    return count
+def list_changed(changed: NDArray, vertices: NDArray) -> int:
+    """List the vertices that the last sweep changed. Returns how many."""
+    return _list_changed(changed, 0, len(changed), vertices)

@@ -16,6 +16,7 @@ from ..support.jit import helper, i64, kernel, u64
 from ..support.parallel import choose_workers, parallel_kernel, should_wake
 from . import buckets
 from .buckets import HEAP_PUSHES, IN_HEAP, IN_RING, ROUND, WIDTH, Queue
+from .heap import heap_pop, heap_push
 from .state import QUEUED, SCANNED, Labels
 
 FINISHED, REACHED_QUOTA, PAUSED, WAKE, REFILL = range(5)
@@ -27,6 +28,8 @@ _WORK_PER_EPOCH = 1 << 14  # the least between two changes of width
 _AMPLE_ROUND = 4096
 _WORK_PER_CUT_ROW = 8  # a guess at the work of a scan that the horizon ends early
 _NARROWEST = 5e-324
+# Rounds cost more than a heap once so few entries are queued, and until there would be so many.
+_FEW_ENTRIES, SMALL_HEAP = 16, 48
 _AHEAD = 8
 _GROUP = 4  # arcs; rows are padded with at least so many
 
@@ -92,9 +95,11 @@ def _scan(labels: Labels, rows: WeightedRows, batch: Batch, begin: int, end: int
     """List the requests of some of the batch's vertices. Returns where they end."""
     distances, filled = labels.distances, batch.starts[begin]
     for index in range(begin, end):
-        later = rows.offsets[batch.vertices[u64(min(index + _AHEAD, end - 1))]]
-        prefetch(rows.neighbours, later)
-        prefetch(rows.weights, later)
+        later = batch.vertices[u64(min(index + 2 * _AHEAD, end - 1))]
+        prefetch(rows.neighbours, rows.offsets[later])
+        prefetch(rows.weights, rows.offsets[later])
+        prefetch(distances, later)
+        prefetch(labels.new_to_old, later)
         vertex = batch.vertices[u64(index)]
         own, parent = distances[vertex], labels.new_to_old[vertex]
         arc, stop = rows.offsets[vertex], rows.offsets[u64(vertex + 1)]
@@ -124,13 +129,49 @@ def _scan_shares(
 @helper
 def _apply(labels: Labels, offsets: NDArray, queue: Queue, batch: Batch, begin: int, end: int) -> None:
     for slot in range(begin, end):
+        later = batch.heads[u64(min(slot + 2 * _AHEAD, end - 1))]
+        prefetch(labels.distances, later)
+        prefetch(labels.parents, later)
+        prefetch(labels.flags, later)
         head, distance = batch.heads[u64(slot)], batch.distances[u64(slot)]
         if distance < labels.distances[head]:
             labels.distances[head], labels.parents[head] = distance, batch.parents[u64(slot)]
             labels.flags[head] |= QUEUED
             buckets.add(queue, head, distance)
             prefetch(offsets, head)
-            prefetch(labels.new_to_old, head)
+
+
+@helper
+def _last_distance(labels: Labels, bounds: Bounds) -> float:
+    return min(bounds.stop, float(labels.distances[u64(bounds.goal)]) + bounds.slack)
+
+
+@helper
+def _scan_in_order(labels: Labels, rows: WeightedRows, queue: Queue, bounds: Bounds, room: int) -> int:
+    """Dijkstra's algorithm, for as long as few vertices wait in the heap. Returns its work."""
+    keys, vertices, distances = queue.heap_keys, queue.heap_vertices, labels.distances
+    size, work = queue.counts[IN_HEAP], 0
+    while size and work < room and keys[0] <= _last_distance(labels, bounds):
+        vertex = vertices[0]
+        begin, end = rows.offsets[vertex], rows.offsets[u64(vertex + 1)]
+        if size + end - begin > SMALL_HEAP:
+            break
+        heap_pop(keys, vertices, size)
+        size -= 1
+        if not labels.flags[vertex] & QUEUED:
+            continue
+        labels.flags[vertex] = SCANNED
+        own, parent = distances[vertex], labels.new_to_old[vertex]
+        for arc in range(begin, end):
+            head, distance = rows.neighbours[u64(arc)], own + rows.weights[u64(arc)]
+            if distance < distances[head]:
+                distances[head], labels.parents[head] = distance, parent
+                labels.flags[head] |= QUEUED
+                heap_push(keys, vertices, size, float(distance), head)
+                size += 1
+        work += 1 + end - begin
+    queue.counts[IN_HEAP] = size
+    return work
 
 
 @helper
@@ -162,12 +203,17 @@ def push(
             return REACHED_QUOTA
         width = _next_width(queue, tallies, bounds.widest)
         entries = queue.counts[IN_RING] + queue.counts[IN_HEAP]
-        if width != queue.reals[WIDTH] or entries + len(batch.heads) > len(queue.heap_keys):
+        if width != queue.reals[WIDTH] or entries + SMALL_HEAP + len(batch.heads) > len(queue.heap_keys):
             queue.reals[WIDTH] = width
             return REFILL
         if not queue.tops[ROUND]:
-            stop = min(bounds.stop, float(labels.distances[bounds.goal]) + bounds.slack)
-            if not buckets.start_round(queue, stop):
+            if entries <= _FEW_ENTRIES:
+                buckets.move_to_heap(labels, queue)
+                room = min(_WORK_PER_CALL, bounds.quota - tallies[FIRST_SCANS])
+                work = _scan_in_order(labels, rows, queue, bounds, room)
+                tallies[FIRST_SCANS] += work
+                done += work
+            if not buckets.start_round(queue, _last_distance(labels, bounds)):
                 return FINISHED
             tallies[_ROUNDS] += 1
         room = min(len(batch.vertices), bounds.quota - tallies[FIRST_SCANS])

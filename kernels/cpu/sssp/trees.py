@@ -5,6 +5,7 @@ Item i of `parents`, `up` and `down` is about vertex core + i, which comes after
 
 from numpy.typing import NDArray
 
+from ..layout.weighted import Trees
 from ..support.jit import i64, kernel, u64
 from .state import Labels
 
@@ -20,13 +21,15 @@ def ascend(labels: Labels, parents: NDArray, up: NDArray, first: int, last: int)
 
 
 @kernel
-def descend(labels: Labels, parents: NDArray, down: NDArray) -> None:
-    """Carry the distances down every tree."""
+def descend(labels: Labels, trees: Trees, begin: int, end: int) -> None:
+    """Carry the distances down to the vertices begin..end-1."""
+    parents, down = trees.parents, trees.down
     distances, core = labels.distances, len(labels.new_to_old) - len(parents)
-    for index in range(len(parents)):
-        vertex, distance = u64(core + index), distances[parents[index]] + down[index]
-        if distance < distances[vertex]:
-            distances[vertex], labels.parents[vertex] = distance, labels.new_to_old[parents[index]]
+    for vertex in range(begin, end):
+        parent = parents[u64(vertex - core)]
+        distance = distances[parent] + down[u64(vertex - core)]
+        if distance < distances[u64(vertex)]:
+            distances[u64(vertex)], labels.parents[u64(vertex)] = distance, labels.new_to_old[parent]
 
 
 @kernel

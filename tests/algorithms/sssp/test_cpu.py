@@ -89,6 +89,6 @@ def test_an_abandoned_search_leaves_no_trace(monkeypatch):
         raise KeyboardInterrupt
 
     with monkeypatch.context() as patch, pytest.raises(KeyboardInterrupt):
-        patch.setattr(CpuBackend, "_gather", interrupt)
+        patch.setattr(CpuBackend, "_pull", interrupt)
         engine.sssp(matrix.indices[0])
     assert_is_shortest_path_tree(matrix, [5], engine.sssp(5))
