@@ -121,6 +121,21 @@ def time_earlier(commit: str, graph: hetbfs.Graph, threads: int, pairs: list) ->
     return {PAIRS: 1000 * route, ROUTE: 1000 * route, TABLE: 500 * search, CLOSENESS: 4096 * search}
 
 
+def time_plain(graph: hetbfs.Graph, threads: int, pairs: list) -> dict[str, float]:
+    """The same jobs without a hierarchy, each timed on a twenty-fifth of its sources, or on 32."""
+    engine, (sources, targets) = hetbfs.prepare(graph, "cpu", threads), np.transpose(pairs)
+    samples: dict[str, tuple[float, Callable]] = {
+        PAIRS: (25, lambda: engine.pair_distances(sources[:40], targets[:40], weighted=True)),
+        ROUTE: (25, lambda: [engine.shortest_path(*pair, weighted=True) for pair in pairs[:40]]),
+        TABLE: (25, lambda: engine.distances(sources[:20], targets[:500], weighted=True)),
+        CLOSENESS: (128, lambda: engine.closeness(sources[:32], weighted=True)),
+    }
+    engine.pair_distances(sources[:2], targets[:2], weighted=True)  # these three load the kernels
+    engine.distances(sources[:2], targets[:2], weighted=True)
+    engine.closeness(sources[:2], weighted=True)
+    return {job: factor * seconds(call) for job, (factor, call) in samples.items()}
+
+
 def compare(args: argparse.Namespace) -> list[dict[str, Any]]:
     graph, ids = read_roads(args.roads, args.weights)
     sources, targets = np.random.default_rng(2).integers(graph.num_vertices, size=(2, 4096))
@@ -143,13 +158,18 @@ def compare(args: argparse.Namespace) -> list[dict[str, Any]]:
     }
     engine.closeness(sources[:1], weighted=True)
     before, rows = time_earlier(args.against, graph, args.threads, pairs) if args.against else {}, []
+    plain = time_plain(graph, args.threads, pairs)
     for job in ours:
         calls = {name: jobs[job] for name, jobs in (("ours", ours), ("peer", theirs)) if job in jobs}
         rounds = 1 if job in (PREPARE, CLOSENESS) else 5
         times = race({name: lambda call=call: seconds(call) for name, call in calls.items()}, rounds)
         row = {"Job": job, "hetbfs": f"{figure(1000 * times['ours'])} {'us' if job == ROUTE else 'ms'}"}
-        for name, other in (("routingkit-cch", times.get("peer")), (args.against, before.get(job))):
-            row |= {f"Times as fast as {name}": figure(other / times["ours"])} if other else {}
+        others = {
+            "routingkit-cch": times.get("peer"),
+            args.against: before.get(job),
+            "No hierarchy": plain.get(job),
+        }
+        row |= {f"{name} / hetbfs": figure(other / times["ours"]) for name, other in others.items() if other}
         rows.append(row)
     check(graph, ours, theirs)
     return rows

@@ -12,6 +12,7 @@ from hetbfs_kernels.cpu.hierarchy.links import NO_MIDDLE as NO_MIDDLE
 
 MAX_ARCS = 2**31 - 1  # in one direction
 _USEFUL_SHARE = 0.7
+_SAMPLED_ROWS = 64
 
 
 def search_work(vertices: int, arcs: int) -> int:
@@ -64,6 +65,14 @@ class Hierarchy:
         """Whether searching the core is clearly less work than searching these rows, of the whole graph."""
         in_core = search_work(self.core, self.up.rows.offsets.item(self.core))
         return in_core < _USEFUL_SHARE * search_work(len(rows), rows.num_arcs)
+
+    def radius(self, count: int) -> float:
+        """Roughly how far a search goes to reach `count` vertices: as far as the arcs span that were left
+        when one vertex in `count` was.
+        """
+        rows, rank = self.up.rows, len(self.vertices) // count
+        weights = required(rows.weights)[rows.span(slice(rank, min(rank + _SAMPLED_ROWS, len(rows))))]
+        return float(np.median(weights)) if len(weights) else 0.0
 
     def describe(self, rows: CSR) -> dict[str, Any]:
         shortcuts = sum(int(np.count_nonzero(side.middles != NO_MIDDLE)) for side in self.sides)

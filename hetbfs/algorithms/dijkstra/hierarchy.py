@@ -25,7 +25,8 @@ from hetbfs_kernels.cpu.support import jit
 from hetbfs_kernels.cpu.support.float_vector import WIDTH
 
 _CLIMB_WORK = 1 << 11  # about the arcs that one climb scans on a road network
-_MANY_TARGETS = 1 / 4  # of the vertices; a sweep of them all then costs little more
+# Selecting what lies above the targets pays if they are at most this share of the vertices for each source.
+_SHARE_PER_SOURCE, _MOST_SOURCES = 1 / 64, 16
 _PAIR_BYTES, _SWEEP_BYTES = 40, 9 + 8 * WIDTH  # for each vertex
 
 
@@ -115,7 +116,10 @@ class HierarchyRouter:
         steps, backward = (len(targets), 1), len(targets) < len(sources)
         if backward:
             steps, sources, targets = steps[::-1], targets, sources
-        graph, selection = self._selected(targets, backward)
+        is_narrow = len(targets) < min(len(sources), _MOST_SOURCES) * _SHARE_PER_SOURCE * len(
+            self._forward.ranks
+        )
+        graph, selection = self._selected(targets if is_narrow else None, backward)
         cells = sweep.Table(table.reshape(-1), *steps, selection.slots[graph.ranks[targets]], limit)
         self._sweep(sweep.fill_table, (graph, selection), sources, cells, limit)
 
@@ -126,10 +130,10 @@ class HierarchyRouter:
         return totals
 
     def _selected(self, targets: NDArray | None, backward: bool) -> tuple[pair.Graph, sweep.Selection]:
-        """The selection of all vertices is kept, since making one takes several times as long as a sweep."""
+        """With no targets, all vertices. That selection is kept, since it takes as long as several sweeps."""
         backward = backward and self._hierarchy.down is not self._hierarchy.up
         graph = self._backward if backward else self._forward
-        if targets is not None and len(targets) < _MANY_TARGETS * len(graph.ranks):
+        if targets is not None:
             return graph, _select(graph, graph.ranks[targets])
         if backward not in self._whole:
             self._whole[backward] = _select(graph, graph.ranks)

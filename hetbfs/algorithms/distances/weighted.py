@@ -1,5 +1,6 @@
 """Paths, pairs, tables and totals by weight. `_router` chooses what answers them."""
 
+import math
 from typing import Any, Protocol
 
 import numpy as np
@@ -12,6 +13,8 @@ from hetbfs.graph.weights import distance_type, required
 from hetbfs.runtime import limits
 
 Vertices = NDArray[np.uint32]
+_SHORT_SEARCH = 64  # vertices that a plain search settles in the time of a climb
+_SWEPT_PER_SETTLED = 64  # and those that a sweep covers while it settles one
 
 
 class Router(Protocol):
@@ -45,6 +48,18 @@ _ROUTER = Algorithm("router", cpu=_open_router)
 
 def _router(prepared: PreparedGraph) -> Router:
     return prepared.open(_ROUTER)
+
+
+def _table_router(prepared: PreparedGraph, width: int, limit: float) -> Router:
+    """A plain search that the limit keeps short beats a sweep of the hierarchy to `width` vertices."""
+    hierarchy = prepared.layout.hierarchy
+    if (
+        limit < math.inf
+        and hierarchy
+        and limit < hierarchy.radius(_SHORT_SEARCH + width // _SWEPT_PER_SETTLED)
+    ):
+        return prepared.open(dijkstra.ALGORITHM)
+    return _router(prepared)
 
 
 def _type(prepared: PreparedGraph) -> np.dtype:
@@ -81,7 +96,8 @@ def table(
             prepared = prepared.with_layout()  # which has the in-edges, to search from the targets
         prepared = dijkstra.for_sources(prepared, min(shape))
         sources, targets = prepared.layout.old_to_new[starts], prepared.layout.old_to_new[ends]
-        _router(prepared).fill_table(sources, targets, dijkstra.rounded(prepared, limit), distances)
+        router = _table_router(prepared, max(shape), limit)
+        router.fill_table(sources, targets, dijkstra.rounded(prepared, limit), distances)
         for row in np.flatnonzero(sources == prepared.layout.size).tolist():
             distances[row, ends == starts[row]] = 0
     return distances

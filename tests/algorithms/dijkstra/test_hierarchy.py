@@ -9,7 +9,7 @@ from hypothesis import strategies as st
 from scipy.sparse import csgraph
 
 import hetbfs
-from hetbfs.algorithms.dijkstra import cpu, workspace
+from hetbfs.algorithms.dijkstra import cpu, hierarchy, workspace
 from hetbfs.api.wrapper import unwrap
 from hetbfs.core import samples
 from hetbfs.layout import contraction
@@ -65,6 +65,7 @@ def test_every_query(case, spread, seed, reverse, paths, patience):
         patch.setattr(contraction, "_PATIENCE", (500, patience[1]))
         patch.setattr(workspace, "WORK_PER_CALL", 300)  # so that threads are used
         patch.setattr(Hierarchy, "beats", lambda *_: True)
+        patch.setattr(Hierarchy, "radius", lambda *_: 0)
         patch.delattr(cpu.Dijkstra, "__init__")
         engine = hetbfs.prepare(graph, "cpu", 3, reverse=reverse, hierarchy=True)
         assert_answers(engine, csgraph.dijkstra(matrix), matrix, 0 if spread in EXACT else 1e-13, seed)
@@ -91,6 +92,15 @@ def test_a_core_is_reported_and_used_only_if_small():
     engine = hetbfs.prepare(clique, "cpu", hierarchy=True)
     assert engine.info["hierarchy"] == {"contracted": 0, "core": 100, "shortcuts": 0, "used": False}
     assert engine.shortest_path(98, 99, weighted=True) == [98, 0, 99]
+
+
+def test_a_short_limit_takes_the_plain_search(monkeypatch):
+    graph = hetbfs.Graph.from_edges(np.arange(2000), np.arange(1, 2001), weights=np.ones(2000))
+    engine = hetbfs.prepare(graph, "cpu", hierarchy=True)
+    for limit, unused in ((3, hierarchy.HierarchyRouter), (1000, cpu.Dijkstra)):
+        with monkeypatch.context() as patch:
+            patch.delattr(unused, "fill_table")
+            assert np.isfinite(engine.distances([0], max_distance=limit)).sum() == limit + 1
 
 
 def test_a_path_that_overflows_is_still_an_error():
