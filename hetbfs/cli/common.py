@@ -101,11 +101,13 @@ def choices(loaded: "Loaded") -> dict[str, str]:
 
 
 def note_assumptions(args: argparse.Namespace, loaded: "Loaded") -> None:
+    from hetbfs.io.loading import NO_DIRECTION
+
     for each in loaded.notes:
         note(each)
     chosen = choices(loaded)
     parts = [f"{chosen.pop('direction')} {chosen.pop('format')}", *map(" ".join, chosen.items())]
-    assumed = loaded.read_as["directed"][:2] == (False, "guessed")
+    assumed = loaded.read_as["directed"] == NO_DIRECTION
     note(
         f"read as {', '.join(parts)}"
         + "; the file declares no direction, and --directed makes edges one-way" * assumed

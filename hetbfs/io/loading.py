@@ -23,6 +23,8 @@ from hetbfs.runtime import arguments, budget, progress
 from hetbfs.runtime.text import printable
 from hetbfs.runtime.threads import ThreadPool
 
+NO_DIRECTION = Choice(False, "guessed", "no direction is declared")
+
 
 class Loaded(NamedTuple):
     """A graph, with what the command line says about how it was read."""
@@ -87,12 +89,13 @@ def read_as(found: Contents, request: Request) -> dict[str, Choice]:
     """What a reader chose, completed. The direction is the user's, else the file's, else none."""
     chosen = {"format": Choice(found.format, "declared"), "columns": Choice(None, "declared")}
     chosen["weights"] = Choice(True, "declared") if found.weights is not None else Choice(None, "given")
-    chosen["directed"] = Choice(found.directed, "declared")
     chosen |= found.read_as
     if request.directed is not None:
         chosen["directed"] = Choice(request.directed, "given")
     elif found.directed is None:
-        chosen["directed"] = Choice(False, "guessed", "no direction is declared")
+        chosen["directed"] = NO_DIRECTION
+    elif "directed" not in chosen or chosen["directed"].value != found.directed:  # a banner overrides a guess
+        chosen["directed"] = Choice(found.directed, "declared")
     return chosen
 
 

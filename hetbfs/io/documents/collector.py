@@ -22,9 +22,7 @@ from hetbfs.runtime import limits
 
 _EDGES_PER_CHECK = 1 << 18  # of the memory that is left
 _BYTES_PER_EDGE = 256  # at most, with the names of its ends
-_NOT_UTF8 = re.compile(
-    "([^\ud800-\udfff]*+[\udc80-\udcff])++[^\ud800-\udfff]*+"
-)  # as surrogateescape marks it
+_NOT_UTF8 = "([^\ud800-\udfff]*+[\udc80-\udcff])++[^\ud800-\udfff]*+"  # as surrogateescape marks it
 _NUMBER = re.compile(r"\s*[+-]?((\d+\.?\d*|\.\d+)(e[+-]?\d+)?|inf(inity)?|nan)\s*", re.IGNORECASE | re.ASCII)
 
 
@@ -118,7 +116,8 @@ class Collector:
         if isinstance(labels, range):
             return Ids(labels), np.asarray(self._ends, np.uint32)
         labels = list(labels)
-        legacy = [at for at, name in enumerate(labels) if isinstance(name, str) and _NOT_UTF8.fullmatch(name)]
+        odd = (at for at, name in enumerate(labels) if isinstance(name, str) and not name.isascii())
+        legacy = [at for at in odd if re.fullmatch(_NOT_UTF8, labels[at])]
         for at, name in zip(
             legacy, names.decode(self._text, [labels[at] for at in legacy], self.notes), strict=True
         ):

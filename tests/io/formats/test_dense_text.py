@@ -49,6 +49,11 @@ def test_as_tools_write_them(tmp_path, write, count, symmetric):
     assert graph.directed != symmetric
 
 
+def test_a_banner_decides_the_direction_of_a_symmetric_array(load):
+    graph = load("%%MatrixMarket matrix array real general / 2 2 / 0 / 1 / 1 / 0")
+    assert (graph.directed, graph.read_as["basis"]["directed"]) == (True, "declared")
+
+
 def test_three_rows_of_three_are_doubtful(load):
     with pytest.warns(hetbfs.GraphFormatWarning, match="adjacency matrix"):
         assert arcs(load("0 1 0 / 1 0 1 / 0 1 0")) == pairs("0-1 1-2")

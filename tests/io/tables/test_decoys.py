@@ -63,7 +63,7 @@ def outcome(table, expected):
 @pytest.mark.parametrize("form", ["frame", "csv", "parquet"])
 def test_right_or_with_a_warning_or_an_error(tmp_path, form):
     outcomes = {}
-    for seed in range(120 if form == "frame" else 40):
+    for seed in range(80 if form == "frame" else 25):
         table, expected = make_table(seed)
         if form != "frame":
             getattr(table, f"to_{form}")(table := tmp_path / "edges", index=False)

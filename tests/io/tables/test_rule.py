@@ -197,6 +197,11 @@ def test_a_one_way_street_far_below_the_first_rows(read):
     assert (graph.directed, graph.num_edges, (500, 499) in arcs(graph)) == (True, 999, False)
 
 
+def test_an_unknown_flag_far_below_the_first_rows(read):
+    with pytest.warns(hetbfs.GraphFormatWarning, match="'oneway' may make edges one-way"):
+        read({"from": range(500), "to": range(1, 501), "oneway": [None] * 499 + ["ja"]})
+
+
 def test_a_unit_that_changes_far_below_the_first_rows(read):
     with pytest.warns(hetbfs.GraphFormatWarning, match="'m', 'km'"):
         read({"from": range(500), "to": range(1, 501), "length": 2, "unit": ["m"] * 499 + ["km"]}, True)
