@@ -39,9 +39,10 @@ def after_each_search(monkeypatch, action):
     [(10, 16239, [458, 214, 220, 966, 395, 9]), (16, 1048079, [29348, 8064, 61854, 29808, 54316, 22032])],
 )
 def test_roots_and_nedge_are_the_references(device, validate, scale, nedge, first_roots):
-    report = hetbfs.run(scale=scale, device=device, validate=validate, energy="none")
+    count = 64 if device == "cpu" or scale == 10 else 6  # a mock GPU is slow
+    report = hetbfs.run(scale=scale, roots=count, device=device, validate=validate, energy="none")
     assert column(report, "root")[:6] == first_roots
-    assert len(set(column(report, "root"))) == 64
+    assert len(set(column(report, "root"))) == count
     assert set(column(report, "nedge")) == {nedge}
     assert report.to_dict()["validated"] is validate
     assert report.gteps == pytest.approx(nedge / np.mean(column(report, "time")) / 1e9)
