@@ -42,8 +42,10 @@ def _joined_integers(chunks: list[NDArray]) -> NDArray:
     store, filled = Store(sum(map(len, chunks)), dtype, spilled=True), 0
     chunks.reverse()
     while chunks:
-        store.put(filled, chunks[-1])
-        filled += len(chunks.pop())
+        store.put(filled, chunk := chunks.pop())
+        filled += len(chunk)
+        if scratch.is_mapped(chunk):  # its file holds other columns too
+            scratch.release(chunk)
     return store.values
 
 
@@ -61,7 +63,7 @@ def _joined(chunks: list[Any], kind: Any) -> Any:
 def collect(batches: Iterable[list[Any]], types: list[Any], work: str, rows: int | None = None) -> list[Any]:
     """Whole columns of these `types`, from an Arrow array of each for every batch."""
     columns: list[list[Any]] = [[] for _ in types]
-    scratch.require_room(16 * len(types) * (rows or 0), 10 * len(types) * (rows or 0), work)
+    scratch.require_room(16 * len(types) * (rows or 0), 14 * len(types) * (rows or 0), work)
     with progress.phase("Reading", rows) as phase:
         for batch in batches:
             scratch.require_room(4 * sum(chunk.nbytes for chunk in batch), 6 * len(types) * phase.done, work)
