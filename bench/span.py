@@ -10,8 +10,10 @@ from a counter go in order to whichever is free. Bandwidth, shared cache lines a
 import argparse
 import bisect
 import heapq
-import itertools
-from statistics import fmean
+from typing import NamedTuple
+
+import numpy as np
+from numpy.typing import NDArray
 
 import hetbfs
 from bench import graphs, timing, tracing
@@ -20,54 +22,68 @@ from bench.tracing import Step, Trace
 _TAKE_TASKS = ("reset_parents", "top_down", "bottom_up")
 
 
-def longest_share(step: Step, moments: list[int]) -> int:
+class Parts(NamedTuple):
+    """The nanoseconds of one step."""
+
+    before: NDArray  # one item: the serial code since the last step
+    shares: NDArray  # by worker, without the tasks
+    tasks: NDArray
+
+
+def parts_of(trace: Trace, moments: list[int]) -> list[Parts]:
     """Worker 0 ran first, so it took every task: at the `moments` that lie within its share."""
-    loads = [end - start for start, end in step.shares]
-    if step.kernel in _TAKE_TASKS:
-        start, end = step.shares[0]
-        cuts = [*moments[bisect.bisect(moments, start) : bisect.bisect(moments, end)], end]
-        loads[0] = cuts[0] - start
-        heapq.heapify(loads)
-        for taken, done in itertools.pairwise(cuts):
-            heapq.heapreplace(loads, loads[0] + done - taken)
+    parts, last = [], trace.start
+    for kernel, spans in [*trace.steps, Step("the end", [(trace.end, trace.end)])]:
+        (start, end), shares = spans[0], np.diff(spans).ravel()
+        taken = moments[bisect.bisect(moments, start) : bisect.bisect(moments, end)]
+        tasks = np.diff([*taken, end] if kernel in _TAKE_TASKS else [end])
+        shares[0] -= tasks.sum()
+        parts.append(Parts(np.array([start - last]), shares, tasks))
+        last = spans[-1][1]
+    return parts
+
+
+def least(rounds: tuple[Parts, ...]) -> Parts:
+    """Each part's least time, as an interrupt would look like a long task. A round may have missed some."""
+    most = max(len(each.tasks) for each in rounds)
+    whole = [each for each in rounds if len(each.tasks) == most]
+    return Parts(*(np.min(times, axis=0) for times in zip(*whole, strict=True)))
+
+
+def longest_share(step: Parts) -> int:
+    loads = sorted(step.shares.tolist())
+    for task in step.tasks.tolist():
+        heapq.heapreplace(loads, loads[0] + task)
     return max(loads)
 
 
-def work_and_span(trace: Trace, moments: list[int]) -> tuple[int, int, int]:
+def work_and_span(steps: list[Parts]) -> tuple[int, int, int]:
     """And the serial part of both."""
-    work = sum(end - start for step in trace.steps for start, end in step.shares)
-    span = sum(longest_share(step, moments) for step in trace.steps)
-    return trace.serial + work, trace.serial + span, trace.serial
+    serial = sum(step.before.item() for step in steps)
+    work = sum(step.shares.sum() + step.tasks.sum() for step in steps)
+    return serial + work, serial + sum(map(longest_share, steps)), serial
 
 
-def measure(engine: hetbfs.Engine, root: int) -> tuple[int, int, int]:
+def measure(engine: hetbfs.Engine, root: int, rounds: int) -> tuple[int, int, int]:
     with tracing.traced(engine) as search, tracing.tasks_taken(engine) as moments:
-        search(root)  # whose buffers the next one gets
-        trace = search(root)
-    return work_and_span(trace, moments)
+        traces = [search(root)._replace(result=None) for _ in range(rounds)]
+    turns = [parts_of(trace, moments) for trace in traces]
+    return work_and_span([least(step) for step in zip(*turns, strict=True)])
 
 
 def model(engines: dict[int, hetbfs.Engine], roots: list[int], rounds: int) -> list[dict]:
-    """`engines` is by workers, and has one for 1. Each root counts with its least figures of the rounds."""
-    figures: dict[int, list[list[int]]] = {workers: [] for workers in engines}
-    for root in roots:
-        turns = [{workers: measure(each, root) for workers, each in engines.items()} for _ in range(rounds)]
-        for workers in engines:
-            figures[workers].append(
-                [min(column) for column in zip(*(turn[workers] for turn in turns), strict=True)]
-            )
-    means = {
-        workers: [fmean(column) for column in zip(*rows, strict=True)] for workers, rows in figures.items()
-    }
+    """`engines` is by workers, and begins with that of one."""
+    figures = [[measure(engine, root, rounds) for engine in engines.values()] for root in roots]
+    means = np.mean(figures, axis=0)
     return [
         {
             "Workers": workers,
-            "Work / one worker's": f"{work / means[1][0]:.2f}",
+            "Work / one worker's": f"{work / means[0, 0]:.2f}",
             "Span, ms": f"{span / 1e6:.3g}",
             "Serial part, ms": f"{serial / 1e6:.2g}",
-            "Speed-up allowed": f"{means[1][0] / span:.1f}",
+            "Speed-up allowed": f"{means[0, 0] / span:.1f}",
         }
-        for workers, (work, span, serial) in means.items()
+        for workers, (work, span, serial) in zip(engines, means, strict=True)
     ]
 
 
@@ -86,7 +102,7 @@ def main() -> None:
     parser.add_argument("graphs", nargs="+", metavar="GRAPH", help=graphs.USAGE)
     parser.add_argument("--workers", type=int, nargs="+", default=[2, 4, 8, 16, 32, 64, 128])
     parser.add_argument("--roots", type=int, default=16)
-    parser.add_argument("--rounds", type=int, default=3)
+    parser.add_argument("--rounds", type=int, default=4)
     options = parser.parse_args()
     timing.print_machine()
     for spec in options.graphs:
