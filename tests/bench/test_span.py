@@ -8,7 +8,10 @@ from hetbfs_kernels.cpu.support import jit
 
 
 def test_tasks_go_to_whichever_worker_is_free():
-    steps = [tracing.Step("top_down", [(100, 200), (200, 205)]), tracing.Step("merge_level", [(210, 230), (230, 260)])]
+    steps = [
+        tracing.Step("top_down", [(100, 200), (200, 205)]),
+        tracing.Step("merge_level", [(210, 230), (230, 260)]),
+    ]
     parts = span.parts_of(tracing.Trace(None, steps, 90, 300), [7, 110, 160, 170, 215])
     # In the push, worker 0 starts for 10 ns and worker 1 for 5. The tasks then take 50, 10 and 30.
     assert span.work_and_span(parts) == (210, 55 + 55 + 30, 55)

@@ -58,7 +58,7 @@ from .state import (
     Search,
     SellChunks,
 )
-from .stretch import Stretch, Tally, deep_stretch
+from .stretch import Stretch, Until, deep_stretch
 from .top_down import Discovered, WideLevel, cut_pieces, expand_few, expand_whole, private_marks, top_down
 
 FINISHED, PAUSED, NEEDS_THREADS = range(3)
@@ -68,7 +68,7 @@ _DEEP_FROM, _DIMENSIONS = 8, 4
 # A deep search is taken to reach most vertices once it has reached 1 in so many; with a bound, in fewer.
 _SMALL_SEARCH, _BOUNDED_SEARCH = 32, 2
 _POSITIONS_PER_ARC = 8  # resetting this many parents costs what one arc does
-_PAIRED_WORK = 1 << 16  # a stretch of deep levels, in arcs
+_STRETCH_WORK = 1 << 16  # a stretch of deep levels, in arcs
 
 Query = Any  # hetbfs.algorithms.bfs.protocol.Query
 should_pull = helper(direction.should_pull)
@@ -183,36 +183,38 @@ def _narrow_levels(worker: int, search: Search, query: Query, rule: Rule) -> Non
 
 @helper
 def _may_pair(search: Search, step: Step) -> bool:
-    wide_enough = step.kind == _DEEP and step.level.size >= search.thresholds.paired_vertices
+    wide_enough = step.level.size >= search.thresholds.paired_vertices
     return wide_enough and search.workspace.pair_queues.size > 0 and not search.frontier.counts[STALLED]
+
+
+@helper
+def _deep_work(search: Search, step: Step) -> int:
+    """What a second worker could do in a stretch: half of each level, or write the last stretch's parents."""
+    counts = search.frontier.counts
+    behind = 2 * (counts[TAIL] - counts[WRITTEN]) > search.thresholds.queue_stretch
+    return _STRETCH_WORK * (
+        step.kind == _DEEP and counts[OPENED] != 0 and (behind or _may_pair(search, step))
+    )
 
 
 @helper
 def _deep_levels(search: Search, query: Query, step: Step, open_from: int, output: Output) -> None:
     """If the output is not open yet, stop once `open_from` vertices are visited."""
-    counts, edges, thresholds = search.frontier.counts, search.outgoing, search.thresholds
-    levels = min(len(search.log) - 1 - counts[LOGGED], _levels_ahead(counts, query))
-    vertices, workers, out = thresholds.queue_stretch, 1, output.parents
-    if not counts[OPENED]:
-        vertices, out = min(vertices, open_from - counts[VISITS]), out[:0]
-    elif _may_pair(search, step):
-        workers = min(2, choose_workers(search.mailboxes, _PAIRED_WORK))
-    widest = _serial_edges(search, True) * len(edges.offsets) // len(edges.neighbours)
-    plan = Stretch(counts[HEAD], counts[TAIL], levels, vertices, widest, query.target, step.limit, workers)
-    ell_rows = edges.ell_rows if step.limit == query.core else edges.ell_rows[:0]  # they leave out the trees
-    clear(search.workspace.work_counters)
-    deep_stretch(
-        search.mailboxes,
-        workers,
-        plan,
-        OutEdges(edges.offsets, edges.neighbours, ell_rows, edges.word_degrees),
-        search.frontier,
-        search.workspace,
-        Tally(search.log, thresholds),
-        Output(out, output.row_positions, output.positions),
-    )
+    frontier, edges, thresholds = search.frontier, search.outgoing, search.thresholds
+    counts, workers = frontier.counts, min(2, choose_workers(search.mailboxes, _deep_work(search, step)))
+    written, vertices = counts[TAIL], min(thresholds.queue_stretch, open_from - counts[VISITS])
     if counts[OPENED]:
-        counts[WRITTEN] = counts[TAIL]
+        written, vertices, counts[WRITTEN] = counts[WRITTEN], thresholds.queue_stretch, counts[TAIL]
+    levels = min(len(search.log) - 1 - counts[LOGGED], _levels_ahead(counts, query))
+    widest = _serial_edges(search, True) * len(edges.offsets) // len(edges.neighbours)
+    narrowest = 2 * thresholds.paired_vertices // 3
+    patience = thresholds.patience * (workers > 1 and _may_pair(search, step))
+    plan = Stretch(written, counts[HEAD], counts[TAIL], step.limit, workers, patience, search.log)
+    ell_rows = edges.ell_rows if step.limit == query.core else edges.ell_rows[:0]  # they leave out the trees
+    usable = OutEdges(edges.offsets, edges.neighbours, ell_rows, edges.word_degrees)
+    until = Until(levels, vertices, narrowest, widest, query.target)
+    clear(search.workspace.work_counters)
+    deep_stretch(search.mailboxes, workers, plan, until, usable, frontier, search.workspace, output)
 
 
 @helper
@@ -287,7 +289,7 @@ def _start(search: Search, sell: SellChunks | None, sources: NDArray) -> None:
 def _parallel_work(search: Search, step: Step) -> int:
     if step.kind == _PULL:
         return max(step.level.edges, 2 * step.level.unvisited)
-    return step.level.edges if step.kind == _PUSH else _PAIRED_WORK * _may_pair(search, step)
+    return step.level.edges if step.kind == _PUSH else _deep_work(search, step)
 
 
 @helper
@@ -305,7 +307,7 @@ def _settle_frontier(search: Search, step: Step, split: int, output: Output) -> 
     """Put the frontier, the visited set and the parents in the form that the step needs."""
     frontier, counts = search.frontier, search.frontier.counts
     use_flags(frontier, step.kind == _DEEP)
-    if counts[OPENED] and step.kind != _NARROW:
+    if step.kind != _NARROW and step.kind != _DEEP:
         pending = slice(counts[WRITTEN], counts[TAIL])
         write_parents(frontier.queue[pending], frontier.queue_parents[pending], output)
         counts[WRITTEN] = counts[TAIL]
