@@ -1,26 +1,36 @@
 """Engine: a prepared graph, with all that a user can ask of it."""
 
 import os
-from typing import Any
+from typing import TYPE_CHECKING, Any
 
 import numpy as np
 from numpy.typing import NDArray
 
-from hetbfs.algorithms.betweenness import query as betweenness
 from hetbfs.algorithms.bfs import query as bfs
-from hetbfs.algorithms.components.query import components
-from hetbfs.algorithms.dijkstra import query as dijkstra
-from hetbfs.algorithms.distances import extremes
-from hetbfs.algorithms.distances import query as distances
 from hetbfs.algorithms.distances.result import DistanceSummary
 from hetbfs.algorithms.local import query as local
 from hetbfs.algorithms.local.result import Neighbourhood
-from hetbfs.algorithms.sssp import query as sssp
 from hetbfs.api import pickling, tables
 from hetbfs.api.result import Result, WeightedResult
 from hetbfs.api.wrapper import Wrapper
+from hetbfs.core.deferred import Deferred
 from hetbfs.core.prepared import PreparedGraph
 from hetbfs.io.native.saved import save_prepared
+
+if TYPE_CHECKING:
+    from hetbfs.algorithms.betweenness import query as betweenness
+    from hetbfs.algorithms.components import query as components
+    from hetbfs.algorithms.dijkstra import query as dijkstra
+    from hetbfs.algorithms.distances import extremes
+    from hetbfs.algorithms.distances import query as distances
+    from hetbfs.algorithms.sssp import query as sssp
+else:
+    betweenness = Deferred("betweenness.query")
+    components = Deferred("components.query")
+    dijkstra = Deferred("dijkstra.query")
+    distances = Deferred("distances.query")
+    extremes = Deferred("distances.extremes")
+    sssp = Deferred("sssp.query")
 
 
 class Engine(Wrapper[PreparedGraph]):
@@ -187,7 +197,7 @@ class Engine(Wrapper[PreparedGraph]):
         Returns:
             An int32 for each position: 0, 1, ... in order of the components' first vertices.
         """
-        return components(self._inner, connection).labels
+        return components.components(self._inner, connection).labels
 
     def betweenness(
         self, sources: Any = None, normalized: bool = True, *, weighted: bool = False

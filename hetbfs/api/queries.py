@@ -1,25 +1,31 @@
 """Each of an engine's queries as a function that takes the graph first."""
 
-from typing import Any
+from typing import TYPE_CHECKING, Any
 
 import numpy as np
 from numpy.typing import NDArray
 
 from hetbfs.algorithms.bfs.query import ALGORITHM as BFS
-from hetbfs.algorithms.components.query import is_strong
-from hetbfs.algorithms.dijkstra import query as dijkstra
 from hetbfs.algorithms.distances.result import DistanceSummary
 from hetbfs.algorithms.local import query as local
 from hetbfs.algorithms.local.result import Neighbourhood
-from hetbfs.algorithms.sssp.query import ALGORITHM as SSSP
-from hetbfs.algorithms.sssp.query import checked_max_distance
 from hetbfs.api.engine import Engine
 from hetbfs.api.graph import Graph, as_graph
 from hetbfs.api.result import Result, WeightedResult
 from hetbfs.core.config import RunConfig
+from hetbfs.core.deferred import Deferred
 from hetbfs.core.prepared import PreparedGraph
 from hetbfs.core.unprepared import unprepared
 from hetbfs.runtime import arguments
+
+if TYPE_CHECKING:
+    from hetbfs.algorithms.components import query as components_query
+    from hetbfs.algorithms.dijkstra import query as dijkstra
+    from hetbfs.algorithms.sssp import query as sssp_query
+else:
+    components_query = Deferred("components.query")
+    dijkstra = Deferred("dijkstra.query")
+    sssp_query = Deferred("sssp.query")
 
 
 def _kept(
@@ -81,9 +87,11 @@ def sssp(
         device: As for `prepare`.
         threads: The number of CPU threads.
     """
-    checked_max_distance(max_distance)
+    sssp_query.checked_max_distance(max_distance)
     kept = _kept(graph, True, device, threads)
-    return WeightedResult(kept.open_idle(SSSP).sssp(source, max_distance, target), kept.config.device)
+    return WeightedResult(
+        kept.open_idle(sssp_query.ALGORITHM).sssp(source, max_distance, target), kept.config.device
+    )
 
 
 def shortest_path(graph: Any, source: Any, target: Any, weighted: bool = False) -> list | None:
@@ -239,7 +247,7 @@ def components(graph: Any, connection: str = "weak", *, threads: int | None = No
         connection: "weak" or "strong".
         threads: The number of CPU threads.
     """
-    is_strong(connection)  # before a file is read
+    components_query.is_strong(connection)  # before a file is read
     return _once(graph, False, "cpu", threads).components(connection)
 
 

@@ -6,7 +6,6 @@ import numpy as np
 from numpy.typing import NDArray
 
 from hetbfs.algorithms.bfs.cpu.backend import CpuBackend
-from hetbfs.algorithms.bfs.cuda.backend import GpuBackend
 from hetbfs.algorithms.bfs.policy import UNBOUNDED, Policy, default_alpha
 from hetbfs.algorithms.bfs.protocol import NO_TARGET, AnyTrace, Backend, Query, Trace, Tree
 from hetbfs.algorithms.bfs.result import SearchResult
@@ -122,6 +121,8 @@ def _open_cpu(prepared: PreparedGraph) -> Searcher:
 
 
 def _open_cuda(prepared: PreparedGraph, gpu: CudaDevice) -> Searcher:
+    from hetbfs.algorithms.bfs.cuda.backend import GpuBackend
+
     backend = GpuBackend(prepared, gpu)
     prepared.notes.update(backend.notes)
     return Searcher(prepared, backend)

@@ -1,15 +1,21 @@
 """Check the arguments of a local question."""
 
-from typing import Any
+from typing import TYPE_CHECKING, Any
 
 from numpy.typing import NDArray
 
-from hetbfs.algorithms.dijkstra import query as dijkstra
-from hetbfs.algorithms.distances import weighted as by_weight
 from hetbfs.algorithms.local.cpu import LocalSearcher
 from hetbfs.algorithms.local.result import Neighbourhood
+from hetbfs.core.deferred import Deferred
 from hetbfs.core.prepared import Algorithm, PreparedGraph
 from hetbfs.runtime import arguments, limits
+
+if TYPE_CHECKING:
+    from hetbfs.algorithms.dijkstra import query as dijkstra
+    from hetbfs.algorithms.distances import weighted as by_weight
+else:
+    dijkstra = Deferred("dijkstra.query")
+    by_weight = Deferred("distances.weighted")
 
 ALGORITHM = Algorithm("local", cpu=LocalSearcher, precompiled=True)
 

@@ -10,7 +10,6 @@ import numpy as np
 from numpy.typing import NDArray
 
 from hetbfs.algorithms.sssp.cpu import CpuBackend
-from hetbfs.algorithms.sssp.cuda.backend import GpuBackend
 from hetbfs.algorithms.sssp.protocol import NO_TARGET, Answer, Backend, Query
 from hetbfs.algorithms.sssp.result import WeightedSearchResult
 from hetbfs.core.prepared import Algorithm, PreparedGraph
@@ -109,6 +108,8 @@ def _open_cpu(prepared: PreparedGraph) -> WeightedSearcher:
 
 
 def _open_cuda(prepared: PreparedGraph, gpu: CudaDevice) -> WeightedSearcher:
+    from hetbfs.algorithms.sssp.cuda.backend import GpuBackend
+
     layout, method = prepared.layout, prepared.config.options.method
     pulls = prepared.reused and layout.incoming is not None and _pulls(layout, method)
     backend = GpuBackend(prepared.on_gpu(gpu), prepared.config.pool, pulls, eager=method == "bottom-up")
