@@ -25,6 +25,7 @@ nav:
       - use.md
       - paths.md
       - weights.md
+      - hierarchy.md
       - many.md
       - centrality.md
       - networkx.md
@@ -53,6 +54,7 @@ nav:
       - measurements/search.md
       - measurements/paths.md
       - measurements/weights.md
+      - measurements/hierarchy.md
       - measurements/many.md
       - measurements/shapes.md
       - measurements/centrality.md
@@ -72,6 +74,7 @@ nav:
       - internals/search.md
       - internals/paths.md
       - internals/weights.md
+      - internals/hierarchy.md
       - internals/many.md
       - internals/centrality.md
       - internals/networkx.md

@@ -42,6 +42,10 @@ def test_the_commands_write_it_and_use_it(tmp_path, capsys, no_plain_search):
     assert cli.main(["convert", str(edges), saved, "--weights", "--prepare", "--hierarchy"]) == 0
     assert cli.main(["info", saved]) == 0
     assert "shortcuts" in capsys.readouterr().out
+    (tmp_path / "sources.txt").write_text("a\n")
+    assert cli.main(["distances", saved, "--sources", str(tmp_path / "sources.txt"), "--weights"]) == 0
+    assert capsys.readouterr().out.endswith('"a","d",6\n')
+    assert cli.main(["centrality", saved, "--kind", "closeness", "--weights"]) == 0
 
 
 def test_a_changed_byte_is_refused(tmp_path):

@@ -5,7 +5,7 @@ import pytest
 
 import hetbfs
 from hetbfs.layout import contraction
-from hetbfs_kernels.cpu.hierarchy import witness
+from hetbfs_kernels.cpu.hierarchy import rounds, witness
 from tests.algorithms.sssp.cases import weighted
 from tests.strategies import make_case
 
@@ -35,9 +35,21 @@ def test_it_stops_when_its_work_is_spent(monkeypatch):
     assert sum(work) < 1500 * (1000 + contraction._SPARE_VERTICES)
 
 
+def test_ctrl_c_ends_it_and_leaves_the_graph_usable(monkeypatch):
+    def interrupt(*_):
+        raise KeyboardInterrupt
+
+    graph = hetbfs.Graph.from_edges(np.arange(200), np.arange(1, 201), weights=np.ones(200))
+    with monkeypatch.context() as patch:
+        patch.setattr(rounds, "rewrite", interrupt)
+        with pytest.raises(KeyboardInterrupt):
+            hetbfs.prepare(graph, "cpu", hierarchy=True)
+    assert hetbfs.prepare(graph, "cpu", hierarchy=True).pair_distances([0], [200], weighted=True) == [200]
+
+
 def test_a_path_takes_few_rounds(monkeypatch):
-    rounds, finish = [], contraction._Contraction.finish
-    monkeypatch.setattr(contraction._Contraction, "finish", lambda *given: rounds.append(finish(*given)))
+    done, finish = [], contraction._Contraction.finish
+    monkeypatch.setattr(contraction._Contraction, "finish", lambda *given: done.append(finish(*given)))
     graph = hetbfs.Graph.from_edges(np.arange(2000), np.arange(1, 2001), weights=np.ones(2000))
     assert hetbfs.prepare(graph, "cpu", hierarchy=True).info["hierarchy"]["core"] == 0
-    assert len(rounds) < 60
+    assert len(done) < 60
