@@ -35,7 +35,7 @@ def new_search(size: int, kind: DTypeLike, listed_arcs: int | None = None) -> se
         order=np.empty(size + 1, np.uint32),
         queue=new_queue(size),
         is_target=np.zeros(size + 1, np.uint8),
-        arcs=np.empty(1 + (size if listed_arcs is None else listed_arcs), np.int64),
+        arcs=None if listed_arcs is None else np.empty(listed_arcs, np.int64),
         tails=None if listed_arcs is None else np.empty(listed_arcs, np.uint32),
         state=buffers.aligned_zeros(search.STATE_SIZE, np.int64),
     )

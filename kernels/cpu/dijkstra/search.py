@@ -5,7 +5,7 @@ from typing import NamedTuple
 import numpy as np
 from numpy.typing import NDArray
 
-from ..support.intrinsics import prefetch
+from ..support.intrinsics import lowest_bit, prefetch
 from ..support.jit import helper, i64, u64
 from .tournament import Queue, forget_queued, lower, lowest_key, pop, reset
 
@@ -14,6 +14,7 @@ from .tournament import Queue, forget_queued, lower, lowest_key, pop, reset
 STATE_SIZE = 8
 SETTLED, LISTED, TARGETS_LEFT, BUDGET, SOURCE, OVERFLOWED = range(6)
 NO_TARGETS = -1
+_ARCS_PER_MASK = 60
 
 
 class Rows(NamedTuple):
@@ -31,21 +32,44 @@ class Search(NamedTuple):
     order: NDArray[np.uint32]  # the settled vertices, nearest first; the queue's `slots` give their indices
     queue: Queue
     is_target: NDArray[np.uint8]  # by vertex
-    # The arcs that were on a shortest path to their head when they were scanned; with one to spare. Unless
-    # there are `tails`, only one row's are kept.
-    arcs: NDArray[np.int64]
+    # For counting paths: the arcs that were on a shortest path to their head when they were scanned.
+    arcs: NDArray[np.int64] | None
     tails: NDArray[np.uint32] | None  # beside `arcs`, as indices in `order`
     state: NDArray[np.int64]
 
 
 @helper
-def _keep(tails: NDArray | None, first: int, stop: int, tail: int) -> int:
-    """Returns how many arcs stay listed."""
-    if tails is None:
-        return 0
-    for index in range(first, stop):
-        tails[u64(index)] = tail
-    return stop
+def _list(arcs: NDArray | None, tails: NDArray | None, listed: int, arc: int, tail: int) -> int:
+    """Returns how many arcs are now listed."""
+    if arcs is None or tails is None:
+        return listed
+    arcs[u64(listed)], tails[u64(listed)] = arc, tail
+    return listed + 1
+
+
+@helper
+def _is_no_longer(rows: Rows, distances: NDArray, own: float, arc: int) -> int:
+    return i64(own + rows.weights[u64(arc)] <= distances[rows.neighbours[u64(arc)]])
+
+
+@helper
+def _candidates(rows: Rows, distances: NDArray, own: float, first: int, count: int) -> int:
+    """A bit for each of `count` arcs: whether the way along it is no longer than the best so far.
+
+    It stores nothing, so its loads overlap, and it takes four at once, so a short row has no branch.
+    """
+    mask, last = 0, first + count - 1
+    arc = first + (count - 1 & -4)
+    while arc >= first:  # downwards, since LLVM would turn the same loop upwards into slow gathers
+        mask = (
+            mask << 4
+            | _is_no_longer(rows, distances, own, arc)
+            | _is_no_longer(rows, distances, own, min(arc + 1, last)) << 1
+            | _is_no_longer(rows, distances, own, min(arc + 2, last)) << 2
+            | _is_no_longer(rows, distances, own, min(arc + 3, last)) << 3
+        )
+        arc -= 4
+    return mask & (1 << count) - 1
 
 
 @helper
@@ -75,20 +99,21 @@ def settle(rows: Rows, search: Search, limit: float) -> bool:
         vertex = u64(pop(queue))
         order[u64(settled)], queue.slots[vertex] = vertex, settled
         targets -= is_target[vertex]
-        own, first, start = distances[vertex], listed, starts[vertex]
-        stop = ends[vertex] if own + lightest <= limit else start
-        for arc in range(start, stop):
-            arcs[u64(listed)] = arc
-            listed += own + weights[u64(arc)] <= distances[neighbours[u64(arc)]]
-        for index in range(first, listed):
-            arc = arcs[u64(index)]
-            head, distance = i64(neighbours[u64(arc)]), own + weights[u64(arc)]
-            prefetch(neighbours, starts[u64(head)])
-            if distance <= limit:
-                reach(search, head, distance)
-        listed = _keep(tails, first, listed, settled)
+        own, first = distances[vertex], starts[vertex]
+        stop = ends[vertex] if own + lightest <= limit else first
+        budget -= 1 + stop - first
+        while first < stop:
+            mask = _candidates(rows, distances, own, first, min(stop - first, _ARCS_PER_MASK))
+            while mask:
+                arc, mask = first + lowest_bit(mask), mask & mask - 1
+                head, distance = i64(neighbours[u64(arc)]), own + weights[u64(arc)]
+                prefetch(neighbours, starts[u64(head)])
+                prefetch(weights, starts[u64(head)])
+                listed = _list(arcs, tails, listed, arc, settled)
+                if distance <= limit:
+                    reach(search, head, distance)
+            first += _ARCS_PER_MASK
         settled += 1
-        budget -= 1 + stop - start
     state[SETTLED], state[LISTED], state[TARGETS_LEFT], state[BUDGET] = settled, listed, targets, budget
     return not (lowest_key(queue) < np.inf and targets)
 
