@@ -28,6 +28,7 @@ nav:
       - hierarchy.md
       - many.md
       - centrality.md
+      - streets.md
       - networkx.md
       - first-call.md
   - Files:

@@ -11,12 +11,14 @@ from numpy.typing import DTypeLike, NDArray
 from hetbfs.algorithms.dijkstra import workspace
 from hetbfs.algorithms.dijkstra.pairs import PairSearcher
 from hetbfs.algorithms.dijkstra.result import Reached
+from hetbfs.algorithms.dijkstra.wide import WideSearcher
 from hetbfs.core.prepared import PreparedGraph
 from hetbfs.graph.csr import CSR
 from hetbfs.graph.weights import distance_type
 from hetbfs.layout.layout import Layout
 from hetbfs.runtime import buffers, progress
 from hetbfs_kernels.cpu.dijkstra import answers as kernels
+from hetbfs_kernels.cpu.dijkstra import lanes
 from hetbfs_kernels.cpu.dijkstra.search import NO_TARGETS, OVERFLOWED, SETTLED, Rows, Search
 from hetbfs_kernels.cpu.support import jit
 
@@ -38,6 +40,15 @@ class Space(NamedTuple):
 
 def _new_space(size: int, kind: np.dtype) -> Space:
     return Space(workspace.new_search(size, kind), np.empty(size, kind))
+
+
+class _Ways(NamedTuple):
+    """To fill one output: by single searches, by shared ones, or by those of `sssp`."""
+
+    single: Callable
+    shared: Callable
+    by_buckets: Callable[[], None]
+    output: Any
 
 
 class _ListBuffer:
@@ -77,7 +88,7 @@ class Dijkstra:
         self._spares = workspace.Spares(
             functools.partial(_new_space, layout.size, self.type), workspace.BYTES_PER_VERTEX * layout.size
         )
-        self._find_within = kernels.find_within
+        self._find_within, self._wide = kernels.find_within, WideSearcher(layout, self._pool)
         self._pairs = None if weights is None else PairSearcher(layout.outgoing, layout.incoming, self._pool)
 
     @property
@@ -95,20 +106,82 @@ class Dijkstra:
 
     def fill_table(self, sources: NDArray, targets: NDArray, limit: float, table: NDArray) -> None:
         """Search from the smaller side: back from the targets if they are fewer."""
-        rows, steps = self._outgoing, (len(targets), 1)
-        if len(targets) < len(sources) and self._layout.incoming is not None:
-            rows, steps, sources, targets = _rows(self._layout.incoming), steps[::-1], targets, sources
-        cells = kernels.Table(table.reshape(-1), *steps, targets)
-        self._run(functools.partial(kernels.fill_table, rows), sources, limit, cells, targets)
+        layout, cells = self._layout, kernels.Table(table.reshape(-1), len(targets), 1, targets)
+        backward = len(targets) < len(sources) and layout.incoming is not None
+        if backward:
+            sources, targets, table = targets, sources, table.T
+            cells = kernels.Table(cells.cells, 1, cells.source_step, targets)
+
+        def by_buckets() -> None:
+            positions, isolated = (
+                layout.new_to_old.take(targets, mode="clip"),
+                np.flatnonzero(targets == layout.size),
+            )
+
+            def take(index: int, distances: NDArray) -> None:
+                table[index], table[index, isolated] = distances.take(positions), np.inf
+
+            self._wide.each_by_buckets(sources, take)
+
+        self._answer(
+            _Ways(kernels.fill_table, lanes.fill_table, by_buckets, cells), sources, backward, limit, targets
+        )
 
     def totals(self, sources: NDArray[np.uint32], backward: bool) -> NDArray[np.float64]:
-        rows, totals = (
-            self._layout.incoming if backward else self._layout.outgoing,
-            np.empty((len(sources), 4)),
-        )
-        assert rows is not None
-        self._run(functools.partial(kernels.add_up, _rows(rows)), sources, math.inf, totals, sources[:0])
+        totals = np.empty((len(sources), 4))
+
+        def take(index: int, distances: NDArray) -> None:
+            reached = distances[distances < np.inf].astype(np.float64, copy=False)
+            totals[index] = (
+                len(reached) or 1,
+                reached.sum(),
+                (1 / reached[reached > 0]).sum(),
+                reached.max(initial=0),
+            )
+
+        ways = _Ways(kernels.add_up, lanes.add_up, lambda: self._wide.each_by_buckets(sources, take), totals)
+        self._answer(ways, sources, backward, math.inf, sources[:0])
         return totals
+
+    def _answer(self, ways: _Ways, sources: NDArray, backward: bool, limit: float, targets: NDArray) -> None:
+        """A faster way is taken if there is one, and a trial search proves wide."""
+        layout, wide = self._layout, self._wide
+        rows = _rows(layout.incoming) if backward and layout.incoming is not None else self._outgoing
+        single, shares = functools.partial(ways.single, rows), wide.can_share(len(sources))
+        jit.expect_searches(len(sources), layout.outgoing.num_arcs + len(targets))
+        has_faster = shares or (wide.is_large and not (backward and layout.directed))
+        if not (
+            has_faster
+            and limit == math.inf
+            and self._is_wide(rows, sources, targets)
+            and not wide.may_overflow
+        ):
+            self._run(single, sources, limit, ways.output, targets)
+        elif shares:
+            wide.share(ways.shared, rows, sources, ways.output)
+        else:
+            ways.by_buckets()
+
+    def _is_wide(self, rows: Rows, sources: NDArray, targets: NDArray) -> bool:
+        """Whether any of three searches covers an eighth of the graph before its last target."""
+        layout = self._layout
+        search, _ = space = self._spares.borrow()
+        job = kernels.Job(
+            sources[:: len(sources) // 3 + 1].copy(),
+            np.zeros(1, np.int64),
+            math.inf,
+            self._mark(search, targets),
+        )
+        is_wide = kernels.try_searches(rows, search, job, (layout.size + layout.outgoing.num_arcs) // 8)
+        search.is_target[targets] = 0
+        self._refuse_overflow([space])
+        self._spares.idle.append(space)
+        return is_wide
+
+    def _mark(self, search: Search, targets: NDArray) -> int:
+        """Returns how many distinct targets a search can reach, or NO_TARGETS."""
+        search.is_target[targets] = 1
+        return int(np.count_nonzero(search.is_target[:-1])) if len(targets) else NO_TARGETS
 
     def _run(self, kernel: Callable, sources: NDArray, limit: float, output: Any, targets: NDArray) -> None:
         """Each search ends at the last of the targets, if there are any."""
@@ -118,11 +191,8 @@ class Dijkstra:
             space.search.is_target[targets] = 1
             return space
 
-        size = self._layout.size
-        jit.expect_searches(len(sources), self._layout.outgoing.num_arcs + len(targets))
         team = workspace.Team(borrow, self._spares.nbytes, self._pool, len(sources))
-        count = int(np.count_nonzero(team.spaces[0].search.is_target[:size])) if len(targets) else NO_TARGETS
-        job = kernels.Job(sources, team.taken, limit, count)
+        job = kernels.Job(sources, team.taken, limit, self._mark(team.spaces[0].search, targets))
         with progress.phase(f"Searching from {len(sources):,} sources", len(sources)) as phase:
             team.run(lambda space, budget: kernel(space.search, job, output, budget), phase)
         for space in team.spaces:

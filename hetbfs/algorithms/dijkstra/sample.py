@@ -6,9 +6,11 @@ import numpy as np
 
 from hetbfs.algorithms.dijkstra import query, verify
 from hetbfs.algorithms.distances import weighted
+from hetbfs.algorithms.distances.result import DistanceSummary
 from hetbfs.core.samples import Sample
 
 _LIMIT = 2.0
+_SHARING = 64  # sources
 
 
 def sample_job(sample: Sample) -> None:
@@ -20,6 +22,7 @@ def sample_job(sample: Sample) -> None:
                 verify.check_neighbourhoods(graph, limit, batch)
     if has_weights:
         _by_weight(sample)
+        _sharing_scans(sample)
 
 
 def _by_weight(sample: Sample) -> None:
@@ -33,3 +36,13 @@ def _by_weight(sample: Sample) -> None:
         verify.check_pairs(graph, sources[:1], sources[1:2], pairs)
         verify.check_summary(graph, sources[:1], summary)
         verify.check_within(graph, sources, _LIMIT, near)
+
+
+def _sharing_scans(sample: Sample) -> None:
+    prepared, sources, graph = sample
+    starts = np.resize(np.array(sources, np.uint32), _SHARING)
+    ends = np.arange(len(prepared.ids), dtype=np.uint32)
+    table, summary = weighted.table(prepared, starts, ends, math.inf), weighted.summarise(prepared, starts)
+    if graph is not None:
+        verify.check_table(graph, sources[:2], ends.tolist(), table[:2])
+        verify.check_summary(graph, sources[:2], DistanceSummary(*(field[:2] for field in summary)))

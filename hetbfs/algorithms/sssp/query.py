@@ -91,7 +91,7 @@ def _with_isolated(answer: Answer, positions: NDArray[np.uint32]) -> Answer:
     return answer._replace(num_reached=answer.num_reached + len(positions))
 
 
-def _pulls(layout: Layout, method: str) -> bool:
+def pulls(layout: Layout, method: str) -> bool:
     """On roads and meshes a sweep moves the search on by only a few hops."""
     if method in ("top-down", "bottom-up"):
         return method == "bottom-up"
@@ -102,7 +102,7 @@ def _open_cpu(prepared: PreparedGraph) -> WeightedSearcher:
     layout, method, pool = prepared.layout, prepared.config.options.method, prepared.config.pool
     required(layout.outgoing.weights)
     graph = (
-        weighted.build(layout, _pulls(layout, method), pool) if prepared.reused else weighted.borrow(layout)
+        weighted.build(layout, pulls(layout, method), pool) if prepared.reused else weighted.borrow(layout)
     )
     return WeightedSearcher(prepared, CpuBackend(graph, pool, eager=method == "bottom-up"))
 
@@ -111,8 +111,8 @@ def _open_cuda(prepared: PreparedGraph, gpu: CudaDevice) -> WeightedSearcher:
     from hetbfs.algorithms.sssp.cuda.backend import GpuBackend
 
     layout, method = prepared.layout, prepared.config.options.method
-    pulls = prepared.reused and layout.incoming is not None and _pulls(layout, method)
-    backend = GpuBackend(prepared.on_gpu(gpu), prepared.config.pool, pulls, eager=method == "bottom-up")
+    may_pull = prepared.reused and layout.incoming is not None and pulls(layout, method)
+    backend = GpuBackend(prepared.on_gpu(gpu), prepared.config.pool, may_pull, eager=method == "bottom-up")
     return WeightedSearcher(prepared, backend)
 
 

@@ -20,7 +20,7 @@ from ..dijkstra.search import (
 )
 from ..dijkstra.search import Search as Dijkstra
 from ..support.jit import helper, i64, kernel, u64
-from .core import Core, Sources
+from .core import Core, Sources, note_arc
 from .single import DONE, adopt, are_all_done, go_back, is_explored
 from .single import Search as Counting
 
@@ -59,7 +59,8 @@ def _keep_shortest(search: Search) -> int:
         distance = own + rows.weights[u64(arc)]
         if distance == own:
             search.lost_arc[0] = arc
-        arcs[u64(kept)], pairs[u64(kept), 0], pairs[u64(kept), 1] = arc, tail, queue.slots[head]
+        pairs[u64(kept), 0], pairs[u64(kept), 1] = tail, queue.slots[head]
+        note_arc(search.counting.arc_ids, kept, arc)
         kept += distance == distances[head]
     return kept
 

@@ -63,6 +63,18 @@ def _release(search: Search) -> None:
 
 
 @kernel
+def try_searches(rows: Rows, search: Search, job: Job, budget: int) -> bool:
+    """Whether the search from any source takes more than `budget`. It keeps nothing."""
+    index = 0
+    while index >= 0:
+        search.state[BUDGET] = budget
+        index = _finish_next(rows, search, job)
+        if index != _NONE_LEFT:
+            _release(search)
+    return index == _UNFINISHED
+
+
+@kernel
 def fill_table(rows: Rows, search: Search, job: Job, table: Table, budget: int) -> bool:
     search.state[BUDGET] = budget
     while search.state[BUDGET] > 0:

@@ -14,7 +14,7 @@ from .tournament import Queue, forget_queued, lower, lowest_key, pop, reset
 STATE_SIZE = 8
 SETTLED, LISTED, TARGETS_LEFT, BUDGET, SOURCE, OVERFLOWED = range(6)
 NO_TARGETS = -1
-_ARCS_PER_MASK = 60
+ARCS_PER_MASK = 60
 
 
 class Rows(NamedTuple):
@@ -103,7 +103,7 @@ def settle(rows: Rows, search: Search, limit: float) -> bool:
         stop = ends[vertex] if own + lightest <= limit else first
         budget -= 1 + stop - first
         while first < stop:
-            mask = _candidates(rows, distances, own, first, min(stop - first, _ARCS_PER_MASK))
+            mask = _candidates(rows, distances, own, first, min(stop - first, ARCS_PER_MASK))
             while mask:
                 arc, mask = first + lowest_bit(mask), mask & mask - 1
                 head, distance = i64(neighbours[u64(arc)]), own + weights[u64(arc)]
@@ -112,7 +112,7 @@ def settle(rows: Rows, search: Search, limit: float) -> bool:
                 listed = _list(arcs, tails, listed, arc, settled)
                 if distance <= limit:
                     reach(search, head, distance)
-            first += _ARCS_PER_MASK
+            first += ARCS_PER_MASK
         settled += 1
     state[SETTLED], state[LISTED], state[TARGETS_LEFT], state[BUDGET] = settled, listed, targets, budget
     return not (lowest_key(queue) < np.inf and targets)

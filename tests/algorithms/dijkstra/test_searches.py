@@ -7,7 +7,7 @@ from hypothesis import strategies as st
 from scipy.sparse import csgraph
 
 import hetbfs
-from hetbfs.algorithms.dijkstra import cpu, workspace
+from hetbfs.algorithms.dijkstra import cpu, wide, workspace
 from hetbfs.algorithms.distances import extremes, query
 from hetbfs.runtime import limits
 from tests.algorithms.sssp.cases import SPREADS, weighted
@@ -23,6 +23,13 @@ def _short_calls(monkeypatch):
     monkeypatch.setattr(cpu, "_LISTED_PER_THREAD", 40)
 
 
+@pytest.fixture(params=["single", "shared", "buckets"])
+def way(request, monkeypatch):
+    """How wide searches are made."""
+    monkeypatch.setattr(wide.WideSearcher, "can_share", lambda *_: request.param == "shared")
+    monkeypatch.setattr(wide.WideSearcher, "is_large", request.param == "buckets")
+
+
 def middle(table):
     """A limit that some distance equals."""
     finite = np.sort(table[table < np.inf])
@@ -33,9 +40,9 @@ def roads():
     return hetbfs.Graph.from_edges(list("abca"), list("bcdd"), weights=[1, 2, 3, 10])
 
 
-@settings(max_examples=30)
+@settings(max_examples=20)
 @given(**graphs)
-def test_tables(case, spread, seed):
+def test_tables(way, case, spread, seed):
     graph, matrix = weighted(case, spread, seed)
     engine, expected = hetbfs.prepare(weighted(case, spread, seed)[0], "cpu", 3), csgraph.dijkstra(matrix)
     few, many = (np.random.default_rng(seed).integers(case.count, size=count) for count in (3, 20))
@@ -54,9 +61,9 @@ def test_tables(case, spread, seed):
     assert engine.distances(few, [], weighted=True).shape == (3, 0)
 
 
-@settings(max_examples=20)
+@settings(max_examples=12)
 @given(**graphs)
-def test_totals_closeness_and_diameter(case, spread, seed):
+def test_totals_closeness_and_diameter(way, case, spread, seed):
     graph, matrix = weighted(case, spread, seed)
     table = csgraph.dijkstra(matrix)
     finite, inverses = np.where(table < np.inf, table, 0), 1 / np.where(table > 0, table, np.inf)
@@ -139,7 +146,7 @@ QUERIES = [
 
 
 @pytest.mark.parametrize("query", QUERIES)
-def test_missing_weights_and_sums_too_large_are_errors(query):
+def test_missing_weights_and_sums_too_large_are_errors(way, query):
     with pytest.raises(ValueError, match="no weights"):
         query(hetbfs.Graph.from_edges([0, 1], [1, 2]))
     with pytest.raises(ValueError, match="too large"):
