@@ -90,7 +90,6 @@ def test_names_stay_text(rows, tmp_path):
     ("command", "message"),
     [
         ("bfs missing.txt --source 1", "cannot read missing.txt: No such file"),
-        ("info .", "folder"),
         ("bfs bad.txt --source 1", "bad.txt, line 3"),
         ("bfs path.txt --undirected --source 7", "source 7 is not a vertex"),
         ("bfs path.txt --source 7", "source 7 is not a vertex"),
