@@ -44,7 +44,7 @@ class SpinPool:
             if not self.mailboxes.item(worker, parallel.SPINNING):
                 self._pool.start_spinning(worker, self._loops[worker - 1])
 
-    def run(self, kernel: Callable[..., bool], workers: int, *arguments: Any) -> None:
+    def run(self, kernel: Callable[..., object], workers: int, *arguments: Any) -> None:
         if workers == 1:
             kernel(self.mailboxes, 1, *arguments)
         else:

@@ -11,83 +11,27 @@ import sys
 import numpy as np
 from numpy.typing import NDArray
 
+from hetbfs.algorithms.sssp import workspace
 from hetbfs.algorithms.sssp.protocol import NO_TARGET, Answer, Query
 from hetbfs.layout.weighted import WeightedLayout
 from hetbfs.runtime import limits
 from hetbfs.runtime.buffers import BufferPool, aligned_zeros
 from hetbfs.runtime.spin_pool import SpinPool
 from hetbfs.runtime.threads import ThreadPool
-from hetbfs_kernels.cpu.layout.weighted import WeightedRows
-from hetbfs_kernels.cpu.sssp import buckets, output, pull, push, trees
-from hetbfs_kernels.cpu.sssp.columns import MOST_COLUMNS, Columns, fill_columns
+from hetbfs_kernels.cpu.sssp import buckets, output, pull, push, regions, trees
 from hetbfs_kernels.cpu.sssp.state import SCANNED, Labels
 from hetbfs_kernels.cpu.support.lanes import LANES
 
-_BATCH_PER_THREAD = 1 << 15  # vertices and arcs
+_FIRST_WORK_ALONE, _ENTRIES_PER_REGION = 1 << 15, 96
 _NO_QUOTA = 1 << 62
 # Shares of the core's vertices and arcs that are scanned before a horizon is set, and before pulling.
 _HORIZON_AFTER, _PULL_AFTER = 1 / 256, 0.35
 _FIRST_HORIZON = 8  # arcs within it, at the head of an average arc
 _PULL_SOONER = 3  # a search that has reached its horizon pulls after so many times less
 _MAX_SWEEPS = 24
-_SLICES_PER_TASK, _SLICES_PER_CALL = 1 << 12, pull.PART << 11
+_SLICES_PER_CALL = pull.PART << 11
 # Rounding adds at most a weight to each sum, so this many times a path's weight is a safe bound.
 _ROUNDING_MARGIN = 3
-
-
-def _new_queue(core: int, requests: int) -> buckets.Queue:
-    """Pages take memory only once a search writes to them."""
-    entries = 2 * core + requests
-    chunks = entries // (buckets.CHUNK - 1) + min(entries, buckets.RING + 1) + 1
-    return buckets.Queue(
-        tops=np.zeros(buckets.RING + 1, np.int64),
-        chunks=np.empty(chunks * buckets.CHUNK, np.uint32),
-        heap_keys=np.empty(entries, np.float64),
-        heap_vertices=np.empty(entries, np.uint32),
-        listed=np.empty(core, np.uint32),
-        counts=np.zeros(buckets.COUNTS, np.int64),
-        reals=np.zeros(buckets.REALS),
-    )
-
-
-def _new_batch(graph: WeightedLayout, threads: int) -> push.Batch:
-    room = min(_BATCH_PER_THREAD * threads, graph.core + graph.num_arcs + 1)
-    requests = room + graph.max_degree + 1
-    return push.Batch(
-        vertices=np.empty(room, np.uint32),
-        starts=np.empty(room + 1, np.int64),
-        heads=np.empty(requests, np.uint32),
-        parents=np.empty(requests, np.uint32),
-        distances=np.empty(requests, graph.distance_type),
-        spans=np.zeros((threads, 2), np.int64),
-        tallies=np.zeros(push.TALLIES, np.int64),
-    )
-
-
-def _new_columns(rows: WeightedRows, unreached: int, pool: ThreadPool) -> Columns:
-    degrees = np.diff(rows.offsets)
-    widths = np.maximum.reduceat(degrees, np.arange(0, len(degrees), LANES)).clip(max=MOST_COLUMNS)
-    starts = np.concatenate([[0], LANES * widths.cumsum()])
-    is_float = rows.weights.dtype.kind == "f"
-    kind = rows.weights.dtype if is_float else np.min_scalar_type(rows.weights.max())
-    tails, weights = aligned_zeros(int(starts[-1]), np.uint32), aligned_zeros(int(starts[-1]), kind)
-    tails.fill(unreached)
-    weights.fill(np.inf if is_float else np.iinfo(kind).max)
-    columns = Columns(starts, tails, weights, np.zeros(len(widths), np.uint16))
-    pool.sweep(lambda part: fill_columns(part.start, part.stop, rows, columns), len(widths), _SLICES_PER_TASK)
-    return columns
-
-
-def _new_sweep(graph: WeightedLayout, threads: int) -> pull.Sweep:
-    return pull.Sweep(
-        changed=aligned_zeros(-(-graph.core // LANES), np.uint16),
-        next_part=np.zeros(1, np.int64),
-        limits=np.zeros(3, graph.distance_type),
-        totals=aligned_zeros((threads, pull.TOTALS), np.float64),
-        best=aligned_zeros((threads, pull.PART, LANES), graph.distance_type),
-        via=aligned_zeros((threads, pull.PART, LANES), np.uint32),
-        long_rows=aligned_zeros((threads, pull.PART * LANES), np.uint32),
-    )
 
 
 class CpuBackend:
@@ -103,10 +47,11 @@ class CpuBackend:
             np.empty(graph.core, np.uint8),
             layout.new_to_old,
         )
-        self._batch = _new_batch(graph, pool.size)
-        self._queue = _new_queue(graph.core, len(self._batch.heads) + push.SMALL_HEAP)
-        self._columns = None if graph.incoming is None else _new_columns(graph.incoming, layout.size, pool)
-        self._sweep = _new_sweep(graph, pool.size)
+        self._queue, self._batch = workspace.new_push(graph, pool.size)
+        rows, is_shared = graph.incoming, layout.kind == "deep" and pool.size > 1
+        self._columns = None if rows is None else workspace.new_columns(rows, layout.size, pool)
+        self._sweep = workspace.new_sweep(graph, pool.size)
+        self._regions = workspace.new_regions(graph, pool.size) if is_shared and rows is None else None
         work = 0 if eager else graph.core + graph.num_arcs
         self._horizon_after, self._pull_after = 1 + int(_HORIZON_AFTER * work), 1 + int(_PULL_AFTER * work)
         self._width = max(graph.bucket_width, graph.quantile(0.5) / buckets.RING)
@@ -115,7 +60,9 @@ class CpuBackend:
 
     def search(self, query: Query) -> Answer:
         anchors, bounds = self._start(query.sources), self._bounds(query)
-        if self._columns is None or not self._push_then_pull(bounds):
+        if self._regions is not None:
+            self._push_by_regions(self._regions, bounds)
+        elif self._columns is None or not self._push_then_pull(bounds):
             self._push(bounds)
         self._labels.flags[anchors] = SCANNED
         return self._answer(min(query.max_distance, self._distance_to(query.target)))
@@ -125,6 +72,8 @@ class CpuBackend:
         self.search(Query(np.empty(0, np.uint32), NO_TARGET, 0.0))
         trees.ascend(labels, graph.trees.parents, graph.trees.up, 1, 0)
         buckets.gather(labels, self._queue)
+        if self._regions is not None:
+            self._share(self._regions, self._bounds(Query(np.empty(0, np.uint32), NO_TARGET, 0.0)))
         if self._columns is not None:
             buckets.list_from(labels, buckets.lowest(labels, self._queue), self._queue.listed)
             self._pull(math.inf, math.inf, math.inf)
@@ -180,6 +129,27 @@ class CpuBackend:
             elif status == push.REFILL:
                 buckets.refill(self._labels, self._queue, buckets.gather(self._labels, self._queue))
         return status == push.FINISHED
+
+    def _push_by_regions(self, shared: regions.Regions, bounds: push.Bounds) -> None:
+        """One thread finds the buckets' width, and goes on wherever the regions have too little work."""
+        tallies, counts, alone = self._batch.tallies, self._queue.counts, _FIRST_WORK_ALONE
+        while not self._push(bounds._replace(quota=tallies.item(push.FIRST_SCANS) + alone)):
+            if counts.item(buckets.IN_RING) >= _ENTRIES_PER_REGION * len(shared.queues.tops):
+                self._share(shared, bounds)
+                alone += _FIRST_WORK_ALONE
+            else:
+                alone += alone // 8
+
+    def _share(self, shared: regions.Regions, bounds: push.Bounds) -> None:
+        """Hand the queue to the regions, and take back what they leave."""
+        labels, queue, count = self._labels, self._queue, 0
+        for array in (shared.queues.tops, shared.queues.counts, shared.batches.tallies, shared.sent):
+            array.fill(0)
+        regions.deal(labels, shared, queue, buckets.gather(labels, queue))
+        self._threads.run(regions.push, len(shared.queues.tops), labels, self._graph.outgoing, shared, bounds)
+        for arrays in zip(*shared.queues, strict=True):
+            count += buckets.gather(labels, buckets.Queue(*arrays)._replace(listed=queue.listed[count:]))
+        self._requeue(count)
 
     def _push_then_pull(self, bounds: push.Bounds) -> bool:
         """Whether the search is over. If not, all vertices whose arcs may shorten a path are queued."""

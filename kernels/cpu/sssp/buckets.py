@@ -22,7 +22,6 @@ CHUNK = 64
 # CURRENT is the lowest bucket, and FRESH the first chunk never used. IN_RING includes the round.
 CURRENT, IN_RING, IN_HEAP, FREE, FRESH, HEAP_PUSHES = range(6)
 BASE, WIDTH = range(2)
-COUNTS, REALS = 6, 2
 
 
 class Queue(NamedTuple):
@@ -60,9 +59,10 @@ def _append(queue: Queue, bucket: int, vertex: int) -> None:
 
 @helper
 def add(queue: Queue, vertex: int, distance: float) -> None:
+    """A distance below the lowest bucket goes in that."""
     bucket, counts = bucket_of(queue, distance), queue.counts
     if bucket < counts[CURRENT] + RING:
-        _append(queue, i64(bucket) & (RING - 1), vertex)
+        _append(queue, i64(max(bucket, float(counts[CURRENT]))) & (RING - 1), vertex)
     else:
         heap_push(queue.heap_keys, queue.heap_vertices, counts[IN_HEAP], float(distance), vertex)
         counts[IN_HEAP] += 1
@@ -89,6 +89,17 @@ def remove(queue: Queue, bucket: int, count: int) -> None:
 
 
 @helper
+def open_bucket(queue: Queue) -> bool:
+    """Make the current bucket the round. Returns whether it has an entry."""
+    counts, keys, bucket = queue.counts, queue.heap_keys, queue.counts[CURRENT] & (RING - 1)
+    while counts[IN_HEAP] and bucket_of(queue, keys[0]) < counts[CURRENT] + 1:
+        _append(queue, bucket, heap_pop(keys, queue.heap_vertices, counts[IN_HEAP]))
+        counts[IN_HEAP] -= 1
+    queue.tops[ROUND], queue.tops[bucket] = queue.tops[bucket], 0
+    return queue.tops[ROUND] != 0
+
+
+@helper
 def start_round(queue: Queue, stop: float) -> bool:
     """Make the lowest bucket the round, unless no distance of at most `stop` is left."""
     counts, keys = queue.counts, queue.heap_keys
@@ -99,14 +110,8 @@ def start_round(queue: Queue, stop: float) -> bool:
     current, due = counts[CURRENT], bucket_of(queue, keys[0]) if counts[IN_HEAP] else math.inf
     while not queue.tops[u64(current & (RING - 1))] and due >= current + 1:
         current += 1
-    counts[CURRENT], bucket = current, current & (RING - 1)
-    while counts[IN_HEAP] and bucket_of(queue, keys[0]) < current + 1:
-        _append(queue, bucket, heap_pop(keys, queue.heap_vertices, counts[IN_HEAP]))
-        counts[IN_HEAP] -= 1
-    if bucket_of(queue, stop) < current:
-        return False
-    queue.tops[ROUND], queue.tops[bucket] = queue.tops[bucket], 0
-    return True
+    counts[CURRENT] = current
+    return bucket_of(queue, stop) >= current and open_bucket(queue)
 
 
 @helper
@@ -150,13 +155,18 @@ def gather(labels: Labels, queue: Queue) -> int:
     return count
 
 
+@helper
+def least_distance(labels: Labels, vertices: NDArray) -> float:
+    least = math.inf
+    for vertex in vertices:
+        least = min(least, float(labels.distances[vertex]))
+    return least
+
+
 @kernel
 def refill(labels: Labels, queue: Queue, count: int) -> None:
     """Fill the empty queue with the first `count` of `listed`, in buckets of the present width."""
-    least = math.inf
-    for vertex in queue.listed[:count]:
-        least = min(least, float(labels.distances[vertex]))
-    queue.reals[BASE], queue.counts[CURRENT] = least, 0
+    queue.reals[BASE], queue.counts[CURRENT] = least_distance(labels, queue.listed[:count]), 0
     for vertex in queue.listed[:count]:
         labels.flags[vertex] |= QUEUED
         add(queue, vertex, labels.distances[vertex])

@@ -21,9 +21,8 @@ from .state import QUEUED, SCANNED, Labels
 
 FINISHED, REACHED_QUOTA, PAUSED, WAKE, REFILL = range(5)
 # Work is vertices plus arcs. FIRST_SCANS is never reset here; the others count since the width was weighed.
-FIRST_SCANS, _WORK, _REPEATED, _ROUNDS = range(4)
-TALLIES = 4
-_WORK_PER_CALL = 1 << 24
+FIRST_SCANS, WORK, REPEATED, _ROUNDS = range(4)
+WORK_PER_CALL = 1 << 24
 _WORK_PER_EPOCH = 1 << 14  # the least between two changes of width
 _AMPLE_ROUND = 4096
 _WORK_PER_CUT_ROW = 8  # a guess at the work of a scan that the horizon ends early
@@ -41,7 +40,7 @@ class Batch(NamedTuple):
     heads: NDArray[np.uint32]
     parents: NDArray[np.uint32]  # positions
     distances: NDArray
-    spans: NDArray[np.int64]  # by worker: where its requests begin and end
+    spans: NDArray[np.int64]  # two by worker: where its requests begin and end
     tallies: NDArray[np.int64]
 
 
@@ -57,7 +56,7 @@ class Bounds(NamedTuple):
 
 
 @helper
-def _take_batch(labels: Labels, offsets: NDArray, queue: Queue, batch: Batch, room: int) -> int:
+def take_batch(labels: Labels, offsets: NDArray, queue: Queue, batch: Batch, room: int) -> int:
     """Move vertices from the round to the batch until their work reaches `room`. Returns how many."""
     count = work = repeated = 0
     while queue.tops[ROUND] and work < room:
@@ -76,8 +75,8 @@ def _take_batch(labels: Labels, offsets: NDArray, queue: Queue, batch: Batch, ro
         buckets.remove(queue, ROUND, len(entries) - left)
     batch.starts[count] = work
     batch.tallies[FIRST_SCANS] += work - repeated
-    batch.tallies[_WORK] += work
-    batch.tallies[_REPEATED] += repeated
+    batch.tallies[WORK] += work
+    batch.tallies[REPEATED] += repeated
     return count
 
 
@@ -91,7 +90,7 @@ def _first_from(starts: NDArray, count: int, work: int) -> int:
 
 
 @helper
-def _scan(labels: Labels, rows: WeightedRows, batch: Batch, begin: int, end: int, horizon: float) -> int:
+def scan(labels: Labels, rows: WeightedRows, batch: Batch, begin: int, end: int, horizon: float) -> int:
     """List the requests of some of the batch's vertices. Returns where they end."""
     distances, filled = labels.distances, batch.starts[begin]
     for index in range(begin, end):
@@ -122,8 +121,8 @@ def _scan_shares(
     work = batch.starts[count]
     begin = _first_from(batch.starts, count, work * worker // workers)
     end = _first_from(batch.starts, count, work * (worker + 1) // workers)
-    batch.spans[worker, 0] = batch.starts[begin]
-    batch.spans[worker, 1] = _scan(labels, rows, batch, begin, end, horizon)
+    batch.spans[2 * worker] = batch.starts[begin]
+    batch.spans[2 * worker + 1] = scan(labels, rows, batch, begin, end, horizon)
 
 
 @helper
@@ -142,7 +141,7 @@ def _apply(labels: Labels, offsets: NDArray, queue: Queue, batch: Batch, begin: 
 
 
 @helper
-def _last_distance(labels: Labels, bounds: Bounds) -> float:
+def last_distance(labels: Labels, bounds: Bounds) -> float:
     return min(bounds.stop, float(labels.distances[u64(bounds.goal)]) + bounds.slack)
 
 
@@ -151,7 +150,7 @@ def _scan_in_order(labels: Labels, rows: WeightedRows, queue: Queue, bounds: Bou
     """Dijkstra's algorithm, for as long as few vertices wait in the heap. Returns its work."""
     keys, vertices, distances = queue.heap_keys, queue.heap_vertices, labels.distances
     size, work = queue.counts[IN_HEAP], 0
-    while size and work < room and keys[0] <= _last_distance(labels, bounds):
+    while size and work < room and keys[0] <= last_distance(labels, bounds):
         vertex = vertices[0]
         begin, end = rows.offsets[vertex], rows.offsets[u64(vertex + 1)]
         if size + end - begin > SMALL_HEAP:
@@ -177,11 +176,11 @@ def _scan_in_order(labels: Labels, rows: WeightedRows, queue: Queue, bounds: Bou
 @helper
 def _next_width(queue: Queue, tallies: NDArray, widest: float) -> float:
     """Weigh the width only after work that pays for a refill."""
-    width, work, repeated = queue.reals[WIDTH], tallies[_WORK], tallies[_REPEATED]
+    width, work, repeated = queue.reals[WIDTH], tallies[WORK], tallies[REPEATED]
     if work < _WORK_PER_EPOCH or work < 4 * (queue.counts[IN_RING] + queue.counts[IN_HEAP]):
         return width
     too_narrow = work < _AMPLE_ROUND * tallies[_ROUNDS] or work < 16 * queue.counts[HEAP_PUSHES]
-    tallies[_WORK] = tallies[_REPEATED] = tallies[_ROUNDS] = queue.counts[HEAP_PUSHES] = 0
+    tallies[WORK] = tallies[REPEATED] = tallies[_ROUNDS] = queue.counts[HEAP_PUSHES] = 0
     if 4 * repeated > work:
         return max(width / (16 if 4 * repeated > 3 * work else 2), _NARROWEST)
     if too_narrow and 16 * repeated < work:
@@ -198,7 +197,7 @@ def push(
     After REFILL the width has changed or the queue is nearly full: gather and refill it, then call again.
     """
     done, tallies = 0, batch.tallies
-    while done < _WORK_PER_CALL:
+    while done < WORK_PER_CALL:
         if tallies[FIRST_SCANS] >= bounds.quota:
             return REACHED_QUOTA
         width = _next_width(queue, tallies, bounds.widest)
@@ -209,22 +208,22 @@ def push(
         if not queue.tops[ROUND]:
             if entries <= _FEW_ENTRIES:
                 buckets.move_to_heap(labels, queue)
-                room = min(_WORK_PER_CALL, bounds.quota - tallies[FIRST_SCANS])
+                room = min(WORK_PER_CALL, bounds.quota - tallies[FIRST_SCANS])
                 work = _scan_in_order(labels, rows, queue, bounds, room)
                 tallies[FIRST_SCANS] += work
                 done += work
-            if not buckets.start_round(queue, _last_distance(labels, bounds)):
+            if not buckets.start_round(queue, last_distance(labels, bounds)):
                 return FINISHED
             tallies[_ROUNDS] += 1
         room = min(len(batch.vertices), bounds.quota - tallies[FIRST_SCANS])
-        count = _take_batch(labels, rows.offsets, queue, batch, room)
+        count = take_batch(labels, rows.offsets, queue, batch, room)
         work = batch.starts[count]
         if bounds.horizon < np.inf:
             work = min(work, _WORK_PER_CUT_ROW * count)
         workers = choose_workers(mailboxes, work)
         _scan_shares(mailboxes, workers, workers, labels, rows, batch, count, bounds.horizon)
         for worker in range(workers):
-            _apply(labels, rows.offsets, queue, batch, batch.spans[worker, 0], batch.spans[worker, 1])
+            _apply(labels, rows.offsets, queue, batch, batch.spans[2 * worker], batch.spans[2 * worker + 1])
         if should_wake(mailboxes, work):
             return WAKE
         done += 16 + batch.starts[count]

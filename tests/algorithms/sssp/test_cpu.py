@@ -65,6 +65,32 @@ def test_only_shallow_graphs_pull(monkeypatch, shape, method, pulls):
     assert len(calls) == pulls
 
 
+@pytest.mark.parametrize(("spread", "threads"), [("integers", 2), ("ties and zeros", 4), ("two extremes", 2)])
+def test_threads_share_a_deep_graph_by_regions(monkeypatch, spread, threads):
+    calls, original = [], CpuBackend._share
+    monkeypatch.setattr(CpuBackend, "_share", lambda *arguments: calls.append(original(*arguments)))
+    monkeypatch.setattr(cpu, "_FIRST_WORK_ALONE", 256)
+    monkeypatch.setattr(cpu, "_ENTRIES_PER_REGION", 1)
+    graph, matrix = weighted(grid(100), spread)
+    engine, sources = hetbfs.prepare(graph, "cpu", threads), [70, 5050]
+    assert_is_shortest_path_tree(matrix, sources, engine.sssp(sources))
+    assert calls
+    assert_is_shortest_path_tree(matrix, sources, engine.sssp(sources, target=1500), target=1500)
+
+
+@pytest.mark.parametrize("directed", [False, True])
+def test_a_search_that_reaches_few_writes_only_those(monkeypatch, directed):
+    """Each part is a triangle with a tail of two arcs, and a leaf that points to the tail."""
+    firsts = 6 * np.arange(200)[:, None]
+    src, dst = (np.add(firsts, ends).ravel() for ends in ([0, 1, 2, 2, 3, 5], [1, 2, 0, 3, 4, 3]))
+    graph, matrix = weighted(Case(1200, src, dst, directed), "integers")
+    engine = hetbfs.prepare(graph, "cpu")
+    monkeypatch.delattr(cpu.output, "write_output")
+    for sources in ([0], [11], [16], [13, 23, 28]):
+        assert_is_shortest_path_tree(matrix, sources, engine.sssp(sources))
+        assert_is_shortest_path_tree(matrix, sources, engine.sssp(sources, target=16), target=16)
+
+
 def test_a_limit_or_a_near_target_ends_the_search_early(scanned):
     engine = hetbfs.prepare(weighted(grid(170), "integers")[0], "cpu")
     engine.sssp(0, max_distance=1000)
