@@ -6,7 +6,6 @@ import numpy as np
 
 from hetbfs.algorithms.dijkstra import query, verify
 from hetbfs.algorithms.distances import weighted
-from hetbfs.algorithms.distances.result import DistanceSummary
 from hetbfs.core.samples import Sample
 
 _LIMIT = 2.0
@@ -45,4 +44,4 @@ def _sharing_scans(sample: Sample) -> None:
     table, summary = weighted.table(prepared, starts, ends, math.inf), weighted.summarise(prepared, starts)
     if graph is not None:
         verify.check_table(graph, sources[:2], ends.tolist(), table[:2])
-        verify.check_summary(graph, sources[:2], DistanceSummary(*(field[:2] for field in summary)))
+        verify.check_summary(graph, starts.tolist(), summary)
