@@ -9,6 +9,7 @@ from a counter go in order to whichever is free. Bandwidth, shared cache lines a
 
 import argparse
 import bisect
+import collections
 import heapq
 from typing import NamedTuple
 
@@ -44,10 +45,12 @@ def parts_of(trace: Trace, moments: list[int]) -> list[Parts]:
 
 
 def least(rounds: tuple[Parts, ...]) -> Parts:
-    """Each part's least time, as an interrupt would look like a long task. A round may have missed some."""
-    most = max(len(each.tasks) for each in rounds)
-    whole = [each for each in rounds if len(each.tasks) == most]
-    return Parts(*(np.min(times, axis=0) for times in zip(*whole, strict=True)))
+    """An interrupt looks like a long task, and so do tasks whose start the watching thread missed."""
+    alike = collections.defaultdict(list)
+    for each in rounds:
+        alike[len(each.tasks)].append(each)
+    floors = [Parts(*(np.min(times, axis=0) for times in zip(*same, strict=True))) for same in alike.values()]
+    return min(floors, key=longest_share)
 
 
 def longest_share(step: Parts) -> int:

@@ -6,6 +6,7 @@ which times the share. No thread is woken, so the caller runs every worker's sha
 
 import contextlib
 import ctypes
+import os
 import threading
 import time
 from collections.abc import Callable, Iterator
@@ -100,18 +101,24 @@ def _watch(counters: NDArray, state: NDArray, moments: NDArray) -> None:
 def tasks_taken(engine: hetbfs.Engine) -> Iterator[list[int]]:
     """Afterwards, the list holds the moments at which work was taken from the engine's first work counter.
 
-    Another thread watches the counter meanwhile, so this needs a second core.
+    Another thread watches the counter meanwhile, so this needs Linux and a second core.
     """
     counters = timing.bfs_backend(engine)._search.workspace.work_counters
     state, moments, noted = np.array([1, 0]), np.empty(1 << 18, np.int64), list[int]()
     _watch(counters, state, moments)  # compile it
     state[:] = 0
-    watcher = threading.Thread(target=_watch, args=(counters, state, moments))
+
+    def watch(cpus: list[int]) -> None:
+        os.sched_setaffinity(0, cpus)  # on the caller's core it would miss most moments
+        _watch(counters, state, moments)
+
+    watcher = threading.Thread(target=watch, args=(sorted(os.sched_getaffinity(0))[-1:],))
     watcher.start()
     while not state[1]:
         time.sleep(0.001)
     try:
-        yield noted
+        with timing.on_cores(1):
+            yield noted
     finally:
         state[0] = 1
         watcher.join()
