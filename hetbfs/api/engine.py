@@ -127,7 +127,7 @@ class Engine(Wrapper[PreparedGraph]):
         limit = dijkstra.required_limit(max_depth, max_distance)
         starts = dijkstra.positions_or_all(self._inner.ids, sources, "source")
         batches = dijkstra.neighbourhoods(self._inner, starts, limit, kept=True)
-        return tables.of_neighbourhoods(self._inner.ids, batches, limit.column, self._inner.config.pool)
+        return tables.of_neighbourhoods(self._inner.ids, batches, limit.column)
 
     def distances(
         self,

@@ -1,7 +1,6 @@
 """Answers as tables in the user's ids."""
 
 import contextlib
-import itertools
 from collections.abc import Callable, Iterator
 from typing import Any
 
@@ -12,7 +11,6 @@ from hetbfs.algorithms.betweenness.result import EdgeScores
 from hetbfs.algorithms.dijkstra.result import Reached
 from hetbfs.errors import HetbfsError
 from hetbfs.graph.ids import Ids
-from hetbfs.runtime.threads import ThreadPool
 
 
 def to_pandas(ids: Ids, parents: NDArray[np.int32], name: str, values: NDArray) -> Any:
@@ -34,14 +32,12 @@ def to_arrow(ids: Ids, parents: NDArray[np.int32], name: str, values: NDArray) -
     return pa.table({"vertex": lookup(reached), name: values[reached], "parent": lookup(parents[reached])})
 
 
-def of_neighbourhoods(ids: Ids, batches: Iterator[Reached], name: str, pool: ThreadPool) -> Any:
+def of_neighbourhoods(ids: Ids, batches: Iterator[Reached], name: str) -> Any:
     """The columns are source, vertex and `name`."""
     import pyarrow as pa
 
-    lookup, parts = _arrow_lookup(ids), []
-    while some := list(itertools.islice(batches, pool.size)):
-        parts += pool.run(lambda worker: pa.table(some[worker].columns(lookup, name)), len(some))
-    return pa.concat_tables(parts)
+    lookup = _arrow_lookup(ids)
+    return pa.concat_tables(pa.table(batch.columns(lookup, name)) for batch in batches)
 
 
 def of_edges(ids: Ids, scores: EdgeScores) -> Any:
