@@ -80,7 +80,7 @@ def run(
         ValidationError: A search was wrong. There is then no report.
     """
     keywords = {name: value for name, value in locals().items() if name in _DEFAULTS} | tuning
-    with factories(comm, grid) as factory_of:
+    with factories(comm, grid, [kernel]) as factory_of:
         planned = Run(factory_of, graph, keywords)
         planned.prepare(planned.open_workload())
         while not planned.is_finished:
@@ -94,13 +94,15 @@ _DEFAULTS = {
 
 
 @contextlib.contextmanager
-def factories(comm: Any, grid: Any) -> Iterator[Factories]:
+def factories(comm: Any, grid: Any, kernels: list[str]) -> Iterator[Factories]:
     """For this process alone, or for the ranks of `comm`."""
     if comm is None:
         if grid is not None:
             raise ValueError("grid arranges the ranks of an MPI job: give comm too")
         yield WorkloadFactory
         return
+    if "sssp" in kernels:
+        raise ValueError("kernel='sssp' does not run over MPI: leave out comm, or use kernel='bfs'")
     from hetbfs.benchmark.mpi_workloads import ClusterWorkloadFactory
     from hetbfs.mpi.cluster import joined
 

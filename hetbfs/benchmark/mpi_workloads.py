@@ -178,10 +178,6 @@ class ClusterWorkloadFactory(WorkloadFactory):
     takes_budget = False
 
     def __init__(self, kernel: Kernel, cluster: Cluster) -> None:
-        if kernel is not BFS:
-            raise ValueError(
-                f"kernel={kernel.name!r} does not run over MPI: leave out comm, or use kernel='bfs'"
-            )
         super().__init__(kernel)
         self._cluster = cluster
 

@@ -163,7 +163,7 @@ def sweep(graph: Any = None, **keywords: Any) -> Comparison:
         A comparison, as from `compare`. Its `reports` are the runs.
     """
     comm, grid = keywords.pop("comm", None), keywords.pop("grid", None)
-    with harness.factories(comm, grid) as factory_of:
+    with harness.factories(comm, grid, np.ravel(keywords.get("kernel", [])).tolist()) as factory_of:
         planned = Sweep(factory_of, graph, keywords)
         try:
             for group in planned.groups():
