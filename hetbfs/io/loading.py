@@ -90,6 +90,8 @@ def read_as(found: Contents, request: Request) -> dict[str, Choice]:
     chosen = {"format": Choice(found.format, "declared"), "columns": Choice(None, "declared")}
     chosen["weights"] = Choice(True, "declared") if found.weights is not None else Choice(None, "given")
     chosen |= found.read_as
+    if isinstance(request.weights, str):
+        chosen["weights"] = chosen["weights"]._replace(basis="given")
     if request.directed is not None:
         chosen["directed"] = Choice(request.directed, "given")
     elif found.directed is None:

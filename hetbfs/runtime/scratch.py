@@ -229,11 +229,11 @@ def require_disk(need: float, work: str) -> None:
 
 
 def advice(memory: float, disk: float) -> str:
-    """What to add to the refusal of a job, if a budget of `memory` would help."""
-    if memory > limits.system_memory() + budget.own_memory():
-        return ""
+    """What to add to the refusal of a job that a budget of `memory` would allow."""
+    elsewhere = "on a machine with more memory, " * (memory > limits.system_memory() + budget.own_memory())
     return (
-        f"; --memory {-(-memory // 10**8) / 10:g}G would do, with {limits.format_bytes(disk)} of disk "
+        f"; {elsewhere}--memory {-(-memory // 10**8) / 10:g}G would do, "
+        f"with {limits.format_bytes(disk)} of disk "
         "(`hetbfs run` and `hetbfs convert --prepare` take it; in Python it is memory=)"
     )
 

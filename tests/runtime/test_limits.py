@@ -74,3 +74,9 @@ print(re.search(r"VmHWM:\\s*(\\d+) kB", pathlib.Path("/proc/self/status").read_t
 """
     done = python(program)
     assert done.returncode == 0 and int(done.stdout) * 1024 < 700e6, done
+
+
+def test_a_scale_beyond_this_machine_is_told_its_budget_all_the_same(monkeypatch, capsys):
+    monkeypatch.setattr(limits, "system_memory", lambda: 20 * 10**9)
+    assert main(["run", "--scale", "30"]) == 2
+    assert "with more memory, --memory 5" in capsys.readouterr().err

@@ -273,3 +273,8 @@ def test_read_as_says_what_was_chosen_and_on_what_ground(load, tmp_path, capsys)
     out, err = capsys.readouterr()
     assert "directed: declared (the column 'oneway')" in out
     assert err == "hetbfs: read as directed csv, columns 'from' and 'to', weights from 'km'\n"
+
+
+def test_a_named_attribute_counts_as_given(load):
+    text = "graph [ node [ id 1 ] node [ id 2 ] edge [ source 1 target 2 km 3 ] ]"
+    assert load(text, name="g.gml", weights="km").read_as["basis"]["weights"] == "given"
