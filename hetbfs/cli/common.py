@@ -189,7 +189,7 @@ def add_tuning_flags(
         accepts: dict[str, Any] = {"choices": kind} if isinstance(kind, tuple) else {"type": kind}
         if lists:
             accepts = list_flag(kind)
-        default = "chosen from the graph" if option.default is None else option.default
+        default = "chosen by hetbfs" if option.default is None else option.default
         meaning = f"{option.metadata['meaning']} (default: {default})"
         group.add_argument(f"--{option.name.replace('_', '-')}", help=meaning, **accepts)
 

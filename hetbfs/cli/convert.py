@@ -14,7 +14,7 @@ def configure(parser: argparse.ArgumentParser) -> None:
     parser.add_argument(
         "output",
         metavar="OUT",
-        help="a saved graph (.hetbfs), or .el, .csv, .parquet, .mtx or .graphml; .gz, .bz2 or .xz compresses text",
+        help="a saved graph (.hetbfs), or .el, .csv, .parquet, .mtx or .graphml; .gz, .bz2, .xz compress",
     )
     common.add_weights_flag(parser)
     parser.add_argument("--to", choices=WRITTEN, help="the format to write (default: told from OUT's suffix)")
