@@ -4,7 +4,6 @@ import contextlib
 import numbers
 import os
 import re
-import sys
 import tempfile
 import warnings
 from collections.abc import Iterator
@@ -94,7 +93,7 @@ def within(budget: Budget | None) -> Iterator[None]:
 
 def own_memory() -> int:
     """The bytes that this process has in memory. On Linux and Windows, pages of mapped files do not count."""
-    if sys.platform == "linux":
+    with contextlib.suppress(OSError):  # only Linux has this file, and it is quicker than psutil
         _, resident, of_files = map(int, Path("/proc/self/statm").read_bytes().split()[:3])
         return (resident - of_files) * os.sysconf("SC_PAGE_SIZE")
     import psutil

@@ -9,7 +9,7 @@ from tests.mpi.launch import essentials, needs_mpi, run_jobs, values
 
 pytestmark = [needs_mpi, pytest.mark.slow]
 
-RUN = {"scale": 9, "edgefactor": 4, "roots": 2}
+RUN = {"scale": 9, "edgefactor": 4, "roots": 2, "energy": "none"}
 METERED = {**RUN, "roots": 1, "energy": "nvml", "energy_seconds": 0.05}
 SEARCHES = ["sparse", "reversed", "bottom-up peeled", "star"]
 NODES = {
@@ -51,7 +51,7 @@ def outcomes(tmp_path_factory):
 
 @pytest.mark.parametrize("node", NODES)
 def test_each_rank_takes_its_own_gpu_and_the_rest_the_cpu(outcomes, node):
-    expected = essentials(hetbfs.run(device="cpu", energy="none", **RUN).to_dict())
+    expected = essentials(hetbfs.run(device="cpu", **RUN).to_dict())
     gpus = NODES[node]["gpus"]
     for rank, (report, touched, straight) in enumerate(values(outcomes[node])):
         assert essentials(report) == expected
