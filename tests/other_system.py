@@ -9,13 +9,14 @@ import os
 import platform
 import subprocess
 import sys
+import tempfile
 import types
 from pathlib import Path
 
 from hetbfs.devices.cpu import processor
 
 PROCESSORS = {"Darwin": "Apple M2 Pro", "Windows": "Intel(R) Core(TM) i7-1260P"}
-_LACKED_BY_BOTH = ["sched_getaffinity", "sched_setaffinity", "posix_fadvise"]
+_LACKED_BY_BOTH = ["sched_getaffinity", "sched_setaffinity", "posix_fadvise", "O_TMPFILE"]
 _LACKED_BY_WINDOWS = ["fork", "register_at_fork", "killpg", "geteuid", "getuid", "pread", "preadv"]
 
 
@@ -81,6 +82,7 @@ def become(system):
     del psutil.RLIMIT_AS
     for name in _LACKED_BY_BOTH + _LACKED_BY_WINDOWS * (system == "Windows"):
         delattr(os, name)
+    tempfile._O_TMPFILE_WORKS = False  # which it decided on import
     sys.addaudithook(_hide_proc_and_sys)
     if system == "Darwin":
         _answer_sysctl()
