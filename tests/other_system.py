@@ -80,9 +80,9 @@ def become(system):
     platform.system = lambda: system
     os.environ.pop("HETBFS_SYSFS", None)
     del psutil.RLIMIT_AS
+    tempfile._os = types.SimpleNamespace(**vars(os))  # the real systems have their own ways to hide a file
     for name in _LACKED_BY_BOTH + _LACKED_BY_WINDOWS * (system == "Windows"):
         delattr(os, name)
-    tempfile._O_TMPFILE_WORKS = False  # which it decided on import
     sys.addaudithook(_hide_proc_and_sys)
     if system == "Darwin":
         _answer_sysctl()
