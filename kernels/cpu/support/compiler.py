@@ -44,7 +44,8 @@ def _overriding(subclass: Any) -> Any:
     """Refuse a numba that lacks one of the class's methods, and so would silently never call it."""
     base = subclass.__base__
     for name, value in vars(subclass).items():
-        if isinstance(value, types.FunctionType | property) and not hasattr(base, name):
+        is_method = isinstance(value, types.FunctionType | property)
+        if is_method and not name.startswith("__annotate") and not hasattr(base, name):  # added from 3.14
             raise ImportError(
                 f"hetbfs cannot use numba {numba.__version__}, which has no {base.__name__}.{name}. "
                 "`pip install hetbfs` installs a version of numba that it supports."
