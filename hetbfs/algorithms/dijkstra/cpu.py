@@ -106,13 +106,11 @@ class Dijkstra:
 
     def fill_table(self, sources: NDArray, targets: NDArray, limit: float, table: NDArray) -> None:
         """Search from the smaller side: back from the targets if they are fewer."""
-        layout, none = self._layout, targets[:0]
-        columns = layout.new_to_old if np.array_equal(targets, layout.old_to_new) else none
-        cells = kernels.Table(table.reshape(-1), len(targets), 1, targets, columns)
+        layout, cells = self._layout, kernels.Table(table.reshape(-1), len(targets), 1, targets)
         backward = len(targets) < len(sources) and layout.incoming is not None
         if backward:
             sources, targets, table = targets, sources, table.T
-            cells = kernels.Table(cells.cells, 1, cells.source_step, targets, none)
+            cells = kernels.Table(cells.cells, 1, cells.source_step, targets)
 
         def by_buckets() -> None:
             positions, isolated = (

@@ -14,7 +14,6 @@ from ..support.jit import helper, i64, kernel, u64
 from .search import BUDGET, NO_TARGETS, SETTLED, SOURCE, Rows, Search, begin, clear, reach, settle
 
 _UNFINISHED, _NONE_LEFT = -1, -2
-_FEW = 8  # a search that settles under 1 in so many vertices writes only those
 
 
 class Job(NamedTuple):
@@ -29,7 +28,6 @@ class Table(NamedTuple):
     source_step: int
     target_step: int
     targets: NDArray[np.uint32]
-    columns: NDArray[np.uint32]  # by vertex, if the targets are all the positions in order; else empty
 
 
 class Lists(NamedTuple):
@@ -76,14 +74,6 @@ def try_searches(rows: Rows, search: Search, job: Job, budget: int) -> bool:
     return index == _UNFINISHED
 
 
-@helper
-def _scatter_row(search: Search, columns: NDArray, row: NDArray) -> None:
-    for column in range(len(row)):
-        row[column] = np.inf
-    for rank in range(search.state[SETTLED]):
-        row[columns[search.order[rank]]] = search.distances[search.order[rank]]
-
-
 @kernel
 def fill_table(rows: Rows, search: Search, job: Job, table: Table, budget: int) -> bool:
     search.state[BUDGET] = budget
@@ -92,11 +82,8 @@ def fill_table(rows: Rows, search: Search, job: Job, table: Table, budget: int) 
         if index < 0:
             return index == _UNFINISHED
         first = index * table.source_step
-        if _FEW * search.state[SETTLED] < len(table.columns):
-            _scatter_row(search, table.columns, table.cells[first : first + len(table.targets)])
-        else:
-            for column in range(len(table.targets)):
-                table.cells[u64(first + column * table.target_step)] = search.distances[table.targets[column]]
+        for column in range(len(table.targets)):
+            table.cells[u64(first + column * table.target_step)] = search.distances[table.targets[column]]
         search.state[BUDGET] -= len(table.targets)
         _release(search)
     return True
