@@ -182,10 +182,7 @@ class KroneckerWorkload:
 
     def _graph(self, config: RunConfig) -> _Generated:
         pool, wide = self._shared_pool or config.pool, config.vertex_bits == 64
-        with compile_ahead():
-            generator.edge_block(self._scale, 0, 1, wide)
-            generator.edge_block(self._scale, 0, 1)
-            on_gpu = None if wide else cuda.open_generator(config, self._scale)
+        on_gpu = None if wide else cuda.open_generator(config, self._scale)
         spilled = self.require_room(config.vertex_bits)  # again, less what compiling took
 
         started = time.perf_counter()
@@ -209,7 +206,10 @@ class KroneckerWorkload:
         if not self._kept:
             self.require_room(config.vertex_bits)
         shapes = ("star", "ring") if self._scale < _SKEWED_SCALE else ("star",)
-        precompile(kernel, config, shapes, False, "float32" if kernel.weighted else None)
+        with compile_ahead():  # one block, so that all these kernels are compiled side by side
+            precompile(kernel, config, shapes, False, "float32" if kernel.weighted else None)
+            for wide in {False, config.vertex_bits == 64}:
+                generator.edge_block(self._scale, 0, 1, wide)
         graph, generation_time, seconds = self._once(config.vertex_bits, lambda: self._graph(config))
 
         chosen = choose_roots(roots, ids, graph.outgoing.degrees() > 0)
@@ -313,10 +313,8 @@ class GraphWorkload:
             required(graph.outgoing.weights)
         chosen = choose_roots(roots, graph.ids, self._leaving(config) > 0)
         precompile(kernel, config, ("star", "ring"), graph.directed, samples.weight_type(graph))
-        graph, started = (
-            copy.copy(graph),
-            time.perf_counter(),
-        )  # or its in-edges would be free to the next run
+        graph = copy.copy(graph)  # or its in-edges would be free to the next run
+        started = time.perf_counter()
         prepared = _prepare(kernel, graph, config)
         seconds = time.perf_counter() - started
         identity = {"name": self._name, "fingerprint": self._fingerprint(config.pool)}
