@@ -64,7 +64,7 @@ def traced(engine: hetbfs.Engine) -> Iterator[Callable[[int], Trace]]:
     steps: list[Step] = []
     mailboxes, saved = timing.bfs_backend(engine)._search.mailboxes, []
     for kernel in [each for each in jit.KERNELS.values() if not each.called_from_python]:
-        for signature in kernel.compiled.overloads:
+        for signature in kernel.compiled._results:  # as callers name it, which an overload need not
             cell = compiler._address_cell(Job(kernel, signature))[1]
             saved.append((cell, cell.value, _timed(kernel.label, _SHARE(cell.value), steps, mailboxes)))
             cell.value = ctypes.cast(saved[-1][2], ctypes.c_void_p).value
